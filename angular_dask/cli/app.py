@@ -1,0 +1,50 @@
+"""The `angular-dask` command: its subcommands, and how errors reach the user."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from angular_dask.cli.terminal import printable, show_notices
+from angular_dask.errors import InputError
+from angular_dask.version import __version__
+
+COMMANDS = ("demo", "ingest", "backtest", "summary", "report", "export", "run")
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for name in COMMANDS:
+    if find_spec(f"angular_dask.cli.{name}"):
+        app.command(name)(import_module(f"angular_dask.cli.{name}").command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"angular-dask {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Combine probabilistic forecasts, and backtest the ways of doing so."""
+
+
+def main() -> None:
+    """Run a subcommand. Exit 2 is bad input or usage; exit 1 is a failure of the system."""
+    show_notices()
+    try:
+        app(prog_name="angular-dask")
+    except (InputError, OSError) as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,25 @@
+"""Text for the terminal, where users' names must not act as control codes."""
+
+import logging
+import re
+import sys
+
+_CONTROL_CODES = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """The text with control codes spelt out; new lines and tabs stay."""
+    return _CONTROL_CODES.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+def show_notices() -> None:
+    """Send the package's log to standard error as plain lines."""
+    logger = logging.getLogger("angular_dask")
+    logger.handlers = [_Notices()]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False

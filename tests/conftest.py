@@ -1,0 +1,35 @@
+"""Fixtures for every test."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and expected results that may lie beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the real data is not in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run the real command in a process of its own, and check its exit code."""
+
+    def run(*words, code=0, **options):
+        command = [sys.executable, "-m", "angular_dask", *map(str, words)]
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
