@@ -1,0 +1,1 @@
+"""Getting a Dask scheduler, and running work on it."""

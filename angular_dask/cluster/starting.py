@@ -1,0 +1,121 @@
+"""Starting each kind of cluster. Whatever is started goes on a stack that shuts it down."""
+
+import shutil
+from collections.abc import Callable
+from contextlib import ExitStack
+from importlib import import_module
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+from distributed import Client, LocalCluster
+
+from angular_dask.cluster.settings import ClusterSettings
+from angular_dask.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+
+
+def start_client(settings: ClusterSettings, stack: ExitStack) -> Client:
+    """A client of the cluster that the settings describe."""
+    if settings.kind == "address":
+        return stack.enter_context(_join(settings))
+    cluster = _STARTERS[settings.kind](settings, stack)
+    if settings.is_adaptive:
+        cluster.adapt(minimum=settings.minimum or 0, maximum=settings.maximum)
+    elif settings.kind != "local":
+        cluster.scale(settings.workers or 2)
+    # A gateway cluster closes the clients that it made.
+    client = cluster.get_client() if settings.kind == "gateway" else Client(cluster)
+    return stack.enter_context(client)
+
+
+def _join(settings: ClusterSettings) -> Client:
+    try:
+        return Client(settings.address, **settings.options)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {settings.address}: {error}. "
+            "Check the address, and that the scheduler is running."
+        ) from None
+
+
+def _local(settings: ClusterSettings, stack: ExitStack) -> Any:
+    threads = settings.threads or 1
+    workers = settings.minimum or 1 if settings.is_adaptive else settings.workers
+    options = {
+        "n_workers": workers or max(CPU_COUNT // threads, 1),
+        "threads_per_worker": threads,
+        "memory_limit": settings.memory or "auto",
+        "host": LOOPBACK,
+        # Even with no dashboard, a scheduler serves HTTP, and by default on every interface.
+        "dashboard_address": f"{LOOPBACK}:0",
+        "scheduler_kwargs": {"dashboard": False},
+        **settings.options,
+    }
+    return stack.enter_context(_create("local", lambda: LocalCluster(**options)))
+
+
+def _gateway(settings: ClusterSettings, stack: ExitStack) -> Any:
+    package = _extra("dask_gateway", "gateway")
+    if not (settings.address or dask.config.get("gateway.address", None)):
+        raise InputError(
+            "No gateway address. Set DASK_GATEWAY__ADDRESS, or `address` under [cluster]."
+        )
+    gateway = stack.enter_context(package.Gateway(settings.address))
+    wanted = dict(settings.options)
+    if settings.threads:
+        wanted.setdefault("worker_cores", settings.threads)
+    if settings.memory:
+        wanted.setdefault("worker_memory", parse_bytes(settings.memory) / 2**30)
+
+    def create() -> Any:
+        options = gateway.cluster_options()
+        if unknown := sorted(wanted.keys() - set(options)):
+            raise ValueError(f"it has no option {unknown[0]}; it offers {list(options)}")
+        options.update(wanted)
+        return gateway.new_cluster(options, shutdown_on_close=True)
+
+    return stack.enter_context(_create("gateway", create))
+
+
+def _slurm(settings: ClusterSettings, stack: ExitStack) -> Any:
+    package = _extra("dask_jobqueue", "slurm")
+    if not shutil.which("sbatch"):
+        raise InputError("`sbatch` was not found. Run this on a node that can submit Slurm jobs.")
+    configured = dask.config.get("jobqueue.slurm")
+    options = {
+        "cores": settings.threads or configured["cores"] or 1,
+        "memory": settings.memory or configured["memory"] or "4GB",
+        # Kernels release the GIL, so one process serves all of a job's cores.
+        "processes": 1,
+        "job_name": "angular-dask",
+        **settings.options,
+    }
+    options["scheduler_options"] = {
+        "dashboard_address": f"{LOOPBACK}:0",
+        **(configured.get("scheduler-options") or {}),
+        **options.get("scheduler_options", {}),
+    }
+    return stack.enter_context(_create("slurm", lambda: package.SLURMCluster(**options)))
+
+
+def _extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"A {extra} cluster needs {module.replace('_', '-')}. "
+            f"Install it with: pip install 'angular-dask[{extra}]'"
+        ) from None
+
+
+def _create(kind: str, create: Callable[[], Any]) -> Any:
+    try:
+        return create()
+    except Exception as error:
+        raise InputError(f"The {kind} cluster did not start: {error}") from error
+
+
+_STARTERS = {"local": _local, "gateway": _gateway, "slurm": _slurm}

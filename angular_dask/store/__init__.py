@@ -1,0 +1,1 @@
+"""The two Zarr stores: their schemas, opening them, and writing them safely."""

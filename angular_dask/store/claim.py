@@ -1,0 +1,155 @@
+"""One writer at a time, on any file system, with no lock that outlives a dead writer.
+
+A writer puts a file of its own in the store and then looks for others. Of two that arrive
+together at least one sees the other, so they never both go on.
+"""
+
+import json
+import logging
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import psutil
+
+from angular_dask.errors import InputError
+from angular_dask.store.location import Location
+
+logger = logging.getLogger(__name__)
+
+WRITERS = ".writers"
+HEARTBEAT_SECONDS = 15.0
+LAPSE_SECONDS = 120.0
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Holder:
+    """A process that claims a store. `machine` tells apart containers that share a host name."""
+
+    host: str
+    machine: str
+    pid: int
+    started: float
+    heartbeat: float
+
+    @classmethod
+    def this_process(cls) -> "Holder":
+        started = psutil.Process().create_time()
+        return cls(socket.gethostname(), _machine(), os.getpid(), started, time.time())
+
+    def is_alive(self) -> bool:
+        if time.time() - self.heartbeat > LAPSE_SECONDS:
+            return False
+        if (self.host, self.machine) != (socket.gethostname(), _machine()):
+            return True
+        try:
+            process = psutil.Process(self.pid)
+            same = abs(process.create_time() - self.started) < 2
+            return same and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+        except psutil.AccessDenied:
+            return True
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}"
+
+
+def _machine() -> str:
+    """Text shared only by processes that see the same process ids."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return uuid.uuid5(uuid.NAMESPACE_OID, f"{boot}{Path('/proc/self/ns/pid').readlink()}").hex
+    except OSError:
+        return ""
+
+
+class Claim:
+    """The right to write one store."""
+
+    def __init__(self, store: Location) -> None:
+        self._store = store
+        self._folder = store / WRITERS
+        self._name = f"{uuid.uuid4().hex}.json"
+        self._holder = Holder.this_process()
+        self._released = threading.Event()
+        self._heart = threading.Thread(target=self._keep_beating, daemon=True)
+
+    def take(self) -> None:
+        """Claim the store, or raise InputError naming the writer that has it."""
+        for _ in range(_ATTEMPTS):
+            if rival := self._rival():
+                break
+            self._beat()
+            if not (rival := self._rival(evict_dead=True)):
+                self._heart.start()
+                return
+            self._folder.remove_files([self._name])
+            time.sleep(random.uniform(0.05, 0.5))
+        raise InputError(
+            f"{self._store} is being written by {rival}. Wait for it to finish, or write "
+            f"elsewhere. If that writer has died, its claim lapses within {LAPSE_SECONDS:.0f} "
+            "seconds."
+        )
+
+    def is_held(self) -> bool:
+        for _ in range(_ATTEMPTS):
+            if not (self._folder / self._name).exists():
+                return False
+            if not self._rival():
+                return True
+            # A newcomer that has seen this claim withdraws its own in a moment.
+            time.sleep(0.25)
+        return False
+
+    def confirm(self) -> None:
+        """Raise InputError if another writer took this one for dead."""
+        if not self.is_held():
+            raise InputError(
+                f"This run lost its claim on {self._store}: it was silent for over "
+                f"{LAPSE_SECONDS:.0f} seconds and another writer took over, or the store was "
+                "deleted. Run the same command again."
+            )
+
+    def release(self) -> None:
+        self._released.set()
+        if self._heart.is_alive():
+            self._heart.join()
+        self._folder.remove_files([self._name])
+        self._folder.remove_if_empty()
+
+    def _rival(self, *, evict_dead: bool = False) -> Holder | None:
+        for name in self._folder.file_names() - {self._name}:
+            holder = self._read(name)
+            if holder and holder.is_alive():
+                return holder
+            # Other files are claims in the middle of being written.
+            if evict_dead and name.endswith(".json"):
+                self._folder.remove_files([name])
+                if holder:
+                    logger.info("Taking over %s from %s, which has stopped.", self._store, holder)
+        return None
+
+    def _read(self, name: str) -> Holder | None:
+        try:
+            return Holder(**json.loads((self._folder / name).read_if_present() or b""))
+        except (ValueError, TypeError):
+            return None
+
+    def _beat(self) -> None:
+        holder = replace(self._holder, heartbeat=time.time())
+        (self._folder / self._name).write_bytes(json.dumps(asdict(holder)).encode())
+
+    def _keep_beating(self) -> None:
+        while not self._released.wait(HEARTBEAT_SECONDS):
+            with suppress(OSError, InputError):
+                if not (self._folder / self._name).exists():
+                    return
+                self._beat()

@@ -1,0 +1,251 @@
+"""A file or folder, on a local disk or at an fsspec URL."""
+
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from angular_dask.errors import InputError
+from angular_dask.store.retrying import retry
+from angular_dask.store.s3 import explain_refusal, s3_settings
+
+Result = TypeVar("Result")
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+://")
+_USER_AND_PASSWORD = re.compile(r"(?<=://)[^/]*@")
+_ABSENT = (FileNotFoundError, NotADirectoryError)
+
+
+class FileInfo(NamedTuple):
+    """A file's size, and text that changes when the file does."""
+
+    size: int
+    stamp: str
+
+
+@dataclass(frozen=True, repr=False)
+class Location:
+    """Where something lies, with the settings to reach it from any worker. Make one with `of`."""
+
+    url: str
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    @classmethod
+    def of(
+        cls,
+        place: "str | os.PathLike[str] | Location",
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> "Location":
+        """The location of a path or URL. Options are ignored for a local path."""
+        if isinstance(place, Location):
+            return place
+        if not isinstance(place, str | os.PathLike):
+            raise InputError(f"Expected a path or URL, not a {type(place).__name__}.")
+        # pathlib turns s3://bucket into s3:/bucket, which would name a local folder.
+        text = re.sub(r"^(s3a?|gs|https?):/(?!/)", r"\1://", os.fspath(place))
+        text = text.removeprefix("file://")
+        if not text:
+            raise InputError("A path is empty. Name a file, folder or URL.")
+        if not _URL.match(text):
+            # Absolute, because workers may have another working directory.
+            return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
+        options = dict(storage_options or {})
+        if text.startswith(("s3://", "s3a://")):
+            text, options = s3_settings(text, options)
+        return cls(text.rstrip("/"), options)
+
+    def __str__(self) -> str:
+        if self.is_local:
+            return self.url
+        return _USER_AND_PASSWORD.sub("", self._split()[0])
+
+    def __repr__(self) -> str:
+        return f"Location({str(self)!r})"
+
+    def __truediv__(self, relative: str) -> "Location":
+        base, query = self._split()
+        return replace(self, url=f"{base.rstrip('/')}/{relative}{query}") if relative else self
+
+    def _split(self) -> tuple[str, str]:
+        """The URL before its query, which may hold a token, and the query."""
+        if not self.url.startswith(("http://", "https://")):
+            return self.url, ""
+        base, mark, query = self.url.partition("?")
+        return base, mark + query
+
+    @property
+    def is_local(self) -> bool:
+        return not _URL.match(self.url)
+
+    @property
+    def name(self) -> str:
+        return Path(str(self)).name
+
+    @property
+    def parent(self) -> "Location":
+        if self.is_local:
+            return replace(self, url=str(Path(self.url).parent))
+        base, query = self._split()
+        above = base.rpartition("/")[0]
+        return replace(self, url=above + query) if "://" in above else self
+
+    @property
+    def fs(self) -> Any:
+        """The fsspec file system. Wrap calls on it in `attempt` to have them retried."""
+        from fsspec.core import url_to_fs
+
+        try:
+            return url_to_fs("file:///" if self.is_local else self.url, **self.options)[0]
+        except (ImportError, ValueError) as error:
+            raise InputError(f"Cannot use {self}: {error}") from None
+
+    @property
+    def path(self) -> str:
+        """The path within `fs`."""
+        return self.url if self.is_local else self.fs._strip_protocol(self.url)
+
+    def attempt(self, request: Callable[[], Result]) -> Result:
+        """Make a request about this location, again if it fails in a way that may pass."""
+        if self.is_local:
+            return request()
+        try:
+            return retry(request, str(self))
+        except Exception as error:
+            if self.url.startswith("s3://") and (refusal := explain_refusal(error, str(self))):
+                raise refusal from None
+            if isinstance(error, FileNotFoundError):
+                raise FileNotFoundError(f"{self} does not exist.") from None
+            if isinstance(status := getattr(error, "status", None), int):
+                raise InputError(f"Cannot use {self}: the server answered {status}.") from None
+            raise
+
+    def read_bytes(self) -> bytes:
+        if self.is_local:
+            return Path(self.url).read_bytes()
+        return self.attempt(lambda: self.fs.cat_file(self.path))
+
+    def read_if_present(self) -> bytes | None:
+        try:
+            return self.read_bytes()
+        except (*_ABSENT, IsADirectoryError):
+            return None
+
+    def write_bytes(self, content: bytes) -> None:
+        """Write the whole file or none of it, making its folders."""
+        if not self.is_local:
+            try:
+                self.attempt(lambda: self.fs.pipe_file(self.path, content))
+            except FileNotFoundError:
+                raise InputError(f"Cannot write {self}: its bucket does not exist.") from None
+            return
+        target = Path(self.url)
+        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            _in_folder(target, lambda: partial.write_bytes(content))
+            partial.replace(target)
+        except BaseException:
+            with suppress(OSError):
+                partial.unlink()
+            raise
+
+    def _kind(self) -> str | None:
+        try:
+            return self.attempt(lambda: self.fs.info(self.path))["type"]
+        except _ABSENT:
+            return None
+
+    def exists(self) -> bool:
+        return Path(self.url).exists() if self.is_local else self._kind() is not None
+
+    def is_dir(self) -> bool:
+        return Path(self.url).is_dir() if self.is_local else self._kind() == "directory"
+
+    def files(self) -> dict[str, FileInfo]:
+        """Every file below this folder, by relative path, sorted. Empty if it is not a folder."""
+        if not self.is_local:
+            return self._remote_files()
+        found = {}
+        for name, entry in _walk(self.url):
+            with suppress(FileNotFoundError):
+                status = entry.stat()
+                found[name] = FileInfo(status.st_size, str(status.st_mtime_ns))
+        return dict(sorted(found.items()))
+
+    def file_names(self) -> set[str]:
+        """The keys of `files`, found more cheaply."""
+        return {name for name, _ in _walk(self.url)} if self.is_local else set(self.files())
+
+    def _remote_files(self) -> dict[str, FileInfo]:
+        prefix = self.path.rstrip("/") + "/"
+        listing = self.attempt(lambda: self.fs.find(self.path, detail=True))
+        stamps = ("ETag", "etag", "mtime", "LastModified", "updated", "created")
+        return {
+            path.removeprefix(prefix): FileInfo(
+                info.get("size") or 0, next((str(info[key]) for key in stamps if key in info), "")
+            )
+            for path, info in sorted(listing.items())
+            if path.startswith(prefix) and not path.endswith("/")
+        }
+
+    def remove_files(self, names: Iterable[str]) -> None:
+        """Delete these files below this folder, if they are there."""
+        paths = [f"{self.path}/{name}" for name in names]
+        if self.is_local:
+            for path in paths:
+                Path(path).unlink(missing_ok=True)
+        elif self.url.startswith("s3://") and paths:
+            self.attempt(lambda: self.fs.rm(paths))
+        else:
+            for path in paths:
+                with suppress(FileNotFoundError):
+                    self.attempt(lambda: self.fs.rm_file(path))  # noqa: B023
+
+    def remove_folder(self) -> None:
+        """Delete this folder and all below it, if it is there."""
+        if self.is_local:
+            shutil.rmtree(self.url, ignore_errors=True)
+        else:
+            self.remove_files(self.file_names())
+
+    def remove_if_empty(self) -> None:
+        if self.is_local:
+            with suppress(OSError):
+                Path(self.url).rmdir()
+
+    def hand_over(self, target: "Location") -> None:
+        """Put this file at `target` in one step: renamed on a disk, else copied by the server."""
+        if self.is_local:
+            _in_folder(Path(target.url), lambda: Path(self.url).replace(target.url))
+        else:
+            self.attempt(lambda: self.fs.cp_file(self.path, target.path))
+
+
+def _in_folder(file: Path, write: Callable[[], object]) -> None:
+    try:
+        write()
+    except FileNotFoundError:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write()
+
+
+def _walk(
+    folder: str, prefix: str = "", inside: tuple[str, ...] = ()
+) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    """The files below a folder. Links are followed, unless they lead in a circle."""
+    real = os.path.realpath(folder)
+    if real in inside:
+        return
+    try:
+        entries = list(os.scandir(folder))
+    except _ABSENT:
+        return
+    for entry in entries:
+        if entry.is_dir():
+            yield from _walk(entry.path, f"{prefix}{entry.name}/", (*inside, real))
+        else:
+            yield prefix + entry.name, entry

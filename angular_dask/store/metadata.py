@@ -1,0 +1,101 @@
+"""A store's `zarr.json` documents: made from datasets, and read back."""
+
+import json
+import os
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from angular_dask.errors import InputError
+from angular_dask.store.arrays import ArrayLayout
+from angular_dask.store.location import Location
+
+Document = dict[str, Any]
+
+DOCUMENT = "zarr.json"
+CACHE = "cache"
+# An empty group whose attributes tell one publication of a store from the next.
+EDITION = "edition"
+
+
+def group(attrs: Mapping[Any, Any], nodes: Mapping[str, Document] | None = None) -> Document:
+    """A group's document. With `nodes`, it lists all below it, so one request opens the store."""
+    document = {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
+    if nodes is not None:
+        listing = {"kind": "inline", "must_understand": False, "metadata": dict(nodes)}
+        document["consolidated_metadata"] = listing
+    return document
+
+
+def nodes_of(root: Document) -> dict[str, Document]:
+    return (root.get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def layouts_of(nodes: Mapping[str, Document]) -> dict[str, ArrayLayout]:
+    layouts = {name: ArrayLayout.from_metadata(node) for name, node in nodes.items()}
+    return {name: layout for name, layout in layouts.items() if layout}
+
+
+def edition_of(root: Document) -> dict[str, Any]:
+    """The `id` and `sparse` arrays of a store written by this package; else empty."""
+    return nodes_of(root).get(EDITION, {}).get("attributes", {})
+
+
+def describe(dataset: xr.Dataset, prefix: str = "") -> dict[str, Document]:
+    """The documents of a dataset's arrays. Nothing is computed."""
+    labels = [name for name in dataset.coords if name not in dataset.dims]
+    nodes = {}
+    for name, variable in dataset.variables.items():
+        attrs = dict(variable.attrs)
+        own = [str(label) for label in labels if set(dataset[label].dims) <= set(variable.dims)]
+        if own and name in dataset.data_vars:
+            attrs["coordinates"] = " ".join(sorted(own))
+        natural = [max(sizes) for sizes in variable.chunks] if variable.chunks else variable.shape
+        chunks = variable.encoding.get("chunks")
+        if chunks is None or len(chunks) != variable.ndim:
+            chunks = natural
+        layout = ArrayLayout.of(variable.shape, chunks, variable.dtype)
+        nodes[f"{prefix}{name}"] = layout.metadata(list(map(str, variable.dims)), attrs)
+    return nodes
+
+
+def group_attrs(dataset: xr.Dataset) -> dict[str, Any]:
+    """A dataset's attributes, naming, as xarray does, the coordinates that no variable has."""
+    unattached = [
+        str(name)
+        for name, label in dataset.coords.items()
+        if name not in dataset.dims
+        and not any(set(label.dims) <= set(array.dims) for array in dataset.data_vars.values())
+    ]
+    return {**dataset.attrs, **({"coordinates": " ".join(unattached)} if unattached else {})}
+
+
+def to_bytes(document: Document) -> bytes:
+    return json.dumps(document, default=_plain).encode()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | date | os.PathLike):
+        return str(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise InputError(f"An attribute holds a {type(value).__name__}, which JSON cannot store.")
+
+
+def read_document(file: Location) -> Document | None:
+    """A JSON document of a store; None if it is not there."""
+    content = file.read_if_present()
+    if content is None:
+        return None
+    try:
+        document = json.loads(content)
+    except ValueError:
+        document = None
+    if not isinstance(document, dict):
+        raise InputError(f"{file} is damaged. Delete the store and make it again.")
+    return document

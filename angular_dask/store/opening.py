@@ -1,0 +1,133 @@
+"""Opening a store, and refusing one that is incomplete, too new or of the other kind."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import dask
+import xarray as xr
+
+from angular_dask.errors import InputError
+from angular_dask.store.location import Location
+from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, read_document
+from angular_dask.store.publishing import Plan, pending_plan
+from angular_dask.store.schema import check_forecasts, check_results, check_version
+from angular_dask.store.snapshot import Snapshot
+
+Place = str | os.PathLike[str] | Location
+
+WRITTEN_BY = {"forecasts": "ingest", "results": "backtest"}
+
+
+def open_forecasts(path: Place, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Open a forecast store as a Dask-backed dataset.
+
+    Args:
+        path: A folder, or an fsspec URL such as `s3://bucket/forecasts.zarr`.
+        storage_options: Settings for the URL's file system, such as `{"anon": True}`.
+
+    Raises:
+        InputError: There is no complete forecast store there, or its format is too new.
+    """
+    return check_forecasts(_open(Location.of(path, storage_options), "forecasts"))
+
+
+def open_results(path: Place, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Open a results store as a Dask-backed dataset.
+
+    Args:
+        path: A folder, or an fsspec URL such as `s3://bucket/results.zarr`.
+        storage_options: Settings for the URL's file system, such as `{"anon": True}`.
+
+    Raises:
+        InputError: There is no complete results store there, or its format is too new.
+    """
+    return check_results(_open(Location.of(path, storage_options), "results"))
+
+
+def as_forecasts(
+    source: xr.Dataset | Place, storage_options: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Checked forecasts, from a dataset or a store."""
+    if isinstance(source, xr.Dataset):
+        _check_attrs(source.attrs, "The dataset", "forecasts")
+        return check_forecasts(source)
+    return open_forecasts(source, storage_options=storage_options)
+
+
+def as_results(
+    source: xr.Dataset | Place, storage_options: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Checked results, from a dataset or a store."""
+    if isinstance(source, xr.Dataset):
+        _check_complete(source.attrs, "The dataset", "results")
+        return check_results(source)
+    return open_results(source, storage_options=storage_options)
+
+
+def open_group(
+    location: Location,
+    root: Document | None,
+    plan: Plan | None = None,
+    *,
+    group: str | None = None,
+    chunks: dict[str, int] | None = None,
+) -> xr.Dataset:
+    """A group of the store that `root` describes, lazily indexed unless `chunks` is given."""
+    dataset = xr.open_dataset(
+        Snapshot(location, root, plan),  # type: ignore[arg-type]
+        engine="zarr",
+        group=group,
+        chunks=chunks,
+        cache=False,
+        consolidated=bool(root and nodes_of(root)),
+        zarr_format=3 if root else 2,
+    )
+    # Chunk shapes left in the encoding would be wrong for a selection that is saved elsewhere.
+    for variable in dataset.variables.values():
+        variable.encoding = {}
+    labels = {
+        name: label.variable.astype(object) if label.dtype.kind == "T" else label.variable
+        for name, label in dataset.coords.items()
+    }
+    # Coordinates are small, and selecting by one that is Dask-backed is an error.
+    loaded = {name: label.compute(scheduler=dask.get) for name, label in labels.items()}
+    return dataset.assign_coords(loaded)
+
+
+def _open(location: Location, kind: str) -> xr.Dataset:
+    root = read_document(location / DOCUMENT)
+    plan = None
+    if root is not None and "publishing" in root.get("attributes", {}):
+        check_version(root["attributes"], str(location))
+        plan = pending_plan(location, root)
+        # With no plan left, the writer finished just now.
+        root = plan.root if plan else read_document(location / DOCUMENT)
+    if root is None and not (location / ".zgroup").exists():
+        cause = "is not a Zarr store" if location.exists() else "does not exist"
+        raise InputError(f"{location} {cause}. Give a store that `{WRITTEN_BY[kind]}` wrote.")
+    if root is not None:
+        _check_attrs(root.get("attributes", {}), str(location), kind)
+        if root.get("node_type") != "group":
+            raise InputError(f"{location} is one array of a store. Give the store's own folder.")
+    dataset = open_group(location, root, plan, chunks={})
+    _check_attrs(dataset.attrs, str(location), kind)
+    return dataset
+
+
+def _check_attrs(attrs: Mapping[Any, Any], where: str, kind: str) -> None:
+    check_version(attrs, where)
+    if attrs.get("kind", kind) != kind:
+        raise InputError(
+            f"{where} holds {attrs['kind']}, not {kind}. "
+            f"Give a store that `{WRITTEN_BY[kind]}` wrote."
+        )
+    _check_complete(attrs, where, kind)
+
+
+def _check_complete(attrs: Mapping[Any, Any], where: str, kind: str) -> None:
+    if not attrs.get("complete", True):
+        raise InputError(
+            f"{where} is incomplete: the run that writes it was stopped or is still going. "
+            f"Run the same `{WRITTEN_BY[kind]}` again to finish it."
+        )

@@ -1,0 +1,100 @@
+"""Turning staged chunks into the store, in steps that can be repeated after a crash.
+
+1. A plan goes into the staging folder: the new metadata, and which chunks are new or kept.
+2. The root document is replaced by one that says `complete: false` and names the plan. This one
+   write decides it: before, readers get the old store; after, they follow the plan to the new.
+3. Chunks move into place, and files that the new store lacks are deleted.
+4. The root document is replaced by the new one, and the staging folder is deleted.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from angular_dask.store.location import Location
+from angular_dask.store.metadata import (
+    DOCUMENT,
+    EDITION,
+    Document,
+    group,
+    nodes_of,
+    read_document,
+    to_bytes,
+)
+
+STAGING = ".staging"
+_PLAN = "plan.json"
+_PARALLEL_COPIES = 16
+_COPIES_BETWEEN_CHECKS = 2000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A new store: its root document, and where its chunks lie. `stale` files are to go."""
+
+    staging: str
+    root: Document
+    written: list[str]
+    stale: list[str]
+
+
+def staging_folder(store: Location, name: str) -> Location:
+    return store / f"{STAGING}/{name}"
+
+
+def unfinished_root(root: Document, **attrs: str) -> Document:
+    """A root document that lists no arrays and says that the store is not complete."""
+    kept = {name: root["attributes"][name] for name in ("format_version", "kind")}
+    return group({**kept, "complete": False, **attrs}, {})
+
+
+def decide(store: Location, plan: Plan) -> None:
+    """Steps 1 and 2."""
+    (staging_folder(store, plan.staging) / _PLAN).write_bytes(to_bytes(vars(plan)))
+    (store / DOCUMENT).write_bytes(to_bytes(unfinished_root(plan.root, publishing=plan.staging)))
+
+
+def pending_plan(store: Location, root: Document) -> Plan | None:
+    """The plan that was decided but not yet carried out, if there is one."""
+    name = root.get("attributes", {}).get("publishing")
+    if not (isinstance(name, str) and name.isalnum()):
+        return None
+    document = read_document(staging_folder(store, name) / _PLAN)
+    if document is None:
+        return None
+    plan = Plan(name, document["root"], document["written"], document["stale"])
+    # A store can come from anyone, and its plan must not reach outside it.
+    paths = [*plan.written, *plan.stale, *nodes_of(plan.root)]
+    return None if any(".." in path.split("/") for path in paths) else plan
+
+
+def carry_out(store: Location, plan: Plan, confirm_claim: Callable[[], None]) -> None:
+    """Steps 3 and 4."""
+    staging = staging_folder(store, plan.staging)
+    nodes = nodes_of(plan.root)
+
+    def write_node(name: str) -> None:
+        (store / f"{name}/{DOCUMENT}").write_bytes(to_bytes(nodes[name]))
+
+    def move_chunk(key: str) -> None:
+        (staging / key).hand_over(store / key)
+
+    # First, so that a reader of the old store learns of the change before it can meet it.
+    write_node(EDITION)
+    waiting = sorted(staging.file_names().intersection(plan.written))
+    with ThreadPoolExecutor(_PARALLEL_COPIES) as pool:
+        each = map if store.is_local else pool.map
+        for start in range(0, len(waiting), _COPIES_BETWEEN_CHECKS):
+            list(each(move_chunk, waiting[start : start + _COPIES_BETWEEN_CHECKS]))
+            confirm_claim()
+        list(each(write_node, nodes.keys() - {EDITION}))
+    store.remove_files(plan.stale)
+    for folder in sorted(_folders(plan.stale), reverse=True):
+        (store / folder).remove_if_empty()
+    (store / DOCUMENT).write_bytes(to_bytes(plan.root))
+    (store / STAGING).remove_folder()
+
+
+def _folders(files: list[str]) -> set[str]:
+    paths = [file.split("/") for file in files]
+    return {"/".join(parts[:depth]) for parts in paths for depth in range(1, len(parts))}

@@ -1,0 +1,60 @@
+"""Trying a remote request again when its failure may pass."""
+
+import errno
+import logging
+import random
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+logger = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+PATIENCE_SECONDS = 60.0
+_LASTING = (
+    FileNotFoundError,
+    FileExistsError,
+    PermissionError,
+    IsADirectoryError,
+    NotADirectoryError,
+)
+# By name, so that a local run need not import botocore and aiohttp.
+_NETWORK_ERRORS = {
+    "ClientConnectionError",
+    "ClientPayloadError",
+    "ConnectionError",
+    "HTTPClientError",
+    "IncompleteReadError",
+    "ResponseParserError",
+}
+
+
+def may_pass(error: BaseException) -> bool:
+    """Whether the same request could succeed a moment later."""
+    if isinstance(error, OSError):
+        return not isinstance(error, _LASTING) and error.errno != errno.EINVAL
+    if isinstance(status := getattr(error, "status", None), int):
+        return status >= 500 or status == 429
+    return any(kind.__name__ in _NETWORK_ERRORS for kind in type(error).__mro__)
+
+
+def retry(request: Callable[[], Result], where: str) -> Result:
+    """The request's result, after as many attempts as fit in `PATIENCE_SECONDS`."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    pause = 0.2
+    while True:
+        try:
+            return request()
+        except Exception as error:
+            if not may_pass(error):
+                raise
+            # Only the error's type is shown: its text can quote a URL with a password.
+            kind = type(error).__name__
+            if time.monotonic() > deadline:
+                raise OSError(
+                    f"{where} kept failing for {PATIENCE_SECONDS:.0f} seconds ({kind}). "
+                    "Check the network and the endpoint, then run the same command again."
+                ) from None
+            logger.info("%s failed (%s); trying again.", where, kind)
+        time.sleep(pause * random.uniform(0.5, 1.5))
+        pause = min(2 * pause, 8.0)

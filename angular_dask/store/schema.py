@@ -1,0 +1,127 @@
+"""What a forecast store holds, and how both stores are cut into chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from angular_dask.errors import InputError
+from angular_dask.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+FORECAST_DIMS = ("series", "origin", "horizon", "forecaster", "quantile")
+RESULT_DIMS = ("window", "combiner", "series", "origin", "horizon", "quantile")
+
+_CHUNK_BYTES = 16 * 2**20
+_DIMS = {
+    "forecast": FORECAST_DIMS,
+    "probability": FORECAST_DIMS,
+    "member": ("series", "origin", "forecaster"),
+    "observed": ("series", "origin", "horizon"),
+}
+
+
+def block_shape(n_series: int, n_origins: int, row_bytes: int) -> tuple[int, int]:
+    """Series and origins per chunk, given the bytes of one (series, origin) of `forecast`.
+
+    The shape moves in coarse steps, so that a new origin or team seldom changes it and an
+    update can keep the chunks that it does not touch. It may exceed the number of origins.
+    """
+    origins = 128 if n_origins > 1000 else 16
+    series = 16
+    while series > 1 and (series * origins * row_bytes > _CHUNK_BYTES or series >= 2 * n_series):
+        series //= 2
+    return series, origins
+
+
+def levels_of(forecasts: xr.Dataset) -> np.ndarray:
+    """The quantile levels at which results are given."""
+    if "probability" not in forecasts:
+        return np.asarray(forecasts["quantile"].values, dtype=float)
+    levels = forecasts.attrs.get("levels")
+    return np.asarray(HUB_LEVELS if levels is None else levels, dtype=float)
+
+
+def check_version(attrs: Mapping[Any, Any], where: str) -> None:
+    """Refuse a store from a later release."""
+    version = attrs.get("format_version", FORMAT_VERSION)
+    if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{where} has format_version {version!r}, but angular-dask {__version__} reads "
+            f"versions up to {FORMAT_VERSION}. Upgrade angular-dask to use this newer store."
+        )
+
+
+def check_forecasts(forecasts: xr.Dataset) -> xr.Dataset:
+    """The forecasts with the schema's order of dimensions and types. Computes nothing."""
+    check_version(forecasts.attrs, "The dataset")
+    if "combiner" in forecasts.dims:
+        raise InputError("These are results, not forecasts. Give the store that `ingest` wrote.")
+    for name in ("forecast", "observed", "known_at"):
+        if name not in forecasts.variables:
+            raise InputError(
+                f"The forecasts have no variable `{name}`. They need `forecast`, `observed` and "
+                "`known_at`, as `ingest` writes them."
+            )
+    checked = forecasts.reset_coords([n for n in (*_DIMS, "known_at") if n in forecasts.coords])
+    _check_dimensions(checked)
+    _check_coordinates(checked)
+    if "member" not in checked:
+        shape = [checked.sizes[dim] for dim in _DIMS["member"]]
+        checked["member"] = (_DIMS["member"], np.ones(shape, dtype=bool))
+    for name in _DIMS.keys() & checked.keys():
+        wanted = np.dtype(bool if name == "member" else float)
+        if checked[name].dtype.kind not in "biuf":
+            raise InputError(f"`{name}` holds {checked[name].dtype}; it must hold {wanted}.")
+        if checked[name].dtype != wanted:
+            checked[name] = checked[name].astype(wanted)
+    if checked["known_at"].dtype.kind != "M":
+        raise InputError(f"`known_at` holds {checked['known_at'].dtype}; it must hold dates.")
+    return checked.transpose(*FORECAST_DIMS, ...)
+
+
+def _check_dimensions(forecasts: xr.Dataset) -> None:
+    known_at = ("series",) * ("series" in forecasts["known_at"].dims) + ("origin", "horizon")
+    for name, dims in {**_DIMS, "known_at": known_at}.items():
+        if name in forecasts and set(forecasts[name].dims) != set(dims):
+            found = ", ".join(map(str, forecasts[name].dims))
+            raise InputError(
+                f"`{name}` has the dimensions ({found}); it needs ({', '.join(dims)}). "
+                "To select one label and keep its dimension, use a list: .sel(series=['a'])."
+            )
+
+
+def _check_coordinates(forecasts: xr.Dataset) -> None:
+    for dim in FORECAST_DIMS:
+        if forecasts.sizes[dim] == 0:
+            raise InputError(f"The forecasts are empty: they have no {dim}.")
+        if dim not in forecasts.indexes and (dim != "quantile" or "probability" not in forecasts):
+            raise InputError(f"The dimension `{dim}` has no labels. Add them with assign_coords.")
+        index = forecasts.get_index(dim)
+        if not index.is_unique:
+            raise InputError(f"The {dim} {index[index.duplicated()][0]!r} is there twice.")
+        if dim not in ("series", "forecaster") and not index.is_monotonic_increasing:
+            raise InputError(f"`{dim}` must be in rising order. Use .sortby({dim!r}).")
+    for dim, kinds, wanted in (("origin", "M", "dates"), ("horizon", "iu", "whole numbers")):
+        if forecasts[dim].dtype.kind not in kinds:
+            raise InputError(f"`{dim}` holds {forecasts[dim].dtype}; it must hold {wanted}.")
+    try:
+        levels = levels_of(forecasts)
+    except ValueError:
+        raise InputError("Quantile levels must be numbers between 0 and 1.") from None
+    if not (np.all((levels > 0) & (levels < 1)) and np.all(np.diff(levels) > 0)):
+        raise InputError(f"Quantile levels must rise and lie inside (0, 1): {levels.tolist()}.")
+
+
+def check_results(results: xr.Dataset) -> xr.Dataset:
+    """The results, if that is what they are. Computes nothing."""
+    check_version(results.attrs, "The dataset")
+    if "score" not in results or "combiner" not in results.coords:
+        raise InputError("These are not results. Give what `backtest` returned or wrote.")
+    return results
