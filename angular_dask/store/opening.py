@@ -91,7 +91,10 @@ def open_group(
         for name, label in dataset.coords.items()
     }
     # Coordinates are small, and selecting by one that is Dask-backed is an error.
-    loaded = {name: label.compute(scheduler=dask.get) for name, label in labels.items()}
+    loaded = {
+        name: label.compute(scheduler=dask.get) if label.chunks else label
+        for name, label in labels.items()
+    }
     return dataset.assign_coords(loaded)
 
 
