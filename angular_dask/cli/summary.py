@@ -1,0 +1,66 @@
+"""`angular-dask summary`: print the table of scores and skill."""
+
+from typing import Annotated
+
+import typer
+
+Results = Annotated[str, typer.Argument(metavar="RESULTS", help="A store that `backtest` wrote.")]
+Groups = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND",
+        help="Group the series: rank (thirds by observed total), series (a group each), or a "
+        "table file with the columns series and group.",
+    ),
+]
+Alone = Annotated[
+    list[str] | None,
+    typer.Option(metavar="SERIES", help="With --groups rank, a series to set apart. Repeatable."),
+]
+
+
+def command(
+    results: Results,
+    format: Annotated[str, typer.Option(metavar="KIND", help="table, csv or json.")] = "table",
+    benchmark: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A combiner or a forecaster. The default is vertical."),
+    ] = None,
+    groups: Groups = None,
+    alone: Alone = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="WHAT", help="series, horizon, origin, month, quarter or year. Repeatable."
+        ),
+    ] = None,
+    burn_in: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Origins to leave out, in place of the backtest's."),
+    ] = None,
+    forecasters: Annotated[
+        bool, typer.Option("--forecasters", help="Add a row for each individual forecaster.")
+    ] = False,
+    metrics: Annotated[
+        bool,
+        typer.Option("--metrics", help="Add the parts of the WIS, coverage, bias, median error."),
+    ] = False,
+    log: Annotated[bool, typer.Option("--log", help="Score on log(x + 1).")] = False,
+) -> None:
+    """Print each combiner's score, and its skill against a benchmark."""
+    from angular_dask.evaluation.formatting import check_format, format_summary
+    from angular_dask.evaluation.summary import summarize
+
+    check_format(format)
+    summary = summarize(
+        results,
+        benchmark=benchmark,
+        groups=groups,
+        alone=alone or (),
+        by=by or (),
+        burn_in=burn_in,
+        forecasters=forecasters,
+        metrics=metrics,
+        log=log,
+    )
+    print(format_summary(summary, format), end="")
