@@ -1,0 +1,1 @@
+"""One reader for each outside format, and the writer for hub files."""

@@ -1,0 +1,1 @@
+"""The one layer that turns files, however they were saved, into text, rows and columns."""
