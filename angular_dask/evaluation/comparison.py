@@ -129,6 +129,11 @@ class Comparison:
         """Those scored on every cell that counts: the combiners and the benchmark."""
         return list(dict.fromkeys([*self.combiners, self.benchmark]))
 
+    @property
+    def has_partial_rows(self) -> bool:
+        """Whether anyone is listed who may have skipped cells that count."""
+        return bool(set(self.forecasters) - {self.benchmark})
+
     @cached_property
     def counted(self) -> xr.DataArray:
         """True for the cells that count: (series, origin, horizon)."""
@@ -183,7 +188,7 @@ def in_blocks(values: xr.DataArray) -> xr.DataArray:
     values = values.reset_coords(drop=True)
     if values.chunks is None or not values.size:
         return values
-    sizes: dict[Any, int] = {dim: -1 for dim in values.dims}
+    sizes: dict[Any, int] = dict.fromkeys(values.dims, -1)
     block = values.nbytes / (values.sizes["series"] * values.sizes["origin"])
     stored = {dim: max(values.chunksizes[dim]) for dim in ("origin", "series")}
     block *= stored["origin"] * stored["series"]

@@ -1,7 +1,7 @@
 """The table of scores and skill."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -84,27 +84,42 @@ def summarize(
     splits = [by] if isinstance(by, str) else list(by)
     in_period = _periods(comparison.results, splits, periods)
     members = series_groups(comparison.results, groups, alone, each="series" in splits)
-    totals = _totals(comparison, "horizon" in splits, in_period, metrics)
-
-    means = totals.drop_vars("n").map(lambda total: ratio(total, totals["n"]))
-    zero = has_zero(means["score"].sel(combiner=comparison.rivals), ["window", "combiner"])
-    against = means.get("benchmark", means["score"].sel(combiner=comparison.benchmark, drop=True))
-    ratios = log_ratio(means["score"], against, zero)
-    table = xr.Dataset(
-        {
-            "score": group_mean(means["score"], members),
-            "skill": as_skill(group_mean(ratios, members)),
-            "n": group_sum(totals["n"], members).astype("int64"),
-            **{name: group_mean(means[name], members) for name in METRICS if metrics},
-        }
+    table = tabulate(
+        comparison, members, by_horizon="horizon" in splits, in_period=in_period, metrics=metrics
     )
-    _give_notice(comparison, table["n"].sel(group=ALL), zero)
+    _give_notice(comparison, table["n"].sel(group=ALL), table.attrs["zero_series"])
 
     keys = [dim for dim in ("horizon", "period") if dim in table.dims]
     frame = table.to_dataframe(["window", "group", *keys, "combiner"]).reset_index()
     if "period" in keys and frame["n"].any():
         frame = frame[frame.groupby("period")["n"].transform("any")].reset_index(drop=True)
     return frame[["window", "combiner", "group", *keys, *table.data_vars]]
+
+
+def tabulate(
+    comparison: Comparison,
+    members: Mapping[str, list[int]],
+    *,
+    by_horizon: bool = False,
+    in_period: xr.DataArray | None = None,
+    metrics: bool = False,
+) -> xr.Dataset:
+    """The summary's numbers as xarray; the attribute `zero_series` lists those left out of skill."""
+    totals = _totals(comparison, by_horizon, in_period, metrics)
+    means = totals.drop_vars("n").map(lambda total: ratio(total, totals["n"]))
+    zero = has_zero(means["score"].sel(combiner=comparison.rivals), ["window", "combiner"])
+    against = means.get("benchmark", means["score"].sel(combiner=comparison.benchmark, drop=True))
+    ratios = log_ratio(means["score"], against, zero)
+    anywhere = zero.any([dim for dim in zero.dims if dim != "series"]).values
+    return xr.Dataset(
+        {
+            "score": group_mean(means["score"], members),
+            "skill": as_skill(group_mean(ratios, members)),
+            "n": group_sum(totals["n"], members).astype("int64"),
+            **{name: group_mean(means[name], members) for name in METRICS if metrics},
+        },
+        attrs={"zero_series": names_of(zero.isel(series=anywhere), "series")},
+    )
 
 
 def _periods(results: xr.Dataset, by: list[str], named: Periods | None) -> xr.DataArray | None:
@@ -134,7 +149,7 @@ def _totals(
     score = comparison.score
     scored = score.notnull()
     totals = {"score": total(score), "n": total(scored)}
-    if set(comparison.forecasters) - {comparison.benchmark}:
+    if comparison.has_partial_rows:
         theirs = score.sel(combiner=comparison.benchmark, drop=True)
         totals["benchmark"] = total(theirs.where(scored))
     if metrics:
@@ -144,7 +159,7 @@ def _totals(
     return xr.Dataset(totals).compute()
 
 
-def _give_notice(comparison: Comparison, cells: xr.DataArray, zero: xr.DataArray) -> None:
+def _give_notice(comparison: Comparison, cells: xr.DataArray, left_out: list[str]) -> None:
     full = cells.sel(combiner=comparison.benchmark, drop=True)
     if not full.any():
         shared = comparison.benchmark in comparison.forecasters
@@ -160,10 +175,7 @@ def _give_notice(comparison: Comparison, cells: xr.DataArray, zero: xr.DataArray
             "the others'. Their skill sets them against %s on the cells that they did forecast.",
             comparison.benchmark,
         )
-    anywhere = zero.any([dim for dim in zero.dims if dim != "series"]).values
-    if left_out := [
-        name for name, out in zip(names_of(zero, "series"), anywhere, strict=True) if out
-    ]:
+    if left_out:
         logger.warning(
             "Left out of skill where a score is 0, which gives no ratio: %d series (%s%s).",
             len(left_out),
