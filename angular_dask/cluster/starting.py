@@ -1,6 +1,7 @@
 """Starting each kind of cluster. Whatever is started goes on a stack that shuts it down."""
 
 import shutil
+import subprocess
 from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import import_module
@@ -26,7 +27,6 @@ def start_client(settings: ClusterSettings, stack: ExitStack) -> Client:
         cluster.adapt(minimum=settings.minimum or 0, maximum=settings.maximum)
     elif settings.kind != "local":
         cluster.scale(settings.workers or 2)
-    # A gateway cluster closes the clients that it made.
     client = cluster.get_client() if settings.kind == "gateway" else Client(cluster)
     return stack.enter_context(client)
 
@@ -43,7 +43,7 @@ def _join(settings: ClusterSettings) -> Client:
 
 def _local(settings: ClusterSettings, stack: ExitStack) -> Any:
     threads = settings.threads or 1
-    workers = settings.minimum or 1 if settings.is_adaptive else settings.workers
+    workers = (settings.minimum or 1) if settings.is_adaptive else settings.workers
     options = {
         "n_workers": workers or max(CPU_COUNT // threads, 1),
         "threads_per_worker": threads,
@@ -58,12 +58,13 @@ def _local(settings: ClusterSettings, stack: ExitStack) -> Any:
 
 
 def _gateway(settings: ClusterSettings, stack: ExitStack) -> Any:
-    package = _extra("dask_gateway", "gateway")
+    package = _extra("dask-gateway")
     if not (settings.address or dask.config.get("gateway.address", None)):
         raise InputError(
             "No gateway address. Set DASK_GATEWAY__ADDRESS, or `address` under [cluster]."
         )
-    gateway = stack.enter_context(package.Gateway(settings.address))
+    # Not closed here: it closes itself when collected, and a second close prints a traceback.
+    gateway = package.Gateway(settings.address)
     wanted = dict(settings.options)
     if settings.threads:
         wanted.setdefault("worker_cores", settings.threads)
@@ -81,7 +82,7 @@ def _gateway(settings: ClusterSettings, stack: ExitStack) -> Any:
 
 
 def _slurm(settings: ClusterSettings, stack: ExitStack) -> Any:
-    package = _extra("dask_jobqueue", "slurm")
+    package = _extra("dask-jobqueue")
     if not shutil.which("sbatch"):
         raise InputError("`sbatch` was not found. Run this on a node that can submit Slurm jobs.")
     configured = dask.config.get("jobqueue.slurm")
@@ -98,17 +99,24 @@ def _slurm(settings: ClusterSettings, stack: ExitStack) -> Any:
         **(configured.get("scheduler-options") or {}),
         **options.get("scheduler_options", {}),
     }
-    return stack.enter_context(_create("slurm", lambda: package.SLURMCluster(**options)))
-
-
-def _extra(module: str, extra: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError:
+    cluster = stack.enter_context(_create("slurm", lambda: package.SLURMCluster(**options)))
+    # Jobs are submitted in the background, where a refusal would leave the run waiting for ever.
+    trial = subprocess.run(
+        ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True
+    )
+    if trial.returncode:
         raise InputError(
-            f"A {extra} cluster needs {module.replace('_', '-')}. "
-            f"Install it with: pip install 'angular-dask[{extra}]'"
-        ) from None
+            f"Slurm refuses the workers' job: {trial.stderr.strip()}\n"
+            "Check `threads`, `memory` and `options` (queue, account, walltime) under [cluster]."
+        )
+    return cluster
+
+
+def _extra(package: str) -> Any:
+    try:
+        return import_module(package.replace("-", "_"))
+    except ImportError:
+        raise InputError(f"This cluster needs {package}. Run: pip install {package}") from None
 
 
 def _create(kind: str, create: Callable[[], Any]) -> Any:

@@ -55,5 +55,5 @@ def check_versions(client: Any) -> None:
         listed = "; ".join(wrong[:_NAMED_AT_MOST]) + (f"; and {more} more" if more > 0 else "")
         raise InputError(
             f"The client has angular-dask {__version__}, but {listed}. "
-            f"Install angular-dask=={__version__} in the cluster's environment or image."
+            "Install the same version in the cluster's environment or image."
         )

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from angular_dask.errors import InputError
 from angular_dask.store.retrying import retry
-from angular_dask.store.s3 import explain_refusal, s3_settings
+from angular_dask.store.s3 import delete_objects, explain_refusal, s3_settings
 
 Result = TypeVar("Result")
 
@@ -182,7 +182,10 @@ class Location:
 
     def _remote_files(self) -> dict[str, FileInfo]:
         prefix = self.path.rstrip("/") + "/"
-        listing = self.attempt(lambda: self.fs.find(self.path, detail=True))
+        try:
+            listing = self.attempt(lambda: self.fs.find(self.path, detail=True))
+        except FileNotFoundError:
+            return {}
         stamps = ("ETag", "etag", "mtime", "LastModified", "updated", "created")
         return {
             path.removeprefix(prefix): FileInfo(
@@ -198,8 +201,8 @@ class Location:
         if self.is_local:
             for path in paths:
                 Path(path).unlink(missing_ok=True)
-        elif self.url.startswith("s3://") and paths:
-            self.attempt(lambda: self.fs.rm(paths))
+        elif self.url.startswith("s3://"):
+            self.attempt(lambda: delete_objects(self.fs, paths))
         else:
             for path in paths:
                 with suppress(FileNotFoundError):

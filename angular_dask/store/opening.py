@@ -12,7 +12,6 @@ from angular_dask.store.location import Location
 from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, read_document
 from angular_dask.store.publishing import Plan, pending_plan
 from angular_dask.store.schema import check_forecasts, check_results, check_version
-from angular_dask.store.snapshot import Snapshot
 
 Place = str | os.PathLike[str] | Location
 
@@ -29,7 +28,7 @@ def open_forecasts(path: Place, *, storage_options: Mapping[str, Any] | None = N
     Raises:
         InputError: There is no complete forecast store there, or its format is too new.
     """
-    return check_forecasts(_open(Location.of(path, storage_options), "forecasts"))
+    return check_forecasts(open_store(Location.of(path, storage_options), "forecasts"))
 
 
 def open_results(path: Place, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
@@ -42,7 +41,7 @@ def open_results(path: Place, *, storage_options: Mapping[str, Any] | None = Non
     Raises:
         InputError: There is no complete results store there, or its format is too new.
     """
-    return check_results(_open(Location.of(path, storage_options), "results"))
+    return check_results(open_store(Location.of(path, storage_options), "results"))
 
 
 def as_forecasts(
@@ -74,6 +73,9 @@ def open_group(
     chunks: dict[str, int] | None = None,
 ) -> xr.Dataset:
     """A group of the store that `root` describes, lazily indexed unless `chunks` is given."""
+    # Imported here because zarr is slow to import, and writing a store does not need it.
+    from angular_dask.store.snapshot import Snapshot
+
     dataset = xr.open_dataset(
         Snapshot(location, root, plan),  # type: ignore[arg-type]
         engine="zarr",
@@ -98,7 +100,8 @@ def open_group(
     return dataset.assign_coords(loaded)
 
 
-def _open(location: Location, kind: str) -> xr.Dataset:
+def open_store(location: Location, kind: str) -> xr.Dataset:
+    """The last complete store of this kind, even while its publication is unfinished."""
     root = read_document(location / DOCUMENT)
     plan = None
     if root is not None and "publishing" in root.get("attributes", {}):

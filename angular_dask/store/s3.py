@@ -1,4 +1,4 @@
-"""The settings of an `s3://` URL, gathered once so that workers get the client's."""
+"""What is particular to S3: its settings, gathered so that workers get them, and its errors."""
 
 import os
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from typing import Any
 from angular_dask.errors import InputError
 
 ANONYMOUS = "anonymous"
+_DELETIONS_PER_REQUEST = 1000
 _WAYS_TO_SIGN = ("anon", "key", "username", "profile", "session")
 _KEY_VARIABLES = {
     "key": "AWS_ACCESS_KEY_ID",
@@ -47,6 +48,20 @@ def s3_settings(url: str, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]
             if os.environ.get(name)
         }
     return f"s3://{rest}", options
+
+
+def delete_objects(fs: Any, paths: list[str]) -> None:
+    """Delete exactly these objects of one bucket. `fs.rm` would read them as patterns."""
+    for start in range(0, len(paths), _DELETIONS_PER_REQUEST):
+        batch = [path.split("/", 1) for path in paths[start : start + _DELETIONS_PER_REQUEST]]
+        objects = {"Objects": [{"Key": key} for _, key in batch], "Quiet": True}
+        try:
+            answer = fs.call_s3("delete_objects", Bucket=batch[0][0], Delete=objects)
+        except FileNotFoundError:
+            return
+        # The request succeeds even when some deletions fail.
+        if codes := {error["Code"] for error in answer.get("Errors", ())} - {"NoSuchKey"}:
+            raise (PermissionError if "AccessDenied" in codes else OSError)(min(codes))
 
 
 def explain_refusal(error: BaseException, where: str) -> InputError | None:

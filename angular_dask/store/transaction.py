@@ -54,6 +54,8 @@ class Transaction:
         self._resumable = identity is not None
         self._name = _digest(identity.encode()) if identity is not None else uuid.uuid4().hex
         self._staging = publishing.staging_folder(self.location, self._name)
+        # For files that tasks pass to one another. It goes when the transaction ends.
+        self.scratch = publishing.staging_folder(self.location, uuid.uuid4().hex)
         self._stamp = {"format_version": FORMAT_VERSION, "kind": kind}
         self._claim = Claim(self.location)
         self._old_root: Document | None = None
@@ -112,7 +114,10 @@ class Transaction:
         return {name for name in self.location.file_names() if not name.startswith(own)}
 
     def stage(self, template: xr.Dataset, cache: xr.Dataset | None = None) -> ChunkWriter:
-        """Lay out the new store. NumPy-backed variables are written; tasks write the others."""
+        """Lay out the new store, and write its NumPy-backed variables.
+
+        Tasks write those that are Dask-backed or have `written_by_tasks` in their encoding.
+        """
         groups = {"": template} if cache is None else {"": template, f"{CACHE}/": cache}
         self._attrs = metadata.group_attrs(template)
         self._nodes = {} if cache is None else {CACHE: metadata.group(metadata.group_attrs(cache))}
@@ -122,7 +127,7 @@ class Transaction:
         self._written_whole = []
         for prefix, dataset in groups.items():
             for label, variable in dataset.variables.items():
-                if variable.chunks is None:
+                if variable.chunks is None and not variable.encoding.get("written_by_tasks"):
                     self._write_whole(writer, f"{prefix}{label}", variable.values)
         return writer
 
@@ -190,8 +195,9 @@ class Transaction:
             unfinished = publishing.unfinished_root(metadata.group(self._stamp))
             (self.location / DOCUMENT).write_bytes(metadata.to_bytes(unfinished))
         runs = {name.partition("/")[0] for name in (self.location / STAGING).file_names()}
+        if runs and self._name not in runs:
+            logger.info("Discarding an earlier run's unfinished work, which this run cannot reuse.")
         for run in runs - {self._name}:
-            logger.info("Discarding unfinished work made from other input or settings.")
             publishing.staging_folder(self.location, run).remove_folder()
 
     def _write_whole(self, writer: ChunkWriter, name: str, values: np.ndarray) -> None:
@@ -236,6 +242,7 @@ class Transaction:
         root = metadata.read_document(self.location / DOCUMENT) or {}
         if "publishing" in root.get("attributes", {}):
             return
+        self.scratch.remove_folder()
         layout_only = {chunk_key(*chunk) for chunk in self._written_whole}
         if self._resumable and self._staging.file_names() - layout_only:
             return

@@ -1,0 +1,11 @@
+import pytest
+
+from angular_dask.store.location import Location
+from tests.servers import bucket, s3_endpoint  # noqa: F401
+
+
+@pytest.fixture(params=["disk", "s3"])
+def store(request, tmp_path):
+    """A place for a store, on each kind of file system."""
+    root = tmp_path if request.param == "disk" else request.getfixturevalue("bucket")
+    return Location.of(root) / "store.zarr"
