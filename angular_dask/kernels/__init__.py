@@ -1,0 +1,1 @@
+"""Arithmetic on plain arrays, compiled by Numba, with the GIL released."""
