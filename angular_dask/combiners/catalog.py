@@ -1,0 +1,71 @@
+"""The named combiners. Each is a method, a transform, and options that a user may override."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from angular_dask.combiners.methods.angular import Angular
+from angular_dask.combiners.methods.base import Method
+from angular_dask.combiners.methods.median import Median
+from angular_dask.combiners.methods.secondary import Secondary
+from angular_dask.combiners.transforms.base import Transform
+from angular_dask.combiners.transforms.beta import Beta
+from angular_dask.combiners.transforms.recalibration import Recalibration
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`fixed` options are what the name means, so a user cannot change them."""
+
+    method: Method
+    options: Mapping[str, Any] = field(default_factory=dict)
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    transform: Transform = field(default_factory=Transform)
+
+
+_WEIGHTED = {"weights": "inverse"}
+_PREFIXES: dict[str, dict[str, Any]] = {"": {}, "weighted-": _WEIGHTED}
+_DIRECTIONS: dict[str, dict[str, Any]] = {
+    "vertical": {"angle": 90},
+    "horizontal": {"angle": 0},
+    "switching": {"angle": (0, 90)},
+    "angular": {},
+}
+_THREE = {name: fixed for name, fixed in _DIRECTIONS.items() if name != "switching"}
+
+_TABLE_1 = {
+    prefix + name: Entry(Angular(), options, fixed)
+    for prefix, options in _PREFIXES.items()
+    for name, fixed in _DIRECTIONS.items()
+}
+_TABLE_2 = (
+    *(f"angular:angle={angle}" for angle in (22.5, 45, 67.5)),
+    *(f"angular:sd={share}" for share in (0.25, 0.5, 0.75)),
+)
+_TABLE_3 = {
+    "median": Entry(Median()),
+    "beta": Entry(Angular(), {**_WEIGHTED, "angle": 90}, transform=Beta()),
+    **{
+        f"{trimming}-{name}": Entry(Angular(), {"trim": "tuned"}, {**fixed, "trimming": trimming})
+        for trimming in ("exterior", "interior")
+        for name, fixed in _THREE.items()
+    },
+    **{
+        f"recalibrated-{name}": Entry(Angular(), _WEIGHTED, fixed, Recalibration())
+        for name, fixed in _THREE.items()
+    },
+}
+_TABLE_4 = {
+    f"{prefix}secondary-{name}": Entry(Secondary(angle), options)
+    for prefix, options in _PREFIXES.items()
+    for name, angle in (("vertical", 90.0), ("horizontal", 0.0))
+}
+
+CATALOG: dict[str, Entry] = {
+    **_TABLE_1,
+    **_TABLE_3,
+    **_TABLE_4,
+    "auto": Entry(Angular(), {"weights": "relative", "trim": "0:0.4:0.2", "pooling": 0.8}),
+}
+DEFAULTS = (*_TABLE_1, "median")
+GROUPS = {"default": DEFAULTS, "paper": (*_TABLE_1, *_TABLE_2, *_TABLE_3, *_TABLE_4)}

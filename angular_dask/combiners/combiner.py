@@ -1,0 +1,114 @@
+"""A combiner: a grid of candidates, and a rule for choosing among them from the past."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from angular_dask.combiners.axis import Axis
+from angular_dask.combiners.methods.base import Method
+from angular_dask.combiners.transforms.base import Transform
+from angular_dask.kernels.curves import Floats
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """Where the members' weights come from, before any power or trimming.
+
+    `given` holds a user's weights by forecaster. Optimized weights are fitted at `angle` and
+    `scale`. Relative weights take the share `pooling` of their evidence from all series.
+    """
+
+    kind: str = "equal"
+    given: tuple[tuple[str, float], ...] = ()
+    angle: float | None = None
+    scale: str | float = "span"
+    pooling: float = 0.0
+
+    @property
+    def learns(self) -> bool:
+        """Whether the weights depend on the past, and so on the window."""
+        return self.kind not in ("equal", "given")
+
+    @property
+    def label(self) -> str:
+        options = [f"{name}={weight!r}" for name, weight in self.given]
+        options += [] if self.angle is None else [f"angle={self.angle:.12g}"]
+        options += [] if self.scale == "span" else [f"scale={self.scale}"]
+        options += [f"pooling={self.pooling:.12g}"] if self.pooling else []
+        return self.kind + (":" + ",".join(options) if options else "")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How to choose. The default takes each series' best candidate over all horizons.
+
+    `pooling` is the share of the evidence taken from all series; `blend` is how many of the best
+    candidates are averaged.
+    """
+
+    pooling: float = 0.0
+    per_horizon: bool = False
+    blend: int = 1
+
+
+@dataclass(frozen=True)
+class Combiner:
+    """The candidates are every combination of the axes' values, the last axis varying fastest."""
+
+    label: str
+    method: Method
+    axes: tuple[Axis, ...] = ()
+    weighting: Weighting = field(default_factory=Weighting)
+    trimming: str = "exterior"
+    scale: str | float = "span"
+    transform: Transform = field(default_factory=Transform)
+    rule: Rule = field(default_factory=Rule)
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(axis.values) for axis in self.axes)
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """All that sets this combiner apart, as JSON can hold it."""
+        return {
+            "method": repr(self.method),
+            "transform": type(self.transform).__name__ if self.transform.axes else None,
+            "grid": {axis.name: list(axis.values) for axis in self.axes},
+            "weighting": self.weighting.label,
+            "trimming": self.trimming,
+            "scale": self.scale,
+            **asdict(self.rule),
+        }
+
+    @property
+    def first_choice(self) -> int:
+        """The candidate used while there is no history."""
+        place = 0
+        for axis in self.axes:
+            place = place * len(axis.values) + axis.first_choice
+        return place
+
+    def values(self, name: str, default: float = 0.0) -> Floats:
+        """Each candidate's value on one axis, or the default if there is no such axis."""
+        return self._grid[name] if name in self._grid else np.full(self.size, float(default))
+
+    @property
+    def settings(self) -> Floats:
+        """Each candidate's value on the method's axis."""
+        return self.values(self.method.axis.name if self.method.axis else "")
+
+    @property
+    def variants(self) -> Floats:
+        """(candidate, axis of the transform)."""
+        columns = [self.values(axis.name) for axis in self.transform.axes]
+        return np.array(columns).reshape(len(columns), self.size).T
+
+    @cached_property
+    def _grid(self) -> dict[str, Floats]:
+        rows = np.array(list(product(*(axis.values for axis in self.axes))))
+        return {axis.name: rows[:, column] for column, axis in enumerate(self.axes)}

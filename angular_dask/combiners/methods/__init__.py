@@ -1,0 +1,1 @@
+"""Ways to turn a pool of members into one forecast."""

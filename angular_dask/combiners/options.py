@@ -1,0 +1,132 @@
+"""Checking a combiner's options, and building it from them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from angular_dask.combiners.axis import MOST_CANDIDATES, Axis
+from angular_dask.combiners.catalog import Entry
+from angular_dask.combiners.combiner import Combiner, Rule, Weighting
+from angular_dask.combiners.methods.angular import ANGLE, Angular
+from angular_dask.combiners.methods.base import Method
+from angular_dask.combiners.methods.median import Median
+from angular_dask.combiners.methods.spread import SpreadTarget
+from angular_dask.combiners.pool import POWER, SCALES, TRIM, TRIMMINGS
+from angular_dask.errors import InputError, unknown_name
+
+WEIGHTINGS = ("equal", "inverse", "relative", "optimized")
+_WEIGHT_PREFIX = "weight."
+
+
+def build(label: str, entry: Entry, asked: Mapping[str, Any]) -> Combiner:
+    """The named combiner with a user's options laid over its own."""
+    asked = _gather_weights(asked)
+    for name in asked.keys() & entry.fixed.keys():
+        raise InputError(f"its name fixes {name}. Use `angular` to set that yourself.")
+    options = {**entry.options, **entry.fixed, **asked}
+    method, transform = _method(entry, asked), entry.transform
+    optional = [TRIM] if isinstance(method, Median) else [TRIM, POWER]
+    tuned = [*([method.axis] if method.axis else []), *transform.axes]
+    known = [axis.name for axis in (*optional, *tuned)] + ["trimming", "label"]
+    known += ["pooling", "per_horizon", "blend"]
+    known += [] if isinstance(method, Median) else ["weights", "scale"]
+    known += ["sd"] if isinstance(method, Angular) and "angle" not in entry.fixed else []
+    for name in asked.keys() - known:
+        raise unknown_name("option", name, known)
+
+    axes = [axis.set_to(options[axis.name]) for axis in optional if axis.name in options]
+    axes += [axis.set_to(options.get(axis.name, "tuned")) for axis in tuned]
+    rule = Rule(
+        pooling=_number("pooling", options.get("pooling", 0), 0, 1),
+        per_horizon=_flag("per_horizon", options.get("per_horizon", False)),
+        blend=_count("blend", options.get("blend", 1)),
+    )
+    scale = read_scale(options.get("scale", "span"))
+    weights = options.get("weights", "inverse" if "power" in options else "equal")
+    combiner = Combiner(
+        label,
+        method,
+        tuple(axes),
+        _weighting(weights, axes, scale, rule),
+        _word("trimming", options.get("trimming", "exterior"), TRIMMINGS),
+        scale,
+        transform,
+        rule,
+    )
+    if combiner.size > MOST_CANDIDATES:
+        raise InputError(
+            f"its grid has {combiner.size:,} candidates, over the limit of {MOST_CANDIDATES:,}. "
+            "Give an axis fewer values, as in angle=0:90:5."
+        )
+    return combiner
+
+
+def read_scale(given: object) -> str | float:
+    """A named scale, or a positive number."""
+    if isinstance(given, str) and given.isalpha():
+        return _word("scale", given, SCALES)
+    return _number("scale", given, 1e-300, 1e300)
+
+
+def read_angle(given: object) -> float:
+    return _number("angle", given, ANGLE.least, ANGLE.most)
+
+
+def _gather_weights(asked: Mapping[str, Any]) -> dict[str, Any]:
+    """Options with each `weight.NAME=W` moved into one mapping."""
+    named = {key: value for key, value in asked.items() if key.startswith(_WEIGHT_PREFIX)}
+    options = {key.replace("-", "_"): value for key, value in asked.items() if key not in named}
+    if named and "weights" in options:
+        raise InputError("give either `weights` or `weight.NAME`, not both.")
+    given = {key.removeprefix(_WEIGHT_PREFIX): value for key, value in named.items()}
+    return options | ({"weights": given} if given else {})
+
+
+def _method(entry: Entry, asked: Mapping[str, Any]) -> Method:
+    if "sd" not in asked or not isinstance(entry.method, Angular) or "angle" in entry.fixed:
+        return entry.method
+    if "angle" in asked:
+        raise InputError("`sd` sets the angle, so give either `sd` or `angle`.")
+    return SpreadTarget()
+
+
+def _weighting(weights: Any, axes: list[Axis], scale: str | float, rule: Rule) -> Weighting:
+    if isinstance(weights, Mapping):
+        given = {str(k): _number(f"the weight of {k}", w, 0, 1e300) for k, w in weights.items()}
+        if not any(given.values()):
+            raise InputError("at least one weight must be above 0.")
+        return Weighting("given", tuple(sorted(given.items())))
+    kind = _word("weights", weights, WEIGHTINGS)
+    if kind == "optimized":
+        angles = next((axis.values for axis in axes if axis.name == "angle"), ())
+        return Weighting(kind, angle=angles[0] if len(angles) == 1 else ANGLE.start, scale=scale)
+    return Weighting(kind, pooling=rule.pooling if kind == "relative" else 0.0)
+
+
+def _word(name: str, given: object, words: Sequence[str]) -> str:
+    if not isinstance(given, str) or given not in words:
+        raise unknown_name(name, str(given), words)
+    return given
+
+
+def _number(name: str, given: Any, least: float, most: float) -> float:
+    try:
+        number = math.nan if isinstance(given, bool) else float(given)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not least <= number <= most:
+        bounds = "above 0" if 0 < least < 1 else f"of at least {least:g}"
+        bounds = bounds if most >= 1e300 else f"from {least:g} to {most:g}"
+        raise InputError(f"{name} must be a number {bounds}, not {given!r}.")
+    return number
+
+
+def _count(name: str, given: Any) -> int:
+    number = _number(name, given, 1, 100)
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, not {given!r}.")
+    return int(number)
+
+
+def _flag(name: str, given: object) -> bool:
+    return _word(name, str(given).lower(), ("true", "false")) == "true"

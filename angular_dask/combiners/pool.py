@@ -1,0 +1,82 @@
+"""A batch of cells made ready to combine: who takes part, with what weight, on what scale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from angular_dask.combiners.axis import Axis, steps
+from angular_dask.kernels import curves as curve
+from angular_dask.kernels.curves import Curves, Floats
+from angular_dask.kernels.pooling import angular_curves
+
+POWER = Axis("power", (0.2, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0), start=1, least=0, most=20)
+TRIM = Axis("trim", steps(0, 0.9, 0.1), start=0, least=0, most=1)
+TRIMMINGS = ("exterior", "interior")
+SCALES = ("span",)
+LEAST_PENALTY = 1e-12
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """`weights` is (cell, forecaster), 0 for a non-member; `scales` is NaN for a cell's span."""
+
+    curves: Curves
+    weights: Floats
+    scales: Floats
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def take(self, cells: Flags | curve.Integers) -> "Pool":
+        return Pool(self.curves.take(cells), self.weights[cells], self.scales[cells])
+
+    def at(self, angles: float | Floats) -> Curves:
+        """The angular combination of each cell."""
+        return angular_curves(self.curves, self.weights, np.full(len(self), angles), self.scales)
+
+    @cached_property
+    def extremes(self) -> tuple[Curves, Curves]:
+        """The horizontal and the vertical combination."""
+        return self.at(0.0), self.at(90.0)
+
+
+def inverse_weights(penalties: Floats, members: Flags, powers: float | Floats = 1.0) -> Floats:
+    """Weights that sum to 1 over each cell's members, inverse to a power of their penalties.
+
+    A member whose penalty is NaN gets the mean of the others'; if all are NaN, weights are equal.
+    """
+    known = members & ~np.isnan(penalties)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        usual = np.where(known, penalties, 0).sum(-1, keepdims=True) / known.sum(-1, keepdims=True)
+        filled = np.where(known, penalties, np.where(np.isnan(usual), 1, usual))
+        filled = np.where(members, np.maximum(filled, LEAST_PENALTY), np.inf)
+        # Measured against the best member, so that no power can overflow.
+        weights = (filled.min(-1, keepdims=True) / filled) ** np.asarray(powers)[..., None]
+        weights = np.where(np.isfinite(filled), weights, 0)
+        return np.nan_to_num(weights / weights.sum(-1, keepdims=True))
+
+
+def trimmed(weights: Floats, curves: Curves, trimming: str, shares: float | Floats) -> Floats:
+    """The weights once a share of the members, ranked by their means, is left out."""
+    if not np.any(shares):
+        return weights
+    means, variances = curve.moments(curves)
+    # Variance and weight break ties, so that the order of the forecasters cannot.
+    order = np.lexsort((weights, variances, np.where(weights > 0, means, np.inf)))
+    rank, size = np.argsort(order), (weights > 0).sum(-1, keepdims=True)
+    depth = np.minimum(rank, size - 1 - rank)
+    share = np.asarray(shares)[..., None]
+    if trimming == "exterior":
+        kept = depth >= np.minimum(np.floor(share * size / 2 + 1e-9), (size - 1) // 2)
+    else:
+        kept = depth < np.maximum(np.ceil((1 - share) * size / 2 - 1e-9), 1)
+    return np.where(kept, weights, 0)
+
+
+def cell_scales(scale: str | float, curves: Curves, weights: Floats) -> Floats:
+    """Each cell's scale: NaN for `span`, or else the number."""
+    return np.full(len(weights), np.nan if scale == "span" else scale)

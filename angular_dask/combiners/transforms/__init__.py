@@ -1,0 +1,1 @@
+"""Ways to reshape a forecast once it is combined."""
