@@ -1,0 +1,1 @@
+"""Windows, weights, choice and the Dask graph that joins them."""

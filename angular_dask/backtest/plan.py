@@ -1,0 +1,158 @@
+"""The candidates of all combiners and windows, laid out so that each is scored only once."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from angular_dask.backtest.settings import Settings
+from angular_dask.backtest.windows import Window
+from angular_dask.combiners.combiner import Combiner, Weighting
+from angular_dask.combiners.methods.angular import ANGLE, Angular
+from angular_dask.combiners.methods.base import Method
+from angular_dask.combiners.scoring import Score
+from angular_dask.combiners.transforms.base import Transform, Variant
+from angular_dask.kernels.curves import Floats, Integers
+
+
+class Source(NamedTuple):
+    """A weighting, and the window that it learns from if it learns."""
+
+    weighting: Weighting
+    window: Window | None
+
+    @classmethod
+    def of(cls, weighting: Weighting, window: Window) -> "Source":
+        return cls(weighting, window if weighting.learns else None)
+
+
+class Family(NamedTuple):
+    """What the candidates of one sweep have in common."""
+
+    source: Source
+    power: float = 1.0
+    trimming: str = "exterior"
+    trim: float = 0.0
+    scale: str | float = "span"
+    method: Method = Angular()
+    transform: Transform = Transform()
+
+
+class Candidate(NamedTuple):
+    family: Family
+    setting: float
+    variant: Variant = ()
+
+
+class Sweep(NamedTuple):
+    """One pass over the cells, which fills the columns for every setting and variant."""
+
+    family: Family
+    grid: Floats
+    variants: tuple[Variant, ...]
+    columns: slice
+
+
+class Run(NamedTuple):
+    """One combiner in one window.
+
+    `identities` numbers its candidates across all runs. `columns` places them in the table of
+    candidate scores; a combiner with one candidate has nothing to choose, and needs none.
+    """
+
+    window: Window
+    combiner: Combiner
+    identities: Integers
+    columns: Integers | None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`angle_columns` (window, weighting, angle) places `score_by_angle`, -1 where not swept."""
+
+    settings: Settings
+    score: Score
+    forecasters: tuple[str, ...]
+    runs: tuple[Run, ...]
+    sweeps: tuple[Sweep, ...]
+    weightings: tuple[Weighting, ...]
+    angle_columns: Integers
+
+    @property
+    def width(self) -> int:
+        """The number of columns in the table of candidate scores."""
+        return self.sweeps[-1].columns.stop if self.sweeps else 0
+
+    @property
+    def other_columns(self) -> Integers:
+        """The columns that `score_by_angle` does not hold."""
+        return np.setdiff1d(np.arange(self.width), self.angle_columns)
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        pairs = product(self.weightings, self.settings.windows)
+        return tuple(dict.fromkeys(Source.of(*pair) for pair in pairs))
+
+    @property
+    def chosen_axes(self) -> tuple[str, ...]:
+        names = (axis.name for combiner in self.settings.combiners for axis in combiner.axes)
+        return tuple(dict.fromkeys([ANGLE.name, *names]))
+
+
+def make_plan(settings: Settings, score: Score, forecasters: tuple[str, ...]) -> Plan:
+    pairs = list(product(settings.windows, settings.combiners))
+    grids = [list(_candidates(*pair)) for pair in pairs]
+    sweeps, columns = _lay_out([grid for grid in grids if len(grid) > 1])
+    identities: dict[Candidate, int] = {}
+    runs = tuple(
+        Run(
+            *pair,
+            np.array([identities.setdefault(candidate, len(identities)) for candidate in grid]),
+            np.array([columns[candidate] for candidate in grid]) if len(grid) > 1 else None,
+        )
+        for pair, grid in zip(pairs, grids, strict=True)
+    )
+    weightings = tuple(dict.fromkeys(combiner.weighting for combiner in settings.combiners))
+    angle_columns = np.full((len(settings.windows), len(weightings), len(ANGLE.values)), -1)
+    for (row, window), (place, weighting) in product(
+        enumerate(settings.windows), enumerate(weightings)
+    ):
+        family = Family(Source.of(weighting, window))
+        found = [columns.get(Candidate(family, angle), -1) for angle in ANGLE.values]
+        if min(found) >= 0:
+            angle_columns[row, place] = found
+    return Plan(settings, score, forecasters, runs, sweeps, weightings, angle_columns)
+
+
+def _candidates(window: Window, combiner: Combiner) -> Iterator[Candidate]:
+    source = Source.of(combiner.weighting, window)
+    shared = combiner.scale, combiner.method, combiner.transform
+    for power, trim, setting, variant in zip(
+        combiner.values("power", 1).tolist(),
+        combiner.values("trim").tolist(),
+        combiner.settings.tolist(),
+        combiner.variants.tolist(),
+        strict=True,
+    ):
+        trimming = combiner.trimming if trim else "exterior"
+        yield Candidate(Family(source, power, trimming, trim, *shared), setting, tuple(variant))
+
+
+def _lay_out(grids: list[list[Candidate]]) -> tuple[tuple[Sweep, ...], dict[Candidate, int]]:
+    families: dict[Family, list[Candidate]] = defaultdict(list)
+    for grid in grids:
+        for candidate in grid:
+            families[candidate.family].append(candidate)
+    sweeps = []
+    columns: dict[Candidate, int] = {}
+    for family, candidates in families.items():
+        settings = sorted({candidate.setting for candidate in candidates})
+        variants = tuple(sorted({candidate.variant for candidate in candidates}))
+        start = len(columns)
+        for setting, variant in product(settings, variants):
+            columns[Candidate(family, setting, variant)] = len(columns)
+        sweeps.append(Sweep(family, np.array(settings), variants, slice(start, len(columns))))
+    return tuple(sweeps), columns

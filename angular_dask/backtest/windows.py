@@ -1,0 +1,81 @@
+"""Which past cells count at each origin, and how much."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from angular_dask.errors import InputError, unknown_name
+from angular_dask.kernels.curves import Floats, Integers
+from angular_dask.kernels.history import past_means
+
+_FOREVER = 2**31
+
+
+@dataclass(frozen=True)
+class Window:
+    """A past origin counts until it is `span` origins old, its weight fading by `fade` each."""
+
+    label: str
+    span: int = _FOREVER
+    fade: float = 1.0
+
+    def means(self, scores: Floats, usable: Integers) -> Floats:
+        """Past scores (series, origin, column), from (series, origin, horizon, column)."""
+        return past_means(scores, usable, self.span, self.fade)
+
+    def origins_scored(self, scores: Floats, usable: Integers) -> Integers:
+        """(series, origin, column): how many origins in the window have a usable score."""
+        count = scores.shape[1]
+        enters = np.where(np.isnan(scores), count, usable[..., None]).min(axis=2)
+        leaves = np.minimum(np.arange(count)[:, None] + self.span + 1, count)
+        series, origin, column = np.nonzero(enters < leaves)
+        changes = np.zeros((len(scores), count + 1, scores.shape[3]), np.int64)
+        np.add.at(changes, (series, enters[series, origin, column], column), 1)
+        np.add.at(changes, (series, leaves[origin, 0], column), -1)
+        return changes.cumsum(axis=1)[:, :count]
+
+    def shares(self, now: int, usable: Integers, scored: NDArray[np.bool_]) -> Floats:
+        """(origin, horizon): each cell's part in one series' past score, up to a factor."""
+        age = now - np.arange(len(usable))[:, None]
+        counted = scored & (usable <= now) & (age <= self.span)
+        weights = np.where(counted, self.fade ** np.maximum(age, 0), 0.0)
+        return weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
+
+
+def usable_from(known_at: NDArray[np.datetime64], origins: NDArray[np.datetime64]) -> Integers:
+    """The number of the first origin that may use each cell of (…, origin, horizon).
+
+    That is the first after the cell's own by which its observation was known.
+    """
+    known = np.where(np.isnat(known_at), len(origins), np.searchsorted(origins, known_at))
+    return np.maximum(known, np.arange(len(origins))[:, None] + 1)
+
+
+def parse_windows(requests: str | Iterable[str] | None) -> tuple[Window, ...]:
+    if requests is None:
+        requests = "expanding"
+    texts = [requests] if isinstance(requests, str) else list(requests)
+    if not texts:
+        raise InputError("The list of windows is empty. Name one, or leave the list out.")
+    return tuple(dict.fromkeys(_parse(str(text).strip()) for text in texts))
+
+
+def _parse(text: str) -> Window:
+    if text == "expanding":
+        return Window(text)
+    kind, _, size = text.partition(":")
+    if kind not in ("rolling", "decay"):
+        raise unknown_name("window", text, ("expanding", "rolling:N", "decay:N"))
+    try:
+        number = float(size)
+    except ValueError:
+        number = math.nan
+    if kind == "rolling" and number >= 1 and number.is_integer():
+        return Window(text, span=min(int(number), _FOREVER))
+    if kind == "decay" and 0.01 <= number < math.inf:
+        return Window(text, fade=0.5 ** (1 / number))
+    wanted = "a whole number of origins" if kind == "rolling" else "a half-life in origins"
+    raise InputError(f"The window {text!r} needs {wanted}, above 0, as in {kind}:12.")

@@ -1,0 +1,50 @@
+"""`angular-dask backtest`."""
+
+from typing import Annotated
+
+import typer
+
+from angular_dask.cli.options import Cluster, Overwrite, Update, Workers
+
+
+def command(
+    store: Annotated[str, typer.Argument(help="The forecast store that `ingest` wrote.")],
+    results: Annotated[str, typer.Argument(help="The results store to write.")],
+    combiner: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A combiner, such as auto, median, angular:angle=67.5, or the groups paper and "
+            "default. Repeatable.",
+        ),
+    ] = None,
+    window: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND", help="expanding (the default), rolling:N or decay:N. Repeatable."
+        ),
+    ] = None,
+    score: Annotated[str, typer.Option(metavar="NAME", help="mqs or crps.")] = "mqs",
+    burn_in: Annotated[
+        int, typer.Option(min=0, metavar="N", help="First origins left out of summaries.")
+    ] = 10,
+    cluster: Cluster = None,
+    workers: Workers = None,
+    update: Update = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Combine and score at every origin, then print the summary.
+
+    After an interruption, the same command resumes.
+    """
+    from angular_dask.backtest.api import backtest
+    from angular_dask.backtest.saving import save
+    from angular_dask.cluster.connecting import connect
+    from angular_dask.cluster.settings import ClusterSettings
+    from angular_dask.evaluation.formatting import format_summary
+    from angular_dask.evaluation.summary import summarize
+
+    lazy = backtest(store, combiners=combiner, windows=window, score=score, burn_in=burn_in)
+    with connect(ClusterSettings(kind=cluster or "threads", workers=workers)):
+        saved = save(lazy, results, overwrite=overwrite, update=update)
+        print(format_summary(summarize(saved)), end="")
