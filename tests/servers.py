@@ -1,4 +1,4 @@
-"""An S3 server on loopback, for any test.
+"""Servers on loopback, and S3 for any test.
 
 Import both fixtures, `from tests.servers import bucket, s3_endpoint`, and ask for `bucket`.
 """
@@ -9,8 +9,9 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 
 KEY = "dummy-access-key"
@@ -35,6 +36,15 @@ def wait_until(condition, what, seconds=120, pause=0.05):
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def listening_hosts(process):
+    """The addresses on which a process and its descendants accept connections."""
+    sockets = []
+    for member in (process, *process.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            sockets += member.net_connections("tcp")
+    return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
 
 
 @contextmanager

@@ -23,7 +23,8 @@ def active_client() -> Any:
     from distributed import Client
 
     owner = getattr(get_scheduler(), "__self__", None)
-    return owner if isinstance(owner, Client) else None
+    # A client that failed to start can stay behind as the default.
+    return owner if isinstance(owner, Client) and owner.status == "running" else None
 
 
 @contextmanager
