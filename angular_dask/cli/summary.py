@@ -49,13 +49,14 @@ def command(
 ) -> None:
     """Print each combiner's score, and its skill against a benchmark."""
     from angular_dask.evaluation.formatting import check_format, format_summary
+    from angular_dask.evaluation.groups_file import groups_from
     from angular_dask.evaluation.summary import summarize
 
     check_format(format)
     summary = summarize(
         results,
         benchmark=benchmark,
-        groups=groups,
+        groups=groups_from(groups),
         alone=alone or (),
         by=by or (),
         burn_in=burn_in,

@@ -75,7 +75,7 @@ def after_burn_in(results: xr.Dataset, burn_in: BurnIn = None) -> xr.DataArray:
         raise unknown_name("series in the burn-in", strangers[0], series)
     counts = xr.DataArray([asked.get(name, DEFAULT_BURN_IN) for name in series], dims="series")
     first = results["member"].any("forecaster").argmax("origin")
-    return position >= first.reset_coords(drop=True) + counts  # type: ignore[union-attr]
+    return position >= first.reset_coords(drop=True) + counts
 
 
 @dataclass(frozen=True)

@@ -62,10 +62,10 @@ def influential_cells(
 def _describe(results: xr.Dataset, shares: xr.DataArray, place: dict[str, int]) -> dict[str, Any]:
     needed = ["score", "observed", "member", "forecaster_score", "forecaster_forecast"]
     cell = results[needed].isel(place).assign(share=shares.isel(place)).compute()
-    worst = cell[["share", "score"]].isel(cell["share"].argmax(...))  # type: ignore[arg-type]
+    worst = cell[["share", "score"]].isel(cell["share"].argmax(...))
     row = {
         "series": str(cell["series"].values),
-        "origin": pd.Timestamp(cell["origin"].values),  # type: ignore[arg-type]
+        "origin": pd.Timestamp(cell["origin"].values),
         "horizon": int(cell["horizon"]),
         "window": str(worst["window"].values),
         "combiner": str(worst["combiner"].values),

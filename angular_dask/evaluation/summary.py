@@ -104,7 +104,7 @@ def tabulate(
     in_period: xr.DataArray | None = None,
     metrics: bool = False,
 ) -> xr.Dataset:
-    """The summary's numbers as xarray; the attribute `zero_series` lists those left out of skill."""
+    """The summary as xarray. The attribute `zero_series` lists those left out of skill."""
     totals = _totals(comparison, by_horizon, in_period, metrics)
     means = totals.drop_vars("n").map(lambda total: ratio(total, totals["n"]))
     zero = has_zero(means["score"].sel(combiner=comparison.rivals), ["window", "combiner"])

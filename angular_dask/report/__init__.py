@@ -1,0 +1,1 @@
+"""Figures of a backtest, and the HTML page that holds them."""

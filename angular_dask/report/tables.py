@@ -1,0 +1,125 @@
+"""The report's tables, as rows for the template."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.evaluation.comparison import Comparison, names_of
+from angular_dask.evaluation.groups import ALL, Groups, series_groups
+from angular_dask.evaluation.influence import influential_cells
+from angular_dask.evaluation.pairwise import relative_wis
+from angular_dask.evaluation.significance import significant_counts
+from angular_dask.evaluation.summary import tabulate
+from angular_dask.report.figures.style import to_ratio_scale
+from angular_dask.report.findings import Findings, references, skill_by_part
+
+Rows = list[dict[Any, Any]]
+
+_MOST_COLUMNS = 5
+_MOST_PARTS = 40
+_MOST_TESTED = 9
+
+
+def ranking_rows(findings: Findings) -> Rows:
+    """The ranking, with where each skill and its interval lie on a bar from 0 to 100."""
+    ranking = findings.ranking
+    marks = ranking[["low", "skill", "high"]].apply(to_ratio_scale)
+    # The bar is sized for the better half, where the choice lies; a far worse entry runs off it.
+    leading = marks.head(max(4, (len(marks) + 1) // 2)).to_numpy()
+    left = min(np.nanmin(leading, initial=0), -np.nanmax(leading, initial=0) / 4)
+    right = max(np.nanmax(marks.to_numpy(), initial=0), -left / 4)
+    width = (right - left) or 1
+    places = (4 + 92 * (marks - left) / width).clip(0, 100).add_prefix("at_")
+    rows = ranking.join(places).assign(
+        at_zero=4 - 92 * left / width, is_benchmark=ranking.index == findings.benchmark_entry
+    )
+    return _rows(rows.reset_index())
+
+
+def part_table(findings: Findings, groups: Groups, alone: Iterable[str]) -> dict[str, Any] | None:
+    """The leading entries' skill in each group and at each horizon."""
+    leaders = list(findings.challengers.index[:_MOST_COLUMNS])
+    skill = skill_by_part(findings, groups, alone)
+    if skill.empty or not leaders:
+        return None
+    shown = skill.groupby(level=0).head(_MOST_PARTS)[leaders]
+    rows = [
+        {"kind": kind, "name": name, "skill": values.tolist(), "best": values.max()}
+        for (kind, name), values in shown.iterrows()
+    ]
+    return {"columns": leaders, "rows": rows, "hidden": len(skill) - len(shown)}
+
+
+def count_table(findings: Findings) -> dict[str, Any] | None:
+    """The Diebold-Mariano counts among the leading entries and the benchmark."""
+    names = list(findings.ranking.index[: _MOST_TESTED - 1])
+    behind = [findings.benchmark_entry] if findings.benchmark_entry not in names else []
+    names += behind or list(findings.ranking.index[_MOST_TESTED - 1 : _MOST_TESTED])
+    if len(names) < 2:
+        return None
+    comparison = Comparison.of(findings.entries, benchmark=findings.benchmark_entry)
+    entries = findings.entries.sel(combiner=[n for n in names if n in comparison.combiners])
+    counts = significant_counts(entries, forecasters=list(comparison.forecasters.values()))
+    counts = counts.droplevel("window").loc[names, names].astype(object)
+    return {"names": names, "rows": counts.where(counts.notna(), None).to_numpy().tolist()}
+
+
+def forecaster_table(findings: Findings) -> dict[str, Any] | None:
+    """The forecasters by relative WIS, with the best combiner and the benchmark among them."""
+    best = str(findings.combiners.index[0])
+    combiners = [
+        name for name in findings.combiners.index if name in (best, findings.benchmark_entry)
+    ]
+    entries = findings.entries.sel(combiner=combiners)
+    table = relative_wis(entries, combiners=True)
+    comparison = Comparison.of(entries, forecasters=True)
+    metrics = tabulate(comparison, series_groups(entries), metrics=True).sel(group=ALL)
+    coverage = metrics[["coverage_50", "coverage_95"]].isel(window=0).to_dataframe()
+    table = table.join(coverage[["coverage_50", "coverage_95"]], on="forecaster")
+    scale = table.loc[table["forecaster"] == findings.benchmark_entry, "relative_wis"].dropna()
+    if scale.empty:
+        return None
+    compared = references(entries)
+    roles = {
+        label: "reference" if name in compared else ""
+        for label, name in comparison.forecasters.items()
+    }
+    table["role"] = [roles.get(name, "combiner") for name in table["forecaster"]]
+    table["relative_wis"] /= scale.item()
+    table["is_benchmark"] = table["forecaster"] == findings.benchmark_entry
+    table["cells"] = table["n"] / table["n"].max()
+    absent = len(names_of(entries, "forecaster")) - (table["role"] != "combiner").sum()
+    return {"rows": _rows(table), "absent": int(absent)}
+
+
+def influence_table(findings: Findings) -> dict[str, Any] | None:
+    """The cells that drive a mean, and the mean scores that would be left without them."""
+    comparison = Comparison.of(findings.entries, benchmark=findings.benchmark_entry)
+    score = findings.entries["score"].where(comparison.counted)
+    cells = influential_cells(findings.entries.assign(score=score))
+    if cells.empty:
+        return None
+    spared = comparison.counted
+    for cell in cells.itertuples():
+        here = [spared[dim] == getattr(cell, dim) for dim in ("series", "origin", "horizon")]
+        spared = spared & ~(here[0] & here[1] & here[2])
+    rest = findings.entries.assign(score=score.where(spared))
+    without = tabulate(Comparison.of(rest, benchmark=findings.benchmark_entry), series_groups(rest))
+    means = without[["score", "skill"]].sel(group=ALL).isel(window=0).to_dataframe()
+    means = findings.combiners.join(means[["score", "skill"]], rsuffix="_without")
+    hardest_hit = (means["score_without"] / means["score"]).idxmin()
+    return {
+        "rows": _rows(cells),
+        "forecasters": cells["forecaster"].dropna().unique().tolist(),
+        "entry": hardest_hit,
+        "score": means.at[hardest_hit, "score"],
+        "score_without": means.at[hardest_hit, "score_without"],
+        "best": means.index[0],
+        "best_without": means["skill_without"].round(9).fillna(-np.inf).idxmax(),
+    }
+
+
+def _rows(frame: pd.DataFrame) -> Rows:
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -1,0 +1,57 @@
+"""Numbers and lists as a reader would write them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+MISSING = "–"
+
+
+def signed(skill: float) -> str:
+    """A skill, with its sign and without its unit."""
+    if pd.isna(skill):
+        return MISSING
+    text = f"{skill:+z,.{0 if abs(skill) >= 99.95 else 1}f}"
+    return "0.0" if text == "+0.0" else text.replace("-", "\N{MINUS SIGN}")
+
+
+def percent(value: float) -> str:
+    """The size of a skill."""
+    size = abs(value)
+    return f"{size:,.{0 if size >= 99.95 else 1 if size >= 0.095 else 2}f}%"
+
+
+def share(fraction: float) -> str:
+    return MISSING if pd.isna(fraction) else f"{fraction:.0%}"
+
+
+def number(value: float) -> str:
+    """A value to four digits or so, never with an exponent unless it is tiny or vast."""
+    if pd.isna(value):
+        return MISSING
+    if value and not 1e-4 <= abs(value) < 1e12:
+        text = f"{value:.3g}"
+    elif float(value).is_integer():
+        text = f"{value:z,.0f}"
+    else:
+        text = f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
+    return "\N{MINUS SIGN}" + text[1:] if text.startswith("-") else text
+
+
+def day(date: Any) -> str:
+    return f"{pd.Timestamp(date):%Y-%m-%d}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 cell" and "2,000 cells"."""
+    return f"{count:,} {noun}{'s' * (count != 1 and not noun.endswith('series'))}"
+
+
+def listed(names: Sequence[Any], most: int = 4) -> str:
+    """Such as "a, b and c" and "a, b and 7 more"."""
+    words = [str(name) for name in names]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
