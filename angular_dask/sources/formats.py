@@ -17,6 +17,8 @@ from angular_dask.store.location import FileInfo, Location
 
 # Tried in this order. A long table comes last, because any table might be one.
 FORMATS = (
+    "surveys.us_spf",
+    "surveys.ecb_spf",
     "hubverse",
     "legacy",
     "long_table",

@@ -20,8 +20,9 @@ _YEARS = range(1700, 2200)
 # 1970 to 2099. Lower numbers are more likely R's days since 1970 than Excel's since 1900.
 _SERIALS = range(25_569, 73_051)
 _MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _TIME = re.compile(
     r"[t ]\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt|[+-]\d\d:?\d*)?$"
 )

@@ -1,0 +1,109 @@
+"""The account of an ingest: what it read, what it left out and why, and what it mended."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from angular_dask.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+OTHER_TARGETS = "other targets"
+OTHER_TYPES = "other output types"
+SCENARIOS = "scenarios"
+OTHER_SERIES = "other series"
+OTHER_ORIGINS = "other origins"
+OTHER_HORIZONS = "other horizons"
+NEGATIVE_HORIZONS = "negative horizons"
+NO_HORIZON = "no horizon"
+OTHER_LEVELS = "other quantile levels"
+INCOMPLETE = "incomplete quantile sets"
+TOO_FEW = "fewer than two values"
+SUPERSEDED = "superseded files"
+REPEATED = "repeated rows"
+MISSING_VALUES = "missing values"
+INFINITE_VALUES = "infinite values"
+BAD_LEVELS = "levels outside (0, 1)"
+BAD_PROBABILITIES = "probabilities outside [0, 1]"
+AT_ODDS = "target date at odds with its horizon"
+
+
+@dataclass
+class Tally:
+    """Rows left out by reason, mends by kind, and where each fault was first seen."""
+
+    left_out: Counter[str] = field(default_factory=Counter)
+    mended: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    def leave_out(self, reason: str, rows: int, where: str | None = None) -> None:
+        if rows:
+            self.left_out[reason] += int(rows)
+            if where:
+                self.examples.setdefault(reason, where)
+
+    def add(self, other: "Tally") -> None:
+        self.left_out.update(other.left_out)
+        self.mended.update(other.mended)
+        self.examples = other.examples | self.examples
+        self.notices += other.notices
+
+    def as_attrs(self) -> dict[str, Any]:
+        return {
+            "left_out": dict(sorted(self.left_out.items(), key=lambda it: (-it[1], it[0]))),
+            "mended": dict(sorted((+self.mended).items())),
+            "examples": dict(sorted(self.examples.items())),
+            "notices": self.notices,
+        }
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    listed = list(map(str, names))
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 or noun.endswith('s') else 's'}"
+
+
+def broken_file(name: str, error: object) -> dict[str, str]:
+    """A file's entry in `skipped_files`, from the error that reading it gave."""
+    return {"file": name, "reason": str(error).removeprefix(name).lstrip(":, ")}
+
+
+def refuse_broken(broken: Sequence[Mapping[str, str]], skip: bool) -> None:
+    """Stop and list every broken file, unless they are to be skipped."""
+    if broken and not skip:
+        raise InputError(
+            f"{counted(len(broken), 'file')} cannot be read:\n{list_files(broken)}\n"
+            "Mend or remove each, or go on without them with --skip-bad-files."
+        )
+
+
+def list_files(broken: Sequence[Mapping[str, str]]) -> str:
+    return "\n".join(f"  {entry['file']}: {entry['reason']}" for entry in broken)
+
+
+def log_account(account: Mapping[str, Any]) -> None:
+    """Give the account. What the user should look into is logged as a warning."""
+    files, rows = counted(account["files"], "file"), counted(account["rows"], "row")
+    logger.info("Read %s with %s, and used %s.", files, rows, f"{account['rows_used']:,}")
+    for title, key in (("Rows left out", "left_out"), ("Mended", "mended")):
+        if counts := account.get(key):
+            examples = account.get("examples", {})
+            lines = (
+                f"{count:>12,}  {what}" + (f" (as in {examples[what]})" if what in examples else "")
+                for what, count in counts.items()
+            )
+            logger.info("%s:\n%s", title, "\n".join(lines))
+    if skipped := account.get("skipped_files"):
+        logger.warning("Skipped %s:\n%s", counted(len(skipped), "bad file"), list_files(skipped))
+    if lag := account.get("lag"):
+        logger.info("Lag between an observation's date and its first use: %s.", lag)
+    for notice in account.get("notices", ()):
+        logger.warning("Note: %s", notice)

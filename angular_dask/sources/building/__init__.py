@@ -1,0 +1,1 @@
+"""Building a store from files of forecast rows: scan, settle, assemble."""
