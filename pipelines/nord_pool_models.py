@@ -26,7 +26,7 @@ try:
     from arch.univariate import GARCH, SkewStudent
 except ImportError as error:
     raise InputError(
-        "The Nord Pool models need `arch`. Install it with: pip install 'angular-dask[studies]'"
+        "The Nord Pool models need `arch`. In the checkout, run: pip install '.[studies]'"
     ) from error
 
 logger = logging.getLogger("angular_dask.nord_pool")

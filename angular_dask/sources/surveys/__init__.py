@@ -1,0 +1,1 @@
+"""Surveys of professional forecasters, whose answers are probabilities for bins."""
