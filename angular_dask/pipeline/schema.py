@@ -1,0 +1,141 @@
+"""The tables and keys of a pipeline file, and their types."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+_FOLDER_NAME = re.compile(r"\w([\w .+-]{0,98}[\w+])?")
+_RESERVED_ENDINGS = (".zarr", ".csv", ".html")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _folder_name(name: str) -> str:
+    if not _FOLDER_NAME.fullmatch(name) or name.lower().endswith(_RESERVED_ENDINGS):
+        raise ValueError("cannot name a folder: use letters, digits, - and +")
+    return name
+
+
+Text = Annotated[str, Field(min_length=1)]
+Names = Annotated[list[Text], BeforeValidator(_listed)]
+SomeNames = Annotated[Names, Field(min_length=1)]
+Combiners = Annotated[list[Text | dict[str, Any]], BeforeValidator(_listed), Field(min_length=1)]
+Split = Literal["series", "horizon", "origin", "month", "quarter", "year"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True)
+
+
+class Ingest(Table):
+    source: Text
+    target: Text | None = None
+    truth: Text | None = None
+    eligibility: Text | None = None
+    horizons: Text | int | list[int] | None = None
+    start: date | Text | None = Field(None, alias="from")
+    end: date | Text | None = Field(None, alias="to")
+    reference: Names | None = None
+    series: SomeNames | None = None
+    lag: Text | int | None = None
+    lower_bound: float | None = None
+    output_type: Text | None = None
+    levels: list[float] | None = None
+    mixed_levels: bool = False
+    columns: dict[str, Text | list[Text]] | None = None
+    encoding: Text | None = None
+    skip_bad_files: bool = False
+    storage_options: dict[str, Any] | None = Field(None, repr=False)
+
+    def choices(self) -> dict[str, Any]:
+        """The keywords for `ingest`, but for those that say where files lie."""
+        places = {"source", "truth", "eligibility", "storage_options"}
+        return self.model_dump(exclude=places, exclude_none=True)
+
+
+class Models(Table):
+    script: Text
+    function: Text = "build"
+    source: Text = "."
+    options: dict[str, Any] = {}
+
+
+class Backtest(Table):
+    combiners: Combiners | None = None
+    windows: SomeNames | None = None
+    score: Text = "mqs"
+    burn_in: int | dict[str, int] = 10
+
+
+class Summary(Table):
+    benchmark: Text | None = None
+    groups: Text | dict[str, Text] | None = None
+    alone: Names = []
+    by: Annotated[list[Split], BeforeValidator(_listed)] = []
+    forecasters: bool = False
+    metrics: bool = False
+    log: bool = False
+    significance: bool = False
+
+
+class Export(Table):
+    file: Text
+    combiner: Text | None = None
+    window: Text | None = None
+    selection: Text | None = None
+    origin: date | Text = "latest"
+
+
+class Cluster(Table):
+    kind: Text = "threads"
+    workers: int | None = None
+    minimum: int | None = None
+    maximum: int | None = None
+    threads: int | None = None
+    memory: Text | None = None
+    address: Text | None = None
+    options: dict[str, Any] = Field(default={}, repr=False)
+
+
+class Pipeline(Table):
+    data: Text | None = None
+    output: Text | None = None
+    storage_options: dict[str, Any] | None = Field(None, repr=False)
+    forecasts: Text | None = None
+    ingest: Ingest | None = None
+    models: Models | None = None
+    backtest: Backtest = Backtest()
+    selections: dict[Annotated[str, AfterValidator(_folder_name)], SomeNames] = {}
+    summary: Summary = Summary()
+    export: Export | None = None
+    cluster: Cluster = Cluster()
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if [self.ingest, self.models, self.forecasts].count(None) != 2:
+            raise ValueError(
+                "Say where the forecasts come from with exactly one of [ingest], [models] "
+                "and `forecasts`"
+            )
+        return self
+
+    def with_flags(self, cluster: str | None, workers: int | None, skip_bad_files: bool) -> Self:
+        """The pipeline with the command line's choices in place of the file's."""
+        changes: dict[str, Any] = {}
+        if cluster is not None:
+            changes["kind"] = cluster
+            # One kind's address and options mean nothing to another.
+            if "kind" in self.cluster.model_fields_set and cluster != self.cluster.kind:
+                changes |= {"address": None, "options": {}}
+                if cluster == "threads":
+                    changes |= dict.fromkeys(("workers", "minimum", "maximum", "threads"))
+        if workers is not None:
+            changes |= {"workers": workers, "minimum": None, "maximum": None}
+        tables: dict[str, Table] = {"cluster": self.cluster.model_copy(update=changes)}
+        if skip_bad_files and self.ingest:
+            tables["ingest"] = self.ingest.model_copy(update={"skip_bad_files": True})
+        return self.model_copy(update=tables)
