@@ -1,0 +1,171 @@
+"""The backtest as loops over cells, written from its definition and sharing no product code."""
+
+from itertools import product
+
+import numpy as np
+from scipy import optimize, special
+
+from tests.plain import curves as plain
+
+FINE = (np.arange(4000) + 0.5) / 4000
+
+
+class Hub:
+    def __init__(self, forecasts, score="mqs", window="expanding"):
+        self.data, self.score_name, self.window = forecasts.compute(), score, window
+        self.shape = self.data["observed"].shape
+        self.observed = self.data["observed"].values
+        self.known_at = np.broadcast_to(self.data["known_at"].values, self.shape)
+        self.origins = self.data["origin"].values
+        self.levels = np.array(self.data.attrs.get("levels", self.data["quantile"].values))
+        bound = self.data.attrs.get("lower_bound")
+        self.floor = -np.inf if bound is None else bound
+        self.members = {cell: self._members(cell) for cell in np.ndindex(self.shape)}
+        self.member_scores = np.full((*self.shape, self.data.sizes["forecaster"]), np.nan)
+        for cell, members in self.members.items():
+            for forecaster, curve in members.items():
+                self.member_scores[(*cell, forecaster)] = self.score(curve, cell)
+
+    def _members(self, cell):
+        found = {}
+        for forecaster, values in enumerate(self.data["forecast"].values[cell]):
+            known = ~np.isnan(values)
+            if known.any() and self.data["member"].values[cell[:2]][forecaster]:
+                found[forecaster] = (
+                    (values[known], self.data["probability"].values[cell][forecaster][known])
+                    if "probability" in self.data
+                    else plain.from_quantiles(values, self.levels, self.floor)
+                )
+        return found
+
+    def score(self, curve, cell):
+        if curve is None or np.isnan(self.observed[cell]):
+            return np.nan
+        if self.score_name == "crps":
+            return plain.crps(curve, self.observed[cell])
+        return plain.mqs(plain.quantiles(curve, self.levels), self.levels, self.observed[cell])
+
+    def past(self, scores, series, now, horizons=None):
+        """The past score of one (origin, horizon) table, and how many origins it rests on."""
+        kind, _, size = self.window.partition(":")
+        means, origins = [], set()
+        for horizon in horizons or range(self.shape[2]):
+            usable = [
+                origin
+                for origin in range(max(now - int(size), 0) if kind == "rolling" else 0, now)
+                if self.known_at[series, origin, horizon] <= self.origins[now]
+                and not np.isnan(scores[origin, horizon])
+            ]
+            if usable:
+                ages = now - np.array(usable)
+                weights = 0.5 ** (ages / float(size)) if kind == "decay" else None
+                means.append(np.average(scores[usable, horizon], weights=weights))
+                origins |= set(usable)
+        return (np.mean(means) if means else np.nan), len(origins)
+
+    def inverse_weights(self, cell):
+        pasts = [
+            self.past(self.member_scores[cell[0], ..., f], *cell[:2]) for f in self.members[cell]
+        ]
+        return fill_and_invert([max(score, 1e-12) if n >= 5 else np.nan for score, n in pasts])
+
+    def run(self, combine, grid, start, weights=None):
+        """Forecasts, scores and choices of `combine(hub, members, weights, **candidate)`."""
+        candidates = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+        issued, scores = {}, np.full((*self.shape, len(candidates)), np.nan)
+        for cell, members in self.members.items():
+            shares = weights(self, cell) if weights and members else np.ones(len(members))
+            for number, candidate in enumerate(candidates if members else ()):
+                issued[cell, number] = combine(self, list(members.values()), shares, **candidate)
+                scores[(*cell, number)] = self.score(issued[cell, number], cell)
+        forecast = np.full((*self.shape, len(self.levels)), np.nan)
+        score = np.full(self.shape, np.nan)
+        chosen = {name: np.empty(self.shape[:2]) for name in grid}
+        for series, now in np.ndindex(self.shape[:2]):
+            pasts = [
+                self.past(scores[series, ..., n], series, now)[0] for n in range(len(candidates))
+            ]
+            best = candidates.index(start) if np.isnan(pasts).all() else first_best(pasts)
+            for name in grid:
+                chosen[name][series, now] = candidates[best][name]
+            for cell in ((series, now, horizon) for horizon in range(self.shape[2])):
+                if self.members[cell]:
+                    forecast[cell] = plain.quantiles(issued[cell, best], self.levels)
+                    score[cell] = scores[(*cell, best)]
+        return forecast, score, chosen
+
+
+def fill_and_invert(penalties):
+    if np.isnan(penalties).all():
+        return np.ones(len(penalties))
+    return 1 / np.where(np.isnan(penalties), np.nanmean(penalties), penalties)
+
+
+def first_best(pasts):
+    return next(n for n, past in enumerate(pasts) if past <= np.min(pasts) * (1 + 1e-9))
+
+
+def angular(hub, members, weights, angle, power=1, scale=None):
+    return plain.angular(members, weights**power, angle, scale)
+
+
+def median(hub, members, weights):
+    levels = np.unique(np.r_[0, hub.levels, FINE, 1, np.concatenate([p for _, p in members])])
+    sides = [
+        np.median([plain.height(p, x, levels, side) for x, p in members], axis=0)
+        for side in ("left", "right")
+    ]
+    return np.column_stack(sides).ravel(), np.repeat(levels, 2)
+
+
+def target_deviation(hub, members, weights, sd):
+    def deviation(angle):
+        return plain.deviation(plain.angular(members, weights, angle))
+
+    wanted = (1 - sd) * deviation(0) + sd * deviation(90)
+    if np.isclose(deviation(0), deviation(90), rtol=1e-10):
+        return plain.angular(members, weights, 45)
+    angle = optimize.brentq(lambda angle: deviation(angle) - wanted, 0, 90, xtol=1e-11)
+    return plain.angular(members, weights, angle)
+
+
+def trimming(kind):
+    def combine(hub, members, weights, trim, angle):
+        order, size = list(np.argsort([plain.mean(member) for member in members])), len(members)
+        if kind == "exterior":
+            cut = min(int(trim * size / 2 + 1e-9), (size - 1) // 2)
+            kept = order[cut : size - cut]
+        else:
+            ends = max(int(np.ceil((1 - trim) * size / 2 - 1e-9)), 1)
+            kept = list({*order[:ends], *order[-ends:]})
+        return plain.angular([members[i] for i in kept], weights[kept], angle)
+
+    return combine
+
+
+def beta_pool(hub, members, weights, alpha, beta):
+    pool = plain.angular(members, weights, 90)
+    levels = np.unique(np.r_[0, special.betaincinv(alpha, beta, np.r_[hub.levels, FINE]), pool[1]])
+    levels = np.minimum(levels, 1)
+    sides = [plain.height(pool[1], pool[0], levels, side) for side in ("left", "right")]
+    return np.column_stack(sides).ravel(), np.repeat(special.betainc(alpha, beta, levels), 2)
+
+
+def recalibrated(hub, members, weights, angle, exponent):
+    combined = plain.angular(members, weights, angle)
+    edges = np.r_[combined[0][0], plain.quantiles(combined, hub.levels), combined[0][-1]]
+    shares = np.diff(np.r_[0, hub.levels, 1])
+    bins = len(shares)
+    log_odds = exponent * (special.logit(shares) - special.logit(1 / bins)) + special.logit(
+        1 / bins
+    )
+    moved = special.expit(log_odds)
+    return edges, np.r_[0, np.cumsum(moved) / moved.sum()]
+
+
+def secondary(direction):
+    def combine(hub, members, weights, secondary):
+        both = [plain.angular(members, weights, angle) for angle in (0, 90)]
+        return plain.angular(both, [1 - secondary, secondary], direction)
+
+    return combine
