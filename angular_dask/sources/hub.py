@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -51,7 +52,8 @@ class Layout:
         return replace(self, **options.columns)
 
     def column(self, table: Table, role: str) -> str:
-        return table.require(*getattr(self, role), cure=_MAP_IT.format(role))
+        names = getattr(self, role)
+        return table.find(*names) or table.require(*names, cure=_MAP_IT.format(role))
 
     def check(self, table: Table) -> None:
         """Refuse a file that lacks a column."""
@@ -118,6 +120,7 @@ class Hub:
     description: Mapping[str, Any] = field(default_factory=dict)
 
 
+@lru_cache(maxsize=16)
 def model_of(path: str) -> str:
     """The model in MODEL/DATE-MODEL.csv, or in DATE-MODEL.csv alone."""
     *folders, name = path.split("/")

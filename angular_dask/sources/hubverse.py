@@ -27,7 +27,6 @@ _ORIGINS = ("reference_date", "origin_date", "forecast_date")
 _MODEL = ("model_id", "model")
 # The columns that name a series where no tasks.json lists them.
 _SERIES = ("location", "age_group", "scenario_id", "variant", "pathogen")
-_DEFAULT = Layout(_SERIES, _ORIGINS, quantile=("output_type_id",), output_type=("output_type",))
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,11 @@ class HubverseLayout(Layout):
                 self.column(table, "origin"),
                 "is not the date in the file's name. Correct the one that is wrong.",
             )
+
+
+_DEFAULT = HubverseLayout(
+    _SERIES, _ORIGINS, quantile=("output_type_id",), output_type=("output_type",)
+)
 
 
 def matches(source: Source) -> bool:
@@ -77,12 +81,10 @@ def describe(source: Source, options: Options) -> Hub:
     if every_task:
         return _configured(hub, _tasks_of_target(every_task, options), options)
     head = first_header(source, files, (*_DEFAULT.wanted, *_MODEL), options.encoding)
-    layout = HubverseLayout(
-        **vars(_DEFAULT)
-        | {
-            "series": tuple(name for name in _SERIES if name in head) or _SERIES[:1],
-            "forecaster": _MODEL if source.is_file and head.find(*_MODEL) else (),
-        }
+    layout = replace(
+        _DEFAULT,
+        series=tuple(name for name in _SERIES if name in head) or _SERIES[:1],
+        forecaster=_MODEL if source.is_file and head.find(*_MODEL) else (),
     ).mapped(options)
     roles = {
         role: options.columns.get(role, [head.find(*getattr(layout, role))])[0]
@@ -156,7 +158,7 @@ def _layout(task: Task, options: Options) -> HubverseLayout:
         return tuple(name for name in names if name and task.values.get(name))[:1]
 
     layout = replace(
-        HubverseLayout(**vars(_DEFAULT)),
+        _DEFAULT,
         origin=listed([*_ORIGINS[:2], task.round_column, *_ORIGINS]) or _ORIGINS,
         target=(task.target_column or "target",),
         target_date=listed(_DEFAULT.target_date) or _DEFAULT.target_date,

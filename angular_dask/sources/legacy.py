@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _EARLIEST, _LATEST = -6 * DAY, 4 * DAY
 _MEASURES = ("death", "case", "hosp")
 
 
+@lru_cache(maxsize=1024)
 def _parsed(target: str) -> tuple[float, str]:
     """The horizon in weeks, and the name. Only weekly targets have a horizon."""
     steps, unit, name = _TARGET.fullmatch(target).groups()  # type: ignore[union-attr]
@@ -35,6 +36,10 @@ def _parsed(target: str) -> tuple[float, str]:
     if unit and unit.lower() == "wk":
         return int(steps), name
     return np.nan, f"day ahead {name}" if unit else name
+
+
+def _name_of(target: str) -> str:
+    return _parsed(target)[1]
 
 
 @dataclass(frozen=True)
@@ -47,11 +52,11 @@ class LegacyLayout(Layout):
             self.column(table, role)
 
     def targets(self, table: Table) -> Labels:
-        return table.labels(self.column(table, "target")).renamed(lambda text: _parsed(text)[1])
+        return table.labels(self.column(table, "target")).renamed(_name_of)
 
     def horizons(self, table: Table) -> np.ndarray:
         texts, codes = table.labels(self.column(table, "target"))
-        return np.array([_parsed(text)[0] for text in texts], dtype=float)[codes]
+        return np.array([_parsed(text)[0] for text in texts], dtype=float).take(codes)
 
     def dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
         _, target_dates = super().dates(table)

@@ -121,7 +121,7 @@ def _date(given: Date, flag: str) -> int:
 def _lag(given: str | timedelta | np.timedelta64) -> int:
     seconds = -1
     if isinstance(given, timedelta | np.timedelta64):
-        seconds = int(np.timedelta64(given, "s").astype(np.int64))  # type: ignore[call-overload]
+        seconds = int(np.timedelta64(given, "s").astype(np.int64))
     elif str(given).strip() == "0":
         seconds = 0
     elif match := _LAG.fullmatch(str(given).strip().lower()):

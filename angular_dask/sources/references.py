@@ -8,9 +8,7 @@ import numpy as np
 
 from angular_dask.errors import InputError, unknown_name
 
-_ENSEMBLE = re.compile(
-    r"(.*hub|flusight|ensemble)([-_].*)?(ensemble|ens\b|trained_|lop_).*|ensemble"
-)
+_ENSEMBLE = re.compile(r"(.*hub[a-z0-9_]*|flusight)-.*(ensemble|trained_|lop_).*|ensemble")
 _CELLS_TO_JUDGE = 20
 _CELLS_LOOKED_AT = 200
 _FEWEST_OTHERS = 3

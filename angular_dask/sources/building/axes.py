@@ -46,7 +46,7 @@ class Axes:
         return axes
 
     @property
-    def labels(self) -> tuple[list[str], list[int], list[int], list[str]]:
+    def labels(self) -> tuple[list, ...]:
         return self.series, self.origins, self.horizons, self.forecasters
 
     @property

@@ -1,7 +1,7 @@
 """All of a hub's store but the forecasts' values: labels, truth, membership and attributes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -75,7 +75,7 @@ class Contents:
 
         def variable(dims: tuple[int, ...], values: np.ndarray, **encoding: Any) -> xr.Variable:
             encoding["chunks"] = tuple(axes.chunks[dim] for dim in dims)
-            return xr.Variable([FORECAST_DIMS[dim] for dim in dims], values, encoding=encoding)
+            return _variable([FORECAST_DIMS[dim] for dim in dims], values, encoding)
 
         unwritten = np.broadcast_to(np.nan, axes.shape)
         variables: dict[str, Any] = {
@@ -84,17 +84,18 @@ class Contents:
         }
         variables["member"] = variable((0, 1, 3), eligible & ~references)
         variables["observed"] = variable((0, 1, 2), self._observed(truth))
-        variables["known_at"] = (("origin", "horizon"), _as_dates(known_at))
+        variables["known_at"] = _variable(("origin", "horizon"), _as_dates(known_at))
         levels = np.arange(axes.width) if settled.own_knots else settled.levels
-        coords = {
+        labels = {
             "series": np.array(list(map(names.shown, axes.series)), dtype=object),
             "origin": _as_dates(np.array(axes.origins)),
             "horizon": np.array(axes.horizons, dtype=np.int64),
             "forecaster": np.array(axes.forecasters, dtype=object),
             "quantile": np.array(levels, dtype=float),
-            "reference": ("forecaster", references),
-            "target_date": (("origin", "horizon"), _as_dates(target_dates)),
         }
+        coords = {dim: _variable([dim], values) for dim, values in labels.items()}
+        coords["reference"] = _variable(["forecaster"], references)
+        coords["target_date"] = _variable(("origin", "horizon"), _as_dates(target_dates))
         return xr.Dataset(variables, coords, self._attrs())
 
     def account(self, broken: list[dict[str, str]], unopened: int) -> dict[str, Any]:
@@ -108,6 +109,9 @@ class Contents:
             )
         if empty := [path for path, report in sound.items() if not report.rows]:
             tally.notices.append(f"There are no rows below the header of {account.some(empty)}.")
+        seen = {group.forecaster for report in sound.values() for group in report.groups}
+        if unused := sorted(seen.difference(self.axes.forecasters)):
+            tally.notices.append(f"Every forecast of {account.some(unused)} was left out.")
         if unopened:
             files = account.counted(unopened, "file")
             tally.notices.append(f"{files} dated outside --from and --to went unread.")
@@ -152,7 +156,7 @@ class Contents:
                 files = [p for p in self.source.files if p.startswith(folders) and is_table_file(p)]
                 offer = f", such as {account.some(files)}" if files else ""
                 notices.append(
-                    f"No truth was found, so nothing can be scored. Name a file with --truth{offer}."
+                    f"No truth was found, so nothing can be scored. Name it with --truth{offer}."
                 )
         notices.extend(observations.unobserved_notices(observed, axes))
         return observed
@@ -180,10 +184,16 @@ class Contents:
         if len(layout.series) > 1:
             parts = {names.shown(name): name.split(names.JOINT) for name in self.axes.series}
             source["series_values"] = parts
-        attrs = {"lower_bound": None if bound == -math.inf else bound, "source": source}
+        attrs: dict[str, Any] = {"lower_bound": None if bound == -math.inf else bound}
+        attrs["source"] = source
         if self.settled.own_knots and self.settled.levels:
             attrs["levels"] = list(self.settled.levels)
         return attrs
+
+
+def _variable(dims: Sequence[str], values: np.ndarray, encoding: dict | None = None) -> xr.Variable:
+    # Without `fastpath`, xarray imports dask.array, which takes as long as reading a small hub.
+    return xr.Variable(dims, values, encoding=encoding, fastpath=True)
 
 
 def _as_dates(seconds: np.ndarray) -> np.ndarray:

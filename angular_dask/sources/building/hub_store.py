@@ -98,7 +98,9 @@ def write_hub_store(
 
     used = list(settled.groups)
     manifest = Manifest(fingerprint, files, scans.reports, used, settled.series, form, axes)
-    cache = xr.Dataset({manifests.VARIABLE: ("byte", manifest.to_array())})
+    cache = xr.Dataset(
+        {manifests.VARIABLE: xr.Variable("byte", manifest.to_array(), fastpath=True)}
+    )
     writer = transaction.stage(template, cache)
     written, kept = assemble(writer, axes, form, settled, scans.sheets, before)
     middle = ("forecast", (0, len(axes.origins) // 2 // axes.chunks[1], 0, 0, 0))
@@ -178,5 +180,5 @@ def _lookalikes(
     template: xr.Dataset, chunks: ChunkReader | None, index: tuple[int, ...]
 ) -> list[str]:
     sample = chunks.read("forecast", index) if chunks and "probability" not in template else None
-    combined = np.asarray(template["member"].values).any(axis=(0, 1))
+    combined = np.asarray(template["member"].values.any(axis=(0, 1)))
     return ensemble_notices(list(template["forecaster"].values), combined, sample)

@@ -38,7 +38,7 @@ def read_arrow(
                 continue
             cells = file.read([schema.names[at]], use_threads=False)[0] if file else whole[at]
             numeric = pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)
-            columns[key] = cells.combine_chunks() if key in measures and numeric else _typed(cells)
+            columns[key] = whole_array(cells) if key in measures and numeric else _typed(cells)
     except (pa.ArrowException, OSError) as error:
         cause = str(error).partition("\n")[0][:120]
         raise InputError(f"{name}: is damaged or cut off ({cause}). Write it again.") from None
@@ -48,8 +48,12 @@ def read_arrow(
 
 def as_labels(cells: pa.ChunkedArray) -> Labels:
     """A dictionary-encoded column of text with no nulls."""
-    array = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+    array = whole_array(cells)
     return Labels(tuple(array.dictionary.to_pylist()), array.indices.to_numpy())
+
+
+def whole_array(cells: pa.ChunkedArray) -> pa.Array:
+    return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
 
 
 def _is_text(kind: pa.DataType) -> bool:

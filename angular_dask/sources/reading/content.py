@@ -2,8 +2,8 @@
 
 import gzip
 import io
+import os
 import zlib
-from pathlib import Path
 
 from angular_dask.errors import InputError
 from angular_dask.sources import limits
@@ -23,7 +23,7 @@ def read_content(file: Location, name: str) -> bytes:
     """The bytes of a file, gunzipped if need be. `name` is what messages call it."""
     try:
         if file.is_local:
-            limits.check_file_size(Path(file.url).stat().st_size, name)
+            limits.check_file_size(os.stat(file.url).st_size, name)  # noqa: PTH116
         content = file.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{name}: does not exist. Check the path.") from None

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from angular_dask.errors import InputError
 from angular_dask.sources.reading import header as headers
-from angular_dask.sources.reading.arrow import as_labels
+from angular_dask.sources.reading.arrow import as_labels, whole_array
 from angular_dask.sources.reading.table import Table
 from angular_dask.sources.reading.text import clean
 
@@ -41,14 +41,15 @@ def read_delimited(
     # Arrow would let a quote that is never closed swallow the rest of the file.
     quotes = body.count(b'"') if b'"' in body else 0
     if where and body and quotes % 2 == 0:
-        read, parse, convert = _arrow_options(header, tuple(where.items()), measures, quotes > 0)
-        try:
-            parsed = pyarrow.csv.read_csv(pa.BufferReader(body), read, parse, convert)
-        except pa.ArrowInvalid:
-            pass
-        else:
+        # Where the comma separates fields, a number that Arrow can parse has only one reading.
+        for typed in (True, False)[header.delimiter != "," :]:
+            options = _arrow_options(header, tuple(where.items()), measures, quotes > 0, typed)
+            try:
+                parsed = pyarrow.csv.read_csv(pa.BufferReader(body), *options)
+            except pa.ArrowInvalid:
+                continue
             columns = {
-                key: cells if key in measures else as_labels(cells)
+                key: whole_array(cells) if key in measures else as_labels(cells)
                 for key, cells in zip(where, parsed.columns, strict=True)
             }
             names = tuple(map(clean, header.cells))
@@ -106,10 +107,15 @@ def _as_header(line: bytes, wanted: frozenset[str]) -> _Header:
 
 @lru_cache(maxsize=256)
 def _arrow_options(
-    header: _Header, where: tuple[tuple[str, int], ...], measures: frozenset[str], quoted: bool
+    header: _Header,
+    where: tuple[tuple[str, int], ...],
+    measures: frozenset[str],
+    quoted: bool,
+    typed: bool,
 ) -> tuple[pyarrow.csv.ReadOptions, pyarrow.csv.ParseOptions, pyarrow.csv.ConvertOptions]:
     names = [str(at) for at in range(len(header.cells))]
-    types = {str(at): pa.string() if key in measures else _LABELS for key, at in where}
+    measure = pa.float64() if typed else pa.string()
+    types = {str(at): measure if key in measures else _LABELS for key, at in where}
     return (
         pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
         # Blank lines are kept as rows, so that messages give true row numbers.
@@ -117,7 +123,10 @@ def _arrow_options(
             delimiter=header.delimiter, ignore_empty_lines=False, newlines_in_values=quoted
         ),
         pyarrow.csv.ConvertOptions(
-            column_types=types, include_columns=list(types), check_utf8=False
+            column_types=types,
+            include_columns=list(types),
+            check_utf8=False,
+            null_values=["", "NA"],
         ),
     )
 

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -35,15 +35,12 @@ class Labels(NamedTuple):
 
     def where(self, test: Callable[[str], bool]) -> np.ndarray:
         """For each row, whether its text passes the test."""
-        return np.array([test(text) for text in self.texts], dtype=bool)[self.codes]
+        return np.array([test(text) for text in self.texts], dtype=bool).take(self.codes)
 
     def renamed(self, rename: Callable[[str], str]) -> "Labels":
         """With new texts, which are merged where they are now equal."""
-        texts = tuple(map(rename, self.texts))
-        if len(set(texts)) == len(texts):
-            return Labels(texts, self.codes)
-        merged = Labels.of(texts)
-        return Labels(merged.texts, merged.codes[self.codes])
+        texts, places = _for_column(_renamed, len(self.texts))(self.texts, rename)
+        return Labels(texts, self.codes if places is None else places.take(self.codes))
 
     def used(self) -> list[str]:
         counts = np.bincount(self.codes, minlength=len(self.texts))
@@ -51,10 +48,10 @@ class Labels(NamedTuple):
 
 
 # A column of measurements has too many distinct texts for Labels, and stays in Arrow.
-Column = Labels | pa.Array | pa.ChunkedArray
+Column: TypeAlias = Labels | pa.Array | pa.ChunkedArray
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Table:
     """The wanted columns of a file, by `column_key`, and a selection of its rows."""
 
@@ -75,7 +72,10 @@ class Table:
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that the file has."""
-        return next((name for name in names if name in self.columns), None)
+        for name in names:
+            if name in self.columns:
+                return name
+        return None
 
     def require(self, *names: str, cure: str = "Add it, or correct the header.") -> str:
         if found := self.find(*names):
@@ -90,7 +90,11 @@ class Table:
             if rows.all():
                 return self
             rows = rows.nonzero()[0]
-        return replace(self, selection=rows if self.selection is None else self.selection[rows])
+        return self._showing(rows if self.selection is None else self.selection[rows])
+
+    def _showing(self, selection: np.ndarray | None) -> "Table":
+        shared = self.name, self.header, self.columns, self.size, self.first_row, self.delimiter
+        return Table(*shared, selection, self.mended)
 
     def row_number(self, index: int) -> int:
         """A row's number as an editor or spreadsheet shows it."""
@@ -131,7 +135,7 @@ class Table:
     def distinct_numbers(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """A column as a few numbers, perhaps repeated or unused, and each row's index into them."""
         labels = self._raw(column)
-        parse = _numbers if len(labels.texts) < 1000 else _numbers.__wrapped__
+        parse = _for_column(_numbers, len(labels.texts))
         values, wrong, doubtful = parse(labels.texts, ".")
         if doubtful is not None and doubtful[labels.codes].any():
             values, wrong, _ = parse(labels.texts, self._decimal_mark(column, labels))
@@ -145,9 +149,9 @@ class Table:
 
         Day against month is settled for all of them together, over the whole file.
         """
-        whole = replace(self, selection=None)
+        whole = self._showing(None)
         texts = tuple(whole._raw(column).texts for column in columns)
-        settle = _dates if sum(map(len, texts)) < 1000 else _dates.__wrapped__
+        settle = _for_column(_dates, sum(map(len, texts)))
         choices = settle(texts, dates.date_in_name(self.name), times)
         if len(choices) != 1:
             whole._refuse_dates(columns, ambiguous=bool(choices))
@@ -156,7 +160,7 @@ class Table:
             codes = self._raw(column).codes
             if wrong is not None:
                 self.refuse(wrong[codes], column, "is not a date. Write it as 2024-01-06.")
-            found.append(values[codes])
+            found.append(values.take(codes))
         return found
 
     def _raw(self, column: str) -> Labels:
@@ -164,15 +168,19 @@ class Table:
         if not isinstance(cells, Labels):
             chosen = cells if self.selection is None else cells.take(self.selection)
             return Labels.of([text or "" for text in chosen.cast(pa.string()).to_pylist()])
-        return cells if self.selection is None else Labels(cells.texts, cells.codes[self.selection])
+        return (
+            cells
+            if self.selection is None
+            else Labels(cells.texts, cells.codes.take(self.selection))
+        )
 
     def _plain_numbers(self, cells: pa.Array) -> np.ndarray | None:
-        if self.selection is not None:
-            cells = cells.take(self.selection)
         if pa.types.is_string(cells.type):
             # Beside decimal commas, 1.234 is over a thousand.
             if self._marks_elsewhere() == {","} or self.delimiter == ";":
                 return None
+            if self.selection is not None:
+                cells = cells.take(self.selection)
             try:
                 cells = cells.cast(pa.float64())
             except pa.ArrowInvalid:
@@ -181,7 +189,11 @@ class Table:
                     cells = pc.if_else(pc.is_in(cells, _MISSING), None, cells).cast(pa.float64())
                 except pa.ArrowInvalid:
                     return None
-        return np.asarray(cells, dtype=np.float64)
+            return np.asarray(cells)
+        if self.selection is not None and (cells.null_count or cells.type != pa.float64()):
+            return np.asarray(cells.take(self.selection), dtype=np.float64)
+        values = np.asarray(cells, dtype=np.float64)
+        return values if self.selection is None else values.take(self.selection)
 
     def _marks_elsewhere(self, thorough: bool = False) -> set[str]:
         if self.delimiter in (",", None) and not thorough:
@@ -195,7 +207,7 @@ class Table:
             return "," if marks == {","} else "."
         unclear = labels.where(lambda text: numbers.readings(text).is_ambiguous)
         has_comma = any("," in text for text in texts)
-        marks = numbers.marks_shown(replace(self, selection=None)._raw(column).texts)
+        marks = numbers.marks_shown(self._showing(None)._raw(column).texts)
         marks = marks or self._marks_elsewhere(thorough=True)
         # R's write.csv2 gives decimal commas beside levels that, being text, keep their points.
         if marks == {","} or (marks == {"."} and not (has_comma and self.delimiter == ";")):
@@ -224,7 +236,19 @@ class Table:
         raise InputError(f"{self.name}: its dates are in mixed forms. Write them as 2024-01-06.")
 
 
-# Files of one hub repeat the same few levels, horizons and dates, so whole columns are cached.
+def _for_column(cached: Any, distinct: int) -> Any:
+    """Files of one hub repeat the same few names, levels and dates, so short columns are cached."""
+    return cached if distinct < 1000 else cached.__wrapped__
+
+
+@lru_cache(maxsize=256)
+def _renamed(
+    texts: tuple[str, ...], rename: Callable[[str], str]
+) -> tuple[tuple[str, ...], np.ndarray | None]:
+    merged = Labels.of([rename(text) for text in texts])
+    return merged.texts, merged.codes if len(merged.texts) < len(texts) else None
+
+
 @lru_cache(maxsize=256)
 def _numbers(
     texts: tuple[str, ...], mark: str
