@@ -15,7 +15,8 @@ from angular_dask.evaluation.significance import overlapping_steps
 
 _FEWEST_ORIGINS = 8
 _FEWEST_BLOCKS = 3
-_SERIES_AT_ONCE = 256
+_SERIES_AT_ONCE = 32
+_SAFE_EXPONENT = 600
 
 
 def skill_intervals(
@@ -101,12 +102,18 @@ def _mean_log_ratios(sums: np.ndarray, against: np.ndarray, times: np.ndarray) -
         some = slice(first, first + _SERIES_AT_ONCE)
         theirs = against[some] @ times
         for row, by_origin in enumerate(sums):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                logs = np.log(by_origin[some] @ times / theirs)
-            # A resample can miss every origin at which a series scored above 0.
-            there = np.isfinite(logs)
-            total[row] += logs.sum(axis=0, where=there)
-            count[row] += there.sum(axis=0)
+            with np.errstate(all="ignore"):
+                ratios = by_origin[some] @ times / theirs
+                # One logarithm of a product is much quicker than a logarithm for each series.
+                logs = np.log(ratios.prod(axis=0))
+                used = np.full(len(logs), len(ratios))
+                # A resample can miss every origin at which a series scored above 0.
+                odd = ~(np.abs(logs) < _SAFE_EXPONENT)
+                each = np.log(ratios[:, odd])
+            there = np.isfinite(each)
+            logs[odd], used[odd] = each.sum(axis=0, where=there), there.sum(axis=0)
+            total[row] += logs
+            count[row] += used
     return total / np.where(count > 0, count, np.nan)
 
 

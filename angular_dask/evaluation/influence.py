@@ -51,17 +51,18 @@ def influential_cells(
     shares = ratio(part, found["mean"]).fillna(0)
     largest = shares.max(["window", "combiner"]).transpose(*_CELL).values
     least = max(share, _TIMES_EVEN_SHARE / max(1, int(found["n"])))
-    rows = [
-        _describe(comparison.results, shares, dict(zip(_CELL, place, strict=True)))
-        for place in np.argwhere(largest >= least)
-    ]
+    places = zip(_CELL, np.nonzero(largest >= least), strict=True)
+    picked = {dim: xr.DataArray(positions, dims="cell") for dim, positions in places}
+    if not picked["series"].size:
+        return pd.DataFrame(columns=_COLUMNS)
+    needed = ["score", "observed", "member", "forecaster_score", "forecaster_forecast"]
+    cells = comparison.results[needed].assign(share=shares).isel(picked).compute()
+    rows = [_describe(cells.isel(cell=i)) for i in range(cells.sizes["cell"])]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
 
 
-def _describe(results: xr.Dataset, shares: xr.DataArray, place: dict[str, int]) -> dict[str, Any]:
-    needed = ["score", "observed", "member", "forecaster_score", "forecaster_forecast"]
-    cell = results[needed].isel(place).assign(share=shares.isel(place)).compute()
+def _describe(cell: xr.Dataset) -> dict[str, Any]:
     worst = cell[["share", "score"]].isel(cell["share"].argmax(...))
     row = {
         "series": str(cell["series"].values),

@@ -22,6 +22,7 @@ from angular_dask.report.figures.skill import MOST_BARS
 from angular_dask.report.findings import Findings
 from angular_dask.report.wording import listed, signed
 
+_MOST_BARS_IN_ONE_ROW = 20
 _SETTINGS = {
     "font.size": 10.5,
     "text.color": style.INK,
@@ -51,17 +52,9 @@ def angle_pictures(findings: Findings, groups: Groups, alone: Iterable[str]) -> 
         )
         pictures.append(_picture("Skill at each fixed angle", caption, draw))
         if groups not in (None, "series"):
-            caption = "The same for each group of series, under the first weighting."
+            caption = "The same for each group of series, with the first of those weightings."
             draw = partial(draw, groups=groups, alone=alone)
             pictures.append(_picture("Fixed angles by group", caption, draw))
-    pictures.append(
-        _picture(
-            "One cell, combined three ways",
-            "The members’ CDFs, averaged with equal weights. Horizontal averaging keeps their "
-            "width; vertical averaging spreads to cover their disagreement; an angle lies between.",
-            partial(figures.cell_cdfs, results, window=window),
-        )
-    )
     if tuners := tuning(chosen_angles(results).sel(window=window).compute()):
         best = findings.combiners["combiner"].iloc[0]
         shown = list(dict.fromkeys([best] * (best in tuners and "switching" not in best) + tuners))
@@ -73,11 +66,19 @@ def angle_pictures(findings: Findings, groups: Groups, alone: Iterable[str]) -> 
             ),
             _picture(
                 "How the choice moved",
-                "The chosen angle in the largest series. Jumps mean that the past hardly favoured "
-                "one angle over another.",
+                "The chosen angle in the largest series. A jump follows a large miss, or a past that "
+                "hardly favours one angle over another.",
                 partial(figures.angle_paths, results, window=window, combiner=shown[0]),
             ),
         ]
+    pictures.append(
+        _picture(
+            "One cell, combined three ways",
+            "The members’ CDFs, averaged with equal weights. Horizontal averaging keeps their "
+            "width; vertical averaging spreads to cover their disagreement; an angle lies between.",
+            partial(figures.cell_cdfs, results, window=window),
+        )
+    )
     return pictures
 
 
@@ -104,7 +105,13 @@ def skill_pictures(findings: Findings) -> list[Picture]:
         "are.",
         partial(figures.skill_by_level, results, combiners=shown, **options),
     )
-    return [*_series_picture(findings), by_level, *pictures]
+    to_date = _picture(
+        "Skill to date",
+        "What the ranking would have said on each date. A step is one bad week; a level line is "
+        "a steady difference.",
+        partial(figures.skill_to_date, results, combiners=shown, **options),
+    )
+    return [*_series_picture(findings), to_date, by_level, *pictures]
 
 
 def fan_pictures(findings: Findings) -> list[Picture]:
@@ -123,7 +130,10 @@ def fan_pictures(findings: Findings) -> list[Picture]:
             chosen.setdefault(name, f"Number {by_size.index(name) + 1:,} by size.")
     combiner = findings.combiners["combiner"].iloc[0]
     draw = partial(figures.fan_chart, results, combiner=combiner, window=findings.window)
-    return [_picture(name, words, partial(draw, series=name)) for name, words in chosen.items()]
+    return [
+        _picture(style.series_words(name), words, partial(draw, series=name))
+        for name, words in chosen.items()
+    ]
 
 
 def members_picture(findings: Findings) -> Picture:
@@ -137,14 +147,14 @@ def _series_picture(findings: Findings) -> list[Picture]:
     skill = findings.by_series[entry].dropna().sort_values()
     if len(skill) < 2:
         return []
-    caption = f"{entry} against {findings.benchmark}."
+    caption = f"Bars to the right are series in which {entry} beat {findings.benchmark}."
     height = style.SIZE[1]
     if len(skill) > MOST_BARS:
         caption += (
             f" Best: {listed(list(skill.index[:-4:-1]))}. Worst: {listed(list(skill.index[:3]))}."
         )
-    else:
-        height = max(height, 0.8 + 0.17 * len(skill))
+    elif len(skill) > _MOST_BARS_IN_ONE_ROW:
+        height = max(2.25 * height, 0.8 + 0.16 * len(skill))
     draw = partial(
         figures.skill_by_series,
         findings.results,
@@ -167,4 +177,4 @@ def _picture(
         image = io.BytesIO()
         figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type"]))
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-    return Picture(title, caption, source, is_tall=height > 1.4 * style.SIZE[1])
+    return Picture(title, caption, source, is_tall=height > style.SIZE[1])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from angular_dask.evaluation.comparison import Comparison, names_of
 from angular_dask.evaluation.groups import ALL, Groups, series_groups
@@ -20,6 +21,10 @@ Rows = list[dict[Any, Any]]
 _MOST_COLUMNS = 5
 _MOST_PARTS = 40
 _MOST_TESTED = 9
+_MOST_CELLS = 8
+_THIN_SHARE = 0.05
+_LESSER_SHARE = 0.001
+_CELL = ("series", "origin", "horizon")
 
 
 def ranking_rows(findings: Findings) -> Rows:
@@ -90,6 +95,7 @@ def forecaster_table(findings: Findings) -> dict[str, Any] | None:
     table["relative_wis"] /= scale.item()
     table["is_benchmark"] = table["forecaster"] == findings.benchmark_entry
     table["cells"] = table["n"] / table["n"].max()
+    table["is_thin"] = table["cells"] < _THIN_SHARE
     absent = len(names_of(entries, "forecaster")) - (table["role"] != "combiner").sum()
     return {"rows": _rows(table), "absent": int(absent)}
 
@@ -97,27 +103,32 @@ def forecaster_table(findings: Findings) -> dict[str, Any] | None:
 def influence_table(findings: Findings) -> dict[str, Any] | None:
     """The cells that drive a mean, and the mean scores that would be left without them."""
     comparison = Comparison.of(findings.entries, benchmark=findings.benchmark_entry)
-    score = findings.entries["score"].where(comparison.counted)
-    cells = influential_cells(findings.entries.assign(score=score))
+    entries = findings.entries.assign(score=findings.entries["score"].where(comparison.counted))
+    cells = influential_cells(entries)
     if cells.empty:
         return None
-    spared = comparison.counted
-    for cell in cells.itertuples():
-        here = [spared[dim] == getattr(cell, dim) for dim in ("series", "origin", "horizon")]
-        spared = spared & ~(here[0] & here[1] & here[2])
-    rest = findings.entries.assign(score=score.where(spared))
-    without = tabulate(Comparison.of(rest, benchmark=findings.benchmark_entry), series_groups(rest))
-    means = without[["score", "skill"]].sel(group=ALL).isel(window=0).to_dataframe()
-    means = findings.combiners.join(means[["score", "skill"]], rsuffix="_without")
-    hardest_hit = (means["score_without"] / means["score"]).idxmin()
+    culprits = cells["forecaster"].dropna().unique().tolist()
+    if culprits:
+        # A member that went wild once has often done so elsewhere, a little less.
+        lesser = influential_cells(entries, share=_LESSER_SHARE)
+        is_large = lesser["share"] >= cells["share"].min()
+        cells = lesser[is_large | lesser["forecaster"].isin(culprits)]
+    spared = xr.ones_like(entries["observed"].transpose(*_CELL).compute(), dtype=bool)
+    spared.values[tuple(entries.indexes[dim].get_indexer(cells[dim]) for dim in _CELL)] = False
+    rest = entries.assign(score=entries["score"].where(spared))
+    table = tabulate(Comparison.of(rest, benchmark=findings.benchmark_entry), series_groups(rest))
+    ranking = findings.combiners
+    without = table.sel(group=ALL).isel(window=0).to_dataframe().loc[ranking.index]
+    hardest_hit = (without["score"] / ranking["score"]).fillna(np.inf).idxmin()
     return {
-        "rows": _rows(cells),
-        "forecasters": cells["forecaster"].dropna().unique().tolist(),
+        "rows": _rows(cells.drop_duplicates(["series", "origin"]).head(_MOST_CELLS)),
+        "cells": len(cells),
+        "forecasters": culprits,
         "entry": hardest_hit,
-        "score": means.at[hardest_hit, "score"],
-        "score_without": means.at[hardest_hit, "score_without"],
-        "best": means.index[0],
-        "best_without": means["skill_without"].round(9).fillna(-np.inf).idxmax(),
+        "score": ranking.at[hardest_hit, "score"],
+        "score_without": without.at[hardest_hit, "score"],
+        "best": ranking.index[0],
+        "best_without": without["skill"].round(9).fillna(-np.inf).idxmax(),
     }
 
 

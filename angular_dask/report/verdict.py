@@ -14,11 +14,14 @@ _TIE = 1e-6
 
 @dataclass(frozen=True)
 class Verdict:
-    """`tone` is gain, unsure or none; `strength` says the same in words."""
+    """`tone` is gain, unsure or none; `strength` says the same in words.
+
+    The headline is in pieces: plain words and a name in turn.
+    """
 
     tone: str
     strength: str
-    headline: str
+    headline: list[str]
     reasons: list[str] = field(default_factory=list)
 
 
@@ -26,46 +29,59 @@ def judge(findings: Findings) -> Verdict:
     """Who came first, by how much, and whether that would survive a second look."""
     if not findings.is_scored:
         return _unscored(findings)
-    benchmark = benchmark_words(findings)
     if findings.challengers.empty:
         score = number(findings.ranking["score"].iloc[0])
         return Verdict(
             "none",
             "Nothing to compare",
-            f"{findings.benchmark_entry} is the only combiner here. Its mean score is {score}.",
+            [
+                "The only combiner here is ",
+                findings.benchmark_entry,
+                f". Its mean score is {score}.",
+            ],
             ["Backtest more combiners, or name a forecaster as the benchmark."],
         )
     entry, best = str(findings.challengers.index[0]), findings.challengers.iloc[0]
     if best["skill"] <= _TIE:
-        return _no_gain(findings, entry, best, benchmark)
+        return _no_gain(findings, entry, best)
     tone, strength, evidence = _evidence(findings, best)
-    headline = f"{entry} is the best combiner: {percent(best['skill'])} better than {benchmark}."
+    headline = [
+        "The best combiner is ",
+        entry,
+        f": {percent(best['skill'])} better than {_introduction(findings)}",
+        findings.benchmark_entry,
+        ".",
+    ]
     return Verdict(
-        tone, strength, headline, [evidence, _breadth(findings, entry), *_rivals(findings)]
+        tone,
+        strength,
+        headline,
+        [evidence, " ".join([_breadth(findings, entry), *_rivals(findings)])],
     )
 
 
-def benchmark_words(findings: Findings) -> str:
-    """The benchmark, introduced if it is a hub's ensemble."""
+def _introduction(findings: Findings) -> str:
     name = findings.benchmark_entry
     if name in references(findings.results) and "ensemble" in name.lower():
-        return f"the hub’s own {name}"
-    return name
+        return "the hub’s own "
+    return ""
 
 
 def _unscored(findings: Findings) -> Verdict:
     if findings.ranking["n"].any():
         reason = "In every series some combiner scored exactly 0, so there is no ratio of scores."
-        return Verdict("none", "No verdict", "Skill cannot be measured on these results.", [reason])
+        return Verdict(
+            "none", "No verdict", ["Skill cannot be measured on these results."], [reason]
+        )
     reason = (
         f"The results have {counted(findings.results.sizes['origin'], 'origin')}, and no cell "
         f"after the burn-in has both an observation and a forecast from every combiner and the "
         f"benchmark. Wait for more observations, or backtest with a shorter burn-in."
     )
-    return Verdict("none", "No verdict", "There is nothing to score yet.", [reason])
+    return Verdict("none", "No verdict", ["There is nothing to score yet."], [reason])
 
 
-def _no_gain(findings: Findings, entry: str, best: Any, benchmark: str) -> Verdict:
+def _no_gain(findings: Findings, entry: str, best: Any) -> Verdict:
     if best["skill"] >= -_TIE:
         reason = f"The closest, {entry}, scores the same."
     else:
@@ -76,7 +92,11 @@ def _no_gain(findings: Findings, entry: str, best: Any, benchmark: str) -> Verdi
             size = "more than noise" if best["high"] < 0 else "within the noise"
             reason += f", which is {size}: its 95% interval is {_span(best['low'], best['high'])}."
     other = "other " * (findings.benchmark_entry in findings.combiners.index)
-    headline = f"No {other}combiner beats {benchmark}."
+    headline = [
+        f"No {other}combiner beats {_introduction(findings)}",
+        findings.benchmark_entry,
+        ".",
+    ]
     return Verdict("none", "No gain", headline, [reason, _breadth(findings, entry)])
 
 
@@ -108,14 +128,14 @@ def _breadth(findings: Findings, entry: str) -> str:
     skill = findings.by_series[entry].dropna()
     ranking = findings.ranking
     words = (
-        f"Its mean score is {number(ranking.at[entry, 'score'])} against "
+        f"mean score is {number(ranking.at[entry, 'score'])} against "
         f"{number(ranking.at[findings.benchmark_entry, 'score'])}"
     )
     if len(skill) > 1:
         words += f", and it is ahead in {(skill > _TIE).sum():,} of {len(skill):,} series"
-    if len(findings.results["window"]) == 1 and findings.ranking.at[entry, "is_combiner"]:
-        words += f" ({findings.window} window)"
-    return f"{words}."
+    if findings.results.sizes["window"] == 1:
+        return f"With the {findings.window} window, the only one tried, its {words}."
+    return f"Its {words}."
 
 
 def _rivals(findings: Findings) -> list[str]:
@@ -124,14 +144,14 @@ def _rivals(findings: Findings) -> list[str]:
     if len(findings.challengers) > 1 and combiners["low"].notna().all():
         close = close_to_best(findings)
         sentences.append(
-            f"The data cannot tell it from {listed(close)}."
+            f"Its lead over {listed(close)} is within the noise."
             if close
-            else "It is also clearly ahead of every other combiner."
+            else "It is clearly ahead of every other combiner."
         )
     lowest = combiners["score"].idxmin()
     if combiners.at[lowest, "score"] < combiners["score"].iloc[0] * (1 - 1e-4):
         sentences.append(f"By mean score, in which large series count for more, {lowest} is first.")
-    return [" ".join(sentences)] if sentences else []
+    return sentences
 
 
 def _span(low: float, high: float) -> str:

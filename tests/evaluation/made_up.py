@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scoringrules
 import xarray as xr
 from scipy.special import ndtri
 
@@ -11,14 +12,16 @@ CELL = ("series", "origin", "horizon")
 LEVELS = np.array(HUB_LEVELS)
 
 
-def from_scores(combiners, forecasters=None, *, series=None, horizons=None, burn_in=0):
+def from_scores(
+    combiners, forecasters=None, *, series=None, horizons=None, burn_in=0, levels=LEVELS
+):
     """Results whose scores are the given {name: array (series, origin, horizon)}."""
     score = np.array(list(combiners.values()), dtype=float)
     forecasters = forecasters or {"team": np.ones(score.shape[1:])}
     theirs = np.stack([np.array(one, dtype=float) for one in forecasters.values()], axis=-1)
     n_series, n_origins, n_horizons = score.shape[1:]
     # Against an observation of 0, a forecast that is sure of x has a WIS of exactly x.
-    sure = np.ones(len(LEVELS))
+    sure = np.ones(len(levels))
     return xr.Dataset(
         {
             "score": (("window", "combiner", *CELL), score[None]),
@@ -39,7 +42,7 @@ def from_scores(combiners, forecasters=None, *, series=None, horizons=None, burn
             "origin": pd.date_range("2024-01-06", periods=n_origins, freq="7D"),
             "horizon": horizons or np.arange(1, n_horizons + 1),
             "forecaster": list(forecasters),
-            "quantile": LEVELS,
+            "quantile": levels,
         },
         attrs={
             "format_version": 1,
@@ -52,14 +55,13 @@ def from_scores(combiners, forecasters=None, *, series=None, horizons=None, burn
 
 def from_quantiles(combiners, observed, *, levels=LEVELS, **options):
     """Results for {name: array (series, origin, horizon, quantile)}, scored by scoringrules."""
-    import scoringrules
-
     scores = {
         name: 2 * scoringrules.quantile_score(observed[..., None], q, levels, backend="numpy")
         for name, q in combiners.items()
     }
-    results = from_scores({name: s.mean(-1) for name, s in scores.items()}, **options)
-    results = results.reindex(quantile=levels)
+    results = from_scores(
+        {name: s.mean(-1) for name, s in scores.items()}, levels=levels, **options
+    )
     results["forecast"].values = np.array(list(combiners.values()), dtype=float)[None]
     results["observed"].values = observed
     return results

@@ -132,6 +132,14 @@ def test_intervals_cover_the_true_skill_and_joint_ones_survive_picking_the_best(
     assert (best["joint_low"] > 10).mean() < 0.05 < (best["low"] > 10).mean()
 
 
+def test_resamples_in_which_a_series_scores_zero_still_give_an_interval():
+    results = study(np.random.default_rng(8), [0.5])
+    results["score"][0, :, 0, 1:] = 0
+    row = ad.evaluation.skill_intervals(results).iloc[1]
+    assert row["skill"] == pytest.approx(ad.summarize(results)["skill"][1])
+    assert 30 < row["low"] < row["skill"] < row["high"] < 70
+
+
 @pytest.mark.parametrize("burn_in", [9, 20])
 def test_too_few_origins_give_no_interval(burn_in):
     results = study(np.random.default_rng(7), [0.5], origins=20)

@@ -6,7 +6,12 @@
 from angular_dask.report.figures.angles import angle_histogram, angle_paths, skill_by_angle
 from angular_dask.report.figures.cdfs import cell_cdfs
 from angular_dask.report.figures.forecasts import fan_chart, members_per_origin
-from angular_dask.report.figures.skill import reliability, skill_by_level, skill_by_series
+from angular_dask.report.figures.skill import (
+    reliability,
+    skill_by_level,
+    skill_by_series,
+    skill_to_date,
+)
 
 __all__ = [
     "angle_histogram",
@@ -18,4 +23,5 @@ __all__ = [
     "skill_by_angle",
     "skill_by_level",
     "skill_by_series",
+    "skill_to_date",
 ]

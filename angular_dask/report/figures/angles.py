@@ -64,7 +64,7 @@ def skill_by_angle(
 def angle_histogram(
     results: Results, *, ax: Axes | None = None, combiners: Names = None, window: str | None = None
 ) -> Axes:
-    """How often each angle was chosen; by default, by the two combiners whose choice varies most."""
+    """How often each angle was chosen; by default, by the first two combiners that tune it."""
     chosen = angles.chosen_angles(in_window(results, window)).isel(window=0).compute()
     names = tuning(chosen)[:2] if combiners is None else checked(chosen, "combiner", combiners)
     picks = {name: chosen.sel(combiner=name).values for name in names}
@@ -83,6 +83,7 @@ def angle_histogram(
         entries.append((bars[0], name))
     ax.set_xlim(0, 90)
     ax.set_xticks(_TICKS, [f"{tick}°" for tick in _TICKS])
+    style.value_axis(ax.yaxis)
     style.legend(ax, entries)
     return ax
 
@@ -103,7 +104,7 @@ def angle_paths(
     chosen = angles.chosen_angles(dataset).isel(window=0).sel(series=names).compute()
     combiner = pick(chosen, "combiner", combiner or next(iter(tuning(chosen)), None))
     paths = chosen.sel(combiner=combiner).transpose("series", "origin")
-    ax = style.axes(ax, "Origin", f"Angle of {style.label(combiner, 24)}")
+    ax = style.axes(ax, "Origin", f"Angle ({style.label(combiner, 24)})")
     if paths.isnull().all():
         return style.nothing_to_show(ax, "No combiner chose an angle")
     entries = [
@@ -118,7 +119,7 @@ def angle_paths(
 
 
 def tuning(chosen: xr.DataArray) -> list[str]:
-    """The combiners whose angle varies: the paper's two first, then by how many angles they used."""
+    """The combiners whose angle varies: the paper's two first, then the most varied."""
     used = {}
     for name in names_of(chosen, "combiner"):
         values = chosen.sel(combiner=name).values

@@ -42,7 +42,7 @@ def fan_chart(
     one = dataset[["forecast", "observed"]].isel(window=0).assign(date=_target_dates(dataset))
     one = one.sel(series=pick(dataset, "series", series), combiner=combiner)
     one = one.transpose("origin", "horizon", "quantile").compute()
-    ax = style.axes(ax, "Date", style.label(series, 30))
+    ax = style.axes(ax, "Date", style.label(style.series_words(series), 30))
     issued = np.flatnonzero(one["forecast"].notnull().any(["horizon", "quantile"]).values)
     if not len(issued):
         return style.nothing_to_show(ax, "No forecasts")
@@ -63,7 +63,7 @@ def fan_chart(
     (middle,) = ax.plot(dates, median, color=style.BLUE, linewidth=1.5)
     seen = one[["date", "observed"]].to_dataframe().groupby("date")["observed"].first().dropna()
     (dots,) = ax.plot(seen.index, seen, "o-", color=style.INK, markersize=2.6, linewidth=0.6)
-    if np.ptp(seen.to_numpy()) > 0 if len(seen) else False:
+    if seen.nunique() > 1:
         reach = seen.max() - seen.min()
         bottom, top = np.nanmin(values), np.nanmax(values)
         bottom, top = max(bottom, seen.min() - reach), min(top, seen.max() + reach)

@@ -1,10 +1,11 @@
-"""Where in the distribution, and in which series, a combiner gains or loses."""
+"""At which levels, in which series and when a combiner gains or loses."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from angular_dask.evaluation.averaging import as_skill, has_zero, log_ratio, mean_over
 from angular_dask.evaluation.comparison import Comparison, Results, names_of, pick
 from angular_dask.evaluation.groups import ALL
 from angular_dask.evaluation.profiles import scores_by_level
@@ -77,7 +78,7 @@ def skill_by_series(
     skill = table["skill"].sel(combiner=combiner).isel(window=0).to_series().dropna()
     skill = skill.sort_values(ascending=False, kind="stable")
 
-    ax = style.axes(ax, f"Skill of {style.label(combiner, 30)} (%)", "Series")
+    ax = style.axes(ax, f"Skill (%) of {style.label(combiner, 30)}", "Series")
     if skill.empty:
         return style.nothing_to_show(ax, "No scored cells")
     values, places = skill.to_numpy(), np.arange(len(skill))
@@ -99,6 +100,31 @@ def skill_by_series(
     return ax
 
 
+def skill_to_date(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    combiners: Names = None,
+    window: str | None = None,
+    benchmark: str | None = None,
+) -> Axes:
+    """Skill over the origins up to each date: a steady lead, or one won in a few weeks?"""
+    dataset, names, against = narrowed(in_window(results, window), combiners, benchmark)
+    comparison = Comparison.of(dataset, benchmark=against)
+    totals = comparison.score.isel(window=0).sum("horizon").compute().cumsum("origin")
+    ratios = log_ratio(totals, totals.sel(combiner=against), has_zero(totals, ["combiner"]))
+    skill = as_skill(mean_over(ratios, ["series"])).dropna("origin", how="all")
+    # The first few means swing so widely that they would flatten the rest.
+    skill = skill.isel(origin=slice(skill.sizes["origin"] // 10, None))
+    ax = style.axes(ax, "Last origin counted", "Skill to date (%)")
+    if not skill.size:
+        return style.nothing_to_show(ax, "No scored cells")
+    style.skill_axis(ax, "y", skill.values)
+    _draw_lines(ax, skill, "origin", names, against)
+    style.date_axis(ax)
+    return ax
+
+
 def _profile(
     results: Results, combiners: Names, window: str | None, benchmark: str | None, variable: str
 ) -> tuple[xr.DataArray, list[str], str]:
@@ -108,13 +134,17 @@ def _profile(
 
 
 def _draw_levels(ax: Axes, profile: xr.DataArray, names: list[str], against: str) -> None:
-    looks = {name: style.line(i) for i, name in enumerate(names)}
-    looks[against] = {"color": style.INK, "linewidth": 1.1}
-    marker = "o" if profile.sizes["quantile"] < 6 else None
-    entries = [
-        (ax.plot(profile["quantile"], profile.sel(combiner=name), marker=marker, **look)[0], name)
-        for name, look in looks.items()
-    ]
+    _draw_lines(ax, profile, "quantile", names, against)
     ax.set(xlim=(0, 1), xticks=[0, 0.25, 0.5, 0.75, 1])
     ax.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _draw_lines(ax: Axes, lines: xr.DataArray, along: str, names: list[str], against: str) -> None:
+    looks = {name: style.line(i) for i, name in enumerate(n for n in names if n != against)}
+    looks[against] = {"color": style.INK, "linewidth": 1.1}
+    marker = "o" if lines.sizes[along] < 6 else None
+    entries = [
+        (ax.plot(lines[along], lines.sel(combiner=name), marker=marker, **look)[0], name)
+        for name, look in looks.items()
+    ]
     style.legend(ax, entries)

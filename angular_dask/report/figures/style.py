@@ -27,7 +27,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
 MOST_LINES = 5
 
-_LEGEND_LETTERS = 58
+_LEGEND_LETTERS = 54
 _RATIO_TICKS = (-1e6, -1e5, -1e4, -3000, -1000, -400, -200, -100, -50, 0, 25, 50, 75, 90, 99)
 
 
@@ -64,6 +64,11 @@ def label(name: object, most: int = 44) -> str:
     return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def series_words(name: str) -> str:
+    """A series' name; a bare code such as 06 is said to be one."""
+    return f"Series {name}" if name.isdigit() else name
+
+
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     """A legend above the axes, where it hides no data."""
     labels = [label(name) for _, name in entries]
@@ -72,9 +77,9 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         labels,
         loc="lower left",
         bbox_to_anchor=(0, 1.02),
-        ncols=max(1, _LEGEND_LETTERS // (max(map(len, labels)) + 6)),
+        ncols=_most_columns(labels),
         frameon=False,
-        fontsize="small",
+        fontsize=9.5,
         borderpad=0,
         borderaxespad=0,
         columnspacing=1.2,
@@ -82,6 +87,14 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         handletextpad=0.5,
         labelspacing=0.25,
     )
+
+
+def _most_columns(labels: list[str]) -> int:
+    widths = np.array([len(text) + 6 for text in labels])
+    for columns in range(len(labels), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, columns)) <= _LEGEND_LETTERS:
+            return columns
+    return 1
 
 
 def nothing_to_show(ax: Axes, reason: str) -> Axes:
@@ -101,7 +114,7 @@ def date_axis(ax: Axes) -> None:
 
 
 def value_axis(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(5))
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _minus(f"{value:z,.10g}")))
 
 
