@@ -3,12 +3,20 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from angular_dask.combiners.pool import Flags, Pool, cell_scales, inverse_weights, trimmed
+from angular_dask.combiners.pool import (
+    Flags,
+    Pool,
+    cell_scales,
+    inverse_weights,
+    remoteness,
+    trimmed,
+)
 from angular_dask.combiners.scoring import Score
 from angular_dask.errors import InputError
 from angular_dask.kernels import curves as curve
@@ -82,6 +90,27 @@ class Cells:
         """(cell, forecaster), from penalties over (row, forecaster)."""
         return inverse_weights(self.by_cell(penalties), self.members, powers)
 
+    def pool(
+        self,
+        penalties: Floats,
+        power: float | Floats,
+        screen: float | Floats,
+        trim: float | Floats,
+        trimming: str,
+        scale: str | float,
+    ) -> Pool:
+        """The members weighted, screened and trimmed. Each number may differ by cell."""
+        weights = self.weights(penalties, power)
+        if np.isfinite(screen).any():
+            near = weights * (self._remoteness <= np.asarray(screen)[..., None] * (1 + 1e-9))
+            weights = np.where(near.any(axis=1, keepdims=True), near, weights)
+        weights = trimmed(weights, self.curves, trimming, trim)
+        return Pool(self.curves, weights, cell_scales(scale, self.curves, weights))
+
+    @cached_property
+    def _remoteness(self) -> Floats:
+        return remoteness(self.quantiles, self.members)
+
     def row_digests(self, penalties: Sequence[Floats] = ()) -> Digests:
         """One number for all of a row's input. An absent forecaster leaves it unchanged."""
         own = np.stack([self.members, *map(self.by_cell, penalties)], axis=-1)
@@ -89,13 +118,6 @@ class Cells:
         places = np.arange(len(self.observed)) % self.horizons
         cells = digest(np.stack([self.observed, self.known_at, places], -1), forecasts.sum(axis=1))
         return cells.reshape(-1, self.horizons).sum(axis=1)
-
-
-def make_pool(
-    curves: Curves, weights: Floats, trimming: str, trim: float | Floats, scale: str | float
-) -> Pool:
-    weights = trimmed(weights, curves, trimming, trim)
-    return Pool(curves, weights, cell_scales(scale, curves, weights))
 
 
 def text_digest(text: str) -> np.uint64:

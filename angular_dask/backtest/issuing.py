@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from angular_dask.backtest.cells import Cells, make_pool
+from angular_dask.backtest.cells import Cells
 from angular_dask.backtest.choice import Picks
 from angular_dask.backtest.plan import Plan, Run, Source
 from angular_dask.backtest.weights import Penalties
@@ -77,13 +77,11 @@ def _issue_run(
                 own[same] = theirs[same]
             needed &= ~same
     if needed.any():
-        curves = cells.curves if needed.all() else cells.curves.take(needed)
-        parts = []
+        combiner, parts = run.combiner, []
         for places in chosen.T:
-            weights = cells.weights(penalties, run.combiner.values("power", 1)[places])[needed]
-            trims = run.combiner.values("trim")[places[needed]]
-            pool = make_pool(curves, weights, run.combiner.trimming, trims, run.combiner.scale)
-            parts.append(_Part(score, run, pool, places[needed]))
+            power, screen, trim = (values[places] for values in combiner.pool_values)
+            pool = cells.pool(penalties, power, screen, trim, combiner.trimming, combiner.scale)
+            parts.append(_Part(score, run, pool.take(needed), places[needed]))
         forecast = np.mean([part.quantiles() for part in parts], axis=0)
         issued.forecast[needed] = forecast
         issued.score[needed] = score.of_forecasts(

@@ -1,5 +1,6 @@
 """The candidates of all combiners and windows, laid out so that each is scored only once."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,8 +35,9 @@ class Family(NamedTuple):
 
     source: Source
     power: float = 1.0
-    trimming: str = "exterior"
+    screen: float = math.inf
     trim: float = 0.0
+    trimming: str = "exterior"
     scale: str | float = "span"
     method: Method = Angular()
     transform: Transform = Transform()
@@ -130,15 +132,15 @@ def make_plan(settings: Settings, score: Score, forecasters: tuple[str, ...]) ->
 def _candidates(window: Window, combiner: Combiner) -> Iterator[Candidate]:
     source = Source.of(combiner.weighting, window)
     shared = combiner.scale, combiner.method, combiner.transform
-    for power, trim, setting, variant in zip(
-        combiner.values("power", 1).tolist(),
-        combiner.values("trim").tolist(),
+    for power, screen, trim, setting, variant in zip(
+        *(values.tolist() for values in combiner.pool_values),
         combiner.settings.tolist(),
         combiner.variants.tolist(),
         strict=True,
     ):
         trimming = combiner.trimming if trim else "exterior"
-        yield Candidate(Family(source, power, trimming, trim, *shared), setting, tuple(variant))
+        family = Family(source, power, screen, trim, trimming, *shared)
+        yield Candidate(family, setting, tuple(variant))
 
 
 def _lay_out(grids: list[list[Candidate]]) -> tuple[tuple[Sweep, ...], dict[Candidate, int]]:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from angular_dask.backtest.cells import Cells, make_pool
+from angular_dask.backtest.cells import Cells
 from angular_dask.backtest.plan import Plan
 from angular_dask.backtest.weights import Penalties
 from angular_dask.kernels.curves import Floats
@@ -16,8 +16,8 @@ def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:
     scorable = ~np.isnan(cells.observed) & cells.combinable
     latest: dict[Hashable, tuple[Floats, slice]] = {}
     for family, grid, variants, columns in plan.sweeps:
-        weights = cells.weights(penalties[family.source], family.power)
-        pool = make_pool(cells.curves, weights, family.trimming, family.trim, family.scale)
+        numbers = family.power, family.screen, family.trim
+        pool = cells.pool(penalties[family.source], *numbers, family.trimming, family.scale)
         needed = scorable
         # Neighbouring shares often trim the same members, and early weights are all equal.
         kin = (family.scale, family.method, family.transform, grid.tobytes(), variants)
@@ -27,7 +27,7 @@ def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:
             needed = scorable & ~same
         latest[kin] = pool.weights, columns
         if needed.any():
-            part = pool if needed.all() else pool.take(needed)
+            part = pool.take(needed)
             scores = plan.score.of_candidates(
                 part, family.method, grid, family.transform, variants, cells.observed[needed]
             )

@@ -11,7 +11,7 @@ from angular_dask.backtest.optimized import optimized_weights
 from angular_dask.backtest.plan import Plan, Source
 from angular_dask.backtest.windows import Window
 from angular_dask.combiners.combiner import Weighting
-from angular_dask.combiners.pool import LEAST_PENALTY
+from angular_dask.combiners.pool import LEAST_PENALTY, median_of_members
 from angular_dask.kernels.curves import Floats, Integers
 
 LEAST_ORIGINS = 5
@@ -85,10 +85,12 @@ def _inverse(record: Record, weighting: Weighting, window: Window) -> Floats:
 
 
 def _relative(record: Record, weighting: Weighting, window: Window) -> Floats:
-    scores = np.maximum(record.scores, LEAST_PENALTY)
-    members = np.maximum((~np.isnan(scores)).sum(axis=-1, keepdims=True), 1)
-    ratios = scores / (np.nansum(scores, axis=-1, keepdims=True) / members)
-    return np.where(record.seasoned(window), window.means(ratios, record.usable), np.nan)
+    """Scores against the cell's median member, so that a hard week counts as an easy one does."""
+    scores = np.maximum(record.scores, LEAST_PENALTY).reshape(-1, record.scores.shape[-1])
+    # The ratio is averaged as a share from 0 to 1, so one disaster cannot outweigh a season.
+    shares = scores / (scores + median_of_members(scores, ~np.isnan(scores)))
+    past = np.clip(window.means(shares.reshape(record.scores.shape), record.usable), 1e-6, 1 - 1e-6)
+    return np.where(record.seasoned(window), past / (1 - past), np.nan)
 
 
 def _optimized(record: Record, weighting: Weighting, window: Window) -> Floats:

@@ -60,12 +60,21 @@ _TABLE_4 = {
     for prefix, options in _PREFIXES.items()
     for name, angle in (("vertical", 90.0), ("horizontal", 0.0))
 }
+_AUTO = {
+    "weights": "relative",
+    "screen": (3, 10),
+    "power": (0, 2, 4, 8, 16),
+    "angle": (30, 60, 80),
+    "pooling": 0.8,
+    "per_horizon": True,
+    "blend": 6,
+}
 
 CATALOG: dict[str, Entry] = {
     **_TABLE_1,
     **_TABLE_3,
     **_TABLE_4,
-    "auto": Entry(Angular(), {"weights": "relative", "trim": "0:0.4:0.2", "pooling": 0.8}),
+    "auto": Entry(Angular(), _AUTO),
 }
 DEFAULTS = (*_TABLE_1, "median")
 GROUPS = {"default": DEFAULTS, "paper": (*_TABLE_1, *_TABLE_2, *_TABLE_3, *_TABLE_4)}

@@ -98,6 +98,11 @@ class Combiner:
         return self._grid[name] if name in self._grid else np.full(self.size, float(default))
 
     @property
+    def pool_values(self) -> tuple[Floats, Floats, Floats]:
+        """Each candidate's power, screen and trim."""
+        return self.values("power", 1), self.values("screen", math.inf), self.values("trim", 0)
+
+    @property
     def settings(self) -> Floats:
         """Each candidate's value on the method's axis."""
         return self.values(self.method.axis.name if self.method.axis else "")

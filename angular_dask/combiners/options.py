@@ -11,7 +11,8 @@ from angular_dask.combiners.methods.angular import ANGLE, Angular
 from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.methods.median import Median
 from angular_dask.combiners.methods.spread import SpreadTarget
-from angular_dask.combiners.pool import POWER, SCALES, TRIM, TRIMMINGS
+from angular_dask.combiners.pool import POWER, SCALES, SCREEN, TRIM, TRIMMINGS
+from angular_dask.combiners.transforms.widening import Widening
 from angular_dask.errors import InputError, unknown_name
 
 WEIGHTINGS = ("equal", "inverse", "relative", "optimized")
@@ -24,11 +25,12 @@ def build(label: str, entry: Entry, asked: Mapping[str, Any]) -> Combiner:
     for name in asked.keys() & entry.fixed.keys():
         raise InputError(f"its name fixes {name}. Use `angular` to set that yourself.")
     options = {**entry.options, **entry.fixed, **asked}
-    method, transform = _method(entry, asked), entry.transform
-    optional = [TRIM] if isinstance(method, Median) else [TRIM, POWER]
+    method = _method(entry, asked)
+    transform = Widening() if "widen" in options and not entry.transform.axes else entry.transform
+    optional = [SCREEN, TRIM] if isinstance(method, Median) else [SCREEN, TRIM, POWER]
     tuned = [*([method.axis] if method.axis else []), *transform.axes]
     known = [axis.name for axis in (*optional, *tuned)] + ["trimming", "label"]
-    known += ["pooling", "per_horizon", "blend"]
+    known += ["pooling", "per_horizon", "blend"] + ([] if transform.axes else ["widen"])
     known += [] if isinstance(method, Median) else ["weights", "scale"]
     known += ["sd"] if isinstance(method, Angular) and "angle" not in entry.fixed else []
     for name in asked.keys() - known:

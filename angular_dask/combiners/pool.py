@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from angular_dask.combiners.axis import Axis, steps
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels.curves import Curves, Floats
+from angular_dask.kernels.median import median_quantiles
 from angular_dask.kernels.pooling import angular_curves
 
 POWER = Axis("power", (0.2, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0), start=1, least=0, most=20)
 TRIM = Axis("trim", steps(0, 0.9, 0.1), start=0, least=0, most=1)
+SCREEN = Axis("screen", (2.0, 3.0, 5.0, 10.0), start=3, least=1, most=1e6)
 TRIMMINGS = ("exterior", "interior")
-SCALES = ("span",)
+SCALES = ("span", "robust")
 LEAST_PENALTY = 1e-12
 
 Flags = NDArray[np.bool_]
@@ -32,6 +34,8 @@ class Pool:
         return len(self.weights)
 
     def take(self, cells: Flags | curve.Integers) -> "Pool":
+        if cells.dtype == bool and cells.all():
+            return self
         return Pool(self.curves.take(cells), self.weights[cells], self.scales[cells])
 
     def at(self, angles: float | Floats) -> Curves:
@@ -78,5 +82,23 @@ def trimmed(weights: Floats, curves: Curves, trimming: str, shares: float | Floa
 
 
 def cell_scales(scale: str | float, curves: Curves, weights: Floats) -> Floats:
-    """Each cell's scale: NaN for `span`, or else the number."""
-    return np.full(len(weights), np.nan if scale == "span" else scale)
+    """Each cell's scale: NaN for `span`, the median of the members' own spans, or the number."""
+    if scale != "robust":
+        return np.full(len(weights), np.nan if scale == "span" else scale)
+    highest = np.take_along_axis(curves.values, curves.counts[..., None] - 1, axis=-1)[..., 0]
+    spans = np.sort(np.where(weights > 0, highest - curves.values[..., 0], np.nan))
+    # The lower of two middle spans, so that one member cannot set it even when there are two.
+    middle = ((weights > 0).sum(axis=-1, keepdims=True) - 1) // 2
+    return np.maximum(np.take_along_axis(spans, middle, axis=-1)[:, 0], 1e-150)
+
+
+def median_of_members(values: Floats, members: Flags) -> Floats:
+    """(cell, 1), from (cell, forecaster)."""
+    return median_quantiles(values[..., None], members)
+
+
+def remoteness(quantiles: Floats, members: Flags) -> Floats:
+    """Each forecast's distance from the median forecast, as a multiple of the median distance."""
+    distances = np.abs(quantiles - median_quantiles(quantiles, members)[:, None]).mean(axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(distances == 0, 0, distances / median_of_members(distances, members))
