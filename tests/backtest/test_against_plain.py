@@ -39,7 +39,22 @@ def cases():
             INVERSE,
         ),
         "beta:alpha=0.8,1,2,beta=1,3": (
-            engine.beta_pool, {"alpha": [0.8, 1, 2], "beta": [1, 3]}, {"alpha": 1, "beta": 1}, INVERSE,
+            engine.beta_pool,
+            {"alpha": [0.8, 1, 2], "beta": [1, 3]},
+            {"alpha": 1, "beta": 1},
+            INVERSE,
+        ),
+        "angular:angle=70,scale=robust": (
+            partial(engine.angular, scale="robust"), {"angle": [70]}, {"angle": 70}, None,
+        ),
+        "angular:angle=70,widen=0.8,1,2": (
+            engine.widened, {"angle": [70], "widen": [0.8, 1, 2]}, {"angle": 70, "widen": 1}, None,
+        ),
+        "horizontal:weights=relative,screen=1.5": (
+            engine.angular,
+            {"angle": [0], "screen": [1.5]},
+            {"angle": 0, "screen": 1.5},
+            engine.Hub.relative_weights,
         ),
     }  # fmt: skip
     for prefix, weights in (("", None), ("weighted-", INVERSE)):
@@ -79,7 +94,7 @@ def both(hub, score, window="expanding", names=tuple(CASES)):
 def assert_same(results, expected, score_tolerance=1e-7):
     forecast, score, chosen = expected
     for name, values in chosen.items():
-        np.testing.assert_array_equal(results[f"chosen_{name}"], values, name)
+        np.testing.assert_allclose(results[f"chosen_{name}"], values, rtol=1e-12, err_msg=name)
     np.testing.assert_allclose(results["forecast"], forecast, rtol=1e-7, atol=1e-6)
     np.testing.assert_allclose(results["score"], score, rtol=score_tolerance)
 
@@ -101,6 +116,46 @@ def test_window_with_all_91_angles(window):
     results, loops = both("quantiles", "mqs", window, ("weighted-angular",))
     expected = loops.run(engine.angular, {"angle": range(91)}, {"angle": 45}, INVERSE)
     assert_same(results.sel(combiner="weighted-angular"), expected)
+
+
+@pytest.mark.parametrize(("hub", "score"), [("quantiles", "mqs"), ("own knots", "crps")])
+def test_auto(hub, score):
+    results, loops = both(hub, score, "expanding", ("auto",))
+    grid = {"screen": [3, 10], "power": [0, 2, 4, 8, 16], "angle": [30, 60, 80]}
+    weights = partial(engine.Hub.relative_weights, pooling=0.8)
+    start = {"screen": 3, "power": 2, "angle": 60}
+    expected = loops.run(engine.angular, grid, start, weights, 0.8, per_horizon=True, blend=6)
+    assert_same(results.sel(combiner="auto"), expected)
+
+
+def test_auto_ignores_a_wild_team_from_the_first_origin():
+    hub = quantile_hub(teams=8)
+    wild = hub.copy(deep=True)
+    wild["forecast"][..., 0, :] *= 1e5
+    calm, hit = (
+        ad.backtest(data, combiners=["auto", "angular"])["score"].mean(["series", "horizon"])[0]
+        for data in (hub, wild)
+    )
+    assert (
+        (hit / calm).sel(combiner="auto").max()
+        < 2
+        < 50
+        < (hit / calm).sel(combiner="angular").max()
+    )
+
+
+def test_relative_weights_give_nothing_for_skipping_hard_weeks():
+    hub = quantile_hub(series=1, origins=20).isel(forecaster=[0, 1]).drop_vars("member")
+    hub["forecast"][..., 1, :] = hub["forecast"].values[..., 0, :]
+    for name in ("forecast", "observed"):
+        hub[name][:, 4:9] *= 100
+    hub["forecast"][:, 4:9, :, 1] = np.nan
+    weights = ad.backtest(hub, combiners=["weighted-vertical", "vertical:weights=relative"])[
+        "weight"
+    ]
+    skipper = weights.isel(origin=-1, forecaster=1).max(["window", "series", "horizon"]).compute()
+    assert skipper.sel(weighting="inverse") > 0.9
+    assert float(skipper.sel(weighting="relative")) == pytest.approx(0.5)
 
 
 def test_weights_member_scores_and_fixed_angles_are_recorded():

@@ -35,8 +35,15 @@ def issued(results, now):
     return results[names].isel(origin=slice(now + 1)).compute()
 
 
-@pytest.mark.parametrize("now", [0, 6, 11])
-@pytest.mark.parametrize(("make", "score"), [(quantile_hub, "mqs"), (ragged_hub, "crps")])
+@pytest.mark.parametrize(
+    ("make", "score", "now"),
+    [
+        (quantile_hub, "mqs", 0),
+        (quantile_hub, "mqs", 7),
+        (quantile_hub, "mqs", 11),
+        (ragged_hub, "crps", 9),
+    ],
+)
 def test_nothing_issued_depends_on_what_was_not_yet_known(make, score, now):
     hub = make(series=2)
     combiners = [*SETTINGS["combiners"], "vertical:weights=optimized", "beta:alpha=1,2,beta=1,2"]

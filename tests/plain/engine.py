@@ -1,5 +1,6 @@
 """The backtest as loops over cells, written from its definition and sharing no product code."""
 
+import statistics
 from itertools import product
 
 import numpy as np
@@ -69,7 +70,38 @@ class Hub:
         ]
         return fill_and_invert([max(score, 1e-12) if n >= 5 else np.nan for score, n in pasts])
 
-    def run(self, combine, grid, start, weights=None):
+    def relative_weights(self, cell, pooling=0):
+        scores = np.maximum(self.member_scores, 1e-12)
+        middle = np.ma.median(np.ma.masked_invalid(scores), axis=-1, keepdims=True).filled(np.nan)
+        shares, penalties = scores / (scores + middle), []
+        for forecaster in self.members[cell]:
+            pasts = [self.past(shares[s, ..., forecaster], s, cell[1]) for s in range(len(shares))]
+            logs = [special.logit(share) if count >= 5 else np.nan for share, count in pasts]
+            penalties.append(np.exp(shrunk(np.array(logs), cell[0], pooling)))
+        return fill_and_invert(penalties)
+
+    def ranked(self, scores, cell, pooling, per_horizon, blend):
+        """The best candidates for a cell, or none without history."""
+
+        def pasts(series, horizons):
+            tables = np.moveaxis(scores[series], -1, 0)
+            return np.array([self.past(table, series, cell[1], horizons)[0] for table in tables])
+
+        def evidence(series):
+            own = pasts(series, [cell[2]] if per_horizon else None)
+            return pasts(series, None) if np.isnan(own).all() else own
+
+        left = evidence(cell[0])
+        if pooling:
+            logs = np.log([evidence(series) for series in range(len(scores))])
+            left = np.exp(shrunk(logs - logs.mean(axis=1, keepdims=True), cell[0], pooling))
+        best = []
+        while len(best) < blend and not np.isnan(left).all():
+            best.append(first_best(left))
+            left[best[-1]] = np.inf
+        return best
+
+    def run(self, combine, grid, start, weights=None, pooling=0, per_horizon=False, blend=1):
         """Forecasts, scores and choices of `combine(hub, members, weights, **candidate)`."""
         candidates = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
         issued, scores = {}, np.full((*self.shape, len(candidates)), np.nan)
@@ -80,18 +112,20 @@ class Hub:
                 scores[(*cell, number)] = self.score(issued[cell, number], cell)
         forecast = np.full((*self.shape, len(self.levels)), np.nan)
         score = np.full(self.shape, np.nan)
-        chosen = {name: np.empty(self.shape[:2]) for name in grid}
-        for series, now in np.ndindex(self.shape[:2]):
-            pasts = [
-                self.past(scores[series, ..., n], series, now)[0] for n in range(len(candidates))
-            ]
-            best = candidates.index(start) if np.isnan(pasts).all() else first_best(pasts)
+        chosen = {name: np.empty(self.shape) for name in grid}
+        for cell in self.members:
+            if per_horizon or cell[2] == 0:
+                best = self.ranked(scores, cell, pooling, per_horizon, blend)
+                best = best or [candidates.index(start)]
             for name in grid:
-                chosen[name][series, now] = candidates[best][name]
-            for cell in ((series, now, horizon) for horizon in range(self.shape[2])):
-                if self.members[cell]:
-                    forecast[cell] = plain.quantiles(issued[cell, best], self.levels)
-                    score[cell] = scores[(*cell, best)]
+                chosen[name][cell] = np.mean([candidates[number][name] for number in best])
+            if self.members[cell]:
+                mean = plain.angular([issued[cell, number] for number in best], [1] * len(best), 0)
+                forecast[cell], score[cell] = (
+                    plain.quantiles(mean, self.levels),
+                    self.score(mean, cell),
+                )
+        chosen = {name: values.mean(axis=2) for name, values in chosen.items()}
         return forecast, score, chosen
 
 
@@ -101,12 +135,39 @@ def fill_and_invert(penalties):
     return 1 / np.where(np.isnan(penalties), np.nanmean(penalties), penalties)
 
 
+def shrunk(by_series, own, pooling):
+    known = [value for value in by_series if not np.isnan(value).any()]
+    if not pooling or not known:
+        return by_series[own]
+    mean = np.mean(known, axis=0)
+    return (
+        mean if np.isnan(by_series[own]).any() else pooling * mean + (1 - pooling) * by_series[own]
+    )
+
+
 def first_best(pasts):
     return next(n for n, past in enumerate(pasts) if past <= np.min(pasts) * (1 + 1e-9))
 
 
-def angular(hub, members, weights, angle, power=1, scale=None):
-    return plain.angular(members, weights**power, angle, scale)
+def angular(hub, members, weights, angle, power=1, scale=None, screen=None):
+    weights = weights**power
+    if screen:
+        quantiles = np.array([plain.quantiles(member, hub.levels) for member in members])
+        distances = np.abs(quantiles - np.median(quantiles, axis=0)).mean(axis=1)
+        weights = weights * (distances <= screen * np.median(distances))
+    if scale == "robust":
+        scale = statistics.median_low(x[-1] - x[0] for x, _ in members)
+    return plain.angular(members, weights, angle, scale)
+
+
+def widened(hub, members, weights, angle, widen):
+    x, p = plain.angular(members, weights, angle)
+    median = plain.quantiles((x, p), 0.5)
+    x = median + widen * (x - median)
+    if x[0] >= hub.floor:
+        return x, p
+    kept = x > hub.floor
+    return np.r_[hub.floor, hub.floor, x[kept]], np.r_[0, plain.cdf((x, p), hub.floor), p[kept]]
 
 
 def median(hub, members, weights):
