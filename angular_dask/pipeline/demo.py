@@ -12,20 +12,20 @@ import pandas as pd
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.errors import InputError
 from angular_dask.evaluation.groups import ALL
-from angular_dask.pipeline.output import Output
+from angular_dask.pipeline.output import REPORT, Output
 from angular_dask.pipeline.plan import make_plan
 from angular_dask.pipeline.reading import parse_pipeline
-from angular_dask.pipeline.steps import REPORT, carry_out
+from angular_dask.pipeline.steps import carry_out
 from angular_dask.sources.simulation_hub import ENSEMBLE, write_world
 from angular_dask.sources.simulation_model import World
 from angular_dask.store.location import Location
-from angular_dask.store.schema import HUB_LEVELS
 
 logger = logging.getLogger(__name__)
 
 _RECORD, _HUB, _PIPELINE = ".demo.json", "hub", "pipeline.toml"
 # Beyond about 300 MB of CSV, the teams submit Parquet.
 _MOST_CSV_ROWS = 5_000_000
+_MOST_ROWS = 2_000_000_000
 _USUAL_BURN_IN = 10
 
 
@@ -64,15 +64,20 @@ def demo(
         InputError: A size is impossible, or the folder holds something else.
     """
     world = World(seed, series, origins, horizons, teams)
-    ClusterSettings(kind=cluster or "threads", workers=workers)
+    if world.rows > _MOST_ROWS:
+        raise InputError(
+            f"These sizes make a hub of {world.rows:,} rows; the demo's limit is {_MOST_ROWS:,}. "
+            "Ask for fewer series, origins, horizons or teams."
+        )
     place, text = Location.of(folder), _pipeline_text(world)
+    pipeline = parse_pipeline(text, _PIPELINE, {}).with_flags(cluster, workers, False)
+    ClusterSettings(**pipeline.cluster.model_dump())  # refused now, before a hub is written
     logger.info(
         "The data is simulated, from seed %d: %d series, %d origins, %d horizons and %d teams.",
         *asdict(world).values(),
     )
     if _needs_hub(place, world, overwrite):
         _write_hub(place, world, text)
-    pipeline = parse_pipeline(text, _PIPELINE, {}).with_flags(cluster, workers, False)
     plan = make_plan(pipeline, place / _PIPELINE, None, None)
     summary = carry_out(plan, Output(place, update=not overwrite, overwrite=overwrite))
     logger.info(
@@ -115,8 +120,7 @@ def _write_hub(place: Location, world: World, pipeline: str) -> None:
 
     record(written=False)
     (place / _HUB).remove_folder()
-    rows = world.series * world.origins * world.horizons * world.teams * len(HUB_LEVELS)
-    write_world(world, Path(place.url, _HUB), "csv" if rows <= _MOST_CSV_ROWS else "parquet")
+    write_world(world, Path(place.url, _HUB), "csv" if world.rows <= _MOST_CSV_ROWS else "parquet")
     (place / _PIPELINE).write_bytes(pipeline.encode())
     record(written=True)
 

@@ -73,7 +73,7 @@ class ModelScript:
         made = self.function(self.source.url, **self.options)
         if not isinstance(made, xr.Dataset):
             raise InputError(
-                f"`models.function` returned a {type(made).__name__}. It must return an "
+                f"`models.function` returned {type(made).__name__}. It must return an "
                 "xarray.Dataset laid out like a forecast store."
             )
         return check_forecasts(made)
@@ -112,7 +112,11 @@ def _run_script(script: Location, code: bytes) -> dict[str, Any]:
 
 def _checked_options(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
     """The options as the types that the function's annotations ask for."""
-    signature = inspect.signature(function, eval_str=True)
+    try:
+        signature = inspect.signature(function, eval_str=True)
+    except NameError:
+        # Some annotation is imported only for type checkers, so only the names can be checked.
+        signature = inspect.signature(function)
     parameters = dict(list(signature.parameters.items())[1:])
     takes_any = any(it.kind is it.VAR_KEYWORD for it in parameters.values())
     checked = dict(options)
@@ -120,7 +124,7 @@ def _checked_options(function: Callable[..., Any], options: dict[str, Any]) -> d
         if name not in parameters:
             if not takes_any:
                 raise unknown_name("key in [models.options]", name, parameters)
-        elif (kind := parameters[name].annotation) is not inspect.Parameter.empty:
+        elif (kind := parameters[name].annotation) is not signature.empty and type(kind) is not str:
             try:
                 checked[name] = TypeAdapter(kind).validate_python(value)
             except ValidationError as error:

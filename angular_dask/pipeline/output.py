@@ -13,6 +13,8 @@ from angular_dask.store.location import Location
 
 logger = logging.getLogger(__name__)
 
+FORECASTS, RESULTS = "forecasts.zarr", "results.zarr"
+SUMMARY, SIGNIFICANCE, REPORT = "summary.csv", "significance.csv", "report.html"
 UNFINISHED = ".unfinished-run.json"
 
 

@@ -12,6 +12,7 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.groups import Groups
 from angular_dask.evaluation.groups_file import groups_from
 from angular_dask.pipeline.models import ModelScript
+from angular_dask.pipeline.output import SIGNIFICANCE, SUMMARY
 from angular_dask.pipeline.places import DataFolder, beneath
 from angular_dask.pipeline.schema import Backtest, Export, Ingest, Pipeline, Summary
 from angular_dask.sources.export import check_file_name, choose_label, read_origin
@@ -92,6 +93,8 @@ def _check_ingest(table: Ingest) -> None:
 
 
 def _check_summary(table: Summary) -> None:
+    if len(set(table.by) - {"series", "horizon"}) > 1:
+        raise InputError("`summary.by` may hold only one of origin, month, quarter and year.")
     if table.alone and table.groups != "rank":
         raise InputError('`summary.alone` sets series apart from ranks: add groups = "rank".')
 
@@ -105,6 +108,8 @@ def _check_export(table: Export, configuration: dict[str, Any], selections: list
         read_origin(table.origin)
     with about("`export.file`"):
         check_file_name(table.file)
+        if Path(table.file).name.lower() in (SUMMARY, SIGNIFICANCE):
+            raise InputError("The run writes a table of that name. Choose another.")
     with about("`export.selection`"):
         if table.selection is not None and table.selection not in selections:
             raise unknown_name("selection", table.selection, selections)

@@ -25,6 +25,8 @@ _EXPECTED = {
 }
 _SYNTAX_HINTS = {
     "“": "Use straight quotes, not curly ones.",
+    "\u00a0": "Replace its non-breaking spaces with plain ones.",
+    "```": "Remove the lines that start with ```.",
     "\\": "Write paths with /, or in 'single quotes'.",
 }
 
@@ -123,10 +125,9 @@ def _known_keys(place: tuple[int | str, ...]) -> str:
         for name, table in tables.items()
     }
     wrong, known = str(place[-1]), keys[str(place[0]) if len(place) > 1 else ""]
-    if homes := [
-        f"under [{name}]" if name else "at the top" for name in keys if wrong in keys[name]
-    ]:
-        return f"It belongs {' or '.join(homes)}."
-    if nearest := get_close_matches(wrong.lower(), known, n=1):
+    homes = [f"under [{name}]" if name else "at the top" for name in keys if wrong in keys[name]]
+    if nearest := get_close_matches(wrong.lower(), known, n=1, cutoff=0.85 if homes else 0.6):
         return f"Did you mean `{nearest[0]}`?"
+    if homes:
+        return f"It belongs {' or '.join(homes)}."
     return f"The keys there are {', '.join(known)}."

@@ -123,6 +123,14 @@ class Pipeline(Table):
             )
         return self
 
+    @model_validator(mode="after")
+    def _has_a_folder_for_each_selection(self) -> Self:
+        if len({name.casefold() for name in self.selections}) < len(self.selections):
+            raise ValueError(
+                "Two `selections` differ only in case, so may share a folder. Rename one"
+            )
+        return self
+
     def with_flags(self, cluster: str | None, workers: int | None, skip_bad_files: bool) -> Self:
         """The pipeline with the command line's choices in place of the file's."""
         changes: dict[str, Any] = {}

@@ -16,7 +16,7 @@ from angular_dask.evaluation.groups import series_groups
 from angular_dask.evaluation.significance import significant_counts
 from angular_dask.evaluation.summary import summarize
 from angular_dask.pipeline.models import ModelScript
-from angular_dask.pipeline.output import Output
+from angular_dask.pipeline.output import FORECASTS, REPORT, RESULTS, SIGNIFICANCE, SUMMARY, Output
 from angular_dask.pipeline.places import beneath
 from angular_dask.pipeline.plan import Plan, about
 from angular_dask.pipeline.schema import Export
@@ -28,8 +28,6 @@ from angular_dask.store.opening import open_forecasts
 
 logger = logging.getLogger(__name__)
 
-FORECASTS, RESULTS = "forecasts.zarr", "results.zarr"
-SUMMARY, SIGNIFICANCE, REPORT = "summary.csv", "significance.csv", "report.html"
 MAIN_GROUPS = "main_groups"
 
 # With no [selections], every forecaster is used and the files lie in the output folder itself.

@@ -8,12 +8,12 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import xarray as xr
-from angular_dask.store.schema import FORECAST_DIMS, FORMAT_VERSION, HUB_LEVELS, block_shape
 from dask.base import tokenize
 
 from angular_dask.errors import unknown_name
 from angular_dask.sources.simulation_hub import COLUMNS, TARGET, write_world
 from angular_dask.sources.simulation_model import FIRST_ORIGIN, WEEK, World, quantiles
+from angular_dask.store.schema import FORECAST_DIMS, FORMAT_VERSION, HUB_LEVELS, block_shape
 
 _FILE_FORMATS = ("csv", "parquet")
 

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
-from angular_dask.store.schema import HUB_LEVELS
 
 from angular_dask.sources.simulation_model import (
     FIRST_ORIGIN,
@@ -18,6 +17,7 @@ from angular_dask.sources.simulation_model import (
     World,
     quantiles,
 )
+from angular_dask.store.schema import HUB_LEVELS
 
 TARGET = "wk inc cases"
 ENSEMBLE = "hub-ensemble"

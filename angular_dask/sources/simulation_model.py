@@ -11,9 +11,9 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from angular_dask.store.schema import HUB_LEVELS
 
 from angular_dask.errors import InputError
+from angular_dask.store.schema import HUB_LEVELS
 
 FIRST_ORIGIN = np.datetime64("2022-01-01", "ns")
 WEEK = np.timedelta64(7, "D")
@@ -93,6 +93,11 @@ class World:
                     f"The number of {name} must be a whole number from 1 to {limit:,}, "
                     f"not {size!r}."
                 )
+
+    @property
+    def rows(self) -> int:
+        """How many rows the teams would submit if none were ever absent."""
+        return self.series * self.origins * self.horizons * self.teams * len(HUB_LEVELS)
 
     @property
     def series_names(self) -> list[str]:
