@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -20,8 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    if find_spec(f"angular_dask.cli.{name}"):
-        app.command(name)(import_module(f"angular_dask.cli.{name}").command)
+    app.command(name)(import_module(f"angular_dask.cli.{name}").command)
 
 
 def _print_version(asked: bool) -> None:

@@ -9,7 +9,9 @@ Overwrite = Annotated[
 ]
 Update = Annotated[
     bool,
-    typer.Option("--update", help="Bring an existing output up to date, redoing only what changed."),
+    typer.Option(
+        "--update", help="Bring an existing output up to date, redoing only what changed."
+    ),
 ]
 Cluster = Annotated[
     str | None,
