@@ -51,6 +51,8 @@ def read_eligibility(
             f"locations and target are the hub's: {account.some(axes.forecasters, 3)}; "
             f"{account.some(sorted(set(locations)), 3)}; {target}."
         )
+    if empty := [spelt(axes.origins[at]) for at in sorted(listed) if not eligible[:, at].any()]:
+        tally.notices.append(f"No forecaster is eligible on {account.some(empty)}.")
     if unlisted := [spelt(day) for at, day in enumerate(axes.origins) if at not in listed]:
         tally.notices.append(
             f"There is no eligibility list for {account.some(unlisted)}, so every forecaster is "

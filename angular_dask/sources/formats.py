@@ -7,7 +7,7 @@ A format is a module with `matches(source) -> bool`, and one of:
   follows the forecast store's schema, with the attributes `source` and `account`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -32,6 +32,8 @@ class Source:
     location: Location
     folder: Location
     files: dict[str, FileInfo]
+    # Files fetched to tell the format, so that each format does not fetch them again.
+    fetched: dict[str, bytes] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def at(cls, location: Location) -> "Source":

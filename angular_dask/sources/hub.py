@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from angular_dask.errors import InputError
-from angular_dask.sources import account
+from angular_dask.sources import account, limits
 from angular_dask.sources.formats import Source
 from angular_dask.sources.options import Options
+from angular_dask.sources.reading.content import read_content
 from angular_dask.sources.reading.dates import NO_DATE, date_in_name
-from angular_dask.sources.reading.files import TABLE_SUFFIX, is_table_file, read_table
+from angular_dask.sources.reading.files import TABLE_SUFFIX, is_table_file, parse_table
 from angular_dask.sources.reading.table import Labels, Table
 from angular_dask.sources.reading.text import clean
 from angular_dask.sources.steps import Step
@@ -165,9 +166,11 @@ def first_header(
     failures: list[Table | InputError] = []
     for path in files:
         try:
-            table = read_table(
-                source.folder / path, wanted, name=path, encoding=encoding, head=True
-            )
+            if path not in source.fetched:
+                limits.check_file_size(source.files[path].size, path)
+                source.fetched.clear()
+                source.fetched[path] = read_content(source.folder / path, path)
+            table = parse_table(source.fetched[path], path, wanted, encoding=encoding, head=True)
         except InputError as error:
             failures.append(error)
             continue

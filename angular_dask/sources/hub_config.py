@@ -38,6 +38,12 @@ class Task:
         return {round(float(level), LEVEL_DECIMALS) for level in required or ()}
 
 
+def minimum_of(output: dict[str, Any]) -> float | None:
+    """The least value that an output type allows."""
+    minimum = (output.get("value") or {}).get("minimum")
+    return None if minimum is None else float(minimum)
+
+
 def read_document(source: Source, path: str) -> dict[str, Any]:
     """One of the hub's JSON files; empty if it has none."""
     if path not in source.files:
@@ -60,6 +66,8 @@ def read_tasks(source: Source) -> list[Task]:
         tasks = [task for one in document["rounds"] for task in _tasks(one)] if document else []
         for task in tasks:
             task.levels()
+            for output in task.outputs.values():
+                minimum_of(output)
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise InputError(
             f"{TASKS}: does not follow the hubverse schema ({type(error).__name__}: {error}). "

@@ -12,7 +12,7 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.sources import account
 from angular_dask.sources.formats import Source
 from angular_dask.sources.hub import Hub, Layout, first_header, submissions
-from angular_dask.sources.hub_config import TASKS, Task, read_document, read_tasks
+from angular_dask.sources.hub_config import TASKS, Task, minimum_of, read_document, read_tasks
 from angular_dask.sources.options import OUTPUT_TYPES, Options
 from angular_dask.sources.reading.dates import WEEK, date_in_name
 from angular_dask.sources.reading.files import TABLE_SUFFIX, is_table_file
@@ -34,10 +34,13 @@ class HubverseLayout(Layout):
     """A submission's origin is the date in its name, give or take `leeway` seconds."""
 
     leeway: int | None = WEEK - 1
+    has_targets: bool = False
 
     def check(self, table: Table) -> None:
         super().check(table)
         self.column(table, "output_type")
+        if self.has_targets:
+            self.column(table, "target")
 
     def misdated(self, table: Table, origins: np.ndarray) -> None:
         named = date_in_name(table.name)
@@ -85,6 +88,7 @@ def describe(source: Source, options: Options) -> Hub:
         _DEFAULT,
         series=tuple(name for name in _SERIES if name in head) or _SERIES[:1],
         forecaster=_MODEL if source.is_file and head.find(*_MODEL) else (),
+        has_targets="target" in head,
     ).mapped(options)
     roles = {
         role: options.columns.get(role, [head.find(*getattr(layout, role))])[0]
@@ -129,20 +133,18 @@ def _configured(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
     tasks = [task for task in tasks if output_type in task.outputs]
     last = tasks[-1]
     layout = _layout(last, options)
-    value = last.outputs[output_type].get("value") or {}
     levels = set.intersection(*(task.levels() for task in tasks))
     horizons = [h for task in tasks for h in task.values.get(layout.horizon[0], ())]
     lagged = last.due_before_origin or any(str(h).startswith(("0", "-")) for h in horizons)
     # A CDF's values are probabilities, so their minimum says nothing of the target's.
-    bounded = value if output_type != "cdf" else {}
-    minimum = bounded.get("minimum")
+    minimum = None if output_type == "cdf" else minimum_of(last.outputs[output_type])
     return replace(
         hub,
         layout=layout,
         target=last.target or options.target,
         output_type=output_type,
         levels=tuple(sorted(levels)) if len(levels) > 1 else None,
-        lower_bound=float(minimum) if isinstance(minimum, int | float) else None,
+        lower_bound=minimum,
         step=TIME_UNITS.get(last.time_unit or ""),
         lag_steps=int(lagged) if horizons or lagged else None,
         listed_series={
@@ -168,6 +170,7 @@ def _layout(task: Task, options: Options) -> HubverseLayout:
     return replace(
         layout,
         series=options.columns.get("series", series),
+        has_targets=bool(task.values.get(layout.target[0])),
         leeway=0 if task.round_column in layout.origin else None,
     )
 

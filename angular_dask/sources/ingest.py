@@ -117,6 +117,7 @@ def write_store(
     reader = detect(source)
     if hasattr(reader, "describe"):
         hub = reader.describe(source, options)
+        source.fetched.clear()
         with Transaction(store, "forecasts", overwrite=overwrite, update=update) as transaction:
             dataset = write_hub_store(source, hub, options, transaction)
     else:

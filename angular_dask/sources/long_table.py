@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from angular_dask.errors import InputError
 from angular_dask.sources.formats import Source
 from angular_dask.sources.hub import Hub, Layout, first_header
 from angular_dask.sources.options import Options
@@ -14,15 +15,19 @@ from angular_dask.sources.reading.table import Table
 
 @dataclass(frozen=True)
 class TableLayout(Layout):
-    """Times of day are kept only where they tell origins apart."""
+    """Times of day are kept only where they tell origins or target dates apart."""
 
     def dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
         origins, target_dates = super().dates(table, times=True)
-        distinct = np.unique(origins[np.append(True, origins[1:] != origins[:-1])])
-        if len(np.unique(distinct // DAY)) < len(distinct):
+        if _shares_a_day(origins) or _shares_a_day(target_dates):
             return origins, target_dates
         del origins, target_dates
         return super().dates(table)
+
+
+def _shares_a_day(times: np.ndarray) -> bool:
+    distinct = np.unique(times[np.append(True, times[1:] != times[:-1])])
+    return len(np.unique(distinct // DAY)) < len(distinct)
 
 
 _DEFAULT = TableLayout(
@@ -49,7 +54,14 @@ def matches(source: Source) -> bool:
 
 
 def describe(source: Source, options: Options) -> Hub:
-    files = {path: source.files[path] for path in _tables(source)}
+    others = [str(place) for place in (options.truth, options.eligibility) if place]
+    files = {
+        path: source.files[path]
+        for path in _tables(source)
+        if source.is_file or not any(f"{source.folder / path}/".startswith(f"{o}/") for o in others)
+    }
+    if not files:
+        raise InputError(f"{source.location} holds no table of forecasts. Check the path.")
     layout = _DEFAULT.mapped(options)
     head = first_header(source, files, layout.wanted, options.encoding)
     if "series" not in options.columns:

@@ -17,7 +17,7 @@ from angular_dask.sources.reading import dates
 from angular_dask.sources.reading.text import clean, column_key
 from angular_dask.store.location import Location
 
-Place = str | os.PathLike[str]
+Place = str | os.PathLike[str] | Location
 Date = str | date | np.datetime64
 
 OUTPUT_TYPES = ("quantile", "sample", "cdf")

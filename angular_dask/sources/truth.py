@@ -96,7 +96,11 @@ def read_observations(places: Sequence[Location], wanted: TruthWanted) -> Truth:
     cell = [*series, "date"]
     if "vintage" in frame:
         frame = frame[frame["vintage"] == frame.groupby(cell)["vintage"].transform("max")]
-    frame = _one_value_each(frame.dropna(subset="value"), cell)
+    given = frame.dropna(subset="value")
+    if given.empty:
+        raise InputError(f"{name}: has no row with both a series and a value. Fill them in.")
+    frame = _one_value_each(given, cell)
+    tally.mended["repeated truth rows dropped"] += len(given) - len(frame)
     codes = frame[series].rename(columns=lambda key: key.removeprefix("series "))
     return Truth(name, codes, frame["date"].to_numpy(), frame["value"].to_numpy(), tally)
 
@@ -123,6 +127,8 @@ def _read_file(
         if column := table.find(*options):
             texts, codes = table.labels(column, blank=True)
             frame[f"series {key}"] = np.array(texts, dtype=object)[codes]
+            # Such rows, as for a country's unassigned cases, belong to no series.
+            frame["value"] = np.where(frame[f"series {key}"] == "", np.nan, frame["value"])
     return pd.DataFrame(frame | ({"vintage": vintages[0]} if vintages else {}))
 
 

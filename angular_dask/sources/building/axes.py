@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from angular_dask.errors import InputError
 from angular_dask.sources import account, limits, names
 from angular_dask.sources.building.settling import Settlement
 from angular_dask.sources.reading.dates import spelt
-from angular_dask.sources.steps import Step
+from angular_dask.sources.steps import Step, step_between
 from angular_dask.store.schema import block_shape
 
 _LATEST = np.datetime64("2250-01-01", "s").astype(np.int64)
@@ -74,24 +75,36 @@ class Axes:
             )
         return dates
 
-    def gap_notices(self, step: Step) -> list[str]:
-        """Where origins that are otherwise a step apart skip some."""
+    def notices(self, step: Step) -> list[str]:
+        """What is odd about the origins, the horizons or their dates."""
+        notices = []
+        if gaps := self._gaps(step):
+            notices.append(
+                f"Origins are missing: no forecast is from {account.some(gaps)}. The store skips "
+                "them. If that is unexpected, look for absent files or a mistyped date."
+            )
+        if far := [h for before, h in pairwise(self.horizons) if h > 10 * (abs(before) + 1)]:
+            notices.append(f"The horizon {far[0]} is far beyond those before it. Is it mistyped?")
+        if step.shift:
+            origin, horizon = self.origins[0], self.horizons[0]
+            notices.append(
+                "Most target dates are not simply the origin plus the horizon's steps. They were "
+                f"taken as given: horizon {horizon} from {spelt(origin)} is "
+                f"{spelt(self.target_dates(step)[0, 0])}."
+            )
+        return notices
+
+    def _gaps(self, step: Step) -> list[str]:
         origins = np.array(self.origins)
+        if len(origins) > 2:
+            step = step_between(origins)
         expected, following = step.after(origins[:-1]), origins[1:]
-        if np.sum(expected == following) * 2 < len(following):
+        if np.sum(expected == following) * 2 < len(following) and not step.is_weekly:
             return []
-        gaps = [
-            spelt(due)
-            if step.after(due) >= then
-            else f"{spelt(due)} to {spelt(int(step.after(then, -1)))}"
-            for due, then in zip(expected, following, strict=True)
-            if due < then
-        ]
-        if not gaps:
-            return []
+        late = expected < following
         return [
-            f"Origins are missing: no forecast is from {account.some(gaps)}. The store skips "
-            "them. If that is unexpected, look for absent files or a mistyped date."
+            spelt(first) if first >= last else f"{spelt(first)} to {spelt(last)}"
+            for first, last in zip(expected[late], step.after(following[late], -1), strict=True)
         ]
 
     def _check(self, values: int) -> None:

@@ -71,7 +71,7 @@ class Contents:
         known_at = target_dates + (options.lag or 0)
         if options.lag is None and self._lag_steps:
             known_at = settled.step.after(target_dates, self._lag_steps)
-        settled.tally.notices.extend(axes.gap_notices(settled.step))
+        settled.tally.notices.extend(axes.notices(settled.step))
 
         def variable(dims: tuple[int, ...], values: np.ndarray, **encoding: Any) -> xr.Variable:
             encoding["chunks"] = tuple(axes.chunks[dim] for dim in dims)
@@ -143,7 +143,7 @@ class Contents:
         sound = {p: report for p, report in self.reports.items() if p not in settled.broken}
         has_column = any(report.findings.observations for report in sound.values())
         if truth:
-            if not any(origin % DAY for origin in axes.origins):
+            if not (axes.target_dates(settled.step) % DAY).any():
                 truth = truth.by_day()
             rule = self.hub.weekly_rule(self.target)
             observed = observations.observed_from_truth(truth, axes, settled, self._columns, rule)

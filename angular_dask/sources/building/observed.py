@@ -39,12 +39,17 @@ def observed_from_truth(
         reported[rows[found], at[found]] += 1
     if not reported.any():
         _refuse_dates(truth, rows, settled, wanted)
-    if (partial := (reported > 0) & (reported < days)).any():
-        series, week = np.argwhere(partial)[0]
-        tally.notices.append(
-            f"{account.counted(int(partial.sum()), 'week')} of truth, only partly reported, left "
-            f"unobserved (as for {names.shown(axes.series[series])}, {spelt(wanted[week])})."
-        )
+    has_later = np.logical_or.accumulate(reported[:, ::-1] > 0, axis=1)[:, ::-1]
+    for lacking, noun, cause in (
+        ((reported > 0) & (reported < days), "week", "only partly reported"),
+        ((reported == 0) & has_later, "value", "missing though later ones are known"),
+    ):
+        if lacking.any():
+            series, date = np.argwhere(lacking)[0]
+            tally.notices.append(
+                f"Left unobserved: {account.counted(int(lacking.sum()), noun)} of truth, {cause} "
+                f"(as for {names.shown(axes.series[series])}, {spelt(wanted[date])})."
+            )
     return np.where(reported == days, totals, np.nan)[:, cell.reshape(target_dates.shape)]
 
 

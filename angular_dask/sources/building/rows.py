@@ -9,12 +9,16 @@ import numpy as np
 from angular_dask.sources import account, names
 from angular_dask.sources.account import Tally
 from angular_dask.sources.hub import Layout
-from angular_dask.sources.options import LEVEL_DECIMALS, Options
+from angular_dask.sources.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
 from angular_dask.sources.reading.table import Labels, Table
 
 SLICE_ROWS = 500_000
 
 _ROUNDING = 1e-6
+_TYPES = {
+    *OUTPUT_TYPES,
+    *("pmf", "mean", "median", "mode", "point", "observed", "category", "bin"),
+}
 _FAULTS = {
     *(account.NO_HORIZON, account.AT_ODDS, account.BAD_LEVELS, account.BAD_PROBABILITIES),
     *(account.MISSING_VALUES, account.INFINITE_VALUES),
@@ -97,6 +101,9 @@ class RowReader:
         if column := sieve.table.find(*self.layout.output_type):
             types = sieve.table.labels(column).renamed(str.casefold)
             findings.output_types = sorted(types.used())
+            if not _TYPES.issuperset(findings.output_types):
+                unknown = types.where(lambda name: name not in _TYPES)
+                sieve.table.refuse(unknown, column, "is not an output type. Correct its spelling.")
             sieve.keep(types.where(lambda name: name == self.output_type), account.OTHER_TYPES)
         if column := sieve.table.find(*self.layout.scenario):
             scenarios = sieve.table.labels(column, blank=True)

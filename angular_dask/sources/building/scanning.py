@@ -1,6 +1,6 @@
 """The first pass: reading files in parallel, keeping a small report of each."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,6 +12,7 @@ from dask.system import CPU_COUNT
 
 from angular_dask.cluster.running import compute
 from angular_dask.errors import InputError
+from angular_dask.sources import limits
 from angular_dask.sources.building.groups import Group, gather
 from angular_dask.sources.building.rows import Findings, RowReader
 from angular_dask.sources.building.spill import Sheet, Spill
@@ -45,7 +46,14 @@ def scan(
 ) -> tuple[dict[str, Report], list[Sheet]]:
     """Each file's report, and where in `scratch` its forecasts now lie."""
     tasks = [
-        partial(_scan_batch, folder, batch, reader, scratch, str(number))
+        partial(
+            _scan_batch,
+            folder,
+            {path: files[path].size for path in batch},
+            reader,
+            scratch,
+            str(number),
+        )
         for number, batch in enumerate(_batches(files))
     ]
     reports: dict[str, Report] = {}
@@ -72,12 +80,12 @@ def _batches(files: Mapping[str, FileInfo]) -> Iterator[list[str]]:
 
 
 def _scan_batch(
-    folder: Location, paths: Sequence[str], reader: RowReader, scratch: Location, name: str
+    folder: Location, sizes: Mapping[str, int], reader: RowReader, scratch: Location, name: str
 ) -> tuple[dict[str, Report], list[Sheet]]:
     spill = Spill(scratch, name)
     reports = {}
     shared: dict[Any, Any] = {}
-    for path, table in zip(paths, _tables(folder, paths, reader), strict=True):
+    for path, table in zip(sizes, _tables(folder, sizes, reader), strict=True):
         try:
             if isinstance(table, InputError):
                 raise table
@@ -92,13 +100,14 @@ def _scan_batch(
 
 
 def _tables(
-    folder: Location, paths: Sequence[str], reader: RowReader
+    folder: Location, sizes: Mapping[str, int], reader: RowReader
 ) -> Iterator[Table | InputError]:
     layout = reader.layout
     wanted, measures = layout.wanted, layout.value + layout.observed
 
     def fetch(path: str) -> Table | InputError:
         try:
+            limits.check_file_size(sizes[path], path)
             encoding = reader.options.encoding
             return read_table(
                 folder / path, wanted, measures=measures, name=path, encoding=encoding
@@ -107,9 +116,9 @@ def _tables(
             return error
 
     if folder.is_local:
-        yield from map(fetch, paths)
+        yield from map(fetch, sizes)
         return
-    waiting = iter(paths)
+    waiting = iter(sizes)
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
         while several := list(islice(waiting, _REQUESTS_AT_ONCE)):
             yield from pool.map(fetch, several)

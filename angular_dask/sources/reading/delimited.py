@@ -37,9 +37,10 @@ def read_delimited(
     """The wanted columns of UTF-8 text; with `head`, only their names."""
     header, row, start = _find_header(content, wanted)
     where = headers.positions(header.cells, wanted, name)
-    body = b"" if head else content[start:]
+    start = len(content) if head else start
+    body = memoryview(content)[start:]
     # Arrow would let a quote that is never closed swallow the rest of the file.
-    quotes = body.count(b'"') if b'"' in body else 0
+    quotes = content.count(b'"', start) if content.find(b'"', start) >= 0 else 0
     if where and body and quotes % 2 == 0:
         # Where the comma separates fields, a number that Arrow can parse has only one reading.
         for typed in (True, False)[header.delimiter != "," :]:
@@ -55,7 +56,7 @@ def read_delimited(
             names = tuple(map(clean, header.cells))
             table = Table(name, names, columns, parsed.num_rows, row + 1, header.delimiter)
             return headers.without_blank_rows(table)
-    rows = split_rows(body.decode(), name, header.delimiter, row) if where else []
+    rows = split_rows(str(body, "utf-8"), name, header.delimiter, row) if where else []
     rows = _squared(rows, header.cells, name, row + 1)
     return headers.table_of_rows(name, header.cells, rows, wanted, row + 1, header.delimiter)
 

@@ -47,7 +47,6 @@ def read_table(
     measures: Iterable[str] = (),
     name: str | None = None,
     encoding: str | None = None,
-    head: bool = False,
 ) -> Table:
     """Read the columns of a file that are among `wanted`, which also serve to find its header.
 
@@ -57,11 +56,21 @@ def read_table(
         measures: Those of them that hold many distinct numbers, and are read faster so.
         name: What messages call the file. Folders in it such as `target=x/` become columns.
         encoding: The code page of text that is not Unicode.
-        head: Read no rows.
     """
     name = name or str(file)
+    return parse_table(read_content(file, name), name, wanted, measures, encoding)
+
+
+def parse_table(
+    content: bytes,
+    name: str,
+    wanted: Iterable[str],
+    measures: Iterable[str] = (),
+    encoding: str | None = None,
+    head: bool = False,
+) -> Table:
+    """As `read_table`, from a file's unpacked bytes. With `head`, rows need not be read."""
     wanted, measures = frozenset(wanted), frozenset(measures)
-    content = read_content(file, name)
     if content.startswith(arrow.MARKS):
         table = arrow.read_arrow(content, name, wanted, measures, head)
     elif content.startswith(workbook.MARKS):
