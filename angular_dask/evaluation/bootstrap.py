@@ -70,7 +70,8 @@ def skill_intervals(
         ends = np.full((2, len(estimate)), np.nan)
         if enough:
             share = min(tail, _joint_tail(draws, confidence)) if prefix else tail
-            ends = _interval(estimate, draws, share, origins / block)
+            reach = np.nanquantile(draws, [share, 1 - share], axis=1) - estimate
+            ends = estimate + _widening(share, origins, block, steps) * reach
         table[f"{prefix}low"], table[f"{prefix}high"] = ends[1], ends[0]
     labels = [names_of(sums, "window"), names_of(sums, "combiner")]
     index = pd.MultiIndex.from_product(labels, names=["window", "combiner"])
@@ -128,7 +129,11 @@ def _joint_tail(draws: np.ndarray, confidence: float) -> float:
     return float(np.quantile(depth, 1 - confidence)) / resamples
 
 
-def _interval(estimate: np.ndarray, draws: np.ndarray, tail: float, blocks: float) -> np.ndarray:
-    """Percentiles, widened as Student's t widens the normal: few blocks understate the variance."""
-    widening = math.sqrt(blocks / (blocks - 1)) * stdtrit(1.5 * blocks - 1, tail) / ndtri(tail)
-    return estimate + widening * (np.nanquantile(draws, [tail, 1 - tail], axis=1) - estimate)
+def _widening(tail: float, origins: int, block: int, steps: int) -> float:
+    """By how much plain percentiles fall short, when blocks are few and short."""
+    blocks = origins / block
+    # Cutting the origins into blocks loses part of the correlation between overlapping forecasts.
+    lags = np.abs(np.arange(1 - steps, steps))
+    kept = np.sum((1 - lags / steps) * np.maximum(1 - lags / block, 0)) / steps
+    student = stdtrit(1.5 * blocks - 1, tail) / ndtri(tail)
+    return student / math.sqrt(kept * (1 - 1 / blocks))

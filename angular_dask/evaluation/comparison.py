@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,9 @@ import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.metrics import quantile_score
-from angular_dask.store.opening import as_results
+from angular_dask.store.opening import Place, as_results
 
-Results = xr.Dataset | str | PathLike[str]
+Results = xr.Dataset | Place
 BurnIn = int | Mapping[str, int] | None
 Forecasters = bool | str | Iterable[str]
 

@@ -14,6 +14,8 @@ from angular_dask.evaluation.summary import tabulate
 
 # A reference that scored less of the cells than this would shrink the whole comparison.
 _LEAST_SHARE = 0.5
+# A skill within this many percent of zero is a tie, as between a median and a hub's rounded one.
+TIE = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Findings:
     def challengers(self) -> pd.DataFrame:
         """The ranking without the benchmark."""
         return self.ranking.drop(self.benchmark_entry)
+
+    @property
+    def contenders(self) -> pd.DataFrame:
+        """The challengers that do not merely tie with the benchmark."""
+        return self.challengers[self.challengers["skill"].abs() >= TIE]
 
     @property
     def window(self) -> str:

@@ -66,8 +66,8 @@ def angle_pictures(findings: Findings, groups: Groups, alone: Iterable[str]) -> 
             ),
             _picture(
                 "How the choice moved",
-                "The chosen angle in the largest series. A jump follows a large miss, or a past that "
-                "hardly favours one angle over another.",
+                "The chosen angle in the largest series. A jump follows a large miss, or a past "
+                "that hardly favours one angle over another.",
                 partial(figures.angle_paths, results, window=window, combiner=shown[0]),
             ),
         ]
@@ -121,7 +121,7 @@ def fan_pictures(findings: Findings) -> list[Picture]:
     by_size = [names[i] for i in largest_first(results)]
     chosen = {by_size[0]: "The largest series." if len(names) > 1 else "The only series."}
     skill = findings.by_series[entry].dropna()
-    if skill.nunique() > 1:
+    if skill.nunique() > 1 and entry in findings.contenders.index:
         for name, word in ((skill.idxmax(), "best"), (skill.idxmin(), "worst")):
             words = f"Its {word} series against {findings.benchmark}: {signed(skill[name])}%."
             chosen[name] = f"{chosen.get(name, '')} {words}".strip()
@@ -143,7 +143,9 @@ def members_picture(findings: Findings) -> Picture:
 
 
 def _series_picture(findings: Findings) -> list[Picture]:
-    entry, best = findings.challengers.index[0], findings.challengers.iloc[0]
+    if findings.contenders.empty:
+        return []
+    entry, best = findings.contenders.index[0], findings.contenders.iloc[0]
     skill = findings.by_series[entry].dropna().sort_values()
     if len(skill) < 2:
         return []

@@ -1,7 +1,6 @@
 """The report: one HTML file that opens offline."""
 
 import logging
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from angular_dask.report import gallery, provenance, tables, wording
 from angular_dask.report.findings import find
 from angular_dask.report.verdict import judge
 from angular_dask.store.location import Location
-from angular_dask.store.opening import as_results
+from angular_dask.store.opening import Place, as_results
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +27,7 @@ _FEWEST_SERIES_FOR_THIRDS = 9
 
 def report(
     results: Results,
-    file: str | os.PathLike[str],
+    file: Place,
     *,
     benchmark: str | None = None,
     groups: Groups = None,

@@ -31,10 +31,11 @@ def ranking_rows(findings: Findings) -> Rows:
     """The ranking, with where each skill and its interval lie on a bar from 0 to 100."""
     ranking = findings.ranking
     marks = ranking[["low", "skill", "high"]].apply(to_ratio_scale)
-    # The bar is sized for the better half, where the choice lies; a far worse entry runs off it.
+    # The better half, where the choice lies, gets half the bar at least; far worse runs off it.
     leading = marks.head(max(4, (len(marks) + 1) // 2)).to_numpy()
-    left = min(np.nanmin(leading, initial=0), -np.nanmax(leading, initial=0) / 4)
-    right = max(np.nanmax(marks.to_numpy(), initial=0), -left / 4)
+    low, high = np.nanmin(leading, initial=0), np.nanmax(leading, initial=0)
+    left = min(max(np.nanmin(marks.to_numpy(), initial=0), low - (high - low)), -high / 10)
+    right = max(np.nanmax(marks.to_numpy(), initial=0), -left / 10)
     width = (right - left) or 1
     places = (4 + 92 * (marks - left) / width).clip(0, 100).add_prefix("at_")
     rows = ranking.join(places).assign(

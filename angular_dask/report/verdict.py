@@ -5,11 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from angular_dask.report.findings import Findings, close_to_best, references
+from angular_dask.report.findings import TIE, Findings, close_to_best, references
 from angular_dask.report.wording import counted, listed, number, percent, signed
-
-# A skill this small is rounding error: the two issued the same forecasts.
-_TIE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -42,8 +39,8 @@ def judge(findings: Findings) -> Verdict:
             ["Backtest more combiners, or name a forecaster as the benchmark."],
         )
     entry, best = str(findings.challengers.index[0]), findings.challengers.iloc[0]
-    if best["skill"] <= _TIE:
-        return _no_gain(findings, entry, best)
+    if best["skill"] < TIE:
+        return _no_gain(findings)
     tone, strength, evidence = _evidence(findings, best)
     headline = [
         "The best combiner is ",
@@ -81,23 +78,28 @@ def _unscored(findings: Findings) -> Verdict:
     return Verdict("none", "No verdict", ["There is nothing to score yet."], [reason])
 
 
-def _no_gain(findings: Findings, entry: str, best: Any) -> Verdict:
-    if best["skill"] >= -_TIE:
-        reason = f"The closest, {entry}, scores the same."
-    else:
-        reason = f"The closest, {entry}, is {percent(best['skill'])} worse"
+def _no_gain(findings: Findings) -> Verdict:
+    reasons = []
+    if tied := [
+        name for name in findings.challengers.index if name not in findings.contenders.index
+    ]:
+        reasons.append(f"It is matched, to within {TIE}%, by {listed(tied)}.")
+    if len(findings.contenders):
+        entry, best = str(findings.contenders.index[0]), findings.contenders.iloc[0]
+        reason = (
+            f"The {'next best' if tied else 'closest'}, {entry}, is {percent(best['skill'])} worse"
+        )
         if pd.isna(best["low"]):
             reason += f". {_too_few(findings)}"
         else:
-            size = "more than noise" if best["high"] < 0 else "within the noise"
-            reason += f", which is {size}: its 95% interval is {_span(best['low'], best['high'])}."
+            size = "more than noise" if best["joint_high"] < 0 else "within the noise"
+            interval = _span(best["joint_low"], best["joint_high"])
+            reason += f", which is {size}: its 95% interval, allowing for the number of combiners "
+            reason += f"tried, is {interval}."
+        reasons += [reason, _breadth(findings, entry)]
     other = "other " * (findings.benchmark_entry in findings.combiners.index)
-    headline = [
-        f"No {other}combiner beats {_introduction(findings)}",
-        findings.benchmark_entry,
-        ".",
-    ]
-    return Verdict("none", "No gain", headline, [reason, _breadth(findings, entry)])
+    opening = f"No {other}combiner beats {_introduction(findings)}"
+    return Verdict("none", "No gain", [opening, findings.benchmark_entry, "."], reasons)
 
 
 def _evidence(findings: Findings, best: Any) -> tuple[str, str, str]:
@@ -132,7 +134,7 @@ def _breadth(findings: Findings, entry: str) -> str:
         f"{number(ranking.at[findings.benchmark_entry, 'score'])}"
     )
     if len(skill) > 1:
-        words += f", and it is ahead in {(skill > _TIE).sum():,} of {len(skill):,} series"
+        words += f", and it is ahead in {(skill.round(6) > 0).sum():,} of {len(skill):,} series"
     if findings.results.sizes["window"] == 1:
         return f"With the {findings.window} window, the only one tried, its {words}."
     return f"Its {words}."

@@ -52,6 +52,11 @@ def test_about_one_null_case_in_twenty_is_rejected(steps, origins):
     assert 0.04 < (pair_test(gaps, steps)["p_value"] < 0.05).mean() < 0.07
 
 
+def test_a_short_season_of_multi_step_forecasts_is_rejected_as_often_as_the_manual_warns():
+    gaps = overlapping_noise(np.random.default_rng(2), (10_000, 20), 4)
+    assert (pair_test(gaps, 4)["p_value"] < 0.05).mean() == pytest.approx(0.115, abs=0.005)
+
+
 def test_ignoring_the_overlap_would_reject_far_too_often():
     gaps = overlapping_noise(np.random.default_rng(2), (2000, 74), 4)
     assert (pair_test(gaps, 1)["p_value"] < 0.05).mean() > 0.25
@@ -127,7 +132,7 @@ def test_intervals_cover_the_true_skill_and_joint_ones_survive_picking_the_best(
         for _ in range(150)
     ]
     every = pd.concat(tables)
-    assert 0.91 < ((every["low"] <= 10) & (every["high"] >= 10)).mean() < 0.98
+    assert 0.92 < ((every["low"] <= 10) & (every["high"] >= 10)).mean() < 0.98
     best = pd.DataFrame([table.loc[table["skill"].idxmax()] for table in tables])
     assert (best["joint_low"] > 10).mean() < 0.05 < (best["low"] > 10).mean()
 

@@ -128,7 +128,7 @@ def test_names_stay_text_and_skipped_files_are_shown(backtested, browse, tmp_pat
         ({"a": np.full((1, 1, 1), np.nan)}, 0, "nothing to score yet"),
         ({"a": np.zeros((1, 12, 1)), "b": np.ones((1, 12, 1))}, 0, "cannot be measured"),
         ({"a": np.ones((1, 12, 1))}, {"s0": 2}, "The only combiner here"),
-        ({"a": np.ones((2, 12, 1)), "b": np.ones((2, 12, 1))}, 0, "b, scores the same"),
+        ({"a": np.ones((2, 12, 1)), "b": np.ones((2, 12, 1))}, 0, "to within 0.05%, by b"),
     ],
 )
 def test_thin_results_get_a_page_that_says_so(scores, burn_in, words, tmp_path):

@@ -80,6 +80,13 @@ def test_a_loss_is_called_a_loss(level, words):
     assert words in text
 
 
+def test_a_copy_of_the_benchmark_is_no_gain_however_steady_its_lead():
+    results = from_scores({"median": noisy(1, 0.9999), "a": noisy(0, 1.5)}, {"hub": noisy(1)})
+    strength, text = said(results, "hub")
+    assert strength == "No gain"
+    assert "matched, to within 0.05%, by median. The next best, a, is 50.0% worse" in text
+
+
 def test_windows_are_ranked_together_against_one_benchmark():
     first = from_scores({"vertical": noisy(0), "angular": noisy(1, 0.9)})
     second = from_scores({"vertical": noisy(0), "angular": noisy(2, 0.6)})

@@ -38,7 +38,8 @@ def cell_cdfs(
 
     dataset = in_window(results, window)
     cell = select_cell(dataset, series, origin, horizon)
-    place = f"{style.label(style.series_words(str(cell['series'].values)), 20)}, origin {_day(cell['origin'].values)}"
+    where = style.label(style.series_words(str(cell["series"].values)), 20)
+    place = f"{where}, origin {_day(cell['origin'].values)}"
     ax = style.axes(ax, f"{place}, horizon {int(cell['horizon'])}", "Cumulative probability")
     quantiles = cell["quantiles"].dropna("forecaster").values
     if not len(quantiles):
