@@ -1,7 +1,7 @@
 """Computing Dask collections on the active client, or else on threads, with progress shown."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +12,6 @@ from dask.system import CPU_COUNT
 from angular_dask.cluster.connecting import active_client
 from angular_dask.cluster.progress import Report, show_progress
 from angular_dask.cluster.workers import check_versions, wait_for_a_worker
-from angular_dask.errors import InputError
 
 _TASK_RETRIES = 2
 _POLL_SECONDS = 1.0
@@ -38,7 +37,9 @@ def _compute_here(collections: tuple[Any, ...], report: Report) -> tuple[Any, ..
 
     callbacks = [(None, None, None, after_task, None)]
     # Given a scheduler's name rather than its function, Dask would import `distributed`.
-    chosen = dask.config.get("scheduler", None) or "threads"
+    chosen = dask.config.get("scheduler", None)
+    if chosen in (None, "dask.distributed"):
+        chosen = "threads"
     scheduler = named_schedulers.get(chosen, chosen)
     if scheduler is not named_schedulers["threads"]:
         return dask.compute(*collections, scheduler=scheduler, callbacks=callbacks)
@@ -57,15 +58,20 @@ def _compute_on_cluster(
     watcher.start()
     try:
         return dask.compute(*collections, scheduler=client.get, retries=_TASK_RETRIES)
-    except KilledWorker as error:
-        raise InputError(
-            f"{error.allowed_failures + 1} workers died while running the same task, most likely "
-            "for lack of memory. Give each worker more memory or fewer threads, and run again."
+    except KilledWorker:
+        raise OSError(
+            "Every worker that ran one of the tasks died, most likely for lack of memory. "
+            "Give each worker more memory or fewer threads, and run the same command again."
+        ) from None
+    except CancelledError:
+        raise OSError(
+            "The scheduler was lost, or cancelled the work. Run the same command again to resume."
         ) from None
     except Exception:
         # A worker that joined late may be the cause.
-        with suppress(OSError):
-            check_versions(client)
+        if client.status == "running":
+            with suppress(OSError):
+                check_versions(client)
         raise
     finally:
         finished.set()

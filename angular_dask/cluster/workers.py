@@ -9,7 +9,7 @@ from angular_dask.version import __version__
 
 logger = logging.getLogger(__name__)
 
-_SECONDS_BETWEEN_NOTICES = 30
+_SECONDS_BETWEEN_NOTICES = 60
 _NAMED_AT_MOST = 10
 
 
@@ -30,13 +30,13 @@ def wait_for_a_worker(client: Any) -> None:
     if client.nthreads():
         return
     probe = client.submit(_version_probe(), pure=False)
+    logger.info("Waiting for the first worker.")
     while True:
-        logger.info("Waiting for the first worker.")
         try:
             probe.result(timeout=_SECONDS_BETWEEN_NOTICES)
+            return
         except TimeoutError:
-            continue
-        return
+            logger.info("Still no worker. Its job may be queued; if not, see the workers' logs.")
 
 
 def check_versions(client: Any) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.store.arrays import ArrayLayout, chunk_key
+from angular_dask.store.claim import Permit
 from angular_dask.store.location import Location
 from angular_dask.version import __version__
 
@@ -40,6 +41,7 @@ class ChunkReader:
 class ChunkWriter(ChunkReader):
     """The staged chunks of a transaction."""
 
+    permit: Permit
     client_version: str = __version__
 
     def write(self, name: str, chunk_index: Sequence[int], array: np.ndarray) -> None:
@@ -51,7 +53,9 @@ class ChunkWriter(ChunkReader):
                 f"{self.client_version}. Install the same version on both."
             )
         content = self.layouts[name].encode(chunk_index, array)
+        self.permit.check()
         (self.location / chunk_key(name, chunk_index)).write_bytes(content)
 
     def discard(self, name: str, chunk_index: Sequence[int]) -> None:
+        self.permit.check()
         self.location.remove_files([chunk_key(name, chunk_index)])

@@ -6,6 +6,7 @@ together at least one sees the other, so they never both go on.
 
 import json
 import logging
+import math
 import os
 import random
 import socket
@@ -27,6 +28,7 @@ WRITERS = ".writers"
 HEARTBEAT_SECONDS = 15.0
 LAPSE_SECONDS = 120.0
 _ATTEMPTS = 4
+_SECONDS_BETWEEN_REMOTE_CHECKS = 1.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,33 @@ def _machine() -> str:
         return ""
 
 
+class Permit:
+    """Shows a task, on any worker, whether the writer that sent it still has its claim.
+
+    Without it, the workers of a writer taken for dead could go on writing beside its successor.
+    """
+
+    def __init__(self, claim_file: Location) -> None:
+        self._file = claim_file
+        self._seen = -math.inf
+
+    def __reduce__(self) -> tuple[type["Permit"], tuple[Location]]:
+        return Permit, (self._file,)
+
+    def check(self) -> None:
+        now = time.monotonic()
+        if not self._file.is_local and now - self._seen < _SECONDS_BETWEEN_REMOTE_CHECKS:
+            return
+        # Listing the folder gets past NFS's memory of a file that was absent.
+        if not (self._file.exists() or self._file.name in self._file.parent.file_names()):
+            raise InputError(
+                f"A task finds that this run has no claim on {self._file.parent.parent}. Either "
+                "another writer took over, or the workers do not see the client's disk: use a "
+                "shared disk or an s3:// URL."
+            )
+        self._seen = now
+
+
 class Claim:
     """The right to write one store."""
 
@@ -78,6 +107,7 @@ class Claim:
         self._store = store
         self._folder = store / WRITERS
         self._name = f"{uuid.uuid4().hex}.json"
+        self.permit = Permit(self._folder / self._name)
         self._holder = Holder.this_process()
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)

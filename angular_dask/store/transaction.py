@@ -123,7 +123,7 @@ class Transaction:
         self._nodes = {} if cache is None else {CACHE: metadata.group(metadata.group_attrs(cache))}
         for prefix, dataset in groups.items():
             self._nodes |= metadata.describe(dataset, prefix)
-        writer = ChunkWriter(self._staging, metadata.layouts_of(self._nodes))
+        writer = ChunkWriter(self._staging, metadata.layouts_of(self._nodes), self._claim.permit)
         self._written_whole = []
         for prefix, dataset in groups.items():
             for label, variable in dataset.variables.items():

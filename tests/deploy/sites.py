@@ -1,4 +1,4 @@
-"""A real Dask Gateway and a real one-node Slurm, both on loopback."""
+"""The files in deploy/, and a real Dask Gateway and one-node Slurm, both on loopback."""
 
 import getpass
 import os
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+import yaml
 
 from tests.servers import free_port, listening_hosts, serving, wait_until
 
@@ -48,28 +49,43 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
 PartitionName=main Nodes=ALL Default=YES State=UP
 """
 
-# As [cluster] options: they keep the scheduler and the workers on loopback.
-SLURM_OPTIONS = {"interface": "lo", "worker_extra_args": ["--dashboard-address", "127.0.0.1:0"]}
+# These keep the scheduler and the workers on loopback.
+SLURM_OPTIONS = """\
+[cluster.options]
+interface = "lo"
+worker_extra_args = ["--dashboard-address", "127.0.0.1:0"]
+"""
+
+
+def manifest(name):
+    return yaml.safe_load((DEPLOY / "kubernetes" / name).read_text())
 
 
 @contextmanager
 def gateway_server(folder):
-    """Runs the configuration in deploy/ as it is. Yields the variables that a client needs."""
+    """Runs the configuration in deploy/. Yields the process, and a client's variables."""
     port = free_port()
-    config = DEPLOY / "gateway" / "dask_gateway_config.py"
+    # Left to their own settings, the workers would find S3 at a closed port.
+    no_s3 = {"AWS_ENDPOINT_URL": "http://127.0.0.1:1", "AWS_EC2_METADATA_DISABLED": "true"}
+    config = folder / "config.py"
+    deployed = (DEPLOY / "gateway" / "dask_gateway_config.py").read_text()
+    config.write_text(f"{deployed}c.ClusterConfig.environment = {no_s3}\n")
     settings = {"PATH": PATH, "GATEWAY_PASSWORD": PASSWORD, "GATEWAY_LISTEN": f"127.0.0.1:{port}"}
     log = folder / "gateway.log"
     command = [sys.executable, "-m", "dask_gateway_server", "--config", config]
     with (
         log.open("w") as output,
-        serving(command, port, env=os.environ | settings, cwd=folder, stderr=output),
+        serving(command, port, env=os.environ | settings, cwd=folder, stderr=output) as server,
     ):
         wait_until(lambda: "Dask-Gateway server started" in log.read_text(), "the gateway")
-        yield {
-            "DASK_GATEWAY__ADDRESS": f"http://127.0.0.1:{port}",
-            "DASK_GATEWAY__AUTH__KWARGS__PASSWORD": PASSWORD,
-            "no_proxy": "127.0.0.1",
-        }
+        yield (
+            psutil.Process(server.pid),
+            {
+                "DASK_GATEWAY__ADDRESS": f"http://127.0.0.1:{port}",
+                "DASK_GATEWAY__AUTH__KWARGS__PASSWORD": PASSWORD,
+                "no_proxy": "127.0.0.1",
+            },
+        )
 
 
 def slurm_says(*words):

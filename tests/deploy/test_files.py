@@ -10,13 +10,9 @@ import pytest
 import yaml
 
 from angular_dask import __version__
-from tests.deploy.sites import DEPLOY, PATH
+from tests.deploy.sites import DEPLOY, PATH, manifest
 
 KUBERNETES = "1.30"
-
-
-def manifest(name):
-    return yaml.safe_load((DEPLOY / "kubernetes" / name).read_text())
 
 
 def closed(schema):

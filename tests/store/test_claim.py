@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -59,12 +60,14 @@ def test_the_heartbeat_keeps_a_long_run_alive(tmp_path, monkeypatch):
         assert wait_until(lambda: json.loads(file.read_text())["heartbeat"] > first, "a beat")
 
 
-def test_a_writer_taken_for_dead_publishes_nothing(store, monkeypatch):
+def test_a_writer_taken_for_dead_writes_and_publishes_nothing(store, monkeypatch):
     with Transaction(store, "forecasts") as sleeper:
-        sleeper.stage(small_forecasts())
+        writer = pickle.dumps(sleeper.stage(small_forecasts()))
         with monkeypatch.context() as patch:
             patch.setattr(claim, "LAPSE_SECONDS", -1)
             write_dataset(small_forecasts(seed=1), store, kind="forecasts")
+        with pytest.raises(InputError, match="no claim"):
+            pickle.loads(writer).write("horizon", (0,), [3, 4])
         with pytest.raises(InputError, match="lost its claim"):
             sleeper.commit()
     xr.testing.assert_equal(open_forecasts(store), small_forecasts(seed=1))
