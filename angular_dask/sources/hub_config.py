@@ -28,6 +28,8 @@ class Task:
     time_unit: str | None
     is_step_ahead: bool
     due_before_origin: bool
+    # Whether the hub's `output_type_id` column is text; it has one type for all targets.
+    has_text_ids: bool
 
     def texts(self, column: str) -> list[str]:
         return [clean(cell_text(value)) for value in self.values.get(column, ())]
@@ -63,7 +65,9 @@ def read_document(source: Source, path: str) -> dict[str, Any]:
 def read_tasks(source: Source) -> list[Task]:
     document = read_document(source, TASKS)
     try:
-        tasks = [task for one in document["rounds"] for task in _tasks(one)] if document else []
+        rounds = document["rounds"] if document else []
+        text_ids = _has_text_ids(rounds, document.get("output_type_id_datatype", "auto"))
+        tasks = [task for one in rounds for task in _tasks(one, text_ids)]
         for task in tasks:
             task.levels()
             for output in task.outputs.values():
@@ -76,7 +80,21 @@ def read_tasks(source: Source) -> list[Task]:
     return tasks
 
 
-def _tasks(round_: dict[str, Any]) -> Iterator[Task]:
+def _has_text_ids(rounds: list[dict[str, Any]], declared: str) -> bool:
+    if declared != "auto":
+        return declared == "character"
+    tasks = (task for one in rounds for task in one["model_tasks"])
+    for output in (output for task in tasks for output in task["output_type"].values()):
+        ids = output.get("output_type_id") or {}
+        listed = [*(ids.get("required") or ()), *(ids.get("optional") or ())]
+        if any(isinstance(it, str) and it != "NA" for it in listed):
+            return True
+        if output.get("output_type_id_params", {}).get("type") == "character":
+            return True
+    return False
+
+
+def _tasks(round_: dict[str, Any], text_ids: bool) -> Iterator[Task]:
     round_id = str(round_.get("round_id", ""))
     round_column = column_key(round_id) if round_.get("round_id_from_variable", True) else None
     due = round_.get("submissions_due") or {}
@@ -107,4 +125,5 @@ def _tasks(round_: dict[str, Any]) -> Iterator[Task]:
                 about.get("time_unit"),
                 about.get("is_step_ahead", True),
                 due_early,
+                text_ids,
             )

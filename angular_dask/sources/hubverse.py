@@ -184,10 +184,11 @@ def _description(task: Task, layout: Layout) -> dict[str, Any]:
         return "double" if all(isinstance(value, int | float) for value in values) else "text"
 
     value = task.outputs.get("quantile", {}).get("value") or {}
+    types = {name: kind(task.values[name]) for name in layout.series if name in task.values}
     return {
         "columns": [*task.values, *_OUTPUT],
         "constants": {name: None for name, values in task.values.items() if not values},
-        "types": {name: kind(task.values[name]) for name in layout.series if name in task.values},
+        "types": types | {"output_type_id": "text" if task.has_text_ids else "double"},
         "value_type": "integer" if value.get("type") == "integer" else "double",
     }
 
