@@ -17,7 +17,6 @@ TRIM = Axis("trim", steps(0, 0.9, 0.1), start=0, least=0, most=1)
 SCREEN = Axis("screen", (2.0, 3.0, 5.0, 10.0), start=3, least=1, most=1e6)
 TRIMMINGS = ("exterior", "interior")
 SCALES = ("span", "robust")
-LEAST_PENALTY = 1e-12
 
 Flags = NDArray[np.bool_]
 
@@ -46,22 +45,6 @@ class Pool:
     def extremes(self) -> tuple[Curves, Curves]:
         """The horizontal and the vertical combination."""
         return self.at(0.0), self.at(90.0)
-
-
-def inverse_weights(penalties: Floats, members: Flags, powers: float | Floats = 1.0) -> Floats:
-    """Weights that sum to 1 over each cell's members, inverse to a power of their penalties.
-
-    A member whose penalty is NaN gets the mean of the others'; if all are NaN, weights are equal.
-    """
-    known = members & ~np.isnan(penalties)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        usual = np.where(known, penalties, 0).sum(-1, keepdims=True) / known.sum(-1, keepdims=True)
-        filled = np.where(known, penalties, np.where(np.isnan(usual), 1, usual))
-        filled = np.where(members, np.maximum(filled, LEAST_PENALTY), np.inf)
-        # Measured against the best member, so that no power can overflow.
-        weights = (filled.min(-1, keepdims=True) / filled) ** np.asarray(powers)[..., None]
-        weights = np.where(np.isfinite(filled), weights, 0)
-        return np.nan_to_num(weights / weights.sum(-1, keepdims=True))
 
 
 def trimmed(weights: Floats, curves: Curves, trimming: str, shares: float | Floats) -> Floats:
