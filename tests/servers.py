@@ -1,7 +1,4 @@
-"""Servers on loopback, and S3 for any test.
-
-Import both fixtures, `from tests.servers import bucket, s3_endpoint`, and ask for `bucket`.
-"""
+"""Servers on loopback. Any test can have S3 by asking for the `bucket` fixture."""
 
 import os
 import socket

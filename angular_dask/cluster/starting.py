@@ -16,6 +16,12 @@ from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.errors import InputError
 
 LOOPBACK = "127.0.0.1"
+# Ctrl-C reaches local workers too. The client stops them; left alone, each prints a traceback.
+_IGNORE_CTRL_C = """
+import signal, threading
+if threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+"""
 
 
 def start_client(settings: ClusterSettings, stack: ExitStack) -> Client:
@@ -52,6 +58,7 @@ def _local(settings: ClusterSettings, stack: ExitStack) -> Any:
         # Even with no dashboard, a scheduler serves HTTP, and by default on every interface.
         "dashboard_address": f"{LOOPBACK}:0",
         "scheduler_kwargs": {"dashboard": False},
+        "preload": [_IGNORE_CTRL_C, *dask.config.get("distributed.worker.preload")],
         **settings.options,
     }
     return stack.enter_context(_create("local", lambda: LocalCluster(**options)))

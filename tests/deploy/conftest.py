@@ -4,7 +4,6 @@ import xarray as xr
 import angular_dask as ad
 from angular_dask.sources.simulation import write_hub
 from angular_dask.store.location import Location
-from tests.servers import bucket, s3_endpoint  # noqa: F401
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,6 @@ import pytest
 import angular_dask as ad
 from angular_dask.sources.simulation import simulate_forecasts
 from angular_dask.store.transaction import write_dataset
-from tests.servers import bucket, s3_endpoint  # noqa: F401
 
 
 @pytest.fixture(scope="session")

@@ -16,13 +16,13 @@ MOMENTS = {"write": (ChunkWriter, "write"), "publish": (Location, "hand_over")}
 
 
 def doom(signal_name, moment, count):
-    """Have this process signal itself just before it writes, or publishes, a chunk of `score`."""
+    """Have this process signal itself as it writes, or publishes, a chunk of `forecast`."""
     owner, name = MOMENTS[moment]
     original, calls = getattr(owner, name), itertools.count(1)
 
     def counted(self, target, *rest):
-        is_score = target == "score" or "/score/" in str(target)
-        if is_score and next(calls) == int(count):
+        counts = target == "forecast" or "/forecast/" in str(target)
+        if counts and next(calls) == int(count):
             os.kill(os.getpid(), signal.Signals[signal_name])
         return original(self, target, *rest)
 

@@ -10,12 +10,13 @@ import pytest
 import xarray as xr
 
 import angular_dask as ad
+from angular_dask.sources.simulation import write_hub
 from angular_dask.store.location import Location
 from angular_dask.store.transaction import write_dataset
 from tests.faults import doomed
 from tests.servers import wait_until
 
-# Of the six chunks of `score`.
+# Of the six chunks of `forecast`.
 MIDWAY = 4
 
 
@@ -154,3 +155,15 @@ def test_after_kill_9_on_s3_the_same_command_resumes(cli, forecast_store, undist
     assert 0 < reused(cli(*words).stderr) < 18 * 40
     xr.testing.assert_identical(ad.open_results(words[2]), undisturbed)
     assert not leftovers(words[2])
+
+
+def test_a_killed_ingest_keeps_the_last_good_store_and_can_be_repeated(tmp_path):
+    sizes = {"series": 2, "horizons": 1, "teams": 2}
+    hub, store = write_hub(tmp_path / "hub", origins=15, **sizes), tmp_path / "forecasts.zarr"
+    before = ad.ingest(hub, store).load()
+    write_hub(hub, origins=18, **sizes)
+    run_until("SIGKILL", "write", 2, "ingest", hub, store, "--update")
+    xr.testing.assert_identical(ad.open_forecasts(store), before)
+    repeated = ad.ingest(hub, store, update=True)
+    xr.testing.assert_identical(repeated, ad.ingest(hub, tmp_path / "fresh.zarr"))
+    assert not leftovers(store)

@@ -64,16 +64,23 @@ def test_a_lost_scheduler_is_explained():
         compute(dask.delayed(os.kill)(scheduler.pid, signal.SIGKILL), label="Dying")
 
 
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_no_local_worker_outlives_its_client(forecast_store, tmp_path, ending):
     store = tmp_path / "results.zarr"
     words = ["backtest", forecast_store, store, "--cluster=local", "--workers=1"]
-    client = psutil.Popen([sys.executable, "-m", "angular_dask", *words], stderr=subprocess.PIPE)
+    client = psutil.Popen(
+        [sys.executable, "-m", "angular_dask", *words],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A shell's background job would hand down an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     for line in client.stderr:
         if line.startswith(b"Backtest"):
             break
     workers = client.children(recursive=True)
-    client.send_signal(ending)
+    # Ctrl-C goes to the whole process group.
+    (os.killpg if ending == signal.SIGINT else os.kill)(client.pid, ending)
     log = client.communicate()[1].decode()
 
     def is_gone(process):
@@ -83,4 +90,5 @@ def test_no_local_worker_outlives_its_client(forecast_store, tmp_path, ending):
             return True
 
     assert workers and wait_until(lambda: all(map(is_gone, workers)), "the workers to stop")
-    assert client.returncode == (143 if ending == signal.SIGTERM else -9), log
+    assert client.returncode == (130 if ending == signal.SIGINT else -9), log
+    assert "KeyboardInterrupt" not in log

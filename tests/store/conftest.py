@@ -1,7 +1,6 @@
 import pytest
 
 from angular_dask.store.location import Location
-from tests.servers import bucket, s3_endpoint  # noqa: F401
 
 
 @pytest.fixture(params=["disk", "s3"])
