@@ -135,6 +135,7 @@ source = "{_HUB}"
 reference = ["{ENSEMBLE}"]
 
 [backtest]
+combiners = ["default", "auto"]
 windows = ["expanding"]
 burn_in = {min(_USUAL_BURN_IN, (world.origins - 1) // 2)}
 """

@@ -119,7 +119,8 @@ def _select(forecasts: xr.Dataset, patterns: list[str]) -> xr.Dataset:
 def _evaluate(plan: Plan, results: xr.Dataset, folder: Location) -> dict[str, pd.DataFrame]:
     """Write one backtest's tables and report, and return the tables by file name."""
     asked = plan.pipeline.summary
-    shared = asked.model_dump(include={"benchmark", "alone"}) | {"groups": plan.groups}
+    shared = asked.model_dump(include={"benchmark", "alone"})
+    shared["groups"] = plan.groups
     rows = asked.model_dump(include={"forecasters", "log"})
     by = ["series", *asked.by]
     tables = {SUMMARY: summarize(results, by=by, metrics=asked.metrics, **rows, **shared)}

@@ -58,10 +58,10 @@ class _Rounds:
         series, step, level = np.indices((world.series, world.horizons, len(HUB_LEVELS)))
         self.horizon = step.ravel().astype(np.int32) + 1
         self.columns = {
-            "target": pa.repeat(TARGET, series.size),
+            "target": self._spelt([TARGET], np.zeros_like(self.horizon)),
             "horizon": pa.array(self.horizon),
-            "location": pa.array(world.series_names).take(series.ravel()),
-            "output_type": pa.repeat("quantile", series.size),
+            "location": self._spelt(world.series_names, series.ravel()),
+            "output_type": self._spelt(["quantile"], np.zeros_like(self.horizon)),
             "output_type_id": self._spelt(np.array(HUB_LEVELS), level.ravel()),
         }
 
@@ -81,10 +81,14 @@ class _Rounds:
                 file = self.folder / model / f"{dates[0]}-{model}.{self.file_format}"
                 _write_table(table if given.all() else table.filter(given), file)
 
-    def _spelt(self, distinct: np.ndarray, index: np.ndarray) -> pa.Array:
-        # Turning a few distinct values into text is far quicker than turning every row's.
+    def _spelt(self, distinct: np.ndarray | list[str], index: np.ndarray) -> pa.Array:
+        # Encoding a few distinct values is far quicker than encoding every row's.
         values = pa.array(distinct)
-        return (values.cast(pa.string()) if self.file_format == "csv" else values).take(index)
+        if self.file_format == "csv":
+            return values.cast(pa.string()).take(index)
+        if pa.types.is_string(values.type):
+            return pa.DictionaryArray.from_arrays(index.astype(np.int32), values)
+        return values.take(index)
 
 
 def _median_of_teams(values: np.ndarray) -> np.ndarray:
@@ -97,7 +101,8 @@ def _median_of_teams(values: np.ndarray) -> np.ndarray:
 def _write_table(table: pa.Table, file: Path) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     if file.suffix == ".parquet":
-        pyarrow.parquet.write_table(table, file)
+        # Without Arrow's own schema, readers see plain text columns and not dictionaries.
+        pyarrow.parquet.write_table(table, file, store_schema=False, write_statistics=False)
         return
     with file.open("wb") as stream:
         stream.write(",".join(table.column_names).encode() + b"\n")

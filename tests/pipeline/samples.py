@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import xarray as xr
+from typer.testing import CliRunner
 
 import angular_dask as ad
+from angular_dask.cli.app import app
 
 SHIPPED = Path(__file__).resolve().parents[2] / "pipelines"
 SIZES = {"series": 3, "origins": 8, "horizons": 2, "teams": 3}
@@ -20,6 +22,13 @@ reference = "hub-*"
 combiners = ["vertical", "weighted-angular"]
 burn_in = 2
 """
+
+
+def command(*words):
+    """What the command prints, run in this process to save the seconds of starting one."""
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def names_in(folder):

@@ -14,7 +14,7 @@ from angular_dask.pipeline.plan import make_plan
 from angular_dask.pipeline.reading import parse_pipeline, parse_setting, read_pipeline
 from angular_dask.pipeline.schema import Cluster, Ingest
 from angular_dask.store.location import Location
-from tests.pipeline.samples import PIPELINE, names_in
+from tests.pipeline.samples import PIPELINE, command, names_in
 
 
 def plan_of(file, settings=None, data=None, output=None):
@@ -71,12 +71,13 @@ def test_a_wrong_key_is_named_before_any_work(pipeline, key, value, message):
     assert names_in(pipeline.parent) == ["hub", "study.toml"]
 
 
-def test_the_command_lists_every_wrong_key_and_no_value(pipeline, cli):
+def test_the_command_lists_every_wrong_key_and_no_value(pipeline):
     pipeline.write_text(f'storage_options = "hunter2"\n{PIPELINE}windwos = []\n')
-    done = cli("run", pipeline, "--set", "ingest.target=4", code=2)
+    with pytest.raises(ad.InputError) as refusal:
+        command("run", pipeline, "--set", "ingest.target=4")
     for key in ("storage_options", "backtest.windwos", "ingest.target"):
-        assert f"`{key}`" in done.stderr
-    assert "hunter2" not in done.stderr
+        assert f"`{key}`" in str(refusal.value)
+    assert "hunter2" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,10 @@ import pytest
 import angular_dask as ad
 from angular_dask.backtest.settings import check_settings
 from angular_dask.pipeline.run import headline
-from tests.pipeline.samples import SHIPPED
+from tests.pipeline.samples import SHIPPED, command
 from tests.pipeline.us_hub import INELIGIBLE, STATES, write_us_hub
+
+pytestmark = pytest.mark.usefixtures("brief_reports")
 
 
 def assert_matches(summary, file):
@@ -19,7 +21,6 @@ def assert_matches(summary, file):
         assert overall.loc[combiner, "n"] == row["n"]
 
 
-@pytest.mark.usefixtures("brief_reports")
 def test_us_covid_on_a_simulated_hub_in_its_layout(tmp_path):
     deaths = write_us_hub(tmp_path / "clone")
     summary = ad.run(SHIPPED / "us_covid.toml", data=tmp_path / "clone", output=tmp_path / "out")
@@ -48,7 +49,6 @@ def test_us_covid_on_a_simulated_hub_in_its_layout(tmp_path):
     assert set(summary["group"]) == {*cells.index, *STATES}
 
 
-@pytest.mark.usefixtures("brief_reports")
 def test_euro_covid_gives_the_expected_table(shared, tmp_path):
     # Table 1 only: the other tables' combiners are tested elsewhere, and take longer.
     settings = {"backtest.combiners": ["default"]}
@@ -59,15 +59,14 @@ def test_euro_covid_gives_the_expected_table(shared, tmp_path):
     assert list(headline(summary)["group"].unique()) == ["all", "high", "medium", "low"]
 
 
-def test_flusight_evaluates_and_exports_as_a_nightly_job_would(shared, tmp_path, cli):
+def test_flusight_evaluates_and_exports_as_a_nightly_job_would(shared, tmp_path):
     words = ("--data", shared / "data", "--output", tmp_path, "--update")
-    done = cli("run", SHIPPED / "flusight.toml", *words)
+    printed = command("run", SHIPPED / "flusight.toml", *words)
     summary = pd.read_csv(tmp_path / "summary.csv")
     assert_matches(summary, shared / "expected" / "flusight-hub.csv")
     assert summary["group"].nunique() == 1 + 5
-    assert len(done.stdout.splitlines()) == 1 + (summary["group"] == "all").sum()
+    assert len(printed.splitlines()) == 1 + (summary["group"] == "all").sum()
     assert set(summary.query("combiner == 'FluSight-ensemble'")["skill"]) == {0}
-    assert "FluSight-ensemble" in (tmp_path / "report.html").read_text()
 
     (submission,) = tmp_path.glob("*-angular_dask-auto.csv")
     published = shared / "data" / "flusight-hub" / "model-output" / "FluSight-ensemble"

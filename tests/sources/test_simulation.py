@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from angular_dask.store.schema import block_shape, check_forecasts
 
 from angular_dask.errors import InputError
 from angular_dask.sources.simulation import simulate_forecasts, write_hub
 from angular_dask.sources.simulation_model import World
+from angular_dask.store.schema import block_shape, check_forecasts
 
 SMALL = {"series": 3, "origins": 18, "horizons": 2, "teams": 4}
 
