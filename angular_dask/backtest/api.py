@@ -1,5 +1,6 @@
 """`backtest`: forecasts in, lazy results out."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,8 +16,11 @@ from angular_dask.backtest.job import Job, make_job
 from angular_dask.backtest.settings import check_settings
 from angular_dask.backtest.steps import InMemory, Outcome
 from angular_dask.backtest.variables import CANDIDATE_SCORE, Variable, variables_by_step
+from angular_dask.backtest.weights import LEAST_ORIGINS
 from angular_dask.combiners.naming import Request
 from angular_dask.store.opening import Place, as_forecasts
+
+logger = logging.getLogger(__name__)
 
 _JOB = "angular_dask_job"
 
@@ -57,6 +61,13 @@ def backtest(
     """
     settings = check_settings(combiners=combiners, windows=windows, score=score, burn_in=burn_in)
     job = make_job(as_forecasts(forecasts, storage_options), settings, chunks)
+    for window in {source.window for source in job.plan.sources}:
+        if window and window.span < LEAST_ORIGINS:
+            logger.warning(
+                "Note: weights need scores from %d origins, so with %s they stay equal.",
+                LEAST_ORIGINS,
+                window.label,
+            )
     results = xr.Dataset(_lazy_variables(job), job.coords, job.attrs)
     results.encoding[_JOB] = job, _identity(results)
     return results

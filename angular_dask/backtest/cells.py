@@ -9,19 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from angular_dask.combiners.pool import (
-    Flags,
-    Pool,
-    cell_scales,
-    inverse_weights,
-    remoteness,
-    trimmed,
-)
+from angular_dask.combiners.pool import Flags, Pool, cell_scales, remoteness, trimmed
 from angular_dask.combiners.scoring import Score
 from angular_dask.errors import InputError
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels.curves import Curves, Floats
 from angular_dask.kernels.digests import Digests, digest
+from angular_dask.kernels.weights import inverse_weights
 
 
 class Labels(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from angular_dask.backtest import across_series
 from angular_dask.backtest.plan import Plan, Run
-from angular_dask.combiners.pool import LEAST_PENALTY
 from angular_dask.kernels.curves import Floats, Integers
+from angular_dask.kernels.weights import LEAST_PENALTY
 
 TIE = 1e-9
 

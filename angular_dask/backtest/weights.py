@@ -11,8 +11,9 @@ from angular_dask.backtest.optimized import optimized_weights
 from angular_dask.backtest.plan import Plan, Source
 from angular_dask.backtest.windows import Window
 from angular_dask.combiners.combiner import Weighting
-from angular_dask.combiners.pool import LEAST_PENALTY, median_of_members
+from angular_dask.combiners.pool import median_of_members
 from angular_dask.kernels.curves import Floats, Integers
+from angular_dask.kernels.weights import LEAST_PENALTY
 
 LEAST_ORIGINS = 5
 
