@@ -76,7 +76,7 @@ class Layout:
         if wrong.any():
             cure = f"Give a whole number of steps, up to {_LONGEST_HORIZON:,}."
             table.refuse(wrong[codes], column, f"is not a horizon. {cure}")
-        return values[codes]
+        return values.take(codes)
 
     def dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Each row's origin and target date, in seconds; the latter may be NO_DATE."""

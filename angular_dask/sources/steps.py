@@ -24,6 +24,10 @@ class Step(NamedTuple):
     def is_weekly(self) -> bool:
         return (self.unit, self.count) == (SECONDS, WEEK)
 
+    @property
+    def exceeds_a_day(self) -> bool:
+        return self.count > {SECONDS: DAY, WEEKDAYS: 1}.get(self.unit, 0)
+
     def target_dates(self, origins: np.ndarray, horizons: np.ndarray) -> np.ndarray:
         return _moved(origins, horizons * self.count + self.shift, self.unit)
 

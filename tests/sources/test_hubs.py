@@ -1,13 +1,16 @@
 """Legacy and hubverse hubs, and the options that choose from them."""
 
 import json
+import sys
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import angular_dask as ad
+from angular_dask.sources import formats
 from tests.sources import hubs
 from tests.sources.hubs import assert_holds, forecasts, left_out, notices, saturday
 
@@ -196,6 +199,21 @@ def test_an_existing_store_is_never_overwritten_unasked(tmp_path, ingest):
         ingest(hub, path, target="x", truth=next(hub.glob("data-truth/*")), overwrite=True)
     assert_holds(ad.open_forecasts(path), forecasts())
     assert_holds(ingest(hub, path, horizons=[1], overwrite=True), forecasts(horizons=[1]))
+
+
+def test_a_format_is_one_module_and_one_line(tmp_path, ingest, refused, monkeypatch):
+    built = ingest(hubs.legacy_hub(tmp_path / "hub")).load()
+    module = SimpleNamespace(
+        matches=lambda source: "mine.txt" in source.files, build=lambda source, options: built
+    )
+    monkeypatch.setitem(sys.modules, "angular_dask.sources.mine", module)
+    monkeypatch.setattr(formats, "FORMATS", ("mine", *formats.FORMATS))
+    (tmp_path / "mine.txt").write_text("anything")
+    store = ingest(tmp_path / "mine.txt", reference="a-one", lower_bound=-1)
+    assert_holds(store, forecasts())
+    assert store["member"].any(["series", "origin"]).values.tolist() == [False, True]
+    assert store.attrs["lower_bound"] == -1
+    assert "--target does not apply" in refused(tmp_path / "mine.txt", target="x")
 
 
 def test_what_is_not_a_source(tmp_path, refused):

@@ -76,7 +76,7 @@ def test_daily_truth_is_summed_only_for_counts_of_new_events(tmp_path, ingest, r
     hubs.submit(tmp_path / "hub", hubs.as_legacy(hubs.forecasts(), "cum death"))
     assert_observes(ingest(tmp_path / "hub", truth=file(daily(truth()))), truth())
     table = save(hubs.forecasts(), tmp_path / "table.csv")
-    assert "is daily, but the forecasts are weekly" in refused(table, truth=file(daily(truth())))
+    assert "daily, but the forecasts' step is 7D" in refused(table, truth=file(daily(truth())))
 
 
 def test_a_legacy_hubs_truth_is_found_by_its_target(tmp_path, ingest, refused):

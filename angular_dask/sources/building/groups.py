@@ -39,22 +39,28 @@ class Group(NamedTuple):
         return len(self.series) * len(self.knots)
 
 
-def gather(rows: Rows, samples: bool, tally: Tally) -> Iterator[tuple[Group, np.ndarray]]:
-    """Each group with its values. Repeated rows are dropped, and conflicting ones refused."""
+def gather(
+    rows: Rows, samples: bool, tally: Tally, shared: dict[tuple, tuple]
+) -> Iterator[tuple[Group, np.ndarray]]:
+    """Each group with its values. Repeated rows are dropped, and conflicting ones refused.
+
+    Most groups have the same series and knots as many others; `shared` keeps one copy of each.
+    """
     rows = rows._replace(series=_sorted(rows.series), forecaster=_sorted(rows.forecaster))
     keys = (rows.origin, rows.forecaster.codes, rows.horizon, rows.target_date, rows.series.codes)
     forecast = _ranks(keys)
     order = _without_repeats(rows, forecast * len(rows.knots) + rows.knot, tally)
     starts = _run_starts([forecast[order]])
     for knots, at in _by_knots(rows, order, starts, samples):
-        values, first = rows.value[at], at[:, 0]
+        values, first = rows.value.take(at), at[:, 0]
         if samples:
             values.sort(axis=1)
         crossed = (values[:, 1:] < values[:, :-1]).any(axis=1)
-        *shared, series = (key[first] for key in keys)
-        edges = _run_starts(shared)
-        heads = zip(*(key[edges].tolist() for key in shared), strict=True)
-        codes = series.tolist()
+        *slots, series = (key.take(first) for key in keys)
+        edges = _run_starts(slots)
+        heads = zip(*(key[edges].tolist() for key in slots), strict=True)
+        every_name = np.array(rows.series.texts, dtype=object).take(series).tolist()
+        knots = shared.setdefault(knots, knots)
         for (origin, forecaster, horizon, target_date), (low, high), crossings in zip(
             heads,
             pairwise([*edges.tolist(), len(first)]),
@@ -62,8 +68,9 @@ def gather(rows: Rows, samples: bool, tally: Tally) -> Iterator[tuple[Group, np.
             strict=True,
         ):
             part = values[low:high]
-            digest = hashlib.sha256(part.tobytes()).hexdigest()[:16]
-            named = tuple([rows.series.texts[code] for code in codes[low:high]])
+            digest = hashlib.sha256(part.data).hexdigest()[:16]
+            named = tuple(every_name[low:high])
+            named = shared.setdefault(named, named)
             model = rows.forecaster.texts[forecaster]
             yield Group(origin, horizon, model, target_date, knots, named, crossings, digest), part
 
@@ -77,10 +84,10 @@ def _sorted(labels: Labels) -> Labels:
 
 
 def _changes(keys: list[np.ndarray] | tuple[np.ndarray, ...]) -> np.ndarray:
-    changed = np.zeros(len(keys[0]), dtype=bool)
-    changed[0] = True
-    for key in keys:
-        changed[1:] |= key[1:] != key[:-1]
+    changed = np.ones(len(keys[0]), dtype=bool)
+    later = np.not_equal(keys[0][1:], keys[0][:-1], out=changed[1:])
+    for key in keys[1:]:
+        later |= key[1:] != key[:-1]
     return changed
 
 
@@ -135,7 +142,7 @@ def _by_knots(
         if samples:
             yield tuple(range(size)), at
             continue
-        knots = rows.knot[at]
+        knots = rows.knot.take(at)
         if (knots == knots[0]).all():
             yield tuple(rows.knots[knots[0]].tolist()), at
             continue

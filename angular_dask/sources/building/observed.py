@@ -12,6 +12,7 @@ from angular_dask.sources.building.axes import Axes
 from angular_dask.sources.building.scanning import Report
 from angular_dask.sources.building.settling import Settlement
 from angular_dask.sources.reading.dates import DAY, spelt
+from angular_dask.sources.steps import Step
 from angular_dask.sources.truth import Truth
 
 # How many steps truth may trail forecasts that are merely too new to have been observed.
@@ -28,8 +29,8 @@ def observed_from_truth(
     target_dates = axes.target_dates(settled.step)
     wanted, cell = np.unique(target_dates, return_inverse=True)
     days = 1
-    if settled.step.is_weekly and _is_daily(truth.dates[rows >= 0], rows[rows >= 0]):
-        days = _days_to_sum(truth, weekly_rule, tally)
+    if settled.step.exceeds_a_day and _is_daily(truth.dates[rows >= 0], rows[rows >= 0]):
+        days = _days_to_sum(truth, settled.step, weekly_rule, tally)
     totals = np.zeros((len(axes.series), len(wanted)))
     reported = np.zeros(totals.shape, dtype=np.int8)
     for back in range(days):
@@ -133,11 +134,11 @@ def _is_daily(dates: np.ndarray, series: np.ndarray) -> bool:
     return bool(2 * np.sum(gaps == DAY) > len(gaps))
 
 
-def _days_to_sum(truth: Truth, rule: str | None, tally: Tally) -> int:
-    if rule is None:
+def _days_to_sum(truth: Truth, step: Step, rule: str | None, tally: Tally) -> int:
+    if rule is None or not step.is_weekly:
         raise InputError(
-            f"{truth.name}: is daily, but the forecasts are weekly, and a week could be its days' "
-            "sum, their mean or its last day. Give one row for each target date."
+            f"{truth.name}: is daily, but the forecasts' step is {step}, which could mean "
+            "the days' sum, their mean or the last of them. Give one row for each target date."
         )
     if rule == "last":
         return 1

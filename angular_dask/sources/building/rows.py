@@ -66,7 +66,7 @@ class _Sieve:
             where = f"{self.table.name}, row {self.table.row_number(int(kept.argmin()))}"
         self.tally.leave_out(reason, len(kept) - len(at), where)
         self.table = self.table.take(at)
-        self.arrays = {name: array[at] for name, array in self.arrays.items()}
+        self.arrays = {name: array.take(at) for name, array in self.arrays.items()}
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class RowReader:
         else:
             usable, reason = np.isfinite(values), account.INFINITE_VALUES
         knots = np.array(sorted(set(values[usable].tolist())))
-        sieve.arrays["knot"] = knots.searchsorted(values)[codes]
+        sieve.arrays["knot"] = knots.searchsorted(values).take(codes)
         if not usable.all():
             missing = np.isnan(values)[codes]
             sieve.keep(~missing, account.MISSING_VALUES)

@@ -84,7 +84,7 @@ def _scan_batch(
 ) -> tuple[dict[str, Report], list[Sheet]]:
     spill = Spill(scratch, name)
     reports = {}
-    shared: dict[Any, Any] = {}
+    shared: dict[tuple, tuple] = {}
     for path, table in zip(sizes, _tables(folder, sizes, reader), strict=True):
         try:
             if isinstance(table, InputError):
@@ -124,17 +124,14 @@ def _tables(
             yield from pool.map(fetch, several)
 
 
-def _scan_table(table: Table, reader: RowReader, spill: Spill, shared: dict[Any, Any]) -> Report:
+def _scan_table(
+    table: Table, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]
+) -> Report:
     report = Report(len(table))
     tally = report.findings.tally
     tally.mended.update(table.mended)
     for rows in reader.read(table, report.findings):
-        for group, values in gather(rows, reader.output_type == "sample", tally):
-            # Most groups have the same series and knots as many others; keep one copy.
-            group = group._replace(
-                series=shared.setdefault(group.series, group.series),
-                knots=shared.setdefault(group.knots, group.knots),
-            )
+        for group, values in gather(rows, reader.output_type == "sample", tally, shared):
             spill.add((table.name, len(report.groups)), group, values)
             report.groups.append(group)
     return report

@@ -37,9 +37,12 @@ def read_arrow(
                 columns[key] = Labels.of([])
                 continue
             cells = file.read([schema.names[at]], use_threads=False)[0] if file else whole[at]
+            cells.validate(full=True)
+            if len(cells) != size:
+                raise OSError(f"the column {key} has {len(cells)} of {size} rows")
             numeric = pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)
             columns[key] = whole_array(cells) if key in measures and numeric else _typed(cells)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, OverflowError, UnicodeError) as error:
         cause = str(error).partition("\n")[0][:120]
         raise InputError(f"{name}: is damaged or cut off ({cause}). Write it again.") from None
     header = tuple(map(clean, schema.names))

@@ -101,7 +101,7 @@ def column_key(name: str) -> str:
 
 def cell_text(value: Any) -> str:
     """A typed cell of a workbook or Parquet file, as CSV would spell it."""
-    if value is None:
+    if value is None or value != value:
         return ""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))

@@ -13,6 +13,7 @@ from angular_dask.sources.reading.text import cell_text
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
+_DAMAGED_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError)
 _EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 
 
@@ -32,7 +33,7 @@ def read_sheets(content: bytes, name: str) -> dict[str, list[list[str]]]:
             for sheet in book.sheets_metadata
             if sheet.visible == SheetVisibleEnum.Visible
         }
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except (CalamineError, *_DAMAGED_ARCHIVE) as error:
         raise InputError(
             f"{name}: is not a workbook that can be read ({error}). Unpack it if it is a zip "
             "archive; else save it again as .xlsx or CSV, with no password."
