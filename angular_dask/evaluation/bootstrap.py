@@ -51,7 +51,7 @@ def skill_intervals(
             raise InputError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
     comparison = Comparison.of(results, benchmark=benchmark, burn_in=burn_in, log=log)
     sums = _sums_by_origin(comparison)
-    against = sums.sel(combiner=comparison.benchmark).values
+    against = names_of(sums, "combiner").index(comparison.benchmark)
     origins = sums.sizes["origin"]
     steps = overlapping_steps(comparison.results)
     block = block or max(steps, min(max(2 * steps, math.isqrt(origins)), origins // _FEWEST_BLOCKS))
@@ -60,9 +60,7 @@ def skill_intervals(
     times = np.ones((origins, 1))
     if enough:
         times = np.hstack([times, _times_drawn(origins, block, resamples, seed)])
-    ratios = np.concatenate(
-        [_mean_log_ratios(*pair, times) for pair in zip(sums.values, against, strict=True)]
-    )
+    ratios = np.concatenate([_mean_log_ratios(window, against, times) for window in sums.values])
     estimate, draws = ratios[:, 0], ratios[:, 1:]
     table = {"skill": estimate}
     tail = (1 - confidence) / 2
@@ -96,25 +94,24 @@ def _times_drawn(origins: int, block: int, resamples: int, seed: int) -> np.ndar
     return np.stack([np.bincount(row, minlength=origins) for row in drawn], axis=1)
 
 
-def _mean_log_ratios(sums: np.ndarray, against: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _mean_log_ratios(sums: np.ndarray, benchmark: int, times: np.ndarray) -> np.ndarray:
     """The mean over series of log(score ÷ benchmark's score): (combiner, resample)."""
-    total, count = np.zeros((2, len(sums), times.shape[1]))
-    for first in range(0, len(against), _SERIES_AT_ONCE):
-        some = slice(first, first + _SERIES_AT_ONCE)
-        theirs = against[some] @ times
-        for row, by_origin in enumerate(sums):
-            with np.errstate(all="ignore"):
-                ratios = by_origin[some] @ times / theirs
-                # One logarithm of a product is much quicker than a logarithm for each series.
-                logs = np.log(ratios.prod(axis=0))
-                used = np.full(len(logs), len(ratios))
-                # A resample can miss every origin at which a series scored above 0.
-                odd = ~(np.abs(logs) < _SAFE_EXPONENT)
-                each = np.log(ratios[:, odd])
-            there = np.isfinite(each)
-            logs[odd], used[odd] = each.sum(axis=0, where=there), there.sum(axis=0)
-            total[row] += logs
-            count[row] += used
+    combiners, series, origins = sums.shape
+    total, count = np.zeros((2, combiners, times.shape[1]))
+    for first in range(0, series, _SERIES_AT_ONCE):
+        some = sums[:, first : first + _SERIES_AT_ONCE]
+        ratios = (some.reshape(-1, origins) @ times).reshape(*some.shape[:2], -1)
+        with np.errstate(all="ignore"):
+            ratios /= ratios[benchmark].copy()
+            # One logarithm of a product is much quicker than a logarithm for each series.
+            logs = np.log(ratios.prod(axis=1))
+            # A resample can miss every origin at which a series scored above 0.
+            odd = ~(np.abs(logs) < _SAFE_EXPONENT)
+            each = np.log(ratios.swapaxes(1, 2)[odd])
+        there, used = np.isfinite(each), np.full(logs.shape, some.shape[1])
+        logs[odd], used[odd] = each.sum(axis=1, where=there), there.sum(axis=1)
+        total += logs
+        count += used
     return total / np.where(count > 0, count, np.nan)
 
 

@@ -23,20 +23,27 @@ _DIMS = ("window", "combiner", "series", "origin", "horizon")
 
 
 def opened(results: Results) -> xr.Dataset:
-    """The results, with any dimension that `sel(window="expanding")` dropped put back."""
+    """The results, with no dimension dropped by `sel` and no name for two things."""
     dataset = as_results(results)
     for dim in _DIMS:
         if dim in dataset.coords and dim not in dataset.dims:
+            dataset = dataset.reset_coords({"target_date"} & set(dataset.coords))
             holders = [name for name in dataset.data_vars if _has_dim(str(name), dim)]
             restored = {name: dataset[name].expand_dims(dim) for name in holders}
             dataset = dataset.drop_vars([*holders, dim]).assign(restored)
     if empty := [dim for dim in _DIMS if dataset.sizes[dim] == 0]:
         raise InputError(f"The results hold no {empty[0]}. Select at least one.")
-    return dataset
+    combiners, names = set(names_of(dataset, "combiner")), names_of(dataset, "forecaster")
+    if combiners.isdisjoint(names):
+        return dataset
+    labels = [f"{name} (forecaster)" if name in combiners else name for name in names]
+    return dataset.assign_coords(forecaster=np.array(labels, dtype=object))
 
 
 def _has_dim(variable: str, dim: str) -> bool:
     of_combiner = variable in ("score", "forecast") or variable.startswith("chosen_")
+    if variable == "target_date":
+        return dim in ("origin", "horizon")
     if dim == "combiner":
         return of_combiner
     if dim == "window":
@@ -87,7 +94,7 @@ class Comparison:
 
     results: xr.Dataset
     benchmark: str
-    forecasters: Mapping[str, str]  # label on the `combiner` axis -> name in the store
+    forecasters: list[str]
     burn_in: BurnIn = None
     log: bool = False
 
@@ -101,22 +108,21 @@ class Comparison:
         forecasters: Forecasters = False,
         log: bool = False,
     ) -> "Comparison":
-        """Check the names and the burn-in. A combiner wins a name that a forecaster has too."""
+        """Check the names and the burn-in."""
         dataset = opened(results)
         after_burn_in(dataset, burn_in)
         combiners, known = names_of(dataset, "combiner"), names_of(dataset, "forecaster")
-        labels = {f"{name} (forecaster)" if name in combiners else name: name for name in known}
         if benchmark is None:
             benchmark = "vertical" if "vertical" in combiners else combiners[0]
-        if benchmark not in combiners and benchmark not in labels:
-            raise unknown_name("benchmark", benchmark, [*combiners, *labels])
+        if benchmark not in combiners and benchmark not in known:
+            raise unknown_name("benchmark", benchmark, [*combiners, *known])
         if isinstance(forecasters, bool):
             wanted = set(known if forecasters else ())
         else:
             wanted = {forecasters} if isinstance(forecasters, str) else set(forecasters)
         if strangers := sorted(wanted - set(known)):
             raise unknown_name("forecaster", strangers[0], known)
-        kept = {key: name for key, name in labels.items() if name in wanted or key == benchmark}
+        kept = [name for name in known if name in wanted or name == benchmark]
         return cls(dataset, benchmark, kept, burn_in, log)
 
     @property
@@ -173,9 +179,9 @@ class Comparison:
         theirs = (
             self.results[f"forecaster_{variable}"]
             .reset_coords(drop=True)
-            .sel(forecaster=list(self.forecasters.values()))
+            .sel(forecaster=self.forecasters)
             .rename(forecaster="combiner")
-            .assign_coords(combiner=np.array(list(self.forecasters), dtype=object))
+            .assign_coords(combiner=np.array(self.forecasters, dtype=object))
             .expand_dims(window=ours["window"].values)
             .transpose(*ours.dims)
         )

@@ -46,7 +46,7 @@ def relative_wis(
     if baseline is not None:
         pick(score.rename(combiner="baseline"), "baseline", baseline)
     if not combiners and baseline not in comparison.combiners:
-        score = score.sel(combiner=list(comparison.forecasters))
+        score = score.sel(combiner=comparison.forecasters)
 
     present = score.notnull().astype(float).rename(combiner="other")
     cell = ["series", "origin", "horizon"]

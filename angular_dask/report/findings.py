@@ -96,14 +96,13 @@ def references(results: xr.Dataset) -> list[str]:
 
 def hub_ensemble(results: xr.Dataset) -> str | None:
     """The reference that is named like an ensemble, or the only one that is not a baseline."""
-    combiners = names_of(results, "combiner")
     names = [name for name in references(results) if "baseline" not in name.lower()]
     likely = [name for name in names if "ensemble" in name.lower()] or names[: len(names) == 1]
     scored = results["score"].isel(window=0, combiner=0).notnull() & after_burn_in(results)
     for name in sorted(likely, key=len):
         shared = scored & results["forecaster_score"].sel(forecaster=name).notnull()
         if shared.sum() > _LEAST_SHARE * scored.sum():
-            return f"{name} (forecaster)" if name in combiners else name
+            return name
     return None
 
 

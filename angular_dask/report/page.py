@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 from typing import Any
 
 import jinja2
@@ -20,7 +21,6 @@ from angular_dask.store.opening import Place, as_results
 
 logger = logging.getLogger(__name__)
 
-# Results up to this size are read, or computed, once rather than for every figure.
 _IN_MEMORY_BYTES = 300_000_000
 _FEWEST_SERIES_FOR_THIRDS = 9
 
@@ -57,9 +57,8 @@ def report(
     singles = [alone] if isinstance(alone, str) else list(alone)
     if groups is None and (singles or dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS):
         groups = "rank"
+    dataset = _partly_loaded(dataset)
     series_groups(dataset, groups, singles)
-    if dataset.nbytes <= _IN_MEMORY_BYTES:
-        dataset = dataset.compute()
     target.write_bytes(render(dataset, benchmark, groups, singles).encode())
     logger.info("Wrote the report to %s.", target)
 
@@ -91,6 +90,15 @@ def render(results: xr.Dataset, benchmark: str | None, groups: Groups, alone: li
         cell_account=provenance.cell_account(findings),
         configuration=provenance.configuration(findings),
     )
+
+
+def _partly_loaded(results: xr.Dataset) -> xr.Dataset:
+    """The smallest variables in memory, where they are read once and not for every figure."""
+    used = results.drop_vars("weight", errors="ignore")
+    names = sorted(used.data_vars, key=lambda name: used[name].nbytes)
+    sizes = accumulate(used[name].nbytes for name in names)
+    small = [name for name, size in zip(names, sizes, strict=True) if size <= _IN_MEMORY_BYTES]
+    return used.assign(used[small].compute().data_vars)
 
 
 def _templates() -> jinja2.Environment:

@@ -67,7 +67,7 @@ def count_table(findings: Findings) -> dict[str, Any] | None:
         return None
     comparison = Comparison.of(findings.entries, benchmark=findings.benchmark_entry)
     entries = findings.entries.sel(combiner=[n for n in names if n in comparison.combiners])
-    counts = significant_counts(entries, forecasters=list(comparison.forecasters.values()))
+    counts = significant_counts(entries, forecasters=comparison.forecasters)
     counts = counts.droplevel("window").loc[names, names].astype(object)
     return {"names": names, "rows": counts.where(counts.notna(), None).to_numpy().tolist()}
 
@@ -87,11 +87,9 @@ def forecaster_table(findings: Findings) -> dict[str, Any] | None:
     scale = table.loc[table["forecaster"] == findings.benchmark_entry, "relative_wis"].dropna()
     if scale.empty:
         return None
-    compared = references(entries)
-    roles = {
-        label: "reference" if name in compared else ""
-        for label, name in comparison.forecasters.items()
-    }
+    roles = dict.fromkeys(comparison.forecasters, "") | dict.fromkeys(
+        references(entries), "reference"
+    )
     table["role"] = [roles.get(name, "combiner") for name in table["forecaster"]]
     table["relative_wis"] /= scale.item()
     table["is_benchmark"] = table["forecaster"] == findings.benchmark_entry

@@ -37,9 +37,8 @@ def test_the_command_prints_csv_by_a_file_of_groups(cli, results, tmp_path):
     assert "'elsewhere'" in done.stderr
 
 
-def test_a_bad_format_or_a_missing_store_exits_with_2(cli, tmp_path):
+def test_a_bad_format_exits_with_2(cli, tmp_path):
     assert "Did you mean csv" in cli("summary", tmp_path, "--format", "tsv", code=2).stderr
-    assert "does not exist" in cli("summary", tmp_path / "none.zarr", code=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,12 @@ def test_the_last_fan_is_the_latest_forecast_at_its_target_dates(backtested, ax)
     np.testing.assert_array_equal(values[-3:-1], latest["forecast"])
 
 
+def test_a_selection_of_one_series_horizon_and_window_can_be_drawn(backtested, ax):
+    one = backtested.sel(series="R0002", horizon=2, window="rolling:4")
+    ad.figures.fan_chart(one, ax=ax)
+    assert drawn(ax)["median"].get_xdata()[-1] == one["target_date"][-1]
+
+
 def test_quarterly_rounds_that_share_a_target_are_drawn_at_their_origins(backtested, ax):
     origins = pd.date_range("2010-01-01", periods=30, freq="QS")
     ends = (origins + pd.offsets.YearEnd()).values[:, None]

@@ -2,6 +2,7 @@
 
 import base64
 import re
+from importlib import import_module
 from xml.etree import ElementTree
 
 import numpy as np
@@ -35,8 +36,8 @@ def check_layout(browse, file):
             assert all(natural and shown >= 320 and alt for natural, shown, alt in images)
 
 
-def test_the_demos_report(cli, browse, tmp_path):
-    cli("demo", tmp_path / "demo")
+def test_the_demos_report(browse, tmp_path):
+    ad.demo(tmp_path / "demo")
     file = tmp_path / "demo" / "report.html"
     check_layout(browse, file)
     with browse(file) as page:
@@ -117,7 +118,21 @@ def test_names_stay_text_and_skipped_files_are_shown(backtested, browse, tmp_pat
         assert f"{script}: <b>is empty</b>" in page.inner_text("#data")
         for name in [*HOSTILE[:3], r"東京\x1b[2J"]:
             assert name in page.inner_text("#forecasters")
+        assert "$x$ (forecaster)" in page.inner_text("#forecasters")
     assert {"$x$", "=1+1", script, "\N{ZERO WIDTH SPACE}_y"} <= words_in_figures(file)
+
+
+def test_results_too_large_for_memory_give_the_same_words(backtested, monkeypatch, tmp_path):
+    def words(results):
+        ad.report(results, tmp_path / "report.html", overwrite=True)
+        return re.sub(r'src="[^"]*"', "", (tmp_path / "report.html").read_text("utf-8"))
+
+    results = backtested.sel(combiner=["vertical", "angular"]).copy(deep=True)
+    results["score"][:, 0, 1, 20, 1] = results["forecaster_score"][1, 20, 1, 0] = 1e6
+    expected = words(results)
+    assert "<b>team01-calibrated</b> made forecasts far worse" in expected
+    monkeypatch.setattr(import_module("angular_dask.report.page"), "_IN_MEMORY_BYTES", 20_000)
+    assert words(results.chunk(series=2)) == expected
 
 
 @pytest.mark.filterwarnings("error")
@@ -145,7 +160,8 @@ def test_the_command_overwrites_only_when_asked(cli, tmp_path):
     write_dataset(results, tmp_path / "results.zarr", kind="results")
     file = tmp_path / "report.html"
     file.write_text("mine")
-    assert "--overwrite" in cli("report", tmp_path / "results.zarr", file, code=2).stderr
+    with pytest.raises(ad.InputError, match="--overwrite"):
+        ad.report(results, file)
     with pytest.raises(ad.InputError, match="Unknown benchmark"):
         ad.report(results, file, benchmark="b", overwrite=True)
     with pytest.raises(ad.InputError, match="is a folder"):

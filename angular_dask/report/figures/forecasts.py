@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -80,15 +81,17 @@ def members_per_origin(results: Results, *, ax: Axes | None = None) -> Axes:
     counts = in_blocks(dataset["member"]).sum("forecaster").transpose("series", "origin").values
     origins = dataset["origin"].values
     ax = style.axes(ax, "Origin", "Members")
-    look = {"color": style.BLUE, "marker": "o" if len(origins) == 1 else None}
-    (middle,) = ax.step(origins, np.median(counts, axis=0), where="mid", **look)
+    marker = "o" if len(origins) == 1 else ""
+    (middle,) = ax.step(origins, np.median(counts, axis=0), marker, where="mid", color=style.BLUE)
     fewest, most = counts.min(axis=0), counts.max(axis=0)
-    entries = [(middle, "median series" if len(counts) > 1 else "members")]
+    entries: list[tuple[Artist, str]] = [
+        (middle, "median series" if len(counts) > 1 else "members")
+    ]
     if (fewest < most).any():
         band = ax.fill_between(origins, fewest, most, step="mid", color=style.BLUE, alpha=0.2, lw=0)
         entries.append((band, "fewest to most"))
-    counted = after_burn_in(dataset)
-    counted = counted.any([dim for dim in counted.dims if dim != "origin"]).values
+    late = after_burn_in(dataset)
+    counted = late.any([dim for dim in late.dims if dim != "origin"]).values
     if not counted[0]:
         end = origins[counted.argmax() if counted.any() else -1]
         entries.append((ax.axvspan(origins[0], end, color=style.FAINT, zorder=0), "burn-in"))
