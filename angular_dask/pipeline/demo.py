@@ -107,7 +107,7 @@ def _needs_hub(place: Location, world: World, overwrite: bool) -> bool:
     if earlier != asdict(world):
         cause = "holds a demo of another seed or size"
     elif (place / _PIPELINE).read_if_present() not in (None, _pipeline_text(world).encode()):
-        cause = f"holds a demo whose {_PIPELINE} was edited"
+        cause = f"holds a demo whose {_PIPELINE} was edited, or is from another version"
     else:
         return not ((place / _HUB).exists() and (place / _PIPELINE).exists())
     raise InputError(f"{place} {cause}. Use --overwrite to replace it, or name another folder.")
