@@ -16,7 +16,6 @@ from angular_dask.sources.simulation import write_hub
 from tests.benchmarks.measuring import run, verdict
 from tests.real import DATA
 
-
 REPEATS = 3
 HUBS = {
     "euro-covid-hub": ("data-processed", {"target": "inc death", "horizons": "1:4"}),
