@@ -7,6 +7,11 @@ import xarray as xr
 from angular_dask.store.schema import FORECAST_DIMS
 
 
+def bare_forecasts(seed=0):
+    """Only what the schema requires, in one chunk: on S3 each file costs a request."""
+    return small_forecasts(seed, series=1, origins=2).reset_coords(drop=True)
+
+
 def small_forecasts(seed=0, series=3, origins=20):
     rng = np.random.default_rng(seed)
     origin = pd.date_range("2024-01-06", periods=origins, freq="7D").values

@@ -16,7 +16,7 @@ from angular_dask.store.claim import Claim, Holder
 from angular_dask.store.location import Location
 from angular_dask.store.transaction import Transaction, write_dataset
 from tests.servers import wait_until
-from tests.store.datasets import small_forecasts
+from tests.store.datasets import bare_forecasts
 
 
 def leave_claim(store, **changes):
@@ -26,19 +26,19 @@ def leave_claim(store, **changes):
 
 def test_a_second_writer_is_refused_and_harms_nothing(store):
     with Transaction(store, "forecasts") as first:
-        first.stage(small_forecasts())
+        first.stage(bare_forecasts())
         with pytest.raises(InputError, match=f"being written by process {os.getpid()} on"):
-            write_dataset(small_forecasts(seed=1), store, kind="forecasts", overwrite=True)
+            write_dataset(bare_forecasts(seed=1), store, kind="forecasts", overwrite=True)
         first.commit()
-    xr.testing.assert_equal(open_forecasts(store), small_forecasts())
+    xr.testing.assert_equal(open_forecasts(store), bare_forecasts())
 
 
 def test_a_writer_on_another_host_blocks_until_its_heartbeat_lapses(store):
     leave_claim(store, host="node-7", pid=41, heartbeat=time.time() - 60)
     with pytest.raises(InputError, match="process 41 on node-7"):
-        write_dataset(small_forecasts(), store, kind="forecasts")
+        write_dataset(bare_forecasts(), store, kind="forecasts")
     leave_claim(store, host="node-7", pid=41, heartbeat=time.time() - claim.LAPSE_SECONDS - 1)
-    write_dataset(small_forecasts(), store, kind="forecasts")
+    write_dataset(bare_forecasts(), store, kind="forecasts")
     assert not (store / ".writers").exists()
 
 
@@ -62,15 +62,15 @@ def test_the_heartbeat_keeps_a_long_run_alive(tmp_path, monkeypatch):
 
 def test_a_writer_taken_for_dead_writes_and_publishes_nothing(store, monkeypatch):
     with Transaction(store, "forecasts") as sleeper:
-        writer = pickle.dumps(sleeper.stage(small_forecasts()))
+        writer = pickle.dumps(sleeper.stage(bare_forecasts()))
         with monkeypatch.context() as patch:
             patch.setattr(claim, "LAPSE_SECONDS", -1)
-            write_dataset(small_forecasts(seed=1), store, kind="forecasts")
+            write_dataset(bare_forecasts(seed=1), store, kind="forecasts")
         with pytest.raises(InputError, match="no claim"):
             pickle.loads(writer).write("horizon", (0,), [3, 4])
         with pytest.raises(InputError, match="lost its claim"):
             sleeper.commit()
-    xr.testing.assert_equal(open_forecasts(store), small_forecasts(seed=1))
+    xr.testing.assert_equal(open_forecasts(store), bare_forecasts(seed=1))
 
 
 def test_of_writers_that_start_together_at_most_one_goes_on(tmp_path):

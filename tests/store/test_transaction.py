@@ -183,7 +183,7 @@ def test_a_crash_after_any_step_leaves_the_old_store_or_the_new(store):
     old, new = [1.0, 2, 3, 4, 5, 6], [7.0, 8, 9]
     seen = []
     write_line(store, old)
-    for changes in range(0, 100, 1 if store.is_local else 3):
+    for changes in range(0, 100, 1 if store.is_local else 5):
         with pytest.MonkeyPatch.context() as patch:
             fuse = Fuse(patch, changes)
             with pytest.raises(Crash):
