@@ -1,5 +1,6 @@
 """Fixtures for every test."""
 
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,9 @@ from hypothesis import settings
 
 from tests.real import SHARED
 from tests.servers import bucket, s3_endpoint  # noqa: F401
+
+# Idle BLAS threads spin, which slows test processes that run side by side.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
