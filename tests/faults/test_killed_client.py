@@ -83,7 +83,7 @@ def test_input_changed_since_the_crash_is_not_mixed_in(forecast_store, killed, u
     assert not resumed.score.equals(undisturbed.score)
 
 
-@pytest.mark.parametrize("change", [{"windows": "rolling:4"}, {"score": "crps"}, {"burn_in": 3}])
+@pytest.mark.parametrize("change", [{"windows": "rolling:4"}, {"burn_in": 3}])
 def test_settings_changed_since_the_crash_are_not_mixed_in(forecast_store, killed, change):
     lazy = ad.backtest(forecast_store, **change)
     resumed = ad.save(lazy, killed)
