@@ -1,7 +1,6 @@
 """A plan together with the forecasts that it runs on, cut into chunks."""
 
 import hashlib
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from angular_dask.backtest.cells import Labels
 from angular_dask.backtest.plan import Plan, make_plan
 from angular_dask.backtest.settings import Settings
 from angular_dask.backtest.steps import Block
+from angular_dask.combiners import checks
 from angular_dask.combiners.methods.angular import ANGLE
 from angular_dask.combiners.scoring import SCORES
 from angular_dask.errors import InputError, unknown_name
@@ -110,10 +110,8 @@ class Job:
 def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int] | None) -> Job:
     forecasters = tuple(map(str, forecasts["forecaster"].values))
     _check_names(settings, forecasters, tuple(map(str, forecasts["series"].values)))
-    bound = forecasts.attrs.get("lower_bound")
-    score = SCORES[settings.score](
-        floats(levels_of(forecasts)), -math.inf if bound is None else float(bound)
-    )
+    bound = checks.lower_bound(forecasts.attrs.get("lower_bound"))
+    score = SCORES[settings.score](floats(levels_of(forecasts)), bound)
     plan = make_plan(settings, score, forecasters)
     sizes = forecasts.sizes
     widest = max(
@@ -121,6 +119,8 @@ def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int
     )
     shape = block_shape(sizes["series"], sizes["origin"], 8 * sizes["horizon"] * widest)
     usual = dict(zip(("series", "origin"), shape, strict=True))
+    if not isinstance(chunks, Mapping | None):
+        raise InputError(f"Give chunks as in {usual}, not {chunks!r}.")
     for dim, size in (chunks or {}).items():
         if dim not in usual:
             raise unknown_name("dimension to chunk", str(dim), usual)

@@ -144,17 +144,16 @@ def _candidates(window: Window, combiner: Combiner) -> Iterator[Candidate]:
 
 
 def _lay_out(grids: list[list[Candidate]]) -> tuple[tuple[Sweep, ...], dict[Candidate, int]]:
-    families: dict[Family, list[Candidate]] = defaultdict(list)
+    wanted: dict[tuple[Family, tuple[Variant, ...]], set[float]] = defaultdict(set)
     for grid in grids:
-        for candidate in grid:
-            families[candidate.family].append(candidate)
-    sweeps = []
+        variants = tuple(sorted({candidate.variant for candidate in grid}))
+        for family, setting in dict.fromkeys(candidate[:2] for candidate in grid):
+            wanted[family, variants].add(setting)
+    sweeps, stop = [], 0
     columns: dict[Candidate, int] = {}
-    for family, candidates in families.items():
-        settings = sorted({candidate.setting for candidate in candidates})
-        variants = tuple(sorted({candidate.variant for candidate in candidates}))
-        start = len(columns)
-        for setting, variant in product(settings, variants):
-            columns[Candidate(family, setting, variant)] = len(columns)
-        sweeps.append(Sweep(family, np.array(settings), variants, slice(start, len(columns))))
+    for (family, variants), settings in wanted.items():
+        start, stop = stop, stop + len(settings) * len(variants)
+        for column, pair in enumerate(product(sorted(settings), variants), start):
+            columns[Candidate(family, *pair)] = column
+        sweeps.append(Sweep(family, np.array(sorted(settings)), variants, slice(start, stop)))
     return tuple(sweeps), columns

@@ -57,7 +57,8 @@ def usable_from(known_at: NDArray[np.datetime64], origins: NDArray[np.datetime64
 def parse_windows(requests: str | Iterable[str] | None) -> tuple[Window, ...]:
     if requests is None:
         requests = "expanding"
-    texts = [requests] if isinstance(requests, str) else list(requests)
+    several = isinstance(requests, Iterable) and not isinstance(requests, str)
+    texts = list(requests) if several else [requests]
     if not texts:
         raise InputError("The list of windows is empty. Name one, or leave the list out.")
     return tuple(dict.fromkeys(_parse(str(text).strip()) for text in texts))
@@ -75,7 +76,7 @@ def _parse(text: str) -> Window:
         number = math.nan
     if kind == "rolling" and number >= 1 and number.is_integer():
         return Window(text, span=min(int(number), _FOREVER))
-    if kind == "decay" and 0.01 <= number < math.inf:
+    if kind == "decay" and 1 <= number < math.inf:
         return Window(text, fade=0.5 ** (1 / number))
     wanted = "a whole number of origins" if kind == "rolling" else "a half-life in origins"
-    raise InputError(f"The window {text!r} needs {wanted}, above 0, as in {kind}:12.")
+    raise InputError(f"The window {text!r} needs {wanted}, at least 1, as in {kind}:12.")

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 
+import numpy as np
+
 from angular_dask.errors import InputError
 
 MOST_CANDIDATES = 20_000
@@ -51,6 +53,8 @@ class Axis:
             return [float(given)]
         if isinstance(given, str):
             return [value for part in given.split(",") for value in self._read_text(part)]
+        if hasattr(given, "__array__"):
+            return self._read(np.asarray(given).tolist())
         if isinstance(given, Iterable):
             return [value for item in given for value in self._read(item)]
         raise self._unreadable(given)

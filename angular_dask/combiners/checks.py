@@ -36,6 +36,16 @@ def probabilities(name: str, given: Any) -> Floats:
     return values
 
 
-def check_weights(weights: Floats) -> None:
-    if not (np.isfinite(weights) & (weights >= 0)).all():
+def weights(given: Floats) -> Floats:
+    """Weights over the last axis, rescaled so that their sum cannot overflow."""
+    if not (np.isfinite(given) & (given >= 0)).all():
         raise InputError("Weights must be finite and not negative.")
+    return given / np.maximum(np.atleast_1d(given).max(axis=-1, keepdims=True, initial=0), 1)
+
+
+def lower_bound(given: Any) -> float:
+    """The least possible value; minus infinity if there is none."""
+    bound = numbers("The lower bound", -np.inf if given is None else given)
+    if bound.ndim or not bound < np.inf:
+        raise InputError(f"The lower bound must be one number, or None, not {given!r}.")
+    return float(bound)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -59,16 +60,21 @@ def combine(
     """
     if not isinstance(quantiles, xr.DataArray) or not set(_CORE) <= set(quantiles.dims):
         raise InputError("Give a DataArray with the dimensions `forecaster` and `quantile`.")
+    if not all(quantiles.sizes[dim] for dim in _CORE):
+        raise InputError("There are no forecasters, or no quantiles, to combine.")
     if probability is None:
         quantiles = quantiles.sortby("quantile") if "quantile" in quantiles.coords else quantiles
         given = checks.quantile_levels(quantiles["quantile"])
-    else:
+    elif isinstance(probability, xr.DataArray) and probability.sizes == quantiles.sizes:
         given = np.array(HUB_LEVELS)
+    else:
+        raise InputError("`probability` must be a DataArray with the same sizes as the values.")
     wanted = given if levels is None else np.atleast_1d(checks.probabilities("Levels", levels))
+    checks.finite_list("Levels", wanted)
     arrays = [_angles(angle), _weights(weights, quantiles), quantiles]
     arrays += [] if probability is None else [probability]
     combined = xr.apply_ufunc(
-        partial(_combine, given, wanted, lower_bound, read_scale(scale)),
+        partial(_combine, given, wanted, checks.lower_bound(lower_bound), read_scale(scale)),
         *arrays,
         input_core_dims=[[], ["forecaster"], _CORE, _CORE][: len(arrays)],
         output_core_dims=[["quantile"]],
@@ -95,13 +101,12 @@ def _weights(weights: Any, quantiles: xr.DataArray) -> xr.DataArray:
     if isinstance(weights, xr.DataArray) and "forecaster" in weights.coords:
         _check_names(weights["forecaster"].values.tolist(), names)
         return weights.reindex(forecaster=names, fill_value=0)
-    if isinstance(weights, Mapping):
-        _check_names(list(weights), names)
+    if isinstance(weights, Mapping | pd.Series):
+        _check_names(list(weights.keys()), names)
         weights = [weights.get(name, 0) for name in names]
     if not isinstance(weights, xr.DataArray):
         values = np.ones(len(names)) if weights is None else checks.numbers("Weights", weights)
-        checks.check_weights(values)
-        weights = xr.DataArray(values.reshape(-1), dims="forecaster")
+        weights = xr.DataArray(checks.weights(values).reshape(-1), dims="forecaster")
     if weights.sizes.get("forecaster") != len(names):
         raise InputError(f"Give one weight for each of the {len(names)} forecasters.")
     return weights
@@ -116,7 +121,7 @@ def _check_names(weighted: list[Any], names: list[Any]) -> None:
 def _combine(
     given: Floats,
     wanted: Floats,
-    lower_bound: float | None,
+    lower_bound: float,
     scale: str | float,
     angles: Floats,
     weights: Floats,
@@ -130,8 +135,7 @@ def _combine(
         tail = np.shape(array)[np.ndim(array) - core :]
         return curve.floats(np.broadcast_to(array, shape + tail).reshape(-1, *tail))
 
-    angles, weights = by_cell(angles, 0), by_cell(weights, 1)
-    checks.check_weights(weights)
+    angles, weights = by_cell(angles, 0), checks.weights(by_cell(weights, 1))
     for outside in angles[~((angles >= 0) & (angles <= 90))][:1]:
         read_angle(float(outside))
     values, *probabilities = (by_cell(array, 2) for array in knots)

@@ -52,7 +52,7 @@ class Distribution:
         x, p = checks.finite_list("Quantiles", values), checks.quantile_levels(levels)
         if len(x) != len(p):
             raise InputError(f"There are {len(x)} quantiles but {len(p)} levels.")
-        return cls._of(curve.from_quantiles(x[None, None], p, lower_bound))
+        return cls._of(curve.from_quantiles(x[None, None], p, checks.lower_bound(lower_bound)))
 
     @classmethod
     def from_bins(cls, edges: ArrayLike, probabilities: ArrayLike) -> Self:
@@ -85,7 +85,10 @@ class Distribution:
         if inverse is None:
             raise InputError(f"{distribution!r} is not a SciPy distribution such as norm(0, 1).")
         p = ndtr(_NORMAL_SCORES)
-        x = checks.finite_list("The distribution's quantiles", inverse(p))
+        try:
+            x = checks.finite_list("The distribution's quantiles", inverse(p))
+        except TypeError:
+            raise InputError("Give the distribution its parameters, as in gamma(2).") from None
         if (x == np.round(x)).all() and x[-1] - x[0] < _MOST_ATOMS:
             x = np.arange(x[0], x[-1] + 1)
         if (np.diff(x) == 1).all() or not hasattr(distribution, "pdf"):
@@ -116,7 +119,7 @@ class Distribution:
         if not members or not all(isinstance(member, Distribution) for member in members):
             raise InputError("Give one or more Distribution objects to combine.")
         shares = np.ones(len(members)) if weights is None else checks.numbers("Weights", weights)
-        checks.check_weights(shares)
+        shares = checks.weights(shares)
         if shares.shape != (len(members),) or not shares.any():
             raise InputError(f"Give {len(members)} weights, at least one of them above 0.")
         curves = curve.side_by_side([member._curves for member in members])
@@ -186,8 +189,10 @@ class Distribution:
         points, x, p = checks.numbers("Values", at), self.values, self.probabilities
         with np.errstate(divide="ignore", invalid="ignore"):
             slopes = np.concatenate([[0], np.diff(p) / np.diff(x), [0]])
-        # Combining can leave a point mass spread over the last digits of its value.
-        slack = 1e-13 * (x[-1] - x[0]) + 4 * np.spacing(np.abs(points))
-        passed = np.searchsorted(x, points + np.nan_to_num(slack), side="right")
+        # Combining can move a point mass by its last digits; a point just below it is on it.
+        atoms = np.append(x[1:][(np.diff(x) == 0) & (np.diff(p) > 1e-9)], np.nan)
+        above = atoms[np.searchsorted(atoms, points)]
+        slack = 1e-14 * (x[-1] - x[0]) + 4 * np.spacing(np.abs(above))
+        passed = np.searchsorted(x, np.where(above - points <= slack, above, points), side="right")
         lower = np.maximum(passed - 1, 0)
         return points, x[lower], p[lower], slopes[passed]

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from angular_dask.combiners.catalog import CATALOG, DEFAULTS, GROUPS
 from angular_dask.combiners.combiner import Combiner
 from angular_dask.combiners.options import build
@@ -20,7 +22,9 @@ def parse_combiners(requests: Request | Iterable[Request] | None) -> tuple[Combi
     if requests is None:
         requests = DEFAULTS
     found: dict[str, Combiner] = {}
-    for request in [requests] if isinstance(requests, str | Mapping) else requests:
+    several = isinstance(requests, Iterable) and not isinstance(requests, str | Mapping)
+    listed: Any = requests if several else [requests]
+    for request in listed:
         for single in GROUPS.get(request, [request]) if isinstance(request, str) else [request]:
             combiner = _parse(single)
             if found.setdefault(combiner.label, combiner) != combiner:
@@ -67,7 +71,8 @@ def _split(text: str) -> tuple[str, dict[str, Any]]:
 def _spelt(options: Mapping[str, Any]) -> str:
     """Options as the command line would have them."""
     parts = []
-    for key, value in options.items():
+    for key, given in options.items():
+        value = np.asarray(given).tolist() if hasattr(given, "__array__") else given
         if isinstance(value, Mapping):
             parts += [f"weight.{name}={weight}" for name, weight in value.items()]
         elif isinstance(value, Iterable) and not isinstance(value, str):

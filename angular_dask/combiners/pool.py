@@ -53,7 +53,9 @@ def trimmed(weights: Floats, curves: Curves, trimming: str, shares: float | Floa
         return weights
     means, variances = curve.moments(curves)
     # Variance and weight break ties, so that the order of the forecasters cannot.
-    order = np.lexsort((weights, variances, np.where(weights > 0, means, np.inf)))
+    sizes = np.abs(means) + np.sqrt(variances)
+    places = _places(np.where(weights > 0, means, np.nan), sizes)
+    order = np.lexsort((weights, _places(np.sqrt(variances), sizes), places, weights <= 0))
     rank, size = np.argsort(order), (weights > 0).sum(-1, keepdims=True)
     depth = np.minimum(rank, size - 1 - rank)
     share = np.asarray(shares)[..., None]
@@ -62,6 +64,14 @@ def trimmed(weights: Floats, curves: Curves, trimming: str, shares: float | Floa
     else:
         kept = depth < np.maximum(np.ceil((1 - share) * size / 2 - 1e-9), 1)
     return np.where(kept, weights, 0)
+
+
+def _places(values: Floats, sizes: Floats) -> curve.Integers:
+    """Each value's rank in its row; those that differ only by rounding share one."""
+    order = np.argsort(values)
+    rising, tolerance = (np.take_along_axis(a, order, -1) for a in (values, 1e-13 * sizes))
+    steps_up = np.diff(rising, prepend=-np.inf) > tolerance
+    return np.take_along_axis(steps_up.cumsum(axis=-1), np.argsort(order), -1)
 
 
 def cell_scales(scale: str | float, curves: Curves, weights: Floats) -> Floats:

@@ -90,7 +90,9 @@ def _median_curves(
         order = cursors[1, : _list_members(counts[cell], cursors[1])]
         result.counts[cell, 0], level = 0, 0.0 if len(order) else 1.0
         for member in order:
-            uppers[member] = 1
+            uppers[member], keys[member] = 1, values[cell, member, 0]
+        # Heights are measured from the median so far, or large values would hide the nudge.
+        base = keys[_middle(keys, order)[0]] if len(order) else 0.0
         while level < 1 - _JUST_AFTER:
             stop = 1.0
             for member in order:
@@ -99,7 +101,7 @@ def _median_curves(
                     uppers[member] += 1
                 k = uppers[member]
                 slopes[member] = (x[k] - x[k - 1]) / (p[k] - p[k - 1])
-                heights[member] = x[k - 1] + slopes[member] * (level - p[k - 1])
+                heights[member] = x[k - 1] - base + slopes[member] * (level - p[k - 1])
                 keys[member] = heights[member] + slopes[member] * _JUST_AFTER
                 stop = min(stop, p[k] if p[k] > level else 1.0)
             lower, upper = _middle(keys, order)
@@ -108,11 +110,8 @@ def _median_curves(
                     meets = (heights[member] - heights[middle]) / (slopes[middle] - slopes[member])
                     if meets > 0:
                         stop = min(stop, level + max(meets, _JUST_AFTER))
-            height, slope = (
-                (heights[lower] + heights[upper]) / 2,
-                (slopes[lower] + slopes[upper]) / 2,
-            )
-            _append(result, cell, height, level)
-            last = stop >= 1 - _JUST_AFTER
-            _append(result, cell, height + slope * (stop - level), 1.0 if last else stop)
+            base += (heights[lower] + heights[upper]) / 2
+            _append(result, cell, base, level)
+            base += (slopes[lower] + slopes[upper]) / 2 * (stop - level)
+            _append(result, cell, base, 1.0 if stop >= 1 - _JUST_AFTER else stop)
             level = stop

@@ -17,6 +17,7 @@ from angular_dask.kernels.sweep import Pointer, extent
 
 # Beyond this many spans, shearing back loses more digits than the limit at 0 degrees differs by.
 _MOST_SHEAR = 1e8
+_ROUNDING = 4e-15
 
 
 class _Scratch(NamedTuple):
@@ -126,7 +127,10 @@ def _pool_cell(
         u, v, spare_u, spare_v = spare_u, spare_v, u, v
     out_x, out_p, value, level = address(knots[0]), address(knots[1]), low, 0.0
     for k in range(size):
-        value = max(value, v[k] if horizontal else u[k] - shear * v[k] + low)
+        found = v[k] if horizontal else u[k] - shear * v[k] + low
+        # A rise within the rounding of the shear is none, so that a point mass stays one.
+        if found - value > (0.0 if horizontal else _ROUNDING * shear * v[k]):
+            value = found
         level = max(level, u[k] if horizontal else v[k])
         out_x[k], out_p[k] = min(value, high), min(level, 1.0)
     out_p[size - 1] = 1.0

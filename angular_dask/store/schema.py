@@ -80,7 +80,10 @@ def check_forecasts(forecasts: xr.Dataset) -> xr.Dataset:
         if checked[name].dtype.kind not in "biuf":
             raise InputError(f"`{name}` holds {checked[name].dtype}; it must hold {wanted}.")
         if checked[name].dtype != wanted:
-            checked[name] = checked[name].astype(wanted)
+            # A NaN, as `where` or `reindex` leaves, must not turn into True.
+            checked[name] = checked[name] > 0 if name == "member" else checked[name].astype(wanted)
+    if "reference" in checked.variables and checked["reference"].dtype != bool:
+        checked = checked.assign_coords(reference=checked["reference"].variable == 1)
     if checked["known_at"].dtype.kind != "M":
         raise InputError(f"`known_at` holds {checked['known_at'].dtype}; it must hold dates.")
     return checked.transpose(*FORECAST_DIMS, ...)
@@ -88,7 +91,7 @@ def check_forecasts(forecasts: xr.Dataset) -> xr.Dataset:
 
 def _check_dimensions(forecasts: xr.Dataset) -> None:
     known_at = ("series",) * ("series" in forecasts["known_at"].dims) + ("origin", "horizon")
-    for name, dims in {**_DIMS, "known_at": known_at}.items():
+    for name, dims in {**_DIMS, "known_at": known_at, "reference": ("forecaster",)}.items():
         if name in forecasts and set(forecasts[name].dims) != set(dims):
             found = ", ".join(map(str, forecasts[name].dims))
             raise InputError(
@@ -104,6 +107,8 @@ def _check_coordinates(forecasts: xr.Dataset) -> None:
         if dim not in forecasts.indexes and (dim != "quantile" or "probability" not in forecasts):
             raise InputError(f"The dimension `{dim}` has no labels. Add them with assign_coords.")
         index = forecasts.get_index(dim)
+        if index.nlevels > 1:
+            raise InputError(f"`{dim}` is a MultiIndex. Give each {dim} one label instead.")
         if not index.is_unique:
             raise InputError(f"The {dim} {index[index.duplicated()][0]!r} is there twice.")
         if dim not in ("series", "forecaster") and not index.is_monotonic_increasing:
