@@ -44,6 +44,7 @@ class Cells:
     """
 
     shape: tuple[int, ...]
+    names: Digests
     curves: Curves
     members: Flags
     quantiles: Floats
@@ -77,8 +78,9 @@ class Cells:
         if rows.all():
             return replace(self, shape=(len(rows), self.horizons))
         cells = self.by_cell(rows)
-        arrays = [getattr(self, field.name)[cells] for field in fields(self)[2:]]
-        return Cells((int(rows.sum()), self.horizons), self.curves.take(cells), *arrays)
+        arrays = [getattr(self, field.name)[cells] for field in fields(self)[3:]]
+        shape = int(rows.sum()), self.horizons
+        return Cells(shape, self.names, self.curves.take(cells), *arrays)
 
     def weights(self, penalties: Floats, powers: float | Floats = 1.0) -> Floats:
         """(cell, forecaster), from penalties over (row, forecaster)."""
@@ -105,10 +107,11 @@ class Cells:
     def _remoteness(self) -> Floats:
         return remoteness(self.quantiles, self.members)
 
-    def row_digests(self, penalties: Sequence[Floats] = ()) -> Digests:
+    @cached_property
+    def row_digests(self) -> Digests:
         """One number for all of a row's input. An absent forecaster leaves it unchanged."""
-        own = np.stack([self.members, *map(self.by_cell, penalties)], axis=-1)
-        forecasts = np.where(self.curves.counts > 0, digest(own, self.digests), np.uint64(0))
+        own = digest(self.members[..., None], self.digests)
+        forecasts = np.where(self.curves.counts > 0, own, np.uint64(0))
         places = np.arange(len(self.observed)) % self.horizons
         cells = digest(np.stack([self.observed, self.known_at, places], -1), forecasts.sum(axis=1))
         return cells.reshape(-1, self.horizons).sum(axis=1)
@@ -128,26 +131,25 @@ def read_cells(
     probability: Floats | None = None,
 ) -> Cells:
     shape, knots = observed.shape, forecast.reshape(-1, *forecast.shape[3:])
-    names = np.array([text_digest(name) for name in labels.forecaster])
+    seeds = names = np.array([text_digest(name) for name in labels.forecaster])
     if probability is None:
         curves = curve.from_quantiles(knots, score.levels, score.floor)
         quantiles = curves.values[..., 1:-1]
     else:
         curves = curve.from_knots(knots, probability.reshape(knots.shape))
-        quantiles, names = (
-            curve.quantiles(curves, score.levels),
-            digest(curves.probabilities, names),
-        )
+        quantiles = curve.quantiles(curves, score.levels)
+        seeds = digest(curves.probabilities, names)
     observed = curve.floats(observed).reshape(-1)
     _check(curves, observed, labels)
     allowed = np.repeat(member.reshape(-1, len(labels.forecaster)), shape[2], axis=0)
     return Cells(
         shape,
+        names,
         curves,
         allowed & ~labels.reference & (curves.counts > 0),
         quantiles,
         score.of_forecasts(knots if probability is None else quantiles, lambda: curves, observed),
-        digest(knots, names),
+        digest(knots, seeds),
         observed,
         np.broadcast_to(known_at.astype("datetime64[s]").astype(float), shape).reshape(-1),
     )

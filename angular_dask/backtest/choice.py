@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from angular_dask.backtest import across_series
-from angular_dask.backtest.plan import Plan, Run
+from angular_dask.backtest.plan import Plan, Run, as_slice
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.weights import LEAST_PENALTY
 
@@ -26,7 +26,7 @@ def judge(plan: Plan, usable: Integers, tables: Sequence[Floats]) -> tuple[Picks
         if run.columns is None:
             picks[number] = np.zeros((*shape, 1, 1), np.int64)
             continue
-        scores = np.concatenate([table.take(run.columns, axis=3) for table in tables], axis=1)
+        scores = np.concatenate([table[..., as_slice(run.columns)] for table in tables], axis=1)
         past = _past_scores(run, scores, np.broadcast_to(usable, scores.shape[:3]))
         if run.combiner.rule.pooling:
             evidence[number] = _log_ratios(past)

@@ -36,7 +36,11 @@ class Job:
     def input(self, name: str) -> Any:
         """One variable of the forecasts as a Dask array, whole but for series and origins."""
         variable = self.forecasts[name].variable
-        return variable.chunk({dim: self.chunks.get(str(dim), -1) for dim in variable.dims}).data
+        shape = tuple(self.chunks.get(str(dim), -1) for dim in variable.dims)
+        if variable.chunks is None:
+            return variable.chunk(dict(zip(variable.dims, shape, strict=True))).data
+        # Left to choose a method, Dask imports `distributed`, which is slow to start.
+        return variable.data.rechunk(shape, method="tasks")
 
     def blocks(self) -> Iterator[list[Block]]:
         """The blocks of each group of series, in order of origin."""

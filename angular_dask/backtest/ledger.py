@@ -79,7 +79,8 @@ class Ledger:
             arrays = self._whole(self.previous.chunks, step, block, own, wanted)
             if arrays is not None:
                 return Outcome(arrays, ~missing, kept=True)
-        pieces = list(self._reusable(step, block, own.reshape(-1)))
+        # Describing rows again is quicker than reading them back.
+        pieces = [] if step == "describe" else list(self._reusable(step, block, own.reshape(-1)))
         for rows, _ in pieces:
             missing[rows] = False
         if missing.any():

@@ -104,6 +104,11 @@ class Plan:
         return tuple(dict.fromkeys([ANGLE.name, *names]))
 
 
+def as_slice(columns: Integers) -> slice | Integers:
+    """The columns as a slice if they are neighbours, which is much quicker to copy."""
+    return slice(columns[0], columns[-1] + 1) if (np.diff(columns) == 1).all() else columns
+
+
 def make_plan(settings: Settings, score: Score, forecasters: tuple[str, ...]) -> Plan:
     pairs = list(product(settings.windows, settings.combiners))
     grids = [list(_candidates(*pair)) for pair in pairs]

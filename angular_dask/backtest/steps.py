@@ -8,7 +8,7 @@ import numpy as np
 from angular_dask.backtest.cells import Cells, text_digest
 from angular_dask.backtest.choice import Picks
 from angular_dask.backtest.issuing import issue
-from angular_dask.backtest.plan import Plan, Source
+from angular_dask.backtest.plan import Plan, Source, as_slice
 from angular_dask.backtest.sweeping import score_candidates
 from angular_dask.backtest.variables import CANDIDATE_SCORE, Arrays
 from angular_dask.backtest.weights import Penalties
@@ -72,7 +72,7 @@ class InMemory:
 def describe_step(
     plan: Plan, keeper: Keeper, block: Block, cells: Cells, penalties: Penalties
 ) -> Outcome:
-    own, inputs = _rows_of(block, penalties), cells.row_digests()
+    own, inputs = _rows_of(block, penalties), cells.row_digests
 
     def compute(rows: Flags) -> Arrays:
         part = cells.take(rows)
@@ -92,9 +92,7 @@ def describe_step(
 
     # These arrays run over forecasters, so even an absent newcomer changes them.
     roster = text_digest(repr(plan.forecasters))
-    outcome = keeper.obtain(
-        "describe", block, lambda: cells.row_digests(list(own.values())) ^ roster, compute
-    )
+    outcome = keeper.obtain("describe", block, lambda: _keys(cells, own) ^ roster, compute)
     return outcome._replace(arrays=outcome.arrays | {"input_digest": inputs})
 
 
@@ -115,9 +113,7 @@ def sweep_step(
             arrays[CANDIDATE_SCORE] = table.take(plan.other_columns, axis=2)
         return arrays
 
-    return keeper.obtain(
-        "sweep", block, lambda: cells.row_digests(list(own.values())), compute, wanted=True
-    )
+    return keeper.obtain("sweep", block, lambda: _keys(cells, own), compute, wanted=True)
 
 
 def candidate_table(plan: Plan, block: Block, swept: Outcome) -> Floats:
@@ -131,7 +127,9 @@ def candidate_table(plan: Plan, block: Block, swept: Outcome) -> Floats:
         table[..., plan.other_columns] = others
     if by_angle is not None:
         for window, weighting in np.argwhere(plan.angle_columns[..., 0] >= 0):
-            table[..., plan.angle_columns[window, weighting]] = by_angle[:, window, weighting]
+            table[..., as_slice(plan.angle_columns[window, weighting])] = by_angle[
+                :, window, weighting
+            ]
     return table.reshape(*block.shape, horizons, plan.width)
 
 
@@ -142,12 +140,19 @@ def issue_step(
 
     def keys() -> Digests:
         places = np.hstack([array.reshape(len(array), -1) for array in chosen.values()])
-        return digest(places, cells.row_digests(list(own.values())))
+        return digest(places, _keys(cells, own))
 
     def compute(rows: Flags) -> Arrays:
         return issue(plan, cells.take(rows), _only(rows, own), _only(rows, chosen))
 
     return keeper.obtain("issue", block, keys, compute)
+
+
+def _keys(cells: Cells, penalties: Penalties) -> Digests:
+    """A digest of each row's input, and of the penalties of its members."""
+    present = cells.members.reshape(-1, cells.horizons, cells.members.shape[1]).any(axis=1)
+    own = digest(np.stack(list(penalties.values()), axis=-1), cells.names)
+    return cells.row_digests + np.where(present, own, np.uint64(0)).sum(axis=1)
 
 
 def _rows_of(block: Block, whole: dict) -> dict:

@@ -1,5 +1,7 @@
 """The `angular-dask` command: its subcommands, and how errors reach the user."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -40,6 +42,10 @@ def _options(
 
 def main() -> None:
     """Run a subcommand. Exit 2 is bad input or usage; exit 1 is a failure of the system."""
+    # Importing the libraries makes many lasting objects; collecting among them, then and again
+    # at exit, would be a tenth of a short run.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     show_notices()
     try:
         app(prog_name="angular-dask")

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask
+import dask.threaded
 
 from angular_dask.cluster.settings import ClusterSettings
 
@@ -39,6 +40,9 @@ def connect(settings: ClusterSettings) -> Iterator[Any]:
             if settings.kind != "threads":
                 logger.info("Using the active Dask client instead of starting a cluster.")
         elif settings.kind == "threads":
+            if not dask.config.get("scheduler", None):
+                # With no scheduler named, Dask imports `distributed` to look for a client.
+                stack.enter_context(dask.config.set(scheduler=dask.threaded.get))
             if count := settings.workers or settings.maximum or settings.threads:
                 stack.enter_context(dask.config.set(num_workers=count))
         else:

@@ -39,13 +39,15 @@ def remapped(quantiles: Floats, remap: Remap) -> Floats:
 
 def mqs(quantiles: Floats, levels: Floats, observed: Floats) -> Floats:
     """(cell, forecaster): the mean of twice the pinball loss, from (cell, forecaster, level)."""
-    return remapped_mqs(quantiles, Remap.unchanged(levels), observed)[..., 0]
+    result = np.empty(quantiles.shape[:2])
+    _mqs(floats(quantiles), floats(levels), floats(observed), result)
+    return result
 
 
 def remapped_mqs(quantiles: Floats, remap: Remap, observed: Floats) -> Floats:
     """(cell, forecaster, variant), from quantiles at the remap's sources."""
     result = np.empty((*quantiles.shape[:2], len(remap.share)))
-    _mqs(floats(quantiles), *remap[1:], floats(observed), result)
+    _remapped_mqs(floats(quantiles), *remap[1:], floats(observed), result)
     return result
 
 
@@ -54,6 +56,11 @@ def crps(curves: Curves, observed: Floats) -> Floats:
     result = np.empty(curves.counts.shape)
     _crps(*curves, floats(observed), result)
     return result
+
+
+@routine
+def _pinball(error: float, level: float) -> float:
+    return max(error * level, error * (level - 1))
 
 
 @routine
@@ -74,8 +81,7 @@ def score_variants(
             origin = q[np.uint64(start[variant, index])]
             target = q[np.uint64(end[variant, index])]
             value = origin + share[variant, index] * (target - origin)
-            error = observed - max(value, min(floor, origin, target))
-            total += error * levels[index] - (error if error < 0 else 0.0)
+            total += _pinball(observed - max(value, min(floor, origin, target)), levels[index])
         result[variant] = 2 * total / len(levels)
 
 
@@ -98,7 +104,17 @@ def curve_crps(x: Floats, p: Floats, observed: float) -> float:
 
 
 @kernel
-def _mqs(
+def _mqs(quantiles: Floats, levels: Floats, observed: Floats, result: Floats) -> None:
+    for cell in range(result.shape[0]):
+        for forecaster in range(result.shape[1]):
+            q, total = quantiles[cell, forecaster], 0.0
+            for index in range(len(levels)):
+                total += _pinball(observed[cell] - q[index], levels[index])
+            result[cell, forecaster] = 2 * total / len(levels)
+
+
+@kernel
+def _remapped_mqs(
     quantiles: Floats,
     levels: Floats,
     start: Integers,

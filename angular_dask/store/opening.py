@@ -76,8 +76,9 @@ def open_group(
     # Imported here because zarr is slow to import, and writing a store does not need it.
     from angular_dask.store.snapshot import Snapshot
 
+    snapshot = Snapshot(location, root, plan)
     dataset = xr.open_dataset(
-        Snapshot(location, root, plan),  # type: ignore[arg-type]
+        snapshot,  # type: ignore[arg-type]
         engine="zarr",
         group=group,
         chunks=chunks,
@@ -86,8 +87,10 @@ def open_group(
         zarr_format=3 if root else 2,
     )
     # Chunk shapes left in the encoding would be wrong for a selection that is saved elsewhere.
-    for variable in dataset.variables.values():
+    for name, variable in dataset.variables.items():
         variable.encoding = {}
+        if variable.chunks and (array := snapshot.lazy_array(str(name))) is not None:
+            variable.data = array
     labels = {
         name: label.variable.astype(object) if label.dtype.kind == "T" else label.variable
         for name, label in dataset.coords.items()

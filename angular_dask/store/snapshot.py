@@ -2,13 +2,17 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
+from functools import partial
 from typing import Any
 
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
 from angular_dask.errors import InputError
-from angular_dask.store.arrays import is_intact
+from angular_dask.store.arrays import chunk_key, is_intact
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import (
     DOCUMENT,
@@ -38,8 +42,9 @@ class Snapshot(Store):
         self._editions = {edition["id"]} if "id" in edition else set()
         # Other programs leave out chunks that hold only the fill value; this package does not.
         self._whole: set[str] = set()
-        if root and self._editions:
-            self._whole = layouts_of(nodes_of(root)).keys() - set(edition["sparse"])
+        self._layouts = layouts_of(nodes_of(root or {}))
+        if self._editions:
+            self._whole = self._layouts.keys() - set(edition["sparse"])
         self._staging = staging_folder(location, plan.staging) if plan else location
         self._staged = frozenset(plan.written if plan else ())
         if root and plan:
@@ -76,12 +81,36 @@ class Snapshot(Store):
                 "Open it again, or run the same command again."
             )
         if name in self._whole and not (content and is_intact(content)):
-            raise InputError(
-                f"{self._location} is damaged: the chunk {key} is "
-                f"{'missing' if content is None else 'corrupt'}. Copy the store again, or make "
-                "it again with --overwrite."
-            )
+            raise self._damaged(key, "missing" if content is None else "corrupt")
         return content
+
+    def lazy_array(self, name: str) -> da.Array | None:
+        """A whole array of plain numbers that this package wrote; None for any other.
+
+        Its tasks decode chunks in their own thread, which is quicker than zarr's event loop.
+        """
+        layout = self._layouts.get(name)
+        if name not in self._whole or not layout or np.dtype(layout.dtype).kind not in "bf":
+            return None
+        return da.map_blocks(
+            partial(self._chunk, name),
+            name=f"open-{name}-{tokenize(self)}",
+            chunks=da.core.normalize_chunks(layout.chunks, layout.shape),
+            meta=np.empty((0,) * len(layout.shape), layout.dtype),
+        )
+
+    def _chunk(self, name: str, block_id: tuple[int, ...] = ()) -> np.ndarray:
+        key = chunk_key(name, block_id)
+        values = self._layouts[name].decode(block_id, self._read(key) or b"")
+        if values is None:
+            raise self._damaged(key, "corrupt")
+        return values
+
+    def _damaged(self, key: str, fault: str) -> InputError:
+        return InputError(
+            f"{self._location} is damaged: the chunk {key} is {fault}. Copy the store again, or "
+            "make it again with --overwrite."
+        )
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None

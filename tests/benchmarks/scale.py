@@ -43,11 +43,12 @@ def workers(folder):
 
 
 def update(folder):
-    results = folder / "updated.zarr"
-    run("backtest", store(folder, 520), results)
-    added = run("backtest", store(folder, 520, 85), results, "--update")
-    full = backtest(store(folder, 520, 85))
-    print(f"One more week: {added}; from scratch: {full}")
+    results, pairs = folder / "updated.zarr", []
+    for _ in range(2):
+        full = run("backtest", store(folder, 520), results, "--overwrite")
+        pairs.append((full, run("backtest", store(folder, 520, 85), results, "--update")))
+    full, added = map(min, zip(*pairs, strict=True))
+    print(f"One more week: {added}; the full run before it: {full}")
     verdict("  share", added.seconds / full.seconds, most=0.2)
 
 
