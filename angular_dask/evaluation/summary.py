@@ -161,7 +161,12 @@ def _totals(
 
 def _give_notice(comparison: Comparison, cells: xr.DataArray, left_out: list[str]) -> None:
     full = cells.sel(combiner=comparison.benchmark, drop=True)
-    if not full.any():
+    if not full.any() and comparison.results["observed"].isnull().all():
+        logger.warning(
+            "The results hold no observation, so there are no scores. If there is a file of "
+            "observations, ingest again with --truth."
+        )
+    elif not full.any():
         shared = comparison.benchmark in comparison.forecasters
         logger.warning(
             "No cell after the burn-in has an observation and a forecast%s, so there are no "

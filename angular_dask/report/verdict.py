@@ -70,11 +70,17 @@ def _unscored(findings: Findings) -> Verdict:
         return Verdict(
             "none", "No verdict", ["Skill cannot be measured on these results."], [reason]
         )
-    reason = (
-        f"The results have {counted(findings.results.sizes['origin'], 'origin')}, and no cell "
-        f"after the burn-in has both an observation and a forecast from every combiner and the "
-        f"benchmark. Wait for more observations, or backtest with a shorter burn-in."
-    )
+    if findings.results["observed"].isnull().all():
+        reason = (
+            "The results hold no observation. If there is a file of observations, ingest again "
+            "with --truth."
+        )
+    else:
+        reason = (
+            f"The results have {counted(findings.results.sizes['origin'], 'origin')}, and no cell "
+            f"after the burn-in has both an observation and a forecast from every combiner and the "
+            f"benchmark. Wait for more observations, or backtest with a shorter burn-in."
+        )
     return Verdict("none", "No verdict", ["There is nothing to score yet."], [reason])
 
 

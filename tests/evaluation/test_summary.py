@@ -82,6 +82,14 @@ def test_nothing_to_score_gives_empty_rows_and_says_why(caplog):
     assert "--burn-in" in caplog.text
 
 
+def test_results_without_observations_point_to_the_truth_and_not_the_burn_in(caplog):
+    results = from_scores({"a": cells([NAN, NAN])})
+    results["observed"].values[:] = NAN
+    assert ad.summarize(results)["n"].tolist() == [0]
+    assert "--truth" in caplog.text
+    assert "--burn-in" not in caplog.text
+
+
 def test_rank_groups_set_named_series_apart_and_split_the_rest_in_thirds():
     totals = [5, 900, 1, 7, 3, 6, 2]
     results = from_scores({"a": cells(*[[total] for total in totals])})

@@ -154,6 +154,14 @@ def test_thin_results_get_a_page_that_says_so(scores, burn_in, words, tmp_path):
     assert not re.search(r"\b(nan|None|inf)\b", re.sub(r'src="[^"]*"', "", text))
 
 
+def test_a_page_without_observations_points_to_the_truth(tmp_path):
+    missing = np.full((1, 12, 1), np.nan)
+    results = from_scores({"a": missing}, {"team": missing})
+    results["observed"].values = missing
+    ad.report(results, tmp_path / "report.html")
+    assert "ingest again with --truth" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_the_command_overwrites_only_when_asked(cli, tmp_path):
     results = from_scores({"a": np.ones((1, 3, 1))})
     results.attrs["configuration"]["score"] = "crps"
