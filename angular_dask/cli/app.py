@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from angular_dask.cli.terminal import printable, show_notices
+from angular_dask.cli.terminal import printable, set_output_encoding, show_notices
 from angular_dask.errors import InputError
 from angular_dask.version import __version__
 
@@ -47,6 +47,7 @@ def main() -> None:
     gc.set_threshold(100_000, 20, 20)
     atexit.register(gc.freeze)
     show_notices()
+    set_output_encoding()
     try:
         app(prog_name="angular-dask")
     except (InputError, OSError) as error:

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from angular_dask.cli.terminal import set_output_encoding
+
 Results = Annotated[str, typer.Argument(metavar="RESULTS", help="A store that `backtest` wrote.")]
 Groups = Annotated[
     str | None,
@@ -64,4 +66,6 @@ def command(
         metrics=metrics,
         log=log,
     )
+    if format != "table":
+        set_output_encoding("utf-8")  # a file for programs must keep every name whole
     print(format_summary(summary, format), end="")

@@ -1,5 +1,6 @@
 """Text for the terminal, where users' names must not act as control codes."""
 
+import io
 import logging
 import re
 import sys
@@ -23,3 +24,9 @@ def show_notices() -> None:
     logger.handlers = [_Notices()]
     logger.setLevel(logging.INFO)
     logger.propagate = False
+
+
+def set_output_encoding(encoding: str | None = None) -> None:
+    """Print in `encoding`, or the locale's, and spell out the characters that it lacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")

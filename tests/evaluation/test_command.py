@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 
 import numpy as np
 import pytest
@@ -35,6 +36,15 @@ def test_the_command_prints_csv_by_a_file_of_groups(cli, results, tmp_path):
     assert (east["score"], east["overprediction"], east["n"]) == ("19.0", "19.0", "2")
     assert float(east["skill"]) == pytest.approx(100 / 3)
     assert "'elsewhere'" in done.stderr
+
+
+@pytest.mark.parametrize(("format", "name"), [("table", r"\u6771\u4eac"), ("csv", "東京")])
+def test_a_name_survives_an_output_encoding_that_lacks_it(cli, results, tmp_path, format, name):
+    write_dataset(results, tmp_path / "results.zarr", kind="results")
+    flags = ["--by", "series", "--format", format]
+    narrow = {**os.environ, "PYTHONIOENCODING": "cp1252"}
+    done = cli("summary", tmp_path / "results.zarr", *flags, env=narrow, encoding="utf-8")
+    assert name in done.stdout
 
 
 def test_a_bad_format_exits_with_2(cli, tmp_path):
