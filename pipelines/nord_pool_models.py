@@ -19,8 +19,8 @@ import xarray as xr
 from scipy.optimize import LinearConstraint, minimize
 
 from angular_dask import InputError
-from angular_dask.sources.reading.files import read_table
 from angular_dask.store.location import Location
+from angular_dask.tables.files import read_table
 
 try:
     from arch.univariate import GARCH, SkewStudent

@@ -7,6 +7,7 @@ import sys
 import pytest
 from hypothesis import settings
 
+from tests.ingesting import ingest, refused  # noqa: F401
 from tests.real import SHARED
 from tests.servers import bucket, s3_endpoint  # noqa: F401
 

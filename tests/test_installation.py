@@ -29,8 +29,8 @@ def test_help_imports_nothing_heavy(words):
 
 
 def test_every_public_name_exists_and_subpackages_hide_no_function():
-    from angular_dask.backtest.api import backtest
-    from angular_dask.report.page import report
+    from angular_dask.engine.backtest import backtest
+    from angular_dask.reporting.report import report
 
     assert all(getattr(ad, name).__doc__ for name in ad.__all__)
     assert (ad.backtest, ad.report) == (backtest, report)

@@ -37,10 +37,10 @@ def command(
 
     After an interruption, the same command resumes.
     """
-    from angular_dask.backtest.api import backtest
-    from angular_dask.backtest.saving import save
-    from angular_dask.cluster.connecting import connect
+    from angular_dask.cluster.client import connect
     from angular_dask.cluster.settings import ClusterSettings
+    from angular_dask.engine.backtest import backtest
+    from angular_dask.engine.save import save
     from angular_dask.evaluation.formatting import format_summary
     from angular_dask.evaluation.summary import summarize
 

@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Write one combiner's forecast as a submission in the hub's own format."""
     from angular_dask.cli.terminal import printable
-    from angular_dask.sources.export import export
+    from angular_dask.submission.export import export
 
     written = export(
         results, file, combiner=combiner, window=window, origin=origin, overwrite=overwrite

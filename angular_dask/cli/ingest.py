@@ -60,11 +60,11 @@ def command(
     workers: Workers = None,
 ) -> None:
     """Read a hub, a long table or a survey into a forecast store."""
-    from angular_dask.cluster.connecting import connect
+    from angular_dask.cluster.client import connect
     from angular_dask.cluster.settings import ClusterSettings
-    from angular_dask.sources.account import counted
-    from angular_dask.sources.ingest import write_store
-    from angular_dask.sources.options import Options
+    from angular_dask.formats.account import counted
+    from angular_dask.formats.options import Options
+    from angular_dask.ingestion.ingest import write_store
     from angular_dask.store.location import Location
 
     options = Options.of(

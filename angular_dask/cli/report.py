@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Write one page that says which combiner did best, and shows the evidence."""
     from angular_dask.evaluation.groups_file import groups_from
-    from angular_dask.report.page import report
+    from angular_dask.reporting.report import report
 
     report(
         results,

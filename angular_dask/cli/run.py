@@ -41,7 +41,7 @@ def command(
     After an interruption, the same command resumes.
     """
     from angular_dask.evaluation.formatting import format_summary
-    from angular_dask.pipeline.reading import parse_setting
+    from angular_dask.pipeline.file import parse_setting
     from angular_dask.pipeline.run import headline, run
 
     summary = run(

@@ -9,7 +9,7 @@ def groups_from(words: str | None) -> Groups:
     """The groups that a flag names: a kind of grouping, or a file's mapping."""
     if words in (None, "rank", "series"):
         return words
-    from angular_dask.sources.reading.files import read_table
+    from angular_dask.tables.files import read_table
 
     file = Location.of(str(words))
     if not file.exists() or file.is_dir():

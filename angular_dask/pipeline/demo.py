@@ -12,12 +12,12 @@ import pandas as pd
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.errors import InputError
 from angular_dask.evaluation.groups import ALL
+from angular_dask.pipeline.checks import check_pipeline
+from angular_dask.pipeline.file import parse_pipeline
 from angular_dask.pipeline.output import REPORT, Output
-from angular_dask.pipeline.plan import make_plan
-from angular_dask.pipeline.reading import parse_pipeline
-from angular_dask.pipeline.steps import carry_out
-from angular_dask.sources.simulation_hub import ENSEMBLE, write_world
-from angular_dask.sources.simulation_model import World
+from angular_dask.pipeline.stages import carry_out
+from angular_dask.simulation.hub_files import ENSEMBLE, write_world
+from angular_dask.simulation.world import World
 from angular_dask.store.location import Location
 
 logger = logging.getLogger(__name__)
@@ -78,7 +78,7 @@ def demo(
     )
     if _needs_hub(place, world, overwrite):
         _write_hub(place, world, text)
-    plan = make_plan(pipeline, place / _PIPELINE, None, None)
+    plan = check_pipeline(pipeline, place / _PIPELINE, None, None)
     summary = carry_out(plan, Output(place, update=not overwrite, overwrite=overwrite))
     logger.info(
         "Open %s for the report on this simulated hub.\n"

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
-from angular_dask.cluster.running import compute
+from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.pipeline.schema import Models
 from angular_dask.store.blocks import in_blocks, writing_tasks

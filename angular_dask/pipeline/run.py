@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from angular_dask.pipeline.checks import check_pipeline
+from angular_dask.pipeline.file import read_pipeline
 from angular_dask.pipeline.output import Output
-from angular_dask.pipeline.plan import make_plan
-from angular_dask.pipeline.reading import read_pipeline
-from angular_dask.pipeline.steps import MAIN_GROUPS, carry_out
+from angular_dask.pipeline.stages import MAIN_GROUPS, carry_out
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place
 
@@ -56,7 +56,7 @@ def run(
     location = Location.of(file)
     pipeline = read_pipeline(location, settings or {})
     pipeline = pipeline.with_flags(cluster, workers, skip_bad_files)
-    plan = make_plan(pipeline, location, data, output)
+    plan = check_pipeline(pipeline, location, data, output)
     return carry_out(plan, Output(plan.output, update=update, overwrite=overwrite))
 
 

@@ -27,11 +27,11 @@ Combiners = Annotated[list[Text | dict[str, Any]], BeforeValidator(_listed), Fie
 Split = Literal["series", "horizon", "origin", "month", "quarter", "year"]
 
 
-class Table(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", frozen=True)
 
 
-class Ingest(Table):
+class Ingest(Section):
     source: Text
     target: Text | None = None
     truth: Text | None = None
@@ -57,21 +57,21 @@ class Ingest(Table):
         return self.model_dump(exclude=places, exclude_none=True)
 
 
-class Models(Table):
+class Models(Section):
     script: Text
     function: Text = "build"
     source: Text = "."
     options: dict[str, Any] = {}
 
 
-class Backtest(Table):
+class Backtest(Section):
     combiners: Combiners | None = None
     windows: SomeNames | None = None
     score: Text = "mqs"
     burn_in: int | dict[str, int] = 10
 
 
-class Summary(Table):
+class Summary(Section):
     benchmark: Text | None = None
     groups: Text | dict[str, Text] | None = None
     alone: Names = []
@@ -82,7 +82,7 @@ class Summary(Table):
     significance: bool = False
 
 
-class Export(Table):
+class Export(Section):
     file: Text
     combiner: Text | None = None
     window: Text | None = None
@@ -90,7 +90,7 @@ class Export(Table):
     origin: date | Text = "latest"
 
 
-class Cluster(Table):
+class Cluster(Section):
     kind: Text = "threads"
     workers: int | None = None
     minimum: int | None = None
@@ -101,7 +101,7 @@ class Cluster(Table):
     options: dict[str, Any] = Field(default={}, repr=False)
 
 
-class Pipeline(Table):
+class Pipeline(Section):
     data: Text | None = None
     output: Text | None = None
     storage_options: dict[str, Any] | None = Field(None, repr=False)
@@ -143,7 +143,7 @@ class Pipeline(Table):
                     changes |= dict.fromkeys(("workers", "minimum", "maximum", "threads"))
         if workers is not None:
             changes |= {"workers": workers, "minimum": None, "maximum": None}
-        tables: dict[str, Table] = {"cluster": self.cluster.model_copy(update=changes)}
+        tables: dict[str, Section] = {"cluster": self.cluster.model_copy(update=changes)}
         if skip_bad_files and self.ingest:
             tables["ingest"] = self.ingest.model_copy(update={"skip_bad_files": True})
         return self.model_copy(update=tables)

@@ -10,7 +10,7 @@ import xarray as xr
 from angular_dask.errors import InputError
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, read_document
-from angular_dask.store.publishing import Plan, pending_plan
+from angular_dask.store.publishing import Publication, pending_plan
 from angular_dask.store.schema import check_forecasts, check_results, check_version
 
 Place = str | os.PathLike[str] | Location
@@ -67,7 +67,7 @@ def as_results(
 def open_group(
     location: Location,
     root: Document | None,
-    plan: Plan | None = None,
+    plan: Publication | None = None,
     *,
     group: str | None = None,
     chunks: dict[str, int] | None = None,

@@ -29,7 +29,7 @@ _COPIES_BETWEEN_CHECKS = 2000
 
 
 @dataclass(frozen=True)
-class Plan:
+class Publication:
     """A new store: its root document, and where its chunks lie. `stale` files are to go."""
 
     staging: str
@@ -48,13 +48,13 @@ def unfinished_root(root: Document, **attrs: str) -> Document:
     return group({**kept, "complete": False, **attrs}, {})
 
 
-def decide(store: Location, plan: Plan) -> None:
+def decide(store: Location, plan: Publication) -> None:
     """Steps 1 and 2."""
     (staging_folder(store, plan.staging) / _PLAN).write_bytes(to_bytes(vars(plan)))
     (store / DOCUMENT).write_bytes(to_bytes(unfinished_root(plan.root, publishing=plan.staging)))
 
 
-def pending_plan(store: Location, root: Document) -> Plan | None:
+def pending_plan(store: Location, root: Document) -> Publication | None:
     """The plan that was decided but not yet carried out, if there is one."""
     name = root.get("attributes", {}).get("publishing")
     if not (isinstance(name, str) and name.isalnum()):
@@ -62,13 +62,13 @@ def pending_plan(store: Location, root: Document) -> Plan | None:
     document = read_document(staging_folder(store, name) / _PLAN)
     if document is None:
         return None
-    plan = Plan(name, document["root"], document["written"], document["stale"])
+    plan = Publication(name, document["root"], document["written"], document["stale"])
     # A store can come from anyone, and its plan must not reach outside it.
     paths = [*plan.written, *plan.stale, *nodes_of(plan.root)]
     return None if any(".." in path.split("/") for path in paths) else plan
 
 
-def carry_out(store: Location, plan: Plan, confirm_claim: Callable[[], None]) -> None:
+def carry_out(store: Location, plan: Publication, confirm_claim: Callable[[], None]) -> None:
     """Steps 3 and 4."""
     staging = staging_folder(store, plan.staging)
     nodes = nodes_of(plan.root)

@@ -24,7 +24,7 @@ from angular_dask.store.metadata import (
     read_document,
     to_bytes,
 )
-from angular_dask.store.publishing import Plan, staging_folder
+from angular_dask.store.publishing import Publication, staging_folder
 
 
 class Snapshot(Store):
@@ -34,7 +34,9 @@ class Snapshot(Store):
     supports_deletes = False
     supports_listing = True
 
-    def __init__(self, location: Location, root: Document | None, plan: Plan | None = None) -> None:
+    def __init__(
+        self, location: Location, root: Document | None, plan: Publication | None = None
+    ) -> None:
         super().__init__(read_only=True)
         self._location = location
         self._documents = {DOCUMENT: to_bytes(root)} if root else {}

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from angular_dask.cluster.running import compute
+from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import chunk_key
@@ -149,7 +149,7 @@ class Transaction:
         ours = {*nodes, *metadata.nodes_of(self._old_root or {})}
         ours |= {name.rpartition("/")[0] for name in self._old_files if name.endswith(DOCUMENT)}
         stale = [n for n in self._old_files - wanted if "/" in n and n.partition("/")[0] in ours]
-        plan = publishing.Plan(self._name, root, sorted(new), sorted(stale))
+        plan = publishing.Publication(self._name, root, sorted(new), sorted(stale))
         self._claim.confirm()
         publishing.decide(self.location, plan)
         publishing.carry_out(self.location, plan, self._claim.confirm)

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import angular_dask as ad
-from angular_dask.sources.simulation import write_hub
+from angular_dask.simulation.forecasts import write_hub
 from tests.benchmarks.measuring import run, verdict
 from tests.real import DATA
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from numba.core.dispatcher import Dispatcher
 
 import angular_dask as ad
-from angular_dask.sources.simulation import simulate_forecasts
+from angular_dask.simulation.forecasts import simulate_forecasts
 from angular_dask.store.transaction import write_dataset
 from tests.benchmarks.measuring import backtest, run, verdict
 

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import angular_dask as ad
-from angular_dask.backtest.api import job_behind
+from angular_dask.engine.backtest import job_behind
 from tests.plain.hubs import quantile_hub
 
 HUB = quantile_hub(origins=4)

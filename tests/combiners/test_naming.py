@@ -3,8 +3,8 @@ import pickle
 import pytest
 
 import angular_dask as ad
-from angular_dask.backtest.settings import check_settings
 from angular_dask.combiners.naming import parse_combiners
+from angular_dask.engine.settings import check_settings
 from tests.plain.hubs import quantile_hub
 
 

@@ -2,7 +2,7 @@ import pytest
 import xarray as xr
 
 import angular_dask as ad
-from angular_dask.sources.simulation import write_hub
+from angular_dask.simulation.forecasts import write_hub
 from angular_dask.store.location import Location
 
 

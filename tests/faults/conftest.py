@@ -1,7 +1,7 @@
 import pytest
 
 import angular_dask as ad
-from angular_dask.sources.simulation import simulate_forecasts
+from angular_dask.simulation.forecasts import simulate_forecasts
 from angular_dask.store.transaction import write_dataset
 
 

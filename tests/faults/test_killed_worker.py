@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import angular_dask as ad
-from angular_dask.cluster.connecting import connect
-from angular_dask.cluster.running import compute
+from angular_dask.cluster.client import connect
+from angular_dask.cluster.compute import compute
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.store.chunks import ChunkWriter
 from tests.faults import doomed

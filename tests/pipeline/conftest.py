@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from angular_dask.sources.simulation import write_hub
+from angular_dask.simulation.forecasts import write_hub
 from tests.pipeline.samples import PIPELINE, SIZES
 from tests.servers import bucket, s3_endpoint  # noqa: F401
 

@@ -10,8 +10,8 @@ import pytest
 
 import angular_dask as ad
 from angular_dask.cluster.settings import ClusterSettings
-from angular_dask.pipeline.plan import make_plan
-from angular_dask.pipeline.reading import parse_pipeline, parse_setting, read_pipeline
+from angular_dask.pipeline.checks import check_pipeline
+from angular_dask.pipeline.file import parse_pipeline, parse_setting, read_pipeline
 from angular_dask.pipeline.schema import Cluster, Ingest
 from angular_dask.store.location import Location
 from tests.pipeline.samples import PIPELINE, command, names_in
@@ -19,7 +19,7 @@ from tests.pipeline.samples import PIPELINE, command, names_in
 
 def plan_of(file, settings=None, data=None, output=None):
     location = Location.of(file)
-    return make_plan(read_pipeline(location, settings or {}), location, data, output)
+    return check_pipeline(read_pipeline(location, settings or {}), location, data, output)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
-from angular_dask.sources.simulation import simulate_forecasts
+from angular_dask.simulation.forecasts import simulate_forecasts
 
 
 @dataclass

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import angular_dask as ad
-from angular_dask.sources.simulation import write_hub
+from angular_dask.simulation.forecasts import write_hub
 from angular_dask.store.claim import Claim
 from angular_dask.store.location import Location
 from tests.pipeline.samples import SIZES, assert_same_output, names_in
@@ -20,8 +20,9 @@ pytestmark = pytest.mark.usefixtures("brief_reports")
 EXPORT = {"export": {"combiner": "weighted-angular", "file": "{origin}-us-angular.csv"}}
 KILLED_AT_THE_REPORT = """
 import os, signal, sys
-from angular_dask.pipeline import run, steps
-steps.report = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
+from angular_dask.pipeline import run
+from angular_dask.pipeline import stages
+stages.report = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
 run.run(sys.argv[1])
 """
 

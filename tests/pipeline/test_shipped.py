@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import angular_dask as ad
-from angular_dask.backtest.settings import check_settings
+from angular_dask.engine.settings import check_settings
 from angular_dask.pipeline.run import headline
 from tests.pipeline.samples import SHIPPED, command
 from tests.pipeline.us_hub import INELIGIBLE, STATES, write_us_hub

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from angular_dask.sources.simulation_model import World, quantiles
+from angular_dask.simulation.world import World, quantiles
 from angular_dask.store.schema import HUB_LEVELS
 
 STATES = [f"{code:02}" for code in range(1, 57) if code not in (3, 7, 14, 43, 52)]

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from angular_dask import InputError
-from angular_dask.sources.formats import Source
-from angular_dask.sources.surveys import ecb_spf
+from angular_dask.formats.detection import Source
+from angular_dask.formats.surveys import ecb_spf
 from angular_dask.store.location import Location
 from tests.studies.survey_files import (
     ECB_BINS,

@@ -1,0 +1,16 @@
+from . import evaluation as evaluation
+from .combiners.combine import combine as combine
+from .combiners.distribution import Distribution as Distribution
+from .engine.backtest import backtest as backtest
+from .engine.save import save as save
+from .errors import InputError as InputError
+from .evaluation.summary import summarize as summarize
+from .ingestion.ingest import ingest as ingest
+from .pipeline.demo import demo as demo
+from .pipeline.run import run as run
+from .reporting import figures as figures
+from .reporting.report import report as report
+from .store.opening import open_forecasts as open_forecasts
+from .store.opening import open_results as open_results
+from .submission.export import export as export
+from .version import __version__ as __version__

@@ -1,1 +1,0 @@
-"""Windows, weights, choice and the Dask graph that joins them."""

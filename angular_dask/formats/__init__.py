@@ -1,0 +1,1 @@
+"""What each outside format means: hubs, tables, surveys and their truth."""

@@ -1,0 +1,147 @@
+"""Reading a hub, a long table or a survey into a forecast store."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from angular_dask.errors import InputError
+from angular_dask.formats.account import log_account
+from angular_dask.formats.detection import Source, detect
+from angular_dask.formats.options import Date, Options, Place
+from angular_dask.formats.references import find_references
+from angular_dask.ingestion.hub_store import write_hub_store
+from angular_dask.store.location import Location
+from angular_dask.store.opening import open_forecasts
+from angular_dask.store.transaction import Transaction, write_dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FOR_HUBS_ONLY = ("target", "horizons", "eligibility", "output_type", "columns", "mixed_levels")
+
+
+def ingest(
+    source: Place,
+    store: Place,
+    *,
+    target: str | None = None,
+    truth: Place | None = None,
+    horizons: str | Iterable[int] | None = None,
+    start: Date | None = None,
+    end: Date | None = None,
+    series: str | Iterable[str] | None = None,
+    reference: str | Iterable[str] = (),
+    eligibility: Place | None = None,
+    lag: str | timedelta | None = None,
+    lower_bound: float | None = None,
+    output_type: str | None = None,
+    levels: Iterable[float] | None = None,
+    mixed_levels: bool = False,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    encoding: str | None = None,
+    skip_bad_files: bool = False,
+    overwrite: bool = False,
+    update: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Read forecasts into a store, and return it opened.
+
+    Files are read in parallel, on the active Dask client or else on threads. What was read, left
+    out and mended is logged, and kept in the store's `account` attribute.
+
+    Args:
+        source: A hubverse or legacy hub, a long table or a folder of them, or a survey's files,
+            as a path or an fsspec URL. The format is detected.
+        store: Where to write the Zarr store.
+        target: The target to read, such as `"inc death"`. Needed if there are several.
+        truth: The observations, in place of the hub's own.
+        horizons: The horizons to keep, as numbers or as `"1:4"`. By default, all from 0 up.
+        start: The first origin to keep.
+        end: The last origin to keep.
+        series: The series to keep.
+        reference: Globs for the forecasters that are scored but never combined.
+        eligibility: The hub's folder of weekly lists of its ensemble's members.
+        lag: How long after its date an observation could first be used, such as `"7D"`.
+        lower_bound: The least possible value, in place of the hub's; `-inf` for none.
+        output_type: `"quantile"`, `"sample"` or `"cdf"`. By default, the first that the hub takes.
+        levels: The quantile levels to keep. By default, those that the hub requires, or else the
+            commonest set. For samples, CDFs and mixed levels: the levels of the results.
+        mixed_levels: Keep each forecast at its own levels, instead of leaving out incomplete sets.
+        columns: The column for a role, such as `{"series": "region", "value": "prediction"}`.
+        encoding: The code page of any file that is not Unicode, such as `"cp1250"`.
+        skip_bad_files: Go on without files that cannot be read, and record them in the account.
+        overwrite: Replace an existing store.
+        update: Bring an existing store up to date, reading only the files that changed.
+        storage_options: Settings for the file system of every URL, such as `{"anon": True}`.
+
+    Raises:
+        InputError: The input or an option is wrong. The store is then as it was before.
+
+    Example:
+        >>> ad.ingest("FluSight-forecast-hub", "flu.zarr", target="wk inc flu hosp")
+    """
+    options = Options.of(
+        storage_options,
+        target=target,
+        truth=truth,
+        horizons=horizons,
+        start=start,
+        end=end,
+        series=series,
+        reference=reference,
+        eligibility=eligibility,
+        lag=lag,
+        lower_bound=lower_bound,
+        output_type=output_type,
+        levels=levels,
+        mixed_levels=mixed_levels,
+        columns=columns,
+        encoding=encoding,
+        skip_bad_files=skip_bad_files,
+    )
+    location = Location.of(store, storage_options)
+    write_store(Location.of(source, storage_options), location, options, overwrite, update)
+    return open_forecasts(location)
+
+
+def write_store(
+    place: Location, store: Location, options: Options, overwrite: bool, update: bool
+) -> xr.Dataset:
+    """As `ingest`, but returns only the labels and attributes, without opening the store."""
+    source = Source.at(place)
+    reader = detect(source)
+    if hasattr(reader, "describe"):
+        hub = reader.describe(source, options)
+        source.fetched.clear()
+        with Transaction(store, "forecasts", overwrite=overwrite, update=update) as transaction:
+            dataset = write_hub_store(source, hub, options, transaction)
+    else:
+        if given := [name for name in _FOR_HUBS_ONLY if getattr(options, name)]:
+            flag = "--" + given[0].replace("_", "-").replace("columns", "column")
+            raise InputError(f"{flag} does not apply to a survey. Leave it out.")
+        dataset = _with_options(reader.build(source, options), options)
+        write_dataset(dataset, store, kind="forecasts", overwrite=overwrite or update)
+    log_account(dataset.attrs["account"])
+    return dataset
+
+
+def _with_options(dataset: xr.Dataset, options: Options) -> xr.Dataset:
+    if options.reference:
+        references = find_references(list(dataset["forecaster"].values), options.reference)
+        dataset = dataset.assign_coords(reference=("forecaster", references))
+        dims = ("series", "origin", "forecaster")
+        everyone = dims, np.ones([dataset.sizes[dim] for dim in dims], dtype=bool)
+        dataset["member"] = dataset.get("member", everyone)
+        dataset["member"] = dataset["member"] & ~dataset["reference"]
+    if options.lower_bound is not None:
+        dataset.attrs["lower_bound"] = (
+            None if options.lower_bound == -math.inf else options.lower_bound
+        )
+    if options.levels:
+        dataset.attrs["levels"] = list(options.levels)
+    return dataset

@@ -1,0 +1,206 @@
+"""Choosing a file's forecast rows, and counting every row that is left out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Tally
+from angular_dask.formats.hub import Layout
+from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
+from angular_dask.tables.table import Labels, Table
+
+SLICE_ROWS = 500_000
+
+_ROUNDING = 1e-6
+_TYPES = {
+    *OUTPUT_TYPES,
+    *("pmf", "mean", "median", "mode", "point", "observed", "category", "bin"),
+}
+_FAULTS = {
+    *(account.NO_HORIZON, account.AT_ODDS, account.BAD_LEVELS, account.BAD_PROBABILITIES),
+    *(account.MISSING_VALUES, account.INFINITE_VALUES),
+}
+
+
+class Rows(NamedTuple):
+    """Rows to use. `knot` indexes the rising `knots`: levels, a CDF's x's, or samples' numbers."""
+
+    table: Table
+    series: Labels
+    forecaster: Labels
+    origin: np.ndarray
+    horizon: np.ndarray
+    target_date: np.ndarray
+    knot: np.ndarray
+    knots: np.ndarray
+    value: np.ndarray
+
+
+@dataclass
+class FileFacts:
+    """What a file holds besides the rows to use."""
+
+    tally: Tally = field(default_factory=Tally)
+    targets: list[str] = field(default_factory=list)
+    output_types: list[str] = field(default_factory=list)
+    least_horizon: int | None = None
+    # From a table's `observed` column: [series, origin, horizon, value], each once.
+    observations: list[list] = field(default_factory=list)
+
+
+class _Sieve:
+    """A table and arrays of its rows, narrowed together."""
+
+    def __init__(self, table: Table, tally: Tally, **arrays: np.ndarray) -> None:
+        self.table, self.tally, self.arrays = table, tally, arrays
+
+    def keep(self, kept: np.ndarray, reason: str) -> None:
+        at = kept.nonzero()[0]
+        if len(at) == len(kept):
+            return
+        where = None
+        if reason in _FAULTS:
+            where = f"{self.table.name}, row {self.table.row_number(int(kept.argmin()))}"
+        self.tally.leave_out(reason, len(kept) - len(at), where)
+        self.table = self.table.take(at)
+        self.arrays = {name: array.take(at) for name, array in self.arrays.items()}
+
+
+@dataclass(frozen=True)
+class RowReader:
+    """Turns a table into the rows that the user asked for."""
+
+    layout: Layout
+    options: Options
+    target: str | None
+    output_type: str
+
+    def read(self, table: Table, findings: FileFacts) -> Iterator[Rows]:
+        """The rows, a few origins at a time."""
+        self.layout.check(table)
+        sieve = _Sieve(table, findings.tally)
+        if not len(table) or not self._choose_target(sieve, findings):
+            return
+        self._choose_cells(sieve, findings)
+        for part in _slices(sieve):
+            if observed := part.table.find(*self.layout.observed):
+                findings.observations += self._observations(part, observed)
+            if rows := self._measure(part):
+                yield rows
+
+    def _choose_target(self, sieve: _Sieve, findings: FileFacts) -> bool:
+        """Keep one target and output type. False if there is a choice of targets to be made."""
+        targets = self.layout.targets(sieve.table)
+        if targets and self.target is not None:
+            wanted = self.target.casefold()
+            findings.targets = sorted(filter(None, targets.texts))
+            sieve.keep(targets.where(lambda name: name.casefold() == wanted), account.OTHER_TARGETS)
+        if column := sieve.table.find(*self.layout.output_type):
+            types = sieve.table.labels(column).renamed(str.casefold)
+            findings.output_types = sorted(types.used())
+            if not _TYPES.issuperset(findings.output_types):
+                unknown = types.where(lambda name: name not in _TYPES)
+                sieve.table.refuse(unknown, column, "is not an output type. Correct its spelling.")
+            sieve.keep(types.where(lambda name: name == self.output_type), account.OTHER_TYPES)
+        if column := sieve.table.find(*self.layout.scenario):
+            scenarios = sieve.table.labels(column, blank=True)
+            forecasts = scenarios.where(lambda name: name.casefold() in ("forecast", "", "na"))
+            sieve.keep(forecasts, account.SCENARIOS)
+        sieve.arrays["horizon"] = self.layout.horizons(sieve.table)
+        sieve.keep(~np.isnan(sieve.arrays["horizon"]), account.NO_HORIZON)
+        if self.target is None and (targets := self.layout.targets(sieve.table)):
+            findings.targets = sorted(targets.used())
+            return len({name.casefold() for name in findings.targets}) == 1
+        return len(sieve.table) > 0
+
+    def _choose_cells(self, sieve: _Sieve, findings: FileFacts) -> None:
+        options = self.options
+        horizons = sieve.arrays["horizon"] = sieve.arrays["horizon"].astype(np.int32)
+        findings.least_horizon = int(horizons.min())
+        if options.horizons is None:
+            sieve.keep(horizons >= 0, account.NEGATIVE_HORIZONS)
+        else:
+            asked = np.array(options.horizons)
+            nearest = asked.take(asked.searchsorted(horizons), mode="clip")
+            sieve.keep(nearest == horizons, account.OTHER_HORIZONS)
+        if options.series is not None:
+            wanted = set(map(series_names.loosely, options.series))
+            chosen = self._series(sieve.table).where(
+                lambda name: series_names.loosely(name) in wanted
+            )
+            sieve.keep(chosen, account.OTHER_SERIES)
+        if not len(sieve.table):
+            return
+        origins, target_dates = self.layout.dates(sieve.table)
+        sieve.arrays |= {"origin": origins, "target_date": target_dates}
+        if (wrong := self.layout.misdated(sieve.table, origins)) is not None:
+            sieve.keep(~wrong, account.AT_ODDS)
+        if options.start is not None or options.end is not None:
+            sieve.keep(options.keeps_origins(sieve.arrays["origin"]), account.OTHER_ORIGINS)
+
+    def _measure(self, sieve: _Sieve) -> Rows | None:
+        knots = self._read_knots(sieve)
+        values = sieve.table.numbers(self.layout.column(sieve.table, "value"))
+        sieve.arrays["value"] = values + 0.0  # -0.0 and 0.0 are one value.
+        if not np.isfinite(values).all():
+            sieve.keep(~np.isnan(values), account.MISSING_VALUES)
+            sieve.keep(np.isfinite(sieve.arrays["value"]), account.INFINITE_VALUES)
+        if self.output_type == "cdf":
+            inside = np.abs(sieve.arrays["value"] - 0.5) <= 0.5 + _ROUNDING
+            sieve.keep(inside, account.BAD_PROBABILITIES)
+            sieve.arrays["value"] = sieve.arrays["value"].clip(0, 1)
+        table = sieve.table
+        if not len(table):
+            return None
+        forecasters = self.layout.forecasters(table)
+        return Rows(table, self._series(table), forecasters, knots=knots, **sieve.arrays)
+
+    def _read_knots(self, sieve: _Sieve) -> np.ndarray:
+        column = self.layout.column(sieve.table, "quantile")
+        if self.output_type == "sample":
+            samples = sieve.table.labels(column)
+            sieve.arrays["knot"] = samples.codes
+            return np.arange(len(samples.texts), dtype=float)
+        values, codes = sieve.table.distinct_numbers(column)
+        if self.output_type == "quantile":
+            values = values.clip(-1, 2).round(LEVEL_DECIMALS)
+            usable, reason = (values > 0) & (values < 1), account.BAD_LEVELS
+        else:
+            usable, reason = np.isfinite(values), account.INFINITE_VALUES
+        knots = np.array(sorted(set(values[usable].tolist())))
+        sieve.arrays["knot"] = knots.searchsorted(values).take(codes)
+        if not usable.all():
+            missing = np.isnan(values)[codes]
+            sieve.keep(~missing, account.MISSING_VALUES)
+            sieve.keep(usable[codes[~missing]], reason)
+        return knots
+
+    def _series(self, table: Table) -> Labels:
+        parts = [table.labels(column) for column in self.layout.series]
+        return series_names.joined(parts) if parts else Labels.constant("all", len(table))
+
+    def _observations(self, sieve: _Sieve, column: str) -> list[list]:
+        import pandas as pd
+
+        series, values = self._series(sieve.table), sieve.table.numbers(column)
+        cells = {key: sieve.arrays[key] for key in ("origin", "horizon")}
+        frame = pd.DataFrame({"series": series.codes, **cells, "value": values})
+        distinct = frame[np.isfinite(values)].drop_duplicates()
+        return [[series.texts[code], *rest] for code, *rest in distinct.itertuples(index=False)]
+
+
+def _slices(sieve: _Sieve) -> Iterator[_Sieve]:
+    """A large table in parts that each hold whole origins, to bound the memory of later steps."""
+    if len(sieve.table) <= SLICE_ROWS:
+        yield from [sieve] if len(sieve.table) else []
+        return
+    order = sieve.arrays["origin"].argsort(kind="stable")
+    origins = sieve.arrays["origin"][order]
+    starts = np.unique(origins.searchsorted(origins[::SLICE_ROWS]))
+    del origins
+    for at in np.split(order, starts[1:]):
+        arrays = {name: array[at] for name, array in sieve.arrays.items()}
+        yield _Sieve(sieve.table.take(at), sieve.tally, **arrays)

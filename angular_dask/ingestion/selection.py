@@ -1,0 +1,192 @@
+"""Deciding, from the reports of all the files together, which forecasts go into the store."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Tally
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.options import Options
+from angular_dask.formats.time_steps import WEEKLY, Step, fit_step, step_between
+from angular_dask.ingestion.groups import Group, Knots, Slot
+from angular_dask.ingestion.scan import Report
+from angular_dask.ingestion.spill import GroupId
+from angular_dask.tables.dates import NO_DATE, date_in_name, spelt
+
+
+@dataclass
+class Selection:
+    """The groups to use, and how."""
+
+    groups: dict[GroupId, Group]
+    tally: Tally = field(default_factory=Tally)
+    broken: dict[str, str] = field(default_factory=dict)
+    # Each series' name as it was read, and as it is after mending.
+    series: dict[str, str] = field(default_factory=dict)
+    code_mends: dict[str, dict[str, str]] = field(default_factory=dict)
+    step: Step = WEEKLY
+    levels: Knots | None = None
+    own_knots: bool = False
+
+    def drop(self, reason: str, is_dropped: Callable[[GroupId, Group], bool]) -> None:
+        for identity in [key for key, group in self.groups.items() if is_dropped(key, group)]:
+            self.tally.leave_out(reason, self.groups.pop(identity).rows, identity[0])
+
+    def rows_used(self) -> int:
+        if self.own_knots:
+            return sum(group.rows for group in self.groups.values())
+        return len(self.levels or ()) * sum(len(group.series) for group in self.groups.values())
+
+
+def select_forecasts(
+    reports: Mapping[str, Report],
+    hub: Hub,
+    options: Options,
+    truth_codes: Mapping[str, Collection[str]],
+) -> Selection:
+    """Settle names, dates, levels and overlaps. A file found to be broken has no say in them."""
+    broken = {path: report.error for path, report in reports.items() if report.error}
+    while True:
+        sound = {path: report for path, report in reports.items() if path not in broken}
+        selected = Selection(
+            {(path, at): g for path in sound for at, g in enumerate(sound[path].groups)},
+            own_knots=options.mixed_levels or hub.output_type != "quantile",
+        )
+        for report in sound.values():
+            selected.tally.add(report.findings.tally)
+        _mend_names(selected, hub, truth_codes)
+        if hub.later_file_counts:
+            _drop_superseded(selected)
+        _drop_misdated(selected, hub)
+        _choose_levels(selected, hub, options)
+        _drop_overlaps(selected)
+        if not selected.broken:
+            selected.broken = dict(sorted(broken.items()))
+            _count_mends(selected, hub)
+            return selected
+        broken |= selected.broken
+
+
+def _mend_names(selected: Selection, hub: Hub, truth_codes: Mapping[str, Collection[str]]) -> None:
+    lists = {group.series for group in selected.groups.values()}
+    parts = {name: name.split(series_names.JOINT) for name in set().union(*lists)}
+    unclear: dict[str, str] = {}
+    for at, column in enumerate(hub.layout.series):
+        uses = {frozenset(parts[name][at] for name in listed) for listed in lists}
+        uses.add(frozenset(truth_codes.get(column, ())))
+        mends, doubts = series_names.mend_codes(uses, hub.listed_series.get(column, ()))
+        selected.code_mends[column] = mends
+        for name, codes in parts.items():
+            if codes[at] in doubts:
+                unclear[name] = f"{column} {doubts[codes[at]]}"
+            codes[at] = mends.get(codes[at], codes[at])
+    selected.series = {name: series_names.JOINT.join(codes) for name, codes in parts.items()}
+    faults = {listed: _naming_fault(listed, selected.series, unclear) for listed in lists}
+    if any(faults.values()):
+        for (path, _), group in selected.groups.items():
+            if fault := faults[group.series]:
+                selected.broken[path] = f"{fault}. Write the hub's own code, as text."
+
+
+def _naming_fault(
+    listed: tuple[str, ...], mended: Mapping[str, str], unclear: Mapping[str, str]
+) -> str | None:
+    first: dict[str, str] = {}
+    for name in listed:
+        if name in unclear:
+            return unclear[name]
+        if (other := first.setdefault(mended[name], name)) != name:
+            return f"has both {series_names.shown(other)!r} and {series_names.shown(name)!r}"
+    return None
+
+
+def _drop_superseded(selected: Selection) -> None:
+    dated = cache(lambda path: date_in_name(path) or 0)
+    latest: dict[tuple[int, str], int] = {}
+    for (path, _), group in selected.groups.items():
+        key = group.origin, group.forecaster
+        latest[key] = max(latest.get(key, NO_DATE), dated(path))
+    selected.drop(
+        account.SUPERSEDED,
+        lambda identity, group: dated(identity[0]) < latest[group.origin, group.forecaster],
+    )
+
+
+def _drop_misdated(selected: Selection, hub: Hub) -> None:
+    weights: Counter[tuple[int, int, int]] = Counter()
+    for group in selected.groups.values():
+        if group.target_date != NO_DATE:
+            weights[group.origin, group.horizon, group.target_date] += group.rows
+    if not weights:
+        origins = np.unique([group.origin for group in selected.groups.values()])
+        selected.step = hub.step or step_between(origins)
+        return
+    origins, horizons, dates = np.array(list(weights)).T
+    selected.step = fit_step(origins, horizons, dates, np.array(list(weights.values())), hub.step)
+    expected = selected.step.target_dates(origins, horizons)
+    if wrong := {cell for cell, fits in zip(weights, expected == dates, strict=True) if not fits}:
+        selected.drop(account.AT_ODDS, lambda _, g: (g.origin, g.horizon, g.target_date) in wrong)
+
+
+def _choose_levels(selected: Selection, hub: Hub, options: Options) -> None:
+    forecasts: Counter[Knots] = Counter()
+    for group in selected.groups.values():
+        forecasts[group.knots] += len(group.series)
+    selected.levels = options.levels or hub.levels
+    if selected.levels is None and hub.output_type == "quantile":
+        usable = [knots for knots in forecasts if len(knots) > 1]
+        selected.levels = max(usable, key=lambda k: (forecasts[k], len(k), k), default=None)
+    if selected.own_knots or selected.levels is None:
+        selected.drop(account.TOO_FEW, lambda _, group: len(group.knots) < 2)
+    elif incomplete := {knots for knots in forecasts if not set(selected.levels) <= set(knots)}:
+        selected.drop(account.INCOMPLETE, lambda _, group: group.knots in incomplete)
+
+
+def _drop_overlaps(selected: Selection) -> None:
+    """Of two groups that give the same forecasts, drop a copy; refuse them if they differ."""
+    slots: dict[Slot, list[GroupId]] = defaultdict(list)
+    for identity, group in selected.groups.items():
+        slots[group.slot].append(identity)
+    for identities in (found for found in slots.values() if len(found) > 1):
+        givers: dict[str, GroupId] = {}
+        for identity in identities:
+            group = selected.groups[identity]
+            series = [selected.series[name] for name in group.series]
+            shared = next((name for name in series if name in givers), None)
+            if shared is None:
+                givers |= dict.fromkeys(series, identity)
+                continue
+            other = selected.groups[givers[shared]]
+            same_series = series == [selected.series[name] for name in other.series]
+            if same_series and (group.knots, group.digest) == (other.knots, other.digest):
+                selected.tally.leave_out(account.REPEATED, group.rows, identity[0])
+                del selected.groups[identity]
+                continue
+            paths = identity[0], givers[shared][0]
+            for path, rival in (paths, paths[::-1]):
+                selected.broken[path] = (
+                    f"overlaps {rival} without being a copy: both give {group.forecaster}'s "
+                    f"forecast of {series_names.shown(shared)} from {spelt(group.origin)}. "
+                    "Keep one."
+                )
+
+
+def _count_mends(selected: Selection, hub: Hub) -> None:
+    tally = selected.tally
+    crossing = "falling CDFs sorted" if hub.output_type == "cdf" else "crossed quantile sets sorted"
+    changed = {name: to for name, to in selected.series.items() if name != to}
+    for (path, _), group in selected.groups.items():
+        if group.crossed:
+            tally.mended[crossing] += group.crossed
+            tally.examples.setdefault(crossing, path)
+        if not selected.own_knots and (extra := len(group.knots) - len(selected.levels or ())):
+            tally.leave_out(account.OTHER_LEVELS, extra * len(group.series), path)
+        for name in changed.keys() & group.series if changed else ():
+            wrong, right = map(series_names.shown, (name, changed[name]))
+            mend = f"rows of series {wrong} read as {right}"
+            tally.mended[mend] += len(group.knots)
+            tally.examples.setdefault(mend, path)

@@ -1,0 +1,89 @@
+"""Forecasts put aside between reading the files and writing the store, so that memory is bounded.
+
+A sheet is a matrix with a row for each forecast: its group's number, then its values. Rows are in
+the order of their series, so one chunk of the store needs one range of bytes from each sheet.
+"""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from angular_dask.errors import InputError
+from angular_dask.ingestion.groups import Group, Knots
+from angular_dask.store.location import Location
+
+# A group's file, and its place among that file's groups.
+GroupId = tuple[str, int]
+
+_SPILL_VALUES = 500_000
+
+
+class Sheet(NamedTuple):
+    """Where the forecasts with one set of knots lie. Series i has rows starts[i] to starts[i+1]."""
+
+    file: Location
+    offset: int
+    knots: Knots
+    groups: list[GroupId]
+    series: tuple[str, ...]
+    starts: np.ndarray
+
+
+class Spill:
+    """Collects groups, and writes them out whenever enough have gathered."""
+
+    def __init__(self, folder: Location, name: str) -> None:
+        self.sheets: list[Sheet] = []
+        self._folder, self._name = folder, name
+        self._pending: dict[Knots, list[tuple[GroupId, Group, np.ndarray]]] = defaultdict(list)
+        self._size = 0
+
+    def add(self, identity: GroupId, group: Group, values: np.ndarray) -> None:
+        self._pending[group.knots].append((identity, group, values))
+        self._size += values.size
+        if self._size > _SPILL_VALUES:
+            self.flush()
+
+    def flush(self) -> None:
+        file = self._folder / f"{self._name}-{len(self.sheets)}"
+        parts, offset = [], 0
+        for knots, entries in self._pending.items():
+            identities, groups, values = zip(*entries, strict=True)
+            lists = {group.series for group in groups}
+            series = tuple(sorted({name for listed in lists for name in listed}))
+            places = {name: at for at, name in enumerate(series)}
+            coded = {listed: np.array([places[name] for name in listed]) for listed in lists}
+            codes = np.concatenate([coded[group.series] for group in groups])
+            numbers = np.repeat(np.arange(len(groups)), [len(part) for part in values])
+            matrix = np.column_stack([numbers, np.concatenate(values)])
+            starts = np.append(0, np.bincount(codes).cumsum()).astype(np.int32)
+            self.sheets.append(Sheet(file, offset, knots, list(identities), series, starts))
+            parts.append(matrix[codes.argsort(kind="stable")].data)
+            offset += matrix.nbytes
+        if parts:
+            file.write_bytes(b"".join(parts))
+        self._pending.clear()
+        self._size = 0
+
+
+def read_rows(file: Location, offset: int, width: int, first: int, count: int) -> np.ndarray:
+    """Some rows of a sheet whose forecasts have `width` values."""
+    row_bytes = 8 * (width + 1)
+    start, size = offset + first * row_bytes, count * row_bytes
+    try:
+        if file.is_local:
+            with Path(file.url).open("rb") as stream:
+                stream.seek(start)
+                content = stream.read(size)
+        else:
+            content = file.attempt(
+                lambda: file.fs.cat_file(file.path, start=start, end=start + size)
+            )
+    except FileNotFoundError:
+        raise InputError(
+            f"A worker cannot see {file}, which another wrote. Put the store on a shared disk or "
+            "at an s3:// URL."
+        ) from None
+    return np.frombuffer(content).reshape(count, width + 1)

@@ -1,0 +1,163 @@
+"""The steps of a run: forecasts, then a backtest, summary and report for each selection."""
+
+import logging
+from fnmatch import fnmatchcase
+
+import pandas as pd
+import xarray as xr
+
+from angular_dask.cluster.client import connect
+from angular_dask.engine.backtest import backtest
+from angular_dask.engine.save import save
+from angular_dask.errors import InputError, unknown_name
+from angular_dask.evaluation.comparison import Comparison
+from angular_dask.evaluation.formatting import format_summary
+from angular_dask.evaluation.groups import series_groups
+from angular_dask.evaluation.significance import significant_counts
+from angular_dask.evaluation.summary import summarize
+from angular_dask.ingestion.ingest import ingest
+from angular_dask.pipeline.checks import CheckedPipeline, about
+from angular_dask.pipeline.models import ModelScript
+from angular_dask.pipeline.output import FORECASTS, REPORT, RESULTS, SIGNIFICANCE, SUMMARY, Output
+from angular_dask.pipeline.places import beneath
+from angular_dask.pipeline.schema import Export
+from angular_dask.reporting.report import report
+from angular_dask.store.location import Location
+from angular_dask.store.opening import open_forecasts
+from angular_dask.submission.export import Submission
+
+logger = logging.getLogger(__name__)
+
+MAIN_GROUPS = "main_groups"
+
+# With no [selections], every forecaster is used and the files lie in the output folder itself.
+_EVERYONE = ""
+
+
+def carry_out(plan: CheckedPipeline, output: Output) -> pd.DataFrame:
+    """Do all that the plan says, and return the summary."""
+    pipeline = plan.pipeline
+    selections = pipeline.selections or {_EVERYONE: []}
+    with output.writing(_files_written(plan)), connect(plan.cluster):
+        forecasts = _forecasts(plan, output)
+        # All are laid out before any is computed, so that a wrong name costs no waiting.
+        lazy = {name: _lazy_results(plan, forecasts, name) for name in selections}
+        saved, tables = {}, {}
+        for name in selections:
+            if name != _EVERYONE:
+                logger.info("Selection %s:", name)
+            with output.store(_within(name, RESULTS)) as mode:
+                saved[name] = save(lazy[name], plan.output / name / RESULTS, **mode)
+            tables[name] = _evaluate(plan, saved[name], plan.output / name)
+        first = next(iter(selections))
+        whole = _gather(tables, plan.output) if pipeline.selections else tables[first]
+        if pipeline.export:
+            _export(plan, pipeline.export, saved[pipeline.export.selection or first], output)
+    summary = whole[SUMMARY]
+    summary.attrs[MAIN_GROUPS] = list(series_groups(forecasts, plan.groups, pipeline.summary.alone))
+    return summary
+
+
+def _within(selection: str, name: str) -> str:
+    return f"{selection}/{name}" if selection else name
+
+
+def _files_written(plan: CheckedPipeline) -> list[str]:
+    pipeline = plan.pipeline
+    pages = [SUMMARY, REPORT, *([SIGNIFICANCE] if pipeline.summary.significance else [])]
+    folders = list(pipeline.selections) or [_EVERYONE]
+    own = [_within(folder, name) for folder in folders for name in (RESULTS, *pages)]
+    return [*([] if pipeline.forecasts else [FORECASTS]), *own, *pages]
+
+
+def _forecasts(plan: CheckedPipeline, output: Output) -> xr.Dataset:
+    if isinstance(plan.forecasts, Location):
+        return open_forecasts(plan.forecasts)
+    store = plan.output / FORECASTS
+    with output.store(FORECASTS) as mode:
+        if isinstance(plan.forecasts, ModelScript):
+            return plan.forecasts.write(store, reuse=mode["update"], output=plan.output)
+        try:
+            return ingest(store=store, **plan.forecasts, **mode)
+        except InputError as error:
+            if " --" not in str(error):
+                raise
+            raise InputError(
+                f"{error}\nIn {plan.file.name}, the flags of `ingest` are keys under [ingest]."
+            ) from None
+
+
+def _lazy_results(plan: CheckedPipeline, forecasts: xr.Dataset, selection: str) -> xr.Dataset:
+    pipeline = plan.pipeline
+    if selection != _EVERYONE:
+        with about(f"{plan.file}: `selections.{selection}`"):
+            forecasts = _select(forecasts, pipeline.selections[selection])
+    results = backtest(forecasts, **pipeline.backtest.model_dump())
+    with about(f"{plan.file}: [summary]"):
+        Comparison.of(results, benchmark=pipeline.summary.benchmark)
+        series_groups(forecasts, plan.groups, pipeline.summary.alone)
+    return results
+
+
+def _select(forecasts: xr.Dataset, patterns: list[str]) -> xr.Dataset:
+    """The forecasters that match, and the references, which every selection is compared with."""
+    names = forecasts["forecaster"].values.tolist()
+    chosen: set[str] = set()
+    for pattern in patterns:
+        matching = {name for name in names if name == pattern or fnmatchcase(name, pattern)}
+        if not matching:
+            raise unknown_name("forecaster", pattern, names)
+        chosen |= matching
+    if "reference" in forecasts.variables:
+        references = set(forecasts["forecaster"].values[forecasts["reference"].values])
+        if chosen <= references:
+            raise InputError("These are all references, which are never combined. Add a member.")
+        chosen |= references
+    return forecasts.sel(forecaster=[name for name in names if name in chosen])
+
+
+def _evaluate(
+    plan: CheckedPipeline, results: xr.Dataset, folder: Location
+) -> dict[str, pd.DataFrame]:
+    """Write one backtest's tables and report, and return the tables by file name."""
+    asked = plan.pipeline.summary
+    shared = asked.model_dump(include={"benchmark", "alone"})
+    shared["groups"] = plan.groups
+    rows = asked.model_dump(include={"forecasters", "log"})
+    by = ["series", *asked.by]
+    tables = {SUMMARY: summarize(results, by=by, metrics=asked.metrics, **rows, **shared)}
+    if asked.significance:
+        counts = significant_counts(results, **rows)
+        tables[SIGNIFICANCE] = counts.reset_index()
+    _write(tables, folder)
+    report(results, folder / REPORT, overwrite=True, **shared)
+    return tables
+
+
+def _gather(
+    tables: dict[str, dict[str, pd.DataFrame]], folder: Location
+) -> dict[str, pd.DataFrame]:
+    """Write every selection's tables as one, beside the first selection's report."""
+    first = next(iter(tables))
+    whole = {}
+    for file in tables[first]:
+        parts = [own[file].assign(selection=name) for name, own in tables.items()]
+        table = pd.concat(parts, ignore_index=True)
+        whole[file] = table[[*table.columns.drop("selection"), "selection"]]
+    _write(whole, folder)
+    (folder / REPORT).write_bytes((folder / first / REPORT).read_bytes())
+    return whole
+
+
+def _write(tables: dict[str, pd.DataFrame], folder: Location) -> None:
+    for name, table in tables.items():
+        (folder / name).write_bytes(format_summary(table, "csv").encode())
+        logger.info("Wrote %s.", folder / name)
+
+
+def _export(plan: CheckedPipeline, table: Export, results: xr.Dataset, output: Output) -> None:
+    with about(f"{plan.file}: [export]"):
+        submission = Submission(results, table.combiner, table.window, table.origin)
+    name = submission.named(table.file)
+    output.reserve([name])
+    submission.write(beneath(plan.output, name, plan.pipeline.storage_options))

@@ -1,1 +1,0 @@
-"""Figures of a backtest, and the HTML page that holds them."""

@@ -1,0 +1,134 @@
+"""One cell's members, and what each direction of combining makes of them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from angular_dask.errors import InputError
+from angular_dask.evaluation.comparison import Results, after_burn_in, names_of, pick
+from angular_dask.evaluation.groups import largest_first
+from angular_dask.reporting.figures import style
+from angular_dask.reporting.figures.selection import in_window
+
+# Far enough from both ends to be seen to differ from them.
+_EXAMPLE_ANGLE = 70.0
+
+
+def cell_cdfs(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    series: str | None = None,
+    origin: Any = None,
+    horizon: int | None = None,
+    angle: float | None = None,
+    window: str | None = None,
+) -> Axes:
+    """The members' CDFs in one cell, and their horizontal, vertical and angular averages.
+
+    The default cell is at the last horizon of the series with the largest total, at an origin
+    where the members clearly disagreed. The default angle is the one that `angular` chose there,
+    or 70° if it chose 0°, 90° or nothing. Members are drawn from their quantiles in the results.
+    """
+    from angular_dask.combiners.distribution import Distribution
+
+    dataset = in_window(results, window)
+    cell = select_cell(dataset, series, origin, horizon)
+    where = style.label(style.series_words(str(cell["series"].values)), 20)
+    place = f"{where}, origin {_day(cell['origin'].values)}"
+    ax = style.axes(ax, f"{place}, horizon {int(cell['horizon'])}", "Cumulative probability")
+    quantiles = cell["quantiles"].dropna("forecaster").values
+    if not len(quantiles):
+        return style.nothing_to_show(ax, "No members in this cell")
+    if angle is None:
+        angle = float(cell["angle"]) if 0 < cell["angle"] < 90 else _EXAMPLE_ANGLE
+
+    levels, bound = cell["quantile"].values, dataset.attrs.get("lower_bound")
+    members = [Distribution.from_quantiles(row, levels, lower_bound=bound) for row in quantiles]
+    for member in members:
+        (thin,) = ax.plot(member.values, member.probabilities, color="#a9b2bd", linewidth=0.8)
+    entries = []
+    directions = {f"angular, {angle:g}°": angle, "vertical": 90, "horizontal": 0}
+    for i, (name, degrees) in enumerate(directions.items()):
+        pooled = Distribution.combine(members, angle=degrees)
+        entries.append((ax.plot(pooled.values, pooled.probabilities, **style.line(i))[0], name))
+    entries.append((thin, f"{len(members)} member{'s' * (len(members) > 1)}"))
+
+    # The view follows most members, so that one wild forecast cannot flatten the rest.
+    view = [
+        np.quantile(quantiles[:, 0], 0.2, method="higher"),
+        np.quantile(quantiles[:, -1], 0.7, method="lower"),
+    ]
+    if cell["observed"].notnull():
+        view.append(float(cell["observed"]))
+        entries.append((ax.axvline(view[-1], color=style.INK, linewidth=1.1), "observed"))
+    margin = 0.1 * (np.ptp(view) or 1)
+    ax.set(xlim=(min(view) - margin, max(view) + margin), ylim=(0, 1.01))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    style.value_axis(ax.xaxis)
+    style.legend(ax, entries)
+    return ax
+
+
+def select_cell(
+    results: xr.Dataset, series: str | None, origin: Any, horizon: int | None
+) -> xr.Dataset:
+    """A cell's members' `quantiles`, its observation and its chosen `angle`, in memory."""
+    if series is None:
+        series = names_of(results, "series")[largest_first(results)[0]]
+    horizons = results["horizon"].values.tolist()
+    if horizon is not None and horizon not in horizons:
+        raise InputError(f"There is no horizon {horizon!r}. Choose from {horizons}.")
+    cells = xr.Dataset(
+        {"observed": results["observed"], "counts": after_burn_in(results), "angle": np.nan}
+    )
+    if "angular" in names_of(results, "combiner") and "chosen_angle" in results:
+        cells["angle"] = results["chosen_angle"].isel(window=0).sel(combiner="angular")
+    place = {"series": pick(results, "series", series)}
+    forecasts = results[["forecaster_forecast", "member"]].sel(place)
+    cells = cells.sel(place).assign(
+        quantiles=forecasts["forecaster_forecast"].where(forecasts["member"])
+    )
+    cells = cells.sel(horizon=horizons[-1] if horizon is None else horizon)
+    cells = cells.transpose("origin", "forecaster", "quantile").compute()
+    if origin is None:
+        return cells.isel(origin=_telling_origin(cells))
+    try:
+        return cells.sel(origin=pd.Timestamp(origin))
+    except (KeyError, ValueError) as error:
+        first, last = map(_day, cells["origin"].values[[0, -1]])
+        raise InputError(
+            f"There is no origin {origin}. They run from {first} to {last}."
+        ) from error
+
+
+def _telling_origin(cells: xr.Dataset) -> int:
+    """Among the origins best fit to show, one in the upper quarter by members' disagreement."""
+    quantiles = cells["quantiles"]
+    members = quantiles.isel(quantile=0).count("forecaster")
+    wishes = [
+        members > 0,
+        members > 1,
+        cells["observed"].notnull(),
+        cells["counts"],
+        (cells["angle"] >= 45) & (cells["angle"] < 88),
+    ]
+    fit = xr.ones_like(members, dtype=bool)
+    for wish in wishes:
+        fit = fit & wish if (fit & wish).any() else fit
+    places = np.flatnonzero(fit.values)
+    if not members.any():
+        return int(places[-1])
+    values = quantiles.values[places]
+    middles, widths = values[..., values.shape[-1] // 2], values[..., -1] - values[..., 0]
+    apart = np.subtract(*np.nanquantile(middles, [0.9, 0.1], axis=1))
+    disagreement = apart / np.maximum(np.nanmedian(widths, axis=1), 1e-12)
+    return int(places[np.argsort(disagreement, kind="stable")[3 * len(places) // 4]])
+
+
+def _day(date: Any) -> str:
+    return f"{pd.Timestamp(date):%Y-%m-%d}"

@@ -1,0 +1,128 @@
+"""The combined forecasts beside what happened, and how many members they had."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from angular_dask.evaluation.comparison import (
+    Results,
+    after_burn_in,
+    in_blocks,
+    names_of,
+    opened,
+    pick,
+)
+from angular_dask.evaluation.groups import largest_first
+from angular_dask.evaluation.metrics import quantile_at
+from angular_dask.reporting.figures import style
+from angular_dask.reporting.figures.selection import best_first, in_window
+
+MOST_ORIGINS = 120
+
+
+def fan_chart(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    series: str | None = None,
+    combiner: str | None = None,
+    window: str | None = None,
+) -> Axes:
+    """The median and the 50% and 95% intervals, with the observations, at the last 120 origins.
+
+    With several horizons, fans start at origins far enough apart not to overlap. The defaults are
+    the series with the largest total and the best combiner. The axis follows the observations, so
+    a wild forecast runs off the top.
+    """
+    dataset = in_window(results, window)
+    if series is None:
+        series = names_of(dataset, "series")[largest_first(dataset)[0]]
+    combiner = pick(dataset, "combiner", combiner or best_first(dataset)[0])
+    one = dataset[["forecast", "observed"]].isel(window=0).assign(date=_target_dates(dataset))
+    one = one.sel(series=pick(dataset, "series", series), combiner=combiner)
+    one = one.transpose("origin", "horizon", "quantile").compute()
+    ax = style.axes(ax, "Date", style.label(style.series_words(series), 30))
+    issued = np.flatnonzero(one["forecast"].notnull().any(["horizon", "quantile"]).values)
+    if not len(issued):
+        return style.nothing_to_show(ax, "No forecasts")
+    one = one.isel(origin=slice(issued[0], issued[-1] + 1)).tail(origin=MOST_ORIGINS)
+
+    levels = one["quantile"].values
+    outer = max(0.025, levels[0], 1 - levels[-1])
+    bands = {tail: shade for tail, shade in ((outer, 0.2), (0.25, 0.45)) if outer <= tail < 0.5}
+    dates, values = _fans(one["date"].values, one["forecast"].values)
+    entries = []
+    for tail, shade in bands.items():
+        low, high = (
+            quantile_at(values, levels, level) for level in (tail, min(1 - tail, levels[-1]))
+        )
+        band = ax.fill_between(dates, low, high, color=style.BLUE, alpha=shade, linewidth=0)
+        entries.append((band, f"{1 - 2 * tail:.0%}"))
+    median = quantile_at(values, levels, 0.5)
+    (middle,) = ax.plot(dates, median, color=style.BLUE, linewidth=1.5)
+    seen = one[["date", "observed"]].to_dataframe().groupby("date")["observed"].first().dropna()
+    (dots,) = ax.plot(seen.index, seen, "o-", color=style.INK, markersize=2.6, linewidth=0.6)
+    if seen.nunique() > 1:
+        reach = seen.max() - seen.min()
+        bottom, top = np.nanmin(values), np.nanmax(values)
+        bottom, top = max(bottom, seen.min() - reach), min(top, seen.max() + reach)
+        ax.set_ylim(min(bottom, seen.min()) - 0.03 * reach, max(top, seen.max()) + 0.03 * reach)
+    style.value_axis(ax.yaxis)
+    style.date_axis(ax)
+    style.legend(ax, [(dots, "observed"), (middle, "median"), *reversed(entries)])
+    return ax
+
+
+def members_per_origin(results: Results, *, ax: Axes | None = None) -> Axes:
+    """How many forecasts were combined at each origin: the median series, and the range."""
+    dataset = opened(results)
+    counts = in_blocks(dataset["member"]).sum("forecaster").transpose("series", "origin").values
+    origins = dataset["origin"].values
+    ax = style.axes(ax, "Origin", "Members")
+    marker = "o" if len(origins) == 1 else ""
+    (middle,) = ax.step(origins, np.median(counts, axis=0), marker, where="mid", color=style.BLUE)
+    fewest, most = counts.min(axis=0), counts.max(axis=0)
+    entries: list[tuple[Artist, str]] = [
+        (middle, "median series" if len(counts) > 1 else "members")
+    ]
+    if (fewest < most).any():
+        band = ax.fill_between(origins, fewest, most, step="mid", color=style.BLUE, alpha=0.2, lw=0)
+        entries.append((band, "fewest to most"))
+    late = after_burn_in(dataset)
+    counted = late.any([dim for dim in late.dims if dim != "origin"]).values
+    if not counted[0]:
+        end = origins[counted.argmax() if counted.any() else -1]
+        entries.append((ax.axvspan(origins[0], end, color=style.FAINT, zorder=0), "burn-in"))
+    ax.set_ylim(0, max(1, most.max()) * 1.08)
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.margins(x=0)
+    style.date_axis(ax)
+    style.legend(ax, entries)
+    return ax
+
+
+def _target_dates(results: xr.Dataset) -> xr.DataArray:
+    origins = results["origin"]
+    if "target_date" in results.variables:
+        dates = results["target_date"].reset_coords(drop=True)
+        # Surveys ask about one date in several rounds; those are drawn at their origins.
+        first = dates.isel(horizon=0).values
+        if first.ndim == 1 and len(np.unique(first)) == len(first) and dates.notnull().all():
+            return dates
+        if results.sizes["horizon"] == 1:
+            return origins.broadcast_like(results["horizon"])
+    step = np.median(np.diff(origins.values)) if len(origins) > 1 else np.timedelta64(7, "D")
+    return origins + results["horizon"] * step
+
+
+def _fans(dates: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The forecasts to draw as one line each, with a gap between one origin's fan and the next."""
+    horizons = dates.shape[1]
+    if horizons == 1:
+        return dates[:, 0], values[:, 0]
+    shown = slice((len(dates) - 1) % horizons, None, horizons)
+    dates = np.pad(dates[shown], ((0, 0), (0, 1)), mode="edge")
+    values = np.pad(values[shown], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    return dates.ravel(), values.reshape(dates.size, -1)

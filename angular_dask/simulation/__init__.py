@@ -1,0 +1,1 @@
+"""The made-up hub of the demo, the tests and the benchmarks."""

@@ -1,1 +1,0 @@
-"""One reader for each outside format, and the writer for hub files."""

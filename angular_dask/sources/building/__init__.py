@@ -1,1 +1,0 @@
-"""Building a store from files of forecast rows: scan, settle, assemble."""

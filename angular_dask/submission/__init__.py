@@ -1,0 +1,1 @@
+"""Results written out in a hub's own format."""

@@ -1,0 +1,109 @@
+"""Opening a file as a table or as raw rows. Its kind is told from its bytes, not its name."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from angular_dask.errors import InputError
+from angular_dask.store.location import Location
+from angular_dask.tables import arrow, delimited, numbers, workbook
+from angular_dask.tables.content import read_content
+from angular_dask.tables.table import Labels, Table
+from angular_dask.tables.text import clean, column_key, decode
+
+TABLE_SUFFIX = re.compile(r"\.(csv|tsv|parquet|pq|arrow|feather|xlsx|xls|ods)(\.gz)?$", re.I)
+
+
+class Grid(NamedTuple):
+    """Rows of trimmed text with no header assumed. Row `i` is row `i + 1` of the file."""
+
+    name: str
+    rows: list[list[str]]
+    decimal_mark: str
+
+    def number(self, row: int, column: int) -> float:
+        """A cell as a number; NaN if it is missing or beyond the row's end."""
+        cell = self.rows[row][column] if column < len(self.rows[row]) else ""
+        value = numbers.parse_number(cell, self.decimal_mark)
+        if value is None:
+            raise InputError(
+                f"{self.name}, row {row + 1}, column {column + 1}: {cell[:60]!r} is not a number. "
+                "Correct it, and use one decimal mark throughout."
+            )
+        return value
+
+
+def is_table_file(path: str) -> bool:
+    """Whether a path names a table, and not a hidden file or an editor's lock file."""
+    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.split("/"))
+    return not hidden and bool(TABLE_SUFFIX.search(path))
+
+
+def read_table(
+    file: Location,
+    wanted: Iterable[str],
+    *,
+    measures: Iterable[str] = (),
+    name: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Read the columns of a file that are among `wanted`, which also serve to find its header.
+
+    Args:
+        file: CSV in any dialect, Parquet, Arrow or a workbook; gzipped or not.
+        wanted: Column names as `column_key` gives them. Any may be absent.
+        measures: Those of them that hold many distinct numbers, and are read faster so.
+        name: What messages call the file. Folders in it such as `target=x/` become columns.
+        encoding: The code page of text that is not Unicode.
+    """
+    name = name or str(file)
+    return parse_table(read_content(file, name), name, wanted, measures, encoding)
+
+
+def parse_table(
+    content: bytes,
+    name: str,
+    wanted: Iterable[str],
+    measures: Iterable[str] = (),
+    encoding: str | None = None,
+    head: bool = False,
+) -> Table:
+    """As `read_table`, from a file's unpacked bytes. With `head`, rows need not be read."""
+    wanted, measures = frozenset(wanted), frozenset(measures)
+    if content.startswith(arrow.MARKS):
+        table = arrow.read_arrow(content, name, wanted, measures, head)
+    elif content.startswith(workbook.MARKS):
+        table = workbook.read_workbook(content, name, wanted)
+    else:
+        guess = None
+        if not content.isascii() or b"\x00" in content[:8]:
+            text, guess = decode(content, name, encoding)
+            content = text.encode()
+        table = delimited.read_delimited(content, name, wanted, measures, head)
+        if guess:
+            table.mended[f"files {guess}"] += 1
+    for key, value in re.findall(r"([^/=]+)=([^/]*)/", name) if "=" in name else ():
+        if column_key(key) in wanted:
+            table.columns.setdefault(column_key(key), Labels.constant(unquote(value), table.size))
+    return table
+
+
+def read_grids(
+    file: Location, *, name: str | None = None, encoding: str | None = None
+) -> dict[str, Grid]:
+    """Each sheet of a workbook by its title, or the rows of a text file under the title ""."""
+    name = name or str(file)
+    content = read_content(file, name)
+    if content.startswith(workbook.MARKS):
+        sheets = workbook.read_sheets(content, name)
+    else:
+        text = decode(content, name, encoding).text
+        sheets = {"": delimited.split_rows(text, name, delimited.guess_delimiter(text))}
+    return {title: _grid(name, rows) for title, rows in sheets.items()}
+
+
+def _grid(name: str, rows: list[list[str]]) -> Grid:
+    rows = [[cell and clean(cell) for cell in row] for row in rows]
+    with_commas = {cell for row in rows for cell in row if "," in cell}
+    return Grid(name, rows, "," if numbers.marks_shown(with_commas) == {","} else ".")

@@ -1,0 +1,44 @@
+"""A small real backtest, and a browser to open reports in."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+import angular_dask as ad
+from angular_dask.simulation.forecasts import simulate_forecasts
+
+
+@pytest.fixture(scope="session")
+def backtested():
+    forecasts = simulate_forecasts(seed=1, series=4, origins=30, horizons=2, teams=5)
+    return ad.backtest(forecasts, windows=["expanding", "rolling:4"], burn_in=4).compute()
+
+
+@pytest.fixture(scope="module")
+def browse():
+    """Open a file in headless Chromium, offline; fail if it asks for anything but itself."""
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+
+        @contextmanager
+        def opened(file, width=1200):
+            # With the page's own policy off, a request that it would have hidden is seen.
+            page = browser.new_page(
+                viewport={"width": width, "height": 900}, offline=True, bypass_csp=True
+            )
+            asked = []
+            page.on("request", lambda request: asked.append(request.url))
+            page.goto(file.as_uri())
+            yield page
+            page.close()
+            assert [url for url in asked if not url.startswith("data:")] == [file.as_uri()]
+
+        yield opened
+        browser.close()
