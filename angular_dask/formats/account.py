@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 from angular_dask.errors import InputError
 
@@ -30,6 +30,18 @@ BAD_PROBABILITIES = "probabilities outside [0, 1]"
 AT_ODDS = "target date at odds with its horizon"
 
 
+class Guess(TypedDict):
+    """Something worked out and not told: what, why, and the flag that overrides it."""
+
+    what: str
+    why: str
+    flag: str
+
+
+def guess_line(guess: Guess) -> str:
+    return f"{guess['what']}: {guess['why']}. Override with {guess['flag']}."
+
+
 @dataclass
 class Tally:
     """Rows left out by reason, mends by kind, and where each fault was first seen."""
@@ -38,6 +50,7 @@ class Tally:
     mended: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    guesses: list[Guess] = field(default_factory=list)
 
     def leave_out(self, reason: str, rows: int, where: str | None = None) -> None:
         if rows:
@@ -50,6 +63,7 @@ class Tally:
         self.mended.update(other.mended)
         self.examples = other.examples | self.examples
         self.notices += other.notices
+        self.guesses += other.guesses
 
     def as_attrs(self) -> dict[str, Any]:
         return {
@@ -57,6 +71,7 @@ class Tally:
             "mended": dict(sorted((+self.mended).items())),
             "examples": dict(sorted(self.examples.items())),
             "notices": self.notices,
+            "guesses": self.guesses,
         }
 
 
@@ -105,5 +120,7 @@ def log_account(account: Mapping[str, Any]) -> None:
         logger.warning("Skipped %s:\n%s", counted(len(skipped), "bad file"), list_files(skipped))
     if lag := account.get("lag"):
         logger.info("Lag between an observation's date and its first use: %s.", lag)
+    for guess in account.get("guesses", ()):
+        logger.info("%s", guess_line(guess))
     for notice in account.get("notices", ()):
         logger.warning("Note: %s", notice)
