@@ -1,5 +1,8 @@
 """Flags that several subcommands share."""
 
+from collections.abc import Callable, Mapping
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from typing import Annotated
 
 import typer
@@ -22,3 +25,31 @@ Cluster = Annotated[
 Workers = Annotated[
     int | None, typer.Option(min=1, help="How many threads, or workers on a cluster.")
 ]
+
+
+def with_flags(
+    group: Callable[..., Mapping[str, object]],
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command all of `group`'s parameters in place of its own parameter `flags`.
+
+    `flags` then receives what `group` returns for them.
+    """
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        shared = signature(group).parameters
+
+        @wraps(command)
+        def spliced(**given: object) -> None:
+            own = {name: value for name, value in given.items() if name not in shared}
+            command(**own, flags=group(**{name: given[name] for name in shared}))
+
+        parameters = [
+            parameter.replace(kind=Parameter.KEYWORD_ONLY)
+            for own in signature(command).parameters.values()
+            for parameter in (shared.values() if own.name == "flags" else [own])
+        ]
+        vars(spliced)["__signature__"] = Signature(parameters)
+        spliced.__annotations__ = {it.name: it.annotation for it in parameters}
+        return spliced
+
+    return decorate
