@@ -11,7 +11,6 @@ that they need not all be held through it.
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
@@ -21,7 +20,6 @@ from angular_dask.engine import choice, shrinkage, tasks, weights
 from angular_dask.engine.cells import read_cells
 from angular_dask.engine.job import Job
 from angular_dask.engine.tasks import Block, Keeper
-from angular_dask.engine.windows import usable_from
 
 _FAN_IN = 8
 
@@ -91,9 +89,9 @@ class Graph:
         self._step("issue", tasks.issue_step, cells, penalties, picks)
 
     def _usable(self) -> list[TaskRef]:
-        known_at, origins = self._inputs[0], self._job.forecasts["origin"].values
+        usable = self._job.clock.usable_from
         return [
-            self.add("usable", (row,), _usable, origins, *(_chunk(known_at, b) for b in group))
+            self._share(f"usable-{row}", usable[group[0].series] if usable.ndim == 3 else usable)
             for row, group in enumerate(self._groups)
         ]
 
@@ -159,10 +157,6 @@ def _chunk(array: Any, block: Block) -> TaskRef:
     """The block's chunk of an input. Only `known_at`, over (origin, horizon), may lack series."""
     position = block.position[1:] if array.ndim == 2 else block.position
     return TaskRef((array.name, *position, *[0] * (array.ndim - len(position))))
-
-
-def _usable(origins: Any, *known_at: Any) -> Any:
-    return usable_from(np.concatenate(known_at, axis=-2), origins)
 
 
 def _judge(plan: Any, usable: Any, group: list[Block], swept: list[tasks.Outcome]) -> Any:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from angular_dask.clock import Clock
 from angular_dask.combiners import checks
 from angular_dask.combiners.methods.angular import ANGLE
 from angular_dask.combiners.scores import SCORES
@@ -20,9 +21,15 @@ from angular_dask.engine.tasks import Block
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.kernels.curves import floats
 from angular_dask.store.schema import FORMAT_VERSION, block_shape, levels_of
-from angular_dask.version import __version__
+from angular_dask.version import __version__, code_digest
 
-_CARRIED_ATTRS = ("lower_bound", "source", "account")
+_CARRIED_ATTRS = ("lower_bound", "upper_bound", "source", "account")
+_CARRIED = (
+    *("series", "origin", "horizon", "forecaster", "reference"),
+    *("target_date", "deadline", "known_at", "series_name"),
+)
+# The code that results depend on.
+_CODE = ("clock", "combiners", "engine", "kernels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +62,23 @@ class Job:
     @cached_property
     def coords(self) -> dict[str, Any]:
         settings, source = self.plan.settings, self.forecasts
-        carried = ("series", "origin", "horizon", "forecaster", "reference", "target_date")
         coords = {
             "window": [window.label for window in settings.windows],
             "combiner": [combiner.label for combiner in settings.combiners],
             "weighting": [weighting.label for weighting in self.plan.weightings],
-            **{name: source[name].variable for name in carried if name in source.variables},
+            **{
+                name: source[name].variable.compute()
+                for name in _CARRIED
+                if name in source.variables
+            },
             "quantile": self.plan.score.levels,
         }
         swept = self.plan.angle_columns.max() >= 0
         return coords | ({"angle": np.array(ANGLE.values)} if swept else {})
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock.of(self.forecasts)
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -80,6 +94,7 @@ class Job:
         return {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
+            "learned_from": "latest",
             "configuration": self.plan.settings.as_attribute(),
             **{name: given[name] for name in _CARRIED_ATTRS if name in given},
         }
@@ -89,7 +104,7 @@ class Job:
         """A digest of all that a row's results depend on, other than its own data and choices."""
         settings, score = self.plan.settings, self.plan.score
         parts = (
-            __version__,
+            code_digest(*_CODE),
             [combiner.definition for combiner in settings.combiners],
             [(window.span, window.fade) for window in settings.windows],
             (settings.score, score.levels.tolist(), score.floor, "probability" in self.forecasts),

@@ -45,15 +45,6 @@ class Window:
         return weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
 
 
-def usable_from(known_at: NDArray[np.datetime64], origins: NDArray[np.datetime64]) -> Integers:
-    """The number of the first origin that may use each cell of (…, origin, horizon).
-
-    That is the first after the cell's own by which its observation was known.
-    """
-    known = np.where(np.isnat(known_at), len(origins), np.searchsorted(origins, known_at))
-    return np.maximum(known, np.arange(len(origins))[:, None] + 1)
-
-
 def parse_windows(requests: str | Iterable[str] | None) -> tuple[Window, ...]:
     if requests is None:
         requests = "expanding"

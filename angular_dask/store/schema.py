@@ -13,10 +13,11 @@ from angular_dask.version import __version__
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 FORECAST_DIMS = ("series", "origin", "horizon", "forecaster", "quantile")
 RESULT_DIMS = ("window", "combiner", "series", "origin", "horizon", "quantile")
+VINTAGE_DIMS = ("series", "truth_date", "revision")
 
 _CHUNK_BYTES = 16 * 2**20
 _DIMS = {
@@ -24,6 +25,14 @@ _DIMS = {
     "probability": FORECAST_DIMS,
     "member": ("series", "origin", "forecaster"),
     "observed": ("series", "origin", "horizon"),
+    "vintage": VINTAGE_DIMS,
+}
+_DATES = ("known_at", "vintage_as_of")
+_OPTIONAL_DIMS = {
+    "reference": ("forecaster",),
+    "deadline": ("origin",),
+    "series_name": ("series",),
+    "vintage_as_of": VINTAGE_DIMS,
 }
 
 
@@ -69,7 +78,7 @@ def check_forecasts(forecasts: xr.Dataset) -> xr.Dataset:
                 f"The forecasts have no variable `{name}`. They need `forecast`, `observed` and "
                 "`known_at`, as `ingest` writes them."
             )
-    checked = forecasts.reset_coords([n for n in (*_DIMS, "known_at") if n in forecasts.coords])
+    checked = forecasts.reset_coords([n for n in (*_DIMS, *_DATES) if n in forecasts.coords])
     _check_dimensions(checked)
     _check_coordinates(checked)
     if "member" not in checked:
@@ -84,14 +93,32 @@ def check_forecasts(forecasts: xr.Dataset) -> xr.Dataset:
             checked[name] = checked[name] > 0 if name == "member" else checked[name].astype(wanted)
     if "reference" in checked.variables and checked["reference"].dtype != bool:
         checked = checked.assign_coords(reference=checked["reference"].variable == 1)
-    if checked["known_at"].dtype.kind != "M":
-        raise InputError(f"`known_at` holds {checked['known_at'].dtype}; it must hold dates.")
-    return checked.transpose(*FORECAST_DIMS, ...)
+    for name in (*_DATES, "deadline"):
+        if name in checked and checked[name].dtype.kind != "M":
+            raise InputError(f"`{name}` holds {checked[name].dtype}; it must hold dates.")
+    _check_vintages(checked)
+    return checked.transpose(*FORECAST_DIMS, *(VINTAGE_DIMS[1:] * ("vintage" in checked)), ...)
+
+
+def _check_vintages(forecasts: xr.Dataset) -> None:
+    if "vintage" not in forecasts and "vintage_as_of" not in forecasts:
+        return
+    for name in ("vintage", "vintage_as_of", "truth_date", "target_date"):
+        if name not in forecasts.variables:
+            raise InputError(
+                f"The forecasts have vintages of the truth, but no `{name}`. Learning in real "
+                "time needs `vintage`, `vintage_as_of`, `truth_date` and `target_date`."
+            )
+    for name in ("truth_date", "target_date"):
+        if forecasts[name].dtype.kind != "M":
+            raise InputError(f"`{name}` holds {forecasts[name].dtype}; it must hold dates.")
+    if not (index := forecasts.get_index("truth_date")).is_unique:
+        raise InputError(f"The truth_date {index[index.duplicated()][0]} is there twice.")
 
 
 def _check_dimensions(forecasts: xr.Dataset) -> None:
     known_at = ("series",) * ("series" in forecasts["known_at"].dims) + ("origin", "horizon")
-    for name, dims in {**_DIMS, "known_at": known_at, "reference": ("forecaster",)}.items():
+    for name, dims in {**_DIMS, **_OPTIONAL_DIMS, "known_at": known_at}.items():
         if name in forecasts and set(forecasts[name].dims) != set(dims):
             found = ", ".join(map(str, forecasts[name].dims))
             raise InputError(
