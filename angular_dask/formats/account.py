@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from angular_dask.errors import InputError
 
@@ -36,6 +36,8 @@ class Guess(TypedDict):
     what: str
     why: str
     flag: str
+    # The arguments of `ingest` that repeat the guess. Paths start from the source's folder.
+    choice: NotRequired[dict[str, bool | str | list[str] | dict[str, str]]]
 
 
 def guess_line(guess: Guess) -> str:

@@ -4,10 +4,10 @@ import codecs
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -24,6 +24,8 @@ ROLES = (
     *("series", "origin", "horizon", "forecaster", "quantile", "value"),
     *("target", "target_date", "observed"),
 )
+TRUTH_ROLES = ("date", "value", "series", "target", "as_of")
+DAILY_RULES = ("sum", "mean", "last")
 # Enough for any level in use, and coarse enough to undo float32's error.
 LEVEL_DECIMALS = 7
 
@@ -32,12 +34,44 @@ _LAG = re.compile(r"(\d{1,6}) ?(?:(w)(?:eeks?)?|(d)(?:ays?)?|(h)(?:ours?)?|(min)
 _LONGEST_LAG = 3660 * dates.DAY
 
 
+class Choices(TypedDict, total=False):
+    """The arguments of `ingest` that say what to read, as the user gives them."""
+
+    target: str | None
+    truth: Place | Sequence[Place] | None
+    truth_columns: Mapping[str, str | Sequence[str]] | None
+    truth_target: str | None
+    daily_truth: str | None
+    real_time: bool | Literal["auto"] | None
+    deadline: str | timedelta | None
+    target_offset: str | timedelta | None
+    lag: str | timedelta | None
+    horizons: str | Iterable[int] | None
+    start: Date | None
+    end: Date | None
+    series: str | Iterable[str] | None
+    reference: str | Iterable[str] | None
+    eligibility: Place | None
+    designated_only: bool
+    names: Place | None
+    lower_bound: float | None
+    upper_bound: float | None
+    output_type: str | None
+    levels: str | Iterable[float] | None
+    mixed_levels: bool
+    columns: Mapping[str, str | Sequence[str]] | None
+    trust_origin_column: bool
+    encoding: str | None
+    skip_bad_files: bool
+    append: bool
+
+
 @dataclass(frozen=True)
 class Options:
-    """The options of `ingest`. Dates and the lag are in seconds; make one with `of`."""
+    """The options of `ingest`. Dates and durations are in seconds; make one with `of`."""
 
     target: str | None = None
-    truth: Location | None = None
+    truth: tuple[Location, ...] = ()
     horizons: tuple[int, ...] | None = None
     start: int | None = None
     end: int | None = None
@@ -52,13 +86,27 @@ class Options:
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     encoding: str | None = None
     skip_bad_files: bool = False
+    # "auto" keeps the vintages if there are any that cover the forecasts.
+    real_time: bool | Literal["auto"] = False
+    deadline: int | None = None
+    target_offset: int | None = None
+    truth_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    truth_target: str | None = None
+    daily_truth: str | None = None
+    trust_origin_column: bool = False
+    designated_only: bool = False
+    names: Location | None = None
+    upper_bound: float | None = None
+    append: bool = False
+    # Leave out the horizons that were already published, unless `horizons` names them.
+    skip_published: bool = False
 
     @classmethod
     def of(cls, storage_options: Mapping[str, Any] | None = None, **given: Any) -> "Options":
         """Check options given as `ingest` takes them. Reads no file."""
-        checks: dict[str, Any] = {
+        checks: dict[str, Callable[..., Any]] = {
             "target": lambda text: clean(str(text)),
-            "truth": lambda place: Location.of(place, storage_options),
+            "truth": lambda places: _places(places, storage_options),
             "eligibility": lambda place: Location.of(place, storage_options),
             "horizons": _horizons,
             "start": lambda day: _date(day, "--from"),
@@ -73,10 +121,25 @@ class Options:
             "columns": _columns,
             "encoding": _encoding,
             "skip_bad_files": bool,
+            "real_time": _real_time,
+            "deadline": lambda offset: _offset(offset, "--deadline"),
+            "target_offset": lambda offset: _offset(offset, "--target-offset"),
+            "truth_columns": lambda named: _columns(named, TRUTH_ROLES, "--truth-column"),
+            "truth_target": lambda text: clean(str(text)),
+            "daily_truth": _daily_rule,
+            "trust_origin_column": bool,
+            "designated_only": bool,
+            "names": lambda place: Location.of(place, storage_options),
+            "upper_bound": _upper_bound,
+            "append": bool,
+            "skip_published": bool,
         }
         options = cls(**{key: checks[key](it) for key, it in given.items() if it is not None})
         if options.start is not None and options.end is not None and options.start > options.end:
             raise InputError("--from is after --to, so no origin is left. Swap them.")
+        lower, upper = options.lower_bound, options.upper_bound
+        if lower is not None and upper is not None and lower >= upper:
+            raise InputError("--lower-bound must be below --upper-bound. Correct one of them.")
         return options
 
     def keeps_origins(self, origins: np.ndarray) -> np.ndarray:
@@ -89,6 +152,13 @@ class Options:
         if self.end is not None:
             kept &= origins < self.end + (1 if self.end % dates.DAY else dates.DAY)
         return kept
+
+
+def _places(
+    given: Place | Sequence[Place], storage_options: Mapping[str, Any] | None
+) -> tuple[Location, ...]:
+    places = [given] if isinstance(given, str | os.PathLike | Location) else given
+    return tuple(Location.of(place, storage_options) for place in places)
 
 
 def _names(names: str | Iterable[str]) -> tuple[str, ...]:
@@ -117,19 +187,58 @@ def _date(given: Date, flag: str) -> int:
     return int(seconds or 0)
 
 
-def _lag(given: str | timedelta | np.timedelta64) -> int:
-    seconds = -1
+def _duration(given: str | timedelta | np.timedelta64) -> int | None:
     if isinstance(given, timedelta | np.timedelta64):
-        seconds = int(np.timedelta64(given, "s").astype(np.int64))
-    elif str(given).strip() == "0":
-        seconds = 0
-    elif match := _LAG.fullmatch(str(given).strip().lower()):
-        seconds = int(match[1]) * _SECONDS[match[match.lastindex or 0]]
-    if not 0 <= seconds <= _LONGEST_LAG:
+        return int(np.timedelta64(given, "s").astype(np.int64))
+    text = str(given).strip().lower()
+    sign, text = (-1, text[1:]) if text.startswith("-") else (1, text.removeprefix("+"))
+    if text == "0":
+        return 0
+    match = _LAG.fullmatch(text)
+    return sign * int(match[1]) * _SECONDS[match[match.lastindex or 0]] if match else None
+
+
+def _lag(given: str | timedelta | np.timedelta64) -> int:
+    seconds = _duration(given)
+    if seconds is None or not 0 <= seconds <= _LONGEST_LAG:
         raise InputError(
             f"Cannot use the lag {given!r}. Give 0, or up to ten years with a unit: 7D, 2W or 12h."
         )
     return seconds
+
+
+def _offset(given: str | timedelta | np.timedelta64, flag: str) -> int:
+    seconds = _duration(given)
+    if seconds is None or abs(seconds) > _LONGEST_LAG:
+        raise InputError(
+            f"Cannot use {flag} {given!r}. Give the time from the origin, with a unit: "
+            f"{flag}=6D, {flag}=-3D or {flag}=12h."
+        )
+    return seconds
+
+
+def _real_time(given: bool | str) -> bool | Literal["auto"]:
+    if given == "auto":
+        return "auto"
+    if isinstance(given, str):
+        raise InputError(f"Cannot use real_time={given!r}. Give true, false or 'auto'.")
+    return bool(given)
+
+
+def _daily_rule(given: str) -> str:
+    if given not in DAILY_RULES:
+        raise unknown_name("rule for daily truth", str(given), DAILY_RULES)
+    return given
+
+
+def _upper_bound(given: float) -> float:
+    try:
+        bound = float(given)
+    except (TypeError, ValueError):
+        bound = math.nan
+    if not bound > -math.inf:
+        raise InputError(f"The upper bound {given!r} must be a number, or inf for none.")
+    return bound
 
 
 def _lower_bound(given: float) -> float:
@@ -161,15 +270,17 @@ def _levels(given: str | Iterable[float]) -> tuple[float, ...]:
     return tuple(levels)
 
 
-def _columns(given: Mapping[str, str | Sequence[str]]) -> dict[str, tuple[str, ...]]:
+def _columns(
+    given: Mapping[str, str | Sequence[str]], roles: Sequence[str] = ROLES, flag: str = "--column"
+) -> dict[str, tuple[str, ...]]:
     columns = {}
     for role, names in sorted(given.items()):
-        if role not in ROLES:
-            raise unknown_name("column role", role, ROLES)
+        if role not in roles:
+            raise unknown_name("column role", role, roles)
         listed = names.split(",") if isinstance(names, str) and role == "series" else _names(names)
         columns[role] = tuple(map(column_key, listed))
         if not all(columns[role]) or not listed or (role != "series" and len(listed) > 1):
-            raise InputError(f"Name one column for `{role}`, as --column {role}=NAME.")
+            raise InputError(f"Name one column for `{role}`, as {flag} {role}=NAME.")
     return columns
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import log_account
 from angular_dask.formats.detection import Source, detect
+from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Date, Options, Place
 from angular_dask.formats.references import find_references
 from angular_dask.ingestion.hub_store import write_hub_store
@@ -30,7 +31,7 @@ def ingest(
     store: Place,
     *,
     target: str | None = None,
-    truth: Place | None = None,
+    truth: Place | Sequence[Place] | None = None,
     horizons: str | Iterable[int] | None = None,
     start: Date | None = None,
     end: Date | None = None,
@@ -45,6 +46,17 @@ def ingest(
     columns: Mapping[str, str | Sequence[str]] | None = None,
     encoding: str | None = None,
     skip_bad_files: bool = False,
+    real_time: bool | Literal["auto"] = False,
+    deadline: str | timedelta | None = None,
+    target_offset: str | timedelta | None = None,
+    truth_columns: Mapping[str, str | Sequence[str]] | None = None,
+    truth_target: str | None = None,
+    daily_truth: str | None = None,
+    trust_origin_column: bool = False,
+    designated_only: bool = False,
+    names: Place | None = None,
+    upper_bound: float | None = None,
+    append: bool = False,
     overwrite: bool = False,
     update: bool = False,
     storage_options: Mapping[str, Any] | None = None,
@@ -75,6 +87,18 @@ def ingest(
         columns: The column for a role, such as `{"series": "region", "value": "prediction"}`.
         encoding: The code page of any file that is not Unicode, such as `"cp1250"`.
         skip_bad_files: Go on without files that cannot be read, and record them in the account.
+        real_time: Keep the truth's vintages, so that a backtest learns only from what had been
+            published. `"auto"` keeps them if there are any that cover the forecasts.
+        deadline: When a round closes, from its origin, such as `"-3D"`.
+        target_offset: Horizon 1 ends this long after the origin, such as `"6D"`.
+        truth_columns: The truth's column for `date`, `value`, `series`, `target` or `as_of`.
+        truth_target: The truth's name for the target, where it differs from the forecasts'.
+        daily_truth: How days of truth make one step: `"sum"`, `"mean"` or `"last"`.
+        trust_origin_column: Take the origin from its column where a file's name differs.
+        designated_only: Combine only the models that the hub's metadata designates.
+        names: A table of the series' codes and the names to show for them.
+        upper_bound: The greatest possible value, in place of the hub's; `inf` for none.
+        append: As `update`, but keep the forecasts whose files have left the source.
         overwrite: Replace an existing store.
         update: Bring an existing store up to date, reading only the files that changed.
         storage_options: Settings for the file system of every URL, such as `{"anon": True}`.
@@ -103,20 +127,42 @@ def ingest(
         columns=columns,
         encoding=encoding,
         skip_bad_files=skip_bad_files,
+        real_time=real_time,
+        deadline=deadline,
+        target_offset=target_offset,
+        truth_columns=truth_columns,
+        truth_target=truth_target,
+        daily_truth=daily_truth,
+        trust_origin_column=trust_origin_column,
+        designated_only=designated_only,
+        names=names,
+        upper_bound=upper_bound,
+        append=append,
     )
     location = Location.of(store, storage_options)
-    write_store(Location.of(source, storage_options), location, options, overwrite, update)
+    place = Location.of(source, storage_options)
+    log_account(write_store(place, location, options, overwrite, update).attrs["account"])
     return open_forecasts(location)
 
 
 def write_store(
-    place: Location, store: Location, options: Options, overwrite: bool, update: bool
+    place: Location,
+    store: Location,
+    options: Options,
+    overwrite: bool,
+    update: bool,
+    narrow: Callable[[Hub], Hub] | None = None,
 ) -> xr.Dataset:
-    """As `ingest`, but returns only the labels and attributes, without opening the store."""
+    """As `ingest`, but returns only the labels and attributes, without logging them.
+
+    `narrow` may cut a hub down before its files are read.
+    """
     source = Source.at(place)
+    update = update or options.append
     reader = detect(source)
     if hasattr(reader, "describe"):
         hub = reader.describe(source, options)
+        hub = narrow(hub) if narrow else hub
         source.fetched.clear()
         with Transaction(store, "forecasts", overwrite=overwrite, update=update) as transaction:
             dataset = write_hub_store(source, hub, options, transaction)
@@ -126,7 +172,6 @@ def write_store(
             raise InputError(f"{flag} does not apply to a survey. Leave it out.")
         dataset = _with_options(reader.build(source, options), options)
         write_dataset(dataset, store, kind="forecasts", overwrite=overwrite or update)
-    log_account(dataset.attrs["account"])
     return dataset
 
 
@@ -142,6 +187,8 @@ def _with_options(dataset: xr.Dataset, options: Options) -> xr.Dataset:
         dataset.attrs["lower_bound"] = (
             None if options.lower_bound == -math.inf else options.lower_bound
         )
+    if options.upper_bound is not None and options.upper_bound < math.inf:
+        dataset.attrs["upper_bound"] = options.upper_bound
     if options.levels:
         dataset.attrs["levels"] = list(options.levels)
     return dataset

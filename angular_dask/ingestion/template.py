@@ -28,7 +28,7 @@ from angular_dask.tables.files import is_table_file
 
 def find_truth(hub: Hub, target: str | None, options: Options) -> Truth | None:
     """The truth that the user named, or else the hub's own."""
-    places = [options.truth] if options.truth else hub.find_truth(target)
+    places = options.truth or hub.find_truth(target)
     if not places:
         return None
     layout = hub.layout

@@ -60,7 +60,7 @@ def build(source: Source, options: Options) -> xr.Dataset:
             "unemployment": "Eurostat's unemployment rate (une_rt_m)",
         },
     )
-    paths = [path for path in _tables(source) if source.folder / path != options.truth]
+    paths = [path for path in _tables(source) if source.folder / path not in options.truth]
     return gather(survey, source, paths, read, options)
 
 

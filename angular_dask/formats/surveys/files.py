@@ -56,8 +56,8 @@ def gather(
             f"No answer in {source.location} is left to use ({reasons or 'it has none'}). "
             "Check the files, --series, --from and --to."
         )
-    if options.truth:
-        _add_truth(found, _read_truth(options.truth, survey, options), answers, options.truth)
+    for file in options.truth:
+        _add_truth(found, _read_truth(file, survey, options), answers, file)
     dataset = as_dataset(answers, found.outcomes, options.lag)
     notices = [*found.notices, *_missing_rounds(answers), *_unscored(dataset, survey)]
     rescaled = sum(abs(sum(answer.percentages) - 100) > 1e-6 for answer in answers)
