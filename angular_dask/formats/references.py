@@ -1,17 +1,34 @@
-"""Forecasters that are only compared with, and members that perhaps should be."""
+"""Forecasters that are only compared with: those named, and the hub's own models."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
+from typing import Literal, TypedDict
 
 import numpy as np
 
 from angular_dask.errors import InputError, unknown_name
+from angular_dask.formats.detection import Source
+from angular_dask.formats.model_metadata import ModelMetadata, hub_titles, read_metadata
 
-_ENSEMBLE = re.compile(r"(.*hub[a-z0-9_]*|flusight)-.*(ensemble|trained_|lop_).*|ensemble")
-_CELLS_TO_JUDGE = 20
-_CELLS_LOOKED_AT = 200
-_FEWEST_OTHERS = 3
+NO_REFERENCES = "none"
+
+Kind = Literal["ensemble", "baseline"]
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_ENSEMBLE_WORDS = {"ens", "trained", "lop", "pool", "mean", "median", "combined", "combination"}
+_BASELINE_WORDS = {"base", "naive", "equal", "uniform", "null", "rw"}
+_BASELINE = re.compile("baseline|flatline|persistence|random_?walk|climatolog|benchmark")
+_HUB_TEAM = re.compile(r".*hub(?![a-z]).*")
+_PLAIN = re.compile(r"(hub_?)?(ensemble|baseline)")
+_SHORTEST_TEAM = 3
+
+
+class HubModel(TypedDict):
+    """One of the hub's own models, and how that was told."""
+
+    kind: Kind
+    why: str
 
 
 def find_references(forecasters: Sequence[str], patterns: Sequence[str]) -> np.ndarray:
@@ -19,12 +36,142 @@ def find_references(forecasters: Sequence[str], patterns: Sequence[str]) -> np.n
     references = np.zeros(len(forecasters), dtype=bool)
     for pattern in patterns:
         matches = [name == pattern or fnmatchcase(name, pattern) for name in forecasters]
-        if not any(matches):
+        if not any(matches) and pattern != NO_REFERENCES:
             raise unknown_name("reference forecaster", pattern, forecasters)
         references |= matches
     if references.all():
         raise InputError("--reference matches every forecaster, so none is left to combine.")
     return references
+
+
+def choose_references(
+    source: Source, forecasters: Sequence[str], patterns: Sequence[str], guess: bool
+) -> np.ndarray:
+    """Those that match a pattern or, with `guess` and no pattern, the hub's own models."""
+    if patterns or not guess:
+        return find_references(forecasters, patterns)
+    own = own_models(forecasters, read_metadata(source, forecasters), hub_titles(source))
+    return np.array([name in own for name in forecasters], dtype=bool)
+
+
+def own_models(
+    forecasters: Sequence[str], metadata: Mapping[str, ModelMetadata], titles: Sequence[str]
+) -> dict[str, HubModel]:
+    """The hub's ensembles and baselines, by metadata and names. Never every forecaster.
+
+    Teams call their own models ensembles too, and some tick `ensemble_of_hub_models`, so those
+    signs count only for a team that is the hub's.
+    """
+    teams = _hub_teams(forecasters, metadata, titles)
+    found: dict[str, HubModel] = {}
+    for name in forecasters:
+        facts, (team, model) = metadata.get(name, ModelMetadata()), team_and_model(name)
+        kind = "ensemble" if facts.combines_hub_models else kind_by_name(model)
+        if stated := _kind_by_designation(facts, kind):
+            found[name] = {"kind": stated, "why": "the model metadata says so"}
+        elif team in teams and (kind or facts.designated is False):
+            found[name] = {"kind": kind or "baseline", "why": f"{team} {teams[team]}"}
+        elif not facts.designated and (plain := _kind_without_a_team(name, bool(teams))):
+            found[name] = {"kind": plain, "why": "the name says so"}
+    return found if len(found) < len(forecasters) else {}
+
+
+def team_and_model(name: str) -> tuple[str, str]:
+    """The parts of TEAM-MODEL. A name without a hyphen is both."""
+    team, _, model = name.partition("-")
+    return team, model or team
+
+
+def kind_by_name(model: str) -> Kind | None:
+    words = {word.casefold() for word in _WORD.findall(model)}
+    if "ensemble" in model.casefold():
+        return "ensemble"
+    if _BASELINE.search(model.casefold()) or words & _BASELINE_WORDS:
+        return "baseline"
+    return "ensemble" if words & _ENSEMBLE_WORDS else None
+
+
+def is_plain(name: str) -> bool:
+    """Whether the model is called just `ensemble` or `baseline`, as a hub's main ones are."""
+    return bool(_PLAIN.fullmatch(team_and_model(name)[1].casefold()))
+
+
+def _kind_by_designation(facts: ModelMetadata, otherwise: Kind | None) -> Kind | None:
+    if facts.baseline:
+        return "baseline"
+    if "ensemble" in facts.designation:
+        return "ensemble"
+    return (otherwise or "baseline") if facts.designation.startswith("hub") else None
+
+
+def _kind_without_a_team(name: str, hub_has_a_team: bool) -> Kind | None:
+    """`Ensemble`, `baseline-flat`, `x-hubEnsemble`; and `x-baseline` if no team is the hub's."""
+    team, model = (part.casefold() for part in team_and_model(name))
+    if match := re.match(r"(?:hub_?)?(ensemble|baseline)(?![a-z])", team):
+        return kind_by_name(match[1])
+    if model.startswith("hub") and is_plain(name) or (model == "baseline" and not hub_has_a_team):
+        return kind_by_name(model)
+    return None
+
+
+def _hub_teams(
+    forecasters: Sequence[str], metadata: Mapping[str, ModelMetadata], titles: Sequence[str]
+) -> dict[str, str]:
+    """The teams that are the hub itself, each with the reason."""
+    models: dict[str, list[str]] = {}
+    for name in forecasters:
+        if "-" in name:
+            models.setdefault(team_and_model(name)[0], []).append(name)
+    teams = {}
+    for team, names in models.items():
+        facts = [metadata[name] for name in names if name in metadata]
+        if any("ensemble" in it.designation or it.designation.startswith("hub") for it in facts):
+            teams[team] = "is the hub's own team in the model metadata"
+        elif _HUB_TEAM.fullmatch(team.casefold()) or any(map(_is_called_the_hubs, names)):
+            teams[team] = "is named as the hub's own team"
+        elif any(_is_named_in(team, title) for title in titles):
+            teams[team] = "is the name of the hub or of its maintainer"
+    if any(kind_by_name(team_and_model(name)[1]) for team in teams for name in models[team]):
+        return teams
+    return teams | _likeliest_team(models, metadata)
+
+
+def _likeliest_team(
+    models: Mapping[str, list[str]], metadata: Mapping[str, ModelMetadata]
+) -> dict[str, str]:
+    """With nothing to name the hub's team: the one team that does what hubs do."""
+
+    def has_both(names: list[str]) -> bool:
+        return {kind_by_name(team_and_model(name)[1]) for name in names} >= {"ensemble", "baseline"}
+
+    def combines_the_hub(names: list[str]) -> bool:
+        facts = (metadata[name] for name in names if name in metadata)
+        return any(it.combines_hub_models and it.designated is False for it in facts)
+
+    both = "alone has both an ensemble and a baseline"
+    for test, why in (
+        (lambda names: has_both(list(filter(is_plain, names))), both),
+        (combines_the_hub, "alone combines the hub's models without being designated"),
+        (has_both, both),
+    ):
+        if len(teams := [team for team, names in models.items() if test(names)]) == 1:
+            return {teams[0]: why}
+    return {}
+
+
+def _is_called_the_hubs(name: str) -> bool:
+    return is_plain(name) and team_and_model(name)[1].casefold().startswith("hub")
+
+
+def _is_named_in(team: str, title: str) -> bool:
+    """Whether some run of the title's words spells the team, as in `Flu MetroCast`."""
+    letters = re.sub(r"[\W_]", "", team.casefold())
+    pattern = r"(?<![^\W_])" + r"[\W_]?".join(letters) + r"(?![^\W_])"
+    return len(letters) >= _SHORTEST_TEAM and bool(re.search(pattern, title.casefold()))
+
+
+_ENSEMBLE = re.compile(r"(.*hub[a-z0-9_]*|flusight)-.*(ensemble|trained_|lop_).*|ensemble")
+_CELLS_TO_JUDGE, _CELLS_LOOKED_AT, _FEWEST_OTHERS = 20, 200, 3
 
 
 def ensemble_notices(

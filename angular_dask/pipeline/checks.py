@@ -119,7 +119,7 @@ def _check_export(table: Export, configuration: dict[str, Any], selections: list
 
 def _input_paths(pipeline: Pipeline) -> list[str]:
     if table := pipeline.ingest:
-        return [path for path in (table.source, table.truth, table.eligibility) if path]
+        return [path for paths in table.places().values() for path in paths]
     return [pipeline.models.source if pipeline.models else str(pipeline.forecasts)]
 
 
@@ -127,8 +127,11 @@ def _forecasts(
     pipeline: Pipeline, file: Location, data: DataFolder
 ) -> Location | ModelScript | dict[str, Any]:
     if table := pipeline.ingest:
-        paths = table.model_dump(include={"source", "truth", "eligibility"}, exclude_none=True)
-        return table.choices() | {key: data.find(f"ingest.{key}", paths[key]) for key in paths}
+        found = {
+            key: [data.find(f"ingest.{key}", path) for path in paths]
+            for key, paths in table.places().items()
+        }
+        return table.choices() | {key: it if key == "truth" else it[0] for key, it in found.items()}
     if models := pipeline.models:
         source = data.find("models.source", models.source)
         return ModelScript.load(models, beneath(file.parent, models.script), source)

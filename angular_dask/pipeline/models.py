@@ -23,6 +23,7 @@ from angular_dask.store.location import Location
 from angular_dask.store.opening import open_forecasts
 from angular_dask.store.schema import check_forecasts
 from angular_dask.store.transaction import Transaction
+from angular_dask.version import code_digest
 
 logger = logging.getLogger(__name__)
 
@@ -89,7 +90,7 @@ class ModelScript:
         else:
             files = hashlib.sha256(self.source.read_bytes()).hexdigest()
         name = getattr(self.function, "__name__", "")
-        parts = (self.code, name, sorted(self.options.items()), files)
+        parts = (code_digest(), self.code, name, sorted(self.options.items()), files)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 

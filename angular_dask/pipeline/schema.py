@@ -2,15 +2,19 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+Given = TypeVar("Given")
+
+PLACES = ("source", "truth", "eligibility", "names")
 
 _FOLDER_NAME = re.compile(r"\w([\w .+-]{0,98}[\w+])?")
 _RESERVED_ENDINGS = (".zarr", ".csv", ".html")
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: Given) -> Given | list[str]:
     return [value] if isinstance(value, str) else value
 
 
@@ -34,7 +38,7 @@ class Section(BaseModel):
 class Ingest(Section):
     source: Text
     target: Text | None = None
-    truth: Text | None = None
+    truth: Text | Annotated[list[Text], Field(min_length=1)] | None = None
     eligibility: Text | None = None
     horizons: Text | int | list[int] | None = None
     start: date | Text | None = Field(None, alias="from")
@@ -49,12 +53,27 @@ class Ingest(Section):
     columns: dict[str, Text | list[Text]] | None = None
     encoding: Text | None = None
     skip_bad_files: bool = False
+    real_time: bool | Literal["auto"] = False
+    deadline: Text | int | None = None
+    target_offset: Text | int | None = None
+    truth_columns: dict[str, Text | list[Text]] | None = None
+    truth_target: Text | None = None
+    daily_truth: Text | None = None
+    trust_origin_column: bool = False
+    designated_only: bool = False
+    names: Text | None = None
+    upper_bound: float | None = None
+    append: bool = False
     storage_options: dict[str, Any] | None = Field(None, repr=False)
 
     def choices(self) -> dict[str, Any]:
         """The keywords for `ingest`, but for those that say where files lie."""
-        places = {"source", "truth", "eligibility", "storage_options"}
-        return self.model_dump(exclude=places, exclude_none=True)
+        return self.model_dump(exclude={*PLACES, "storage_options"}, exclude_none=True)
+
+    def places(self) -> dict[str, list[str]]:
+        """The paths under each key that has any."""
+        given = self.model_dump(include=set(PLACES), exclude_none=True)
+        return {key: [it] if isinstance(it, str) else it for key, it in given.items()}
 
 
 class Models(Section):

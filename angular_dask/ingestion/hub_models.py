@@ -1,0 +1,124 @@
+"""The hub's own ensembles and baselines in a store's account, and the benchmark among them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from angular_dask.formats import account
+from angular_dask.formats.account import Guess
+from angular_dask.formats.detection import Source
+from angular_dask.formats.model_metadata import hub_titles, read_metadata
+from angular_dask.formats.references import (
+    NO_REFERENCES,
+    HubModel,
+    is_plain,
+    kind_by_name,
+    own_models,
+    team_and_model,
+)
+from angular_dask.ingestion.averages import find_averages
+from angular_dask.ingestion.groups import Group
+
+# Comparisons use only the cells that the benchmark forecast.
+_LEAST_COVERAGE = 0.5
+
+
+def note_hub_models(
+    source: Source,
+    template: xr.Dataset,
+    sample: np.ndarray | None,
+    groups: Iterable[Group] = (),
+    guessed: bool = False,
+) -> None:
+    """Add `hub_models`, `benchmark`, and the notices and guesses about them to the account.
+
+    Args:
+        source: Where the model metadata lies.
+        template: The store's labels, `member` and `account`.
+        sample: Some quantiles by series, origin, horizon, forecaster and level, if there are any.
+        groups: The forecasts used, which show how much of the hub each ensemble covers.
+        guessed: The hub's models were made references unasked, so that is a guess to report.
+    """
+    names = template["forecaster"].values.tolist()
+    record = template.attrs["account"]
+    references = template["forecaster"].values[template["reference"].values].tolist()
+    combined = dict(zip(names, template["member"].values.any(axis=(0, 1)), strict=True))
+    found = record["hub_models"] = _find(source, names, sample)
+    notices = [_notice(name, model) for name, model in found.items() if combined[name]]
+    record["notices"] = [*record["notices"], *notices]
+    benchmark, why = _choose_benchmark(references, found, _coverage(groups))
+    if benchmark:
+        record["benchmark"] = benchmark
+    if guessed:
+        guesses = _reference_guesses(found) if set(found) == set(references) else []
+        what = f"The benchmark is {benchmark or 'the combiner `vertical`'}"
+        guesses.append({"what": what, "why": why, "flag": "--benchmark NAME"})
+        record["guesses"] = [*record["guesses"], *guesses]
+
+
+def _find(source: Source, names: list[str], sample: np.ndarray | None) -> dict[str, HubModel]:
+    metadata = read_metadata(source, names)
+    found = own_models(names, metadata, hub_titles(source))
+    if sample is None:
+        return found
+    teams = np.array([name not in found for name in names])
+    baselines = np.array([name in found and found[name]["kind"] == "baseline" for name in names])
+    designated = np.array([name in metadata and bool(metadata[name].designated) for name in names])
+    averages = find_averages(names, sample, [teams, teams | baselines, teams & designated])
+    for name, average in averages.items():
+        found.setdefault(
+            name, {"kind": "ensemble", "why": f"its values are the {average} of the others'"}
+        )
+    return dict(sorted(found.items()))
+
+
+def _notice(name: str, model: HubModel) -> str:
+    return (
+        f"The member {name} looks like the hub's own {model['kind']} ({model['why']}). To compare "
+        f'with it and not combine it, add --reference "{name}".'
+    )
+
+
+def _reference_guesses(found: Mapping[str, HubModel]) -> list[Guess]:
+    if not found:
+        why = "no metadata, name or value marks an ensemble or a baseline as the hub's own"
+        return [{"what": "Every forecaster is combined", "why": why, "flag": "--reference GLOB"}]
+    why = "; ".join(dict.fromkeys(model["why"] for model in found.values()))
+    what = f"The references, scored but not combined, are {account.some(found, 20)}"
+    return [{"what": what, "why": why, "flag": f"--reference GLOB, or --reference {NO_REFERENCES}"}]
+
+
+def _coverage(groups: Iterable[Group]) -> dict[str, float]:
+    """Each forecaster's share of the cells, taking the widest submission for each round's size."""
+    counts: dict[tuple[int, int], dict[str, int]] = defaultdict(lambda: defaultdict(int))
+    for group in groups:
+        counts[group.origin, group.horizon][group.forecaster] += len(group.series)
+    total = sum(max(by_name.values()) for by_name in counts.values())
+    shares: dict[str, float] = defaultdict(float)
+    for by_name in counts.values():
+        for name, count in by_name.items():
+            shares[name] += count / total
+    return shares
+
+
+def _choose_benchmark(
+    references: list[str], found: Mapping[str, HubModel], coverage: Mapping[str, float]
+) -> tuple[str | None, str]:
+    """The hub's main ensemble among the references, and why it is or why there is none."""
+
+    def kind(name: str) -> str | None:
+        return found[name]["kind"] if name in found else kind_by_name(team_and_model(name)[1])
+
+    ensembles = [name for name in references if kind(name) == "ensemble"]
+    if not ensembles:
+        return None, "no reference is an ensemble"
+    wide = [name for name in ensembles if coverage.get(name, 1) >= _LEAST_COVERAGE]
+    if not wide:
+        return None, f"{account.some(ensembles)} forecast under half of the cells"
+    best = min(wide, key=lambda it: (not is_plain(it), -round(coverage.get(it, 1), 1), len(it), it))
+    if len(ensembles) == 1:
+        return best, "it is the hub's only ensemble"
+    sign = "has the plain name" if is_plain(best) else "covers the most cells"
+    return best, f"of the hub's {len(ensembles)} ensembles, it {sign}"
