@@ -10,6 +10,7 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.detection import Source
+from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import Step
 from angular_dask.store.location import FileInfo, Location
@@ -113,11 +114,17 @@ class Hub:
     truth_date: Names = ()
     levels: tuple[float, ...] | None = None
     lower_bound: float | None = None
+    upper_bound: float | None = None
     step: Step | None = None
     # In steps. None leaves it to the horizons that the files hold.
     lag_steps: int | None = None
     listed_series: Mapping[str, Collection[str]] = field(default_factory=dict)
     later_file_counts: bool = False
+    config: HubConfig = field(default_factory=HubConfig)
+    # The cells that mark the target's rows, by column.
+    target_keys: Mapping[str, str] = field(default_factory=dict)
+    guesses: tuple[account.Guess, ...] = ()
+    notices: Names = ()
     # For the store's `source` attribute; the roles default to the layout's first choices.
     description: Mapping[str, Any] = field(default_factory=dict)
 

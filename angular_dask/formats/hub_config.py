@@ -1,129 +1,235 @@
-"""What a hubverse hub's `hub-config` says of its targets."""
+"""A hubverse hub's `hub-config`, in one form for schema versions 2 to 6.
 
-import json
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+Names of columns are as `column_key` gives them. `hub_documents` reads the files.
+"""
 
-from angular_dask.errors import InputError
-from angular_dask.formats.detection import Source
-from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES
-from angular_dask.tables.content import read_content
-from angular_dask.tables.text import cell_text, clean, column_key, decode_text
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
+from typing import TypeAlias
 
-TASKS = "hub-config/tasks.json"
+from angular_dask.formats.options import LEVEL_DECIMALS
+from angular_dask.tables.text import cell_text, clean
+
+Scalar: TypeAlias = str | int | float | bool
+Json: TypeAlias = "dict[str, Json] | list[Json] | Scalar | None"
+
+OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
+# A column takes the first of these that any of its values needs.
+_DATATYPES = ("character", "double", "integer", "logical")
 
 
 @dataclass(frozen=True)
-class Task:
-    """One target in one round."""
+class Allowed:
+    """The values of a task id, or an output type's ids. With none, the column is left blank."""
 
-    target: str | None
-    target_column: str | None
-    round_column: str | None
+    required: tuple[Scalar, ...] = ()
+    optional: tuple[Scalar, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.required or self.optional)
+
+    @property
+    def values(self) -> tuple[Scalar, ...]:
+        return self.required + self.optional
+
+    @cached_property
+    def texts(self) -> tuple[str, ...]:
+        """The values as a file's cells spell them."""
+        return tuple(clean(cell_text(value)) for value in self.values)
+
+
+@dataclass(frozen=True)
+class SampleRules:
+    """`output_type_id_params`: how samples are numbered, and how many a task takes."""
+
+    id_type: str = "integer"
+    least: int | None = None
+    most: int | None = None
+    max_length: int | None = None
+    compound_task_ids: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class OutputType:
+    """What one model task takes of quantiles, samples, means and so on."""
+
+    name: str
+    is_required: bool
+    ids: Allowed
+    value_type: str = "double"
+    minimum: float | None = None
+    maximum: float | None = None
+    samples: SampleRules | None = None
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The quantile levels that a forecast must give, rising."""
+        return _as_levels(self.ids.required) if self.name == "quantile" else ()
+
+    @property
+    def allowed_levels(self) -> tuple[float, ...]:
+        return _as_levels(self.ids.values) if self.name == "quantile" else ()
+
+
+@dataclass(frozen=True)
+class Target:
+    """An entry of `target_metadata`. `keys` holds the cells that mark the target's rows."""
+
+    id: str
+    keys: Mapping[str, str] = field(default_factory=dict)
+    title: str | None = None
+    units: str | None = None
+    target_type: str | None = None
+    is_step_ahead: bool = True
+    time_unit: str | None = None
+
+    @property
+    def name(self) -> str:
+        """What `--target` takes: the one cell that marks its rows, or else its id."""
+        return next(iter(self.keys.values())) if len(self.keys) == 1 else self.id
+
+
+@dataclass(frozen=True)
+class ModelTask:
+    """Targets that share their task ids and output types."""
+
+    task_ids: Mapping[str, Allowed]
+    output_types: Mapping[str, OutputType]
+    targets: tuple[Target, ...]
+
+    def allowed(self, column: str | None) -> Allowed:
+        return self.task_ids.get(column or "", Allowed())
+
+
+@dataclass(frozen=True)
+class SubmissionsDue:
+    """The first and last day to submit: dates, or days from the date in `relative_to`."""
+
+    start: date | int | None
+    end: date | int
+    relative_to: str | None = None
+
+    def last_day(self, anchor: date | None) -> date | None:
+        """The deadline's day, given the round's date in the column `relative_to`."""
+        if isinstance(self.end, date):
+            return self.end
+        return anchor and anchor + timedelta(days=self.end)
+
+
+@dataclass(frozen=True)
+class Round:
+    """An entry of `rounds`: one named round, or one for each value of the round's column."""
+
     round_id: str
-    # The values allowed in each task column; empty for a column that this target leaves blank.
-    values: dict[str, list[Any]]
-    outputs: dict[str, Any]
-    time_unit: str | None
-    is_step_ahead: bool
-    due_before_origin: bool
-    # Whether the hub's `output_type_id` column is text; it has one type for all targets.
-    has_text_ids: bool
+    column: str | None
+    model_tasks: tuple[ModelTask, ...]
+    due: SubmissionsDue | None = None
+    name: str | None = None
+    last_data_date: date | None = None
+    # The round's own, or else the hub's.
+    file_formats: tuple[str, ...] = ()
+    derived_task_ids: tuple[str, ...] = ()
 
-    def texts(self, column: str) -> list[str]:
-        return [clean(cell_text(value)) for value in self.values.get(column, ())]
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        """What the names of its files start with."""
+        return self.texts(self.column) if self.column else (self.round_id,)
 
-    def levels(self) -> set[float]:
-        """The quantile levels that a submission must give."""
-        required = self.outputs.get("quantile", {}).get("output_type_id", {}).get("required")
-        return {round(float(level), LEVEL_DECIMALS) for level in required or ()}
+    @property
+    def task_columns(self) -> tuple[str, ...]:
+        return _distinct(name for task in self.model_tasks for name in task.task_ids)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of its files."""
+        return self.task_columns + OUTPUT_COLUMNS
+
+    def texts(self, column: str) -> tuple[str, ...]:
+        """The values that any of its tasks allows in a column."""
+        return _distinct(text for task in self.model_tasks for text in task.allowed(column).texts)
 
 
-def minimum_of(output: dict[str, Any]) -> float | None:
-    """The least value that an output type allows."""
-    minimum = (output.get("value") or {}).get("minimum")
-    return None if minimum is None else float(minimum)
+@dataclass(frozen=True)
+class TargetDataset:
+    """What `target-data.json` says of `time-series` or `oracle-output`, defaults filled in."""
+
+    observable_unit: tuple[str, ...] = ()
+    versioned: bool = False
+    has_output_type_ids: bool = False
+    other_columns: tuple[str, ...] = ()
 
 
-def read_document(source: Source, path: str) -> dict[str, Any]:
-    """One of the hub's JSON files; empty if it has none."""
-    if path not in source.files:
-        return {}
-    text = decode_text(read_content(source.folder / path, path), path)
+@dataclass(frozen=True)
+class TargetData:
+    """`target-data.json`."""
+
+    date_column: str | None
+    time_series: TargetDataset
+    oracle_output: TargetDataset
+
+
+@dataclass(frozen=True)
+class HubConfig:
+    """`tasks.json`, `admin.json` and `target-data.json`. Any of them may be absent."""
+
+    rounds: tuple[Round, ...] = ()
+    target_data: TargetData | None = None
+    declared_id_datatype: str = "auto"
+    model_output_dir: str = "model-output"
+    name: str | None = None
+    timezone: str | None = None
+    simulated: bool = False
+    # Each column's name as the hub spells it.
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    # The three documents by name, as compact JSON, which `hub_documents.stored_config` takes.
+    text: str = field(default="{}", repr=False, compare=False)
+
+    def tasks(self) -> Iterator[tuple[Round, ModelTask]]:
+        return ((one, task) for one in self.rounds for task in one.model_tasks)
+
+    def round(self, round_id: str) -> Round | None:
+        """The round whose files start with this id; of several, the last."""
+        return next((one for one in reversed(self.rounds) if round_id in one.ids), None)
+
+    def datatype(self, column: str) -> str:
+        """A column's one type for all rounds: character, double, integer, logical or Date."""
+        tasks = [task for _, task in self.tasks()]
+        outputs = [output for task in tasks for output in task.output_types.values()]
+        if column == "value":
+            return _widest(output.value_type for output in outputs)
+        if column == "output_type_id":
+            if self.declared_id_datatype != "auto":
+                return self.declared_id_datatype
+            listed = [_datatype(value) for output in outputs for value in output.ids.values]
+            return _widest(listed + [it.samples.id_type for it in outputs if it.samples])
+        values = [value for task in tasks for value in task.allowed(column).values]
+        if values and all(isinstance(value, str) and as_date(value) for value in values):
+            return "Date"
+        return _widest(map(_datatype, values))
+
+
+def as_date(text: str) -> date | None:
+    """A date written as 2024-01-06."""
     try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}: is not valid JSON ({error.msg}). Correct it."
-        ) from None
-    if not isinstance(document, dict):
-        raise InputError(f"{path}: must hold a JSON object. Restore the hub's own file.")
-    return document
+        return date.fromisoformat(text) if len(text) == 10 and text[7] == "-" else None
+    except ValueError:
+        return None
 
 
-def read_tasks(source: Source) -> list[Task]:
-    document = read_document(source, TASKS)
-    try:
-        rounds = document["rounds"] if document else []
-        text_ids = _has_text_ids(rounds, document.get("output_type_id_datatype", "auto"))
-        tasks = [task for one in rounds for task in _tasks(one, text_ids)]
-        for task in tasks:
-            task.levels()
-            for output in task.outputs.values():
-                minimum_of(output)
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"{TASKS}: does not follow the hubverse schema ({type(error).__name__}: {error}). "
-            "Validate it with hubAdmin, or restore the hub's own file."
-        ) from None
-    return tasks
+def _distinct(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
 
 
-def _has_text_ids(rounds: list[dict[str, Any]], declared: str) -> bool:
-    if declared != "auto":
-        return declared == "character"
-    tasks = (task for one in rounds for task in one["model_tasks"])
-    for output in (output for task in tasks for output in task["output_type"].values()):
-        ids = output.get("output_type_id") or {}
-        listed = [*(ids.get("required") or ()), *(ids.get("optional") or ())]
-        if any(isinstance(it, str) and it != "NA" for it in listed):
-            return True
-        if output.get("output_type_id_params", {}).get("type") == "character":
-            return True
-    return False
+def _as_levels(ids: Iterable[Scalar]) -> tuple[float, ...]:
+    return tuple(sorted({round(float(level), LEVEL_DECIMALS) for level in ids}))
 
 
-def _tasks(round_: dict[str, Any], text_ids: bool) -> Iterator[Task]:
-    round_id = str(round_.get("round_id", ""))
-    round_column = column_key(round_id) if round_.get("round_id_from_variable", True) else None
-    due = round_.get("submissions_due") or {}
-    due_early = "relative_to" in due and due["end"] < 0
-    for task in round_["model_tasks"]:
-        values = {
-            column_key(name): [*(ids.get("required") or ()), *(ids.get("optional") or ())]
-            for name, ids in task["task_ids"].items()
-        }
-        outputs = {
-            kind: dict(it) for kind, it in task["output_type"].items() if kind in OUTPUT_TYPES
-        }
-        described = task.get("target_metadata") or [
-            {"target_keys": {"target": name}} for name in values.get("target", ())
-        ]
-        for about in described or [{}]:
-            keys = about.get("target_keys") or {}
-            column, name = next(iter(keys.items()), (None, about.get("target_id")))
-            if isinstance(name, list):
-                name = name[0]
-            yield Task(
-                name and clean(str(name)),
-                column and column_key(column),
-                round_column or None,
-                round_id,
-                values,
-                outputs,
-                about.get("time_unit"),
-                about.get("is_step_ahead", True),
-                due_early,
-                text_ids,
-            )
+def _datatype(value: Scalar) -> str:
+    return {str: "character", float: "double", int: "integer", bool: "logical"}[type(value)]
+
+
+def _widest(datatypes: Iterable[str]) -> str:
+    found = set(datatypes)
+    return next((name for name in _DATATYPES if name in found), "character")

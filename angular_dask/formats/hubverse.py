@@ -12,7 +12,7 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import account
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub, Layout, first_header, submissions
-from angular_dask.formats.hub_config import TASKS, Task, minimum_of, read_document, read_tasks
+from angular_dask.formats.hub_tasks import TASKS, Task, minimum_of, read_document, read_tasks
 from angular_dask.formats.options import OUTPUT_TYPES, Options
 from angular_dask.formats.time_steps import TIME_UNITS
 from angular_dask.store.location import Location
