@@ -29,4 +29,4 @@ def brief_reports(monkeypatch):
     def report(results, file, **_):
         file.write_bytes(" ".join(results["forecaster"].values).encode())
 
-    monkeypatch.setattr("angular_dask.pipeline.steps.report", report)
+    monkeypatch.setattr("angular_dask.pipeline.stages.report", report)

@@ -151,7 +151,7 @@ def test_data_may_be_the_hubs_own_folder(pipeline, name):
     hub = (pipeline.parent / "hub").rename(pipeline.parent / name)
     plan = plan_of(pipeline, {"ingest.truth": "hub/target-data/time-series.csv"}, hub)
     assert plan.forecasts["source"] == Location.of(hub)
-    assert plan.forecasts["truth"] == Location.of(hub / "target-data" / "time-series.csv")
+    assert plan.forecasts["truth"] == [Location.of(hub / "target-data" / "time-series.csv")]
 
 
 def test_flags_take_the_place_of_the_files_cluster():
