@@ -1,15 +1,19 @@
 """One dimension of a grid of candidates."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from angular_dask.errors import InputError
 
 MOST_CANDIDATES = 20_000
+
+# A word, a number, a grid of numbers, or weights by forecaster.
+Option = str | ArrayLike | Iterable[float] | Mapping[str, float]
 
 
 def steps(first: float, last: float, step: float) -> tuple[float, ...]:
@@ -34,7 +38,7 @@ class Axis:
         nearest = min(self.values, key=lambda value: (abs(value - self.start), -value))
         return self.values.index(nearest)
 
-    def set_to(self, given: object) -> "Axis":
+    def set_to(self, given: Option) -> "Axis":
         """This axis over a user's values: a number, a list, `FIRST:LAST:STEP` or `tuned`."""
         if isinstance(given, str) and given == "tuned":
             return self
@@ -48,7 +52,7 @@ class Axis:
                 )
         return replace(self, values=values)
 
-    def _read(self, given: object) -> list[float]:
+    def _read(self, given: Option) -> list[float]:
         if isinstance(given, Real) and not isinstance(given, bool):
             return [float(given)]
         if isinstance(given, str):
@@ -73,7 +77,7 @@ class Axis:
             raise InputError(f"{self.name}={text} is over the limit of {MOST_CANDIDATES:,} values.")
         return steps(first, last, step)
 
-    def _unreadable(self, given: object) -> InputError:
+    def _unreadable(self, given: Option) -> InputError:
         return InputError(
             f"{self.name} takes a number, a list such as 1,2,3, a rising range FIRST:LAST:STEP "
             f"or `tuned`, not {given!r}."

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
+from angular_dask.combiners.axis import Option
 from angular_dask.combiners.methods.angular import Angular
 from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.methods.median import Median
@@ -18,14 +18,14 @@ class Entry:
     """`fixed` options are what the name means, so a user cannot change them."""
 
     method: Method
-    options: Mapping[str, Any] = field(default_factory=dict)
-    fixed: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Option] = field(default_factory=dict)
+    fixed: Mapping[str, Option] = field(default_factory=dict)
     transform: Transform = field(default_factory=Transform)
 
 
-_WEIGHTED = {"weights": "inverse"}
-_PREFIXES: dict[str, dict[str, Any]] = {"": {}, "weighted-": _WEIGHTED}
-_DIRECTIONS: dict[str, dict[str, Any]] = {
+_WEIGHTED: dict[str, Option] = {"weights": "inverse"}
+_PREFIXES: dict[str, dict[str, Option]] = {"": {}, "weighted-": _WEIGHTED}
+_DIRECTIONS: dict[str, dict[str, Option]] = {
     "vertical": {"angle": 90},
     "horizontal": {"angle": 0},
     "switching": {"angle": (0, 90)},
@@ -60,7 +60,7 @@ _TABLE_4 = {
     for prefix, options in _PREFIXES.items()
     for name, angle in (("vertical", 90.0), ("horizontal", 0.0))
 }
-_AUTO = {
+_AUTO: dict[str, Option] = {
     "weights": "relative",
     "screen": (3, 10),
     "power": (0, 2, 4, 8, 16),
@@ -74,6 +74,7 @@ CATALOG: dict[str, Entry] = {
     **_TABLE_1,
     **_TABLE_3,
     **_TABLE_4,
+    "weighted-median": Entry(Median(), _WEIGHTED),
     "auto": Entry(Angular(), _AUTO),
 }
 DEFAULTS = (*_TABLE_1, "median")

@@ -1,10 +1,10 @@
 """A combiner: a grid of candidates, and a rule for choosing among them from the past."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -55,6 +55,18 @@ class Rule:
     blend: int = 1
 
 
+class CombinerDefinition(TypedDict):
+    method: str
+    transform: str | None
+    grid: dict[str, list[float]]
+    weighting: str
+    trimming: str
+    scale: str | float
+    pooling: float
+    per_horizon: bool
+    blend: int
+
+
 @dataclass(frozen=True)
 class Combiner:
     """The candidates are every combination of the axes' values, the last axis varying fastest."""
@@ -73,7 +85,7 @@ class Combiner:
         return math.prod(len(axis.values) for axis in self.axes)
 
     @property
-    def definition(self) -> dict[str, Any]:
+    def definition(self) -> CombinerDefinition:
         """All that sets this combiner apart, as JSON can hold it."""
         return {
             "method": repr(self.method),
@@ -82,8 +94,15 @@ class Combiner:
             "weighting": self.weighting.label,
             "trimming": self.trimming,
             "scale": self.scale,
-            **asdict(self.rule),
+            "pooling": self.rule.pooling,
+            "per_horizon": self.rule.per_horizon,
+            "blend": self.rule.blend,
         }
+
+    @property
+    def divides_scores(self) -> bool:
+        pools = self.rule.pooling > 0 and self.size > 1
+        return pools or self.weighting.kind in ("inverse", "relative")
 
     @property
     def first_choice(self) -> int:
@@ -100,18 +119,24 @@ class Combiner:
     @property
     def pool_values(self) -> tuple[Floats, Floats, Floats]:
         """Each candidate's power, screen and trim."""
-        return self.values("power", 1), self.values("screen", math.inf), self.values("trim", 0)
+        return self._option("power", 1), self._option("screen", math.inf), self._option("trim", 0)
 
     @property
     def settings(self) -> Floats:
-        """Each candidate's value on the method's axis."""
-        return self.values(self.method.axis.name if self.method.axis else "")
+        """Each candidate's setting of the method."""
+        columns = [self.values(axis.name) for axis in self.method.axes]
+        return self.method.settings(columns) if columns else np.zeros(self.size)
 
     @property
     def variants(self) -> Floats:
         """(candidate, axis of the transform)."""
         columns = [self.values(axis.name) for axis in self.transform.axes]
         return np.array(columns).reshape(len(columns), self.size).T
+
+    def _option(self, name: str, default: float) -> Floats:
+        """A user's function may have a parameter of the same name, which is then its own."""
+        taken = any(axis.name == name for axis in self.method.axes)
+        return np.full(self.size, float(default)) if taken else self.values(name, default)
 
     @cached_property
     def _grid(self) -> dict[str, Floats]:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import SupportsFloat, cast
 
-from angular_dask.combiners.axis import MOST_CANDIDATES, Axis
+from angular_dask.combiners.axis import MOST_CANDIDATES, Axis, Option
 from angular_dask.combiners.catalog import Entry
 from angular_dask.combiners.combiner import Combiner, Rule, Weighting
 from angular_dask.combiners.methods.angular import ANGLE, Angular
 from angular_dask.combiners.methods.base import Method
+from angular_dask.combiners.methods.function import FunctionMethod
 from angular_dask.combiners.methods.median import Median
 from angular_dask.combiners.methods.spread import SpreadTarget
 from angular_dask.combiners.pool import POWER, SCALES, SCREEN, TRIM, TRIMMINGS
@@ -19,25 +20,26 @@ WEIGHTINGS = ("equal", "inverse", "relative", "optimized")
 _WEIGHT_PREFIX = "weight."
 
 
-def build(label: str, entry: Entry, asked: Mapping[str, Any]) -> Combiner:
+def build(label: str, entry: Entry, asked: Mapping[str, Option]) -> Combiner:
     """The named combiner with a user's options laid over its own."""
     asked = _gather_weights(asked)
     for name in asked.keys() & entry.fixed.keys():
         raise InputError(f"its name fixes {name}. Use `angular` to set that yourself.")
     options = {**entry.options, **entry.fixed, **asked}
     method = _method(entry, asked)
+    # Taken out first, because a user's function may name its parameters as it likes.
+    own = tuple(axis.set_to(options.pop(axis.name, "tuned")) for axis in method.axes)
     transform = Widening() if "widen" in options and not entry.transform.axes else entry.transform
-    optional = [SCREEN, TRIM] if isinstance(method, Median) else [SCREEN, TRIM, POWER]
-    tuned = [*([method.axis] if method.axis else []), *transform.axes]
-    known = [axis.name for axis in (*optional, *tuned)] + ["trimming", "label"]
+    optional = [SCREEN, TRIM, POWER]
+    known = [axis.name for axis in (*optional, *own, *transform.axes)] + ["trimming", "label"]
     known += ["pooling", "per_horizon", "blend"] + ([] if transform.axes else ["widen"])
-    known += [] if isinstance(method, Median) else ["weights", "scale"]
+    known += ["weights"] + ([] if isinstance(method, Median | FunctionMethod) else ["scale"])
     known += ["sd"] if isinstance(method, Angular) and "angle" not in entry.fixed else []
     for name in asked.keys() - known:
         raise unknown_name("option", name, known)
 
     axes = [axis.set_to(options[axis.name]) for axis in optional if axis.name in options]
-    axes += [axis.set_to(options.get(axis.name, "tuned")) for axis in tuned]
+    axes += [*own, *(axis.set_to(options.get(axis.name, "tuned")) for axis in transform.axes)]
     rule = Rule(
         pooling=_number("pooling", options.get("pooling", 0), 0, 1),
         per_horizon=_flag("per_horizon", options.get("per_horizon", False)),
@@ -47,7 +49,7 @@ def build(label: str, entry: Entry, asked: Mapping[str, Any]) -> Combiner:
     weights = options.get("weights", "inverse" if "power" in options else "equal")
     combiner = Combiner(
         label,
-        method,
+        method.over(own),
         tuple(axes),
         _weighting(weights, axes, scale, rule),
         _word("trimming", options.get("trimming", "exterior"), TRIMMINGS),
@@ -63,28 +65,29 @@ def build(label: str, entry: Entry, asked: Mapping[str, Any]) -> Combiner:
     return combiner
 
 
-def read_scale(given: object) -> str | float:
+def read_scale(given: Option) -> str | float:
     """A named scale, or a positive number."""
     if isinstance(given, str) and given.isalpha():
         return _word("scale", given, SCALES)
     return _number("scale", given, 1e-300, 1e300)
 
 
-def read_angle(given: object) -> float:
+def read_angle(given: Option) -> float:
     return _number("angle", given, ANGLE.least, ANGLE.most)
 
 
-def _gather_weights(asked: Mapping[str, Any]) -> dict[str, Any]:
+def _gather_weights(asked: Mapping[str, Option]) -> dict[str, Option]:
     """Options with each `weight.NAME=W` moved into one mapping."""
     named = {key: value for key, value in asked.items() if key.startswith(_WEIGHT_PREFIX)}
     options = {key.replace("-", "_"): value for key, value in asked.items() if key not in named}
     if named and "weights" in options:
         raise InputError("give either `weights` or `weight.NAME`, not both.")
     given = {key.removeprefix(_WEIGHT_PREFIX): value for key, value in named.items()}
-    return options | ({"weights": given} if given else {})
+    shares = {name: _number(f"the weight of {name}", w, 0, 1e300) for name, w in given.items()}
+    return options | ({"weights": shares} if shares else {})
 
 
-def _method(entry: Entry, asked: Mapping[str, Any]) -> Method:
+def _method(entry: Entry, asked: Mapping[str, Option]) -> Method:
     if "sd" not in asked or not isinstance(entry.method, Angular) or "angle" in entry.fixed:
         return entry.method
     if "angle" in asked:
@@ -92,7 +95,7 @@ def _method(entry: Entry, asked: Mapping[str, Any]) -> Method:
     return SpreadTarget()
 
 
-def _weighting(weights: Any, axes: list[Axis], scale: str | float, rule: Rule) -> Weighting:
+def _weighting(weights: Option, axes: list[Axis], scale: str | float, rule: Rule) -> Weighting:
     if isinstance(weights, Mapping):
         given = {str(k): _number(f"the weight of {k}", w, 0, 1e300) for k, w in weights.items()}
         if not any(given.values()):
@@ -105,15 +108,15 @@ def _weighting(weights: Any, axes: list[Axis], scale: str | float, rule: Rule) -
     return Weighting(kind, pooling=rule.pooling if kind == "relative" else 0.0)
 
 
-def _word(name: str, given: object, words: Sequence[str]) -> str:
+def _word(name: str, given: Option, words: Sequence[str]) -> str:
     if not isinstance(given, str) or given not in words:
         raise unknown_name(name, str(given), words)
     return given
 
 
-def _number(name: str, given: Any, least: float, most: float) -> float:
+def _number(name: str, given: Option, least: float, most: float) -> float:
     try:
-        number = math.nan if isinstance(given, bool) else float(given)
+        number = math.nan if isinstance(given, bool) else float(cast(SupportsFloat, given))
     except (TypeError, ValueError):
         number = math.nan
     if not least <= number <= most:
@@ -123,12 +126,12 @@ def _number(name: str, given: Any, least: float, most: float) -> float:
     return number
 
 
-def _count(name: str, given: Any) -> int:
+def _count(name: str, given: Option) -> int:
     number = _number(name, given, 1, 100)
     if not number.is_integer():
         raise InputError(f"{name} must be a whole number, not {given!r}.")
     return int(number)
 
 
-def _flag(name: str, given: object) -> bool:
+def _flag(name: str, given: Option) -> bool:
     return _word(name, str(given).lower(), ("true", "false")) == "true"

@@ -1,6 +1,7 @@
 """A batch of cells made ready to combine: who takes part, with what weight, on what scale."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,12 +23,33 @@ Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
+class Frame:
+    """The levels and bounds of some cells, and what they are called.
+
+    `name` puts a cell's number into words, and `numbers` holds those of these cells.
+    """
+
+    levels: Floats
+    floor: float
+    ceiling: float
+    name: Callable[[int], str]
+    numbers: curve.Integers
+
+    def take(self, cells: Flags | curve.Integers) -> "Frame":
+        return replace(self, numbers=self.numbers[cells])
+
+    def cell(self, position: int) -> str:
+        return self.name(int(self.numbers[position]))
+
+
+@dataclass(frozen=True)
 class Pool:
     """`weights` is (cell, forecaster), 0 for a non-member; `scales` is NaN for a cell's span."""
 
     curves: Curves
     weights: Floats
     scales: Floats
+    frame: Frame | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -35,7 +57,8 @@ class Pool:
     def take(self, cells: Flags | curve.Integers) -> "Pool":
         if cells.dtype == bool and cells.all():
             return self
-        return Pool(self.curves.take(cells), self.weights[cells], self.scales[cells])
+        frame = self.frame and self.frame.take(cells)
+        return Pool(self.curves.take(cells), self.weights[cells], self.scales[cells], frame)
 
     def at(self, angles: float | Floats) -> Curves:
         """The angular combination of each cell."""

@@ -83,7 +83,7 @@ def _scores(
     held: Floats,
     result: Floats,
 ) -> None:
-    sources, levels, start, end, share, floor = remap
+    sources, levels, start, end, share, floor, ceiling = remap
     for cell in range(len(weights)):
         if not np.isnan(observed[cell]):
             own = weights[cell], lines, scales[cell]
@@ -91,5 +91,5 @@ def _scores(
             for angle in range(len(lines)):
                 scores = result[cell, angle]
                 score_variants(
-                    held[angle], levels, start, end, share, floor, observed[cell], scores
+                    held[angle], levels, start, end, share, floor, ceiling, observed[cell], scores
                 )

@@ -36,16 +36,19 @@ def floats(array: object) -> Floats:
     return np.require(np.asarray(array, dtype=np.float64), requirements=["C", "W", "A"])
 
 
-def from_quantiles(quantiles: Floats, levels: Floats, lower_bound: float | None) -> Curves:
+def from_quantiles(
+    quantiles: Floats, levels: Floats, lower_bound: float | None, upper_bound: float | None = None
+) -> Curves:
     """Curves from (cell, forecaster, level), with an end knot one step beyond each end.
 
-    A forecast that lacks any level counts as absent.
+    An end knot stops at its bound. A forecast that lacks any level counts as absent.
     """
     cells, forecasters, size = quantiles.shape
     values = np.empty((cells, forecasters, size + 2))
     counts = np.empty((cells, forecasters), np.int64)
-    bound = -np.inf if lower_bound is None else float(lower_bound)
-    _add_end_knots(floats(quantiles), bound, values, counts)
+    floor = -np.inf if lower_bound is None else float(lower_bound)
+    ceiling = np.inf if upper_bound is None else float(upper_bound)
+    _add_end_knots(floats(quantiles), floor, ceiling, values, counts)
     return Curves(values, np.concatenate([[0.0], levels, [1.0]]).reshape(1, 1, -1), counts)
 
 
@@ -113,7 +116,9 @@ def quantile_from(x: Floats, p: Floats, level: float, upper: int) -> tuple[float
 
 
 @kernel
-def _add_end_knots(given: Floats, bound: float, values: Floats, counts: Integers) -> None:
+def _add_end_knots(
+    given: Floats, floor: float, ceiling: float, values: Floats, counts: Integers
+) -> None:
     size = given.shape[2]
     for cell in range(given.shape[0]):
         for forecaster in range(given.shape[1]):
@@ -122,8 +127,8 @@ def _add_end_knots(given: Floats, bound: float, values: Floats, counts: Integers
             for level in range(size):
                 x[level + 1] = q[level]
                 missing += np.isnan(q[level])
-            x[0] = min(max(q[0] - (q[min(1, size - 1)] - q[0]), bound), q[0])
-            x[-1] = q[-1] + (q[-1] - q[max(size - 2, 0)])
+            x[0] = min(max(q[0] - (q[min(1, size - 1)] - q[0]), floor), q[0])
+            x[-1] = max(min(q[-1] + (q[-1] - q[max(size - 2, 0)]), ceiling), q[-1])
             counts[cell, forecaster] = 0 if missing else size + 2
             for knot in range(size + 2 if 0 < missing < size else 0):
                 x[knot] = np.nan

@@ -13,7 +13,7 @@ class Remap(NamedTuple):
 
     Variant v's quantile at `levels[i]` is `q[start[v, i]]` moved `share[v, i]` of the way to
     `q[end[v, i]]`, where q holds the forecast's quantiles at `sources`. One that is moved down
-    stops at `floor`.
+    stops at `floor`, and one that is moved up at `ceiling`.
     """
 
     sources: Floats
@@ -22,6 +22,7 @@ class Remap(NamedTuple):
     end: Integers
     share: Floats
     floor: float = -np.inf
+    ceiling: float = np.inf
 
     @classmethod
     def unchanged(cls, levels: Floats) -> "Remap":
@@ -29,11 +30,12 @@ class Remap(NamedTuple):
         return cls(floats(levels), floats(levels), own, own, np.zeros(own.shape))
 
 
-def remapped(quantiles: Floats, remap: Remap) -> Floats:
-    """The first variant's quantiles (cell, level), from those at the remap's sources."""
-    origin, target = quantiles[:, remap.start[0]], quantiles[:, remap.end[0]]
-    moved = origin + remap.share[0] * (target - origin)
+def remapped(quantiles: Floats, remap: Remap, variant: int = 0) -> Floats:
+    """One variant's quantiles (cell, level), from those at the remap's sources."""
+    origin, target = quantiles[:, remap.start[variant]], quantiles[:, remap.end[variant]]
+    moved = origin + remap.share[variant] * (target - origin)
     kept = np.maximum(moved, np.minimum(remap.floor, np.minimum(origin, target)))
+    kept = np.minimum(kept, np.maximum(remap.ceiling, np.maximum(origin, target)))
     return np.maximum.accumulate(kept, axis=-1)
 
 
@@ -71,6 +73,7 @@ def score_variants(
     end: Integers,
     share: Floats,
     floor: float,
+    ceiling: float,
     observed: float,
     result: Floats,
 ) -> None:
@@ -81,7 +84,8 @@ def score_variants(
             origin = q[np.uint64(start[variant, index])]
             target = q[np.uint64(end[variant, index])]
             value = origin + share[variant, index] * (target - origin)
-            total += _pinball(observed - max(value, min(floor, origin, target)), levels[index])
+            value = min(max(value, min(floor, origin, target)), max(ceiling, origin, target))
+            total += _pinball(observed - value, levels[index])
         result[variant] = 2 * total / len(levels)
 
 
@@ -121,13 +125,14 @@ def _remapped_mqs(
     end: Integers,
     share: Floats,
     floor: float,
+    ceiling: float,
     observed: Floats,
     result: Floats,
 ) -> None:
     for cell in range(result.shape[0]):
         for forecaster in range(result.shape[1]):
             q, scores = quantiles[cell, forecaster], result[cell, forecaster]
-            score_variants(q, levels, start, end, share, floor, observed[cell], scores)
+            score_variants(q, levels, start, end, share, floor, ceiling, observed[cell], scores)
 
 
 @kernel

@@ -59,7 +59,7 @@ def test_combiners_survive_pickling():
         ({"combiners": "beta:angle=tuned,power=tuned"}, "over the limit"),
         ({"combiners": "angular:angle=3,sd=0.5"}, "either `sd` or `angle`"),
         ({"combiners": "vertical:angle=3"}, "its name fixes angle"),
-        ({"combiners": "median:weights=inverse"}, "Unknown option 'weights'"),
+        ({"combiners": "median:scale=robust"}, "Unknown option 'scale'"),
         ({"combiners": "angular:weights=optimised"}, "Did you mean optimized"),
         ({"combiners": "angular:weight.a=0"}, "above 0"),
         ({"combiners": "angular:pooling=2"}, "from 0 to 1"),

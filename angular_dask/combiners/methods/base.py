@@ -18,10 +18,23 @@ from angular_dask.kernels.scores import Remap
 class Method(ABC):
     """A method needs only `curves`; the rest can be overridden with something quicker.
 
-    `settings` holds a value of the method's axis for each cell, and `grid` the values to try.
+    `settings` holds a setting for each cell, and `grid` the settings to try.
     """
 
     axis: ClassVar[Axis | None] = None
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The axes that the method reads."""
+        return (self.axis,) if self.axis else ()
+
+    def over(self, axes: tuple[Axis, ...]) -> "Method":
+        """This method, once a user's values are laid over its axes."""
+        return self
+
+    def settings(self, columns: list[Floats]) -> Floats:
+        """Each candidate's setting, from its value on each of one or more axes."""
+        return columns[0]
 
     @abstractmethod
     def curves(self, pool: Pool, settings: Floats) -> Curves:

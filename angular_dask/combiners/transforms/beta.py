@@ -16,7 +16,9 @@ _NODES = np.sin(np.linspace(0, np.pi / 2, 1025)) ** 2
 class Beta(Transform):
     axes = tuple(Axis(name, _SHAPES, start=1, least=0.05, most=100) for name in ("alpha", "beta"))
 
-    def remap(self, variants: tuple[Variant, ...], levels: Floats, floor: float) -> Remap:
+    def remap(
+        self, variants: tuple[Variant, ...], levels: Floats, floor: float, ceiling: float = np.inf
+    ) -> Remap:
         from scipy.special import betaincinv
 
         alpha, beta = np.array(variants).T[..., None]
@@ -25,7 +27,14 @@ class Beta(Transform):
         places = places.reshape(wanted.shape).astype(np.int64)
         return Remap(sources, levels, places, places, np.zeros(wanted.shape))
 
-    def curves(self, combined: Curves, variant: Variant, levels: Floats, floor: float) -> Curves:
+    def curves(
+        self,
+        combined: Curves,
+        variant: Variant,
+        levels: Floats,
+        floor: float,
+        ceiling: float = np.inf,
+    ) -> Curves:
         from scipy.special import betainc
 
         refined = _with_nodes(combined)

@@ -12,14 +12,23 @@ from angular_dask.kernels.scores import Remap
 class Recalibration(Transform):
     axes = (Axis("exponent", (*steps(0.2, 2, 0.2), 2.5, 3.0), start=1, least=0, most=10),)
 
-    def remap(self, variants: tuple[Variant, ...], levels: Floats, floor: float) -> Remap:
+    def remap(
+        self, variants: tuple[Variant, ...], levels: Floats, floor: float, ceiling: float = np.inf
+    ) -> Remap:
         edges = _edges(levels)
         numbers = np.arange(len(edges))
         places = np.array([np.interp(levels, _moved(edges, *v), numbers) for v in variants])
         start = np.minimum(places.astype(np.int64), len(levels))
         return Remap(edges, levels, start, start + 1, places - start)
 
-    def curves(self, combined: Curves, variant: Variant, levels: Floats, floor: float) -> Curves:
+    def curves(
+        self,
+        combined: Curves,
+        variant: Variant,
+        levels: Floats,
+        floor: float,
+        ceiling: float = np.inf,
+    ) -> Curves:
         edges = _edges(levels)
         return Curves(
             curve.quantiles(combined, edges),

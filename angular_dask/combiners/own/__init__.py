@@ -1,0 +1,1 @@
+"""Combiners and scores that users write: declaring, finding, sending and calling them."""
