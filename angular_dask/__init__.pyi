@@ -1,6 +1,8 @@
 from . import evaluation as evaluation
 from .combiners.combine import combine as combine
 from .combiners.distribution import Distribution as Distribution
+from .combiners.own.declaring import combiner as combiner
+from .combiners.own.declaring import score as score
 from .engine.backtest import backtest as backtest
 from .engine.save import save as save
 from .errors import InputError as InputError
@@ -13,4 +15,5 @@ from .reporting.report import report as report
 from .store.opening import open_forecasts as open_forecasts
 from .store.opening import open_results as open_results
 from .submission.export import export as export
+from .submission.validate import validate as validate
 from .version import __version__ as __version__

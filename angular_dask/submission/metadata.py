@@ -1,0 +1,117 @@
+"""A model's metadata file: checked against the hub's schema, and made for a combiner."""
+
+import json
+from collections.abc import Iterator, Mapping
+
+import jsonschema
+import referencing
+import referencing.exceptions
+import yaml
+
+from angular_dask.errors import InputError
+from angular_dask.formats.hub_config import Json
+from angular_dask.formats.hub_json import read_json
+from angular_dask.store.location import Location
+from angular_dask.submission.rules import Problem
+from angular_dask.tables.content import read_content
+from angular_dask.tables.text import decode_text
+from angular_dask.version import __version__
+
+SCHEMA = "hub-config/model-metadata-schema.json"
+FOLDER = "model-metadata"
+ENDINGS = (".yml", ".yaml")
+
+Metadata = dict[str, Json]
+
+
+def read_schema(hub: Location) -> Metadata:
+    return read_json(hub / SCHEMA, SCHEMA) if (hub / SCHEMA).exists() else {}
+
+
+def find_metadata(folder: Location, model: str) -> Location | None:
+    files = (folder / FOLDER / f"{model}{ending}" for ending in ENDINGS)
+    return next((file for file in files if file.exists()), None)
+
+
+def read_metadata_file(file: Location) -> Metadata:
+    try:
+        document = yaml.safe_load(decode_text(read_content(file, str(file)), str(file)))
+    except yaml.YAMLError as error:
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{file}: is not valid YAML ({cause}). Correct it.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{file}: must hold lines such as `team_name: …`.")
+    # YAML makes dates of some texts, and a schema knows only JSON's types.
+    return dict(json.loads(json.dumps(document, default=str, skipkeys=True)))
+
+
+def metadata_problems(metadata: Metadata, schema: Metadata, model: str) -> Iterator[Problem]:
+    named = metadata.get("model_id")
+    if not named and {"team_abbr", "model_abbr"} <= metadata.keys():
+        named = f"{metadata['team_abbr']}-{metadata['model_abbr']}"
+    if named and named != model:
+        yield Problem("metadata", f"It describes {named!r}, not {model!r}. Correct one of them.")
+    kind = jsonschema.validators.validator_for(schema, jsonschema.Draft202012Validator)
+    # With a registry of our own, a `$ref` in the hub's schema is never fetched.
+    validator = kind(schema, registry=referencing.Registry())
+    try:
+        errors = list(validator.iter_errors(metadata))
+    except referencing.exceptions.Unresolvable as error:
+        raise InputError(f"{SCHEMA}: refers to {error.ref}. Put that part in the file.") from None
+    for error in errors:
+        place = ".".join(map(str, error.absolute_path))
+        cure = "Add it" if error.validator == "required" else "Correct it"
+        yield Problem("metadata", f"{place and f'`{place}`: '}{error.message[-300:]}. {cure}.")
+
+
+def describe_model(model: str, combiners: Mapping[str, str], schema: Metadata) -> Metadata:
+    """What is known without asking anyone, as far as the schema has a place for it."""
+    team, _, name = model.partition("-")
+    used = "; ".join(f"{target}: {label}" for target, label in combiners.items())
+    method = "A combination of the hub's forecasts, made by angular-dask."
+    details: Metadata = {
+        "data_inputs": "The forecasts submitted to the hub, and its observations.",
+        "methods": method,
+        "methods_long": f"{method} The combiners, as version {__version__} defines them: {used}.",
+    }
+    known: Metadata = {"team_abbr": team, "model_name": name, "model_abbr": name}
+    known |= {"ensemble_of_models": True, "ensemble_of_hub_models": True, **details}
+    if not schema:
+        return known
+    properties = _properties(schema)
+    if "model_details" in properties:
+        inner = _properties(properties["model_details"])
+        known["model_details"] = {key: it for key, it in details.items() if key in inner}
+    if "model_abbr" not in properties:
+        known["model_id"] = model
+    return {key: value for key, value in known.items() if key in properties}
+
+
+def _properties(schema: Json) -> Metadata:
+    properties = schema.get("properties") if isinstance(schema, dict) else None
+    return properties if isinstance(properties, dict) else {}
+
+
+def skeleton(metadata: Metadata, schema: Metadata) -> str:
+    """YAML with a blank for each required key that the metadata lacks."""
+    blanks = _blank(schema)
+    lacking = (
+        {k: v for k, v in blanks.items() if k not in metadata} if isinstance(blanks, dict) else {}
+    )
+    return as_yaml(lacking) if lacking else ""
+
+
+def _blank(schema: Json) -> Json:
+    if not isinstance(schema, dict):
+        return "…"
+    if isinstance(required := schema.get("required"), list):
+        return {str(key): _blank(_properties(schema).get(str(key))) for key in required}
+    if schema.get("type") == "array":
+        return [_blank(schema.get("items"))]
+    if isinstance(choices := schema.get("enum"), list):
+        return " or ".join(map(str, choices))
+    return "true or false" if schema.get("type") == "boolean" else "…"
+
+
+def as_yaml(metadata: Metadata) -> str:
+    return yaml.safe_dump(metadata, sort_keys=False, allow_unicode=True, width=100)

@@ -1,0 +1,153 @@
+"""`validate`: the checks that a hub makes on a submitted file."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+
+from angular_dask.errors import InputError
+from angular_dask.formats.account import some
+from angular_dask.formats.hub_config import HubConfig
+from angular_dask.formats.hub_documents import TASKS, read_config
+from angular_dask.store.location import Location
+from angular_dask.store.opening import Place
+from angular_dask.submission import legacy, metadata
+from angular_dask.submission.checks import check_rows
+from angular_dask.submission.files import (
+    SubmittedFile,
+    column_problems,
+    parse_file,
+    type_problems,
+    with_values,
+)
+from angular_dask.submission.rules import Problem, Rules
+from angular_dask.tables.content import read_content
+
+logger = logging.getLogger(__name__)
+
+MODEL_ID = r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+"
+
+_FILE_NAME = re.compile(
+    rf"(?P<round>\d{{4}}-\d\d-\d\d|[A-Za-z0-9_]+)-(?P<model>{MODEL_ID})"
+    r"(?:(?:\.(?:snappy|gzip|gz|brotli|zstd|lz4|lzo|bz2))(?=\.parquet))?\.(?P<format>\w+)"
+)
+_FORMATS = ("csv", "parquet", "arrow")
+
+
+def validate(
+    file: Place, hub: Place, *, storage_options: Mapping[str, object] | None = None
+) -> list[Problem]:
+    """Check a submission against its round's configuration, as the hub would.
+
+    A model's metadata file is checked against the hub's schema.
+
+    Args:
+        file: A file of forecasts called `ROUND-TEAM-MODEL.csv`, `.parquet` or `.arrow`, or a
+            metadata file called `TEAM-MODEL.yml`.
+        hub: The hub's top folder, as a path or an fsspec URL.
+        storage_options: Settings for the URLs' file system.
+
+    Returns:
+        The problems, each with its `check`, `message` and `rows`. There are none if the hub
+        would accept the file.
+
+    Raises:
+        InputError: The file does not exist, or the hub states no rules.
+
+    Example:
+        >>> from pathlib import Path
+        >>> file = max(Path("angular-dask-demo/hub/model-output/hub-ensemble").iterdir())
+        >>> ad.validate(file, "angular-dask-demo/hub")
+        []
+    """
+    place, folder = (Location.of(it, storage_options) for it in (file, hub))
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give the hub's top folder as --hub.")
+    content = read_content(place, str(place))
+    if place.name.endswith(metadata.ENDINGS):
+        return _check_metadata(place, folder)
+    config = read_config(folder)
+    if config.rounds:
+        return list(_check_forecasts(place, content, folder, config))
+    if legacy.output_folder(folder):
+        logger.warning(
+            "Note: the hub has no %s, so its targets, locations and levels were not checked.", TASKS
+        )
+        return legacy.check_file(place.name, content)
+    raise InputError(
+        f"{folder} has no {TASKS} to check against. Give the hub's top folder as --hub."
+    )
+
+
+def _check_metadata(file: Location, hub: Location) -> list[Problem]:
+    schema = metadata.read_schema(hub)
+    if not schema:
+        raise InputError(f"{hub} has no {metadata.SCHEMA} to check against.")
+    try:
+        document = metadata.read_metadata_file(file)
+    except InputError as error:
+        return [Problem("file", str(error).removeprefix(f"{file}: "))]
+    return list(metadata.metadata_problems(document, schema, file.name.rpartition(".")[0]))
+
+
+def _check_forecasts(
+    file: Location, content: bytes, hub: Location, config: HubConfig
+) -> Iterator[Problem]:
+    name = _FILE_NAME.fullmatch(file.name)
+    if not name or name["format"] not in _FORMATS:
+        yield Problem(
+            "name",
+            "The file must be called ROUND-TEAM-MODEL.csv, .parquet or .arrow, with only letters, "
+            "digits and underscores in TEAM and MODEL. Rename it.",
+        )
+        return
+    rules = rules_of(config, name["round"])
+    if isinstance(rules, Problem):
+        yield rules
+        return
+    yield from _misplaced(file, hub, name["model"], config)
+    if (formats := rules.round.file_formats) and name["format"] not in formats:
+        yield Problem(
+            "name", f"The hub takes no {name['format']} file. Save it as {some(formats)}."
+        )
+    try:
+        submitted = parse_file(content, name["format"])
+    except InputError as error:
+        yield Problem("file", str(error))
+        return
+    yield from check_contents(submitted, rules)
+
+
+def rules_of(config: HubConfig, round_id: str) -> Rules | Problem:
+    if found := config.round(round_id):
+        return Rules(config, found, round_id)
+    ids = sorted({text for one in config.rounds for text in one.ids})
+    nearest = sorted(get_close_matches(round_id, ids, 3, cutoff=0))
+    return Problem(
+        "round", f"The hub has no round {round_id}. Use one of its own, such as {some(nearest)}."
+    )
+
+
+def _misplaced(file: Location, hub: Location, model: str, config: HubConfig) -> Iterator[Problem]:
+    folder = file.parent
+    if folder.parent.name == config.model_output_dir.rpartition("/")[2] and folder.name != model:
+        yield Problem(
+            "name", f"It is named for {model} but lies in {folder.name}. Move or rename it."
+        )
+    if (hub / metadata.FOLDER).is_dir() and not any(
+        metadata.find_metadata(top, model) for top in (hub, folder.parent.parent)
+    ):
+        logger.warning("Note: the hub will also want %s/%s.yml.", metadata.FOLDER, model)
+
+
+def check_contents(file: SubmittedFile, rules: Rules) -> list[Problem]:
+    wanted = {rules.config.spellings.get(key, key): key for key in rules.round.columns}
+    if problems := list(column_problems(list(file.cells.columns), list(wanted))):
+        return problems
+    problems = list(
+        type_problems(file, {name: rules.datatypes[key] for name, key in wanted.items()})
+    )
+    if any(problem.rows for problem in problems):
+        return problems
+    rows = rules.respelt(with_values(file.cells.rename(columns=wanted)))
+    return problems + check_rows(rows, rules)
