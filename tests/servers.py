@@ -4,9 +4,12 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import psutil
 import pytest
@@ -110,5 +113,80 @@ def upload(folder, url):
     from angular_dask.store.location import Location
 
     source, target = Location.of(folder), Location.of(url)
-    for name in source.file_names():
-        (target / name).write_bytes((source / name).read_bytes())
+    target.write_many({name: (source / name).read_bytes() for name in source.file_names()})
+
+
+class Proxy(ThreadingHTTPServer):
+    """Passes requests to an S3 server after `delay` seconds, and lists them in `requests`.
+
+    `refuse`, given a request's handler, may return a status, a code and a message to answer with.
+    `round_trips` counts the requests in the longest chain of which each waited for the last.
+    """
+
+    request_queue_size = 256
+
+    def __init__(self, endpoint, delay=0.0, handler=None):
+        super().__init__(("127.0.0.1", 0), handler or Relay)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.upstream = endpoint.removeprefix("http://")
+        self.delay = delay
+        self.refuse = lambda request: None
+        self.reset()
+
+    def reset(self):
+        self.requests, self.round_trips = [], 0
+
+    @contextmanager
+    def running(self):
+        with self:
+            threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+            try:
+                yield self
+            finally:
+                self.shutdown()
+
+
+class Relay(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def relay(self):
+        content = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        depth = self.server.round_trips + 1
+        self.server.requests.append((self.command, self.path))
+        time.sleep(self.server.delay)
+        refusal = self.server.refuse(self)
+        answer = self.error(*refusal) if refusal else self.forward(content)
+        self.server.round_trips = max(self.server.round_trips, depth)
+        self.answer(*answer)
+
+    def error(self, status, code, message):
+        body = f"<Error><Code>{code}</Code><Message>{message}</Message></Error>".encode()
+        return status, [("Content-Length", len(body))], body
+
+    def forward(self, content):
+        headers = {name: value for name, value in self.headers.items() if name != "Expect"}
+        with closing(HTTPConnection(self.server.upstream)) as upstream:
+            upstream.request(self.command, self.path, content, headers)
+            response = upstream.getresponse()
+            # S3 keeps connections open, though moto does not.
+            kept = [header for header in response.getheaders() if header[0] != "Connection"]
+            return response.status, kept, response.read()
+
+    def answer(self, status, headers, body):
+        self.send_response_only(status)
+        for name, value in headers:
+            self.send_header(name, value)
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)
+
+    def do_GET(self):
+        self.relay()
+
+    do_HEAD = do_PUT = do_POST = do_DELETE = do_GET
+
+
+def slow_proxy(endpoint, delay=0.04):
+    """A running `Proxy`, for the length of the block."""
+    return Proxy(endpoint, delay).running()

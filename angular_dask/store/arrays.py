@@ -3,19 +3,24 @@
 Tasks encode whole chunks here, in their own thread, instead of queueing on zarr's event loop.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import google_crc32c
 import numpy as np
 from numcodecs import VLenUTF8, blosc
 
+if TYPE_CHECKING:
+    from angular_dask.store.metadata import Document
+
 # Blosc's own thread pool is behind a global lock; without it, chunks compress side by side.
 blosc.use_threads = False
 
 _LEVEL = 3
+# Any bytes followed by their own CRC32C have this one, so a chunk is checked without a copy.
+_CRC_OF_INTACT = 0x48674BC7
 _TIME_UNITS = {"M": "nanoseconds since 1970-01-01", "m": "nanoseconds"}
 
 
@@ -33,7 +38,7 @@ class ArrayLayout:
     dtype: str
 
     @classmethod
-    def of(cls, shape: Sequence[int], chunks: Sequence[int], dtype: Any) -> "ArrayLayout":
+    def of(cls, shape: Sequence[int], chunks: Sequence[int], dtype: np.dtype) -> "ArrayLayout":
         if dtype.kind in "OUST":
             name = "object"
         else:
@@ -41,7 +46,7 @@ class ArrayLayout:
         return cls(tuple(map(int, shape)), tuple(max(int(size), 1) for size in chunks), name)
 
     @classmethod
-    def from_metadata(cls, metadata: Mapping[str, Any]) -> "ArrayLayout | None":
+    def from_metadata(cls, metadata: "Document") -> "ArrayLayout | None":
         """The layout of an array that `metadata` wrote; None for any other node."""
         if [codec["name"] for codec in metadata.get("codecs", ())][1:] != ["blosc", "crc32c"]:
             return None
@@ -58,12 +63,12 @@ class ArrayLayout:
         return np.dtype("int64") if dtype.kind in _TIME_UNITS else dtype
 
     @property
-    def _fill(self) -> Any:
+    def _fill(self) -> float | str:
         never = int(np.iinfo("int64").min)
-        fills = {"f": np.nan, "b": False, "O": "", "M": never, "m": never}
+        fills: dict[str, float | str] = {"f": np.nan, "b": False, "O": "", "M": never, "m": never}
         return fills.get(np.dtype(self.dtype).kind, 0)
 
-    def metadata(self, dims: Sequence[str], attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    def metadata(self, dims: Sequence[str], attrs: "Document") -> "Document":
         """The array's `zarr.json`, using only types and codecs that have a specification."""
         kind = np.dtype(self.dtype).kind
         attributes = dict(attrs)
@@ -132,7 +137,7 @@ class ArrayLayout:
             padded = np.full(self.chunks, self._fill, dtype=self._stored)
             padded[tuple(map(slice, values.shape))] = values
             values = padded
-        flat: Any = values.ravel()
+        flat = values.ravel()
         if self.dtype == "object":
             flat = VLenUTF8().encode(np.array([str(text) for text in flat], dtype=object))
         packed = blosc.compress(flat, b"lz4", _LEVEL, blosc.SHUFFLE)
@@ -142,7 +147,7 @@ class ArrayLayout:
         """A chunk's values, trimmed to the array; None if the bytes are damaged."""
         if not is_intact(content):
             return None
-        packed = content[:-4]
+        packed = memoryview(content)[:-4]
         if self.dtype == "object":
             values = VLenUTF8().decode(blosc.decompress(packed)).reshape(self.chunks)
         else:
@@ -157,7 +162,7 @@ class ArrayLayout:
 
 def is_intact(content: bytes) -> bool:
     """Whether a chunk's bytes match the checksum that ends them."""
-    return len(content) > 4 and _checksum(content[:-4]) == content[-4:]
+    return len(content) > 4 and google_crc32c.value(content) == _CRC_OF_INTACT
 
 
 def _checksum(content: bytes) -> bytes:

@@ -2,9 +2,10 @@
 
 import math
 import uuid
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -14,7 +15,7 @@ from angular_dask.store.schema import block_shape
 
 def in_blocks(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with its variables cut by series and origin, and whole along all else."""
-    per_chunk: dict[Any, int] = {}
+    per_chunk: dict[Hashable, int] = {}
     if "forecast" in dataset and {"series", "origin"} <= set(dataset["forecast"].dims):
         sizes = dict(dataset["forecast"].sizes)
         counts = sizes.pop("series"), sizes.pop("origin")
@@ -34,7 +35,7 @@ def in_blocks(dataset: xr.Dataset) -> xr.Dataset:
     return blocked
 
 
-def writing_tasks(template: xr.Dataset, writer: ChunkWriter) -> dict[str, Any]:
+def writing_tasks(template: xr.Dataset, writer: ChunkWriter) -> dict[str, da.Array]:
     """For each Dask-backed variable, an array with one element per chunk, which writes it."""
     return {
         str(name): variable.data.map_blocks(

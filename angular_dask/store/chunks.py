@@ -1,6 +1,6 @@
-"""Reading and writing single chunks, inside tasks on any worker."""
+"""Reading and writing chunks, inside tasks on any worker."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,10 @@ from angular_dask.errors import InputError
 from angular_dask.store.arrays import ArrayLayout, chunk_key
 from angular_dask.store.claim import Permit
 from angular_dask.store.location import Location
-from angular_dask.version import __version__
+from angular_dask.store.overlap import overlapped
+from angular_dask.version import __version__, code_digest
+
+Chunk = tuple[str, Sequence[int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,26 +39,49 @@ class ChunkReader:
         content = (self.location / chunk_key(name, chunk_index)).read_if_present()
         return None if content is None else layout.decode(chunk_index, content)
 
+    def read_many(self, chunks: Iterable[Chunk]) -> list[np.ndarray | None]:
+        """As `read` for each chunk, with the requests overlapped."""
+        return overlapped(lambda chunk: self.read(*chunk), chunks, not self.location.is_local)
+
 
 @dataclass(frozen=True, eq=False)
 class ChunkWriter(ChunkReader):
-    """The staged chunks of a transaction."""
+    """The staged chunks of a transaction. `in_place`, they lie where they will be published."""
 
     permit: Permit
-    client_version: str = __version__
+    in_place: bool = False
+    client_code: str = field(default_factory=code_digest)
 
     def write(self, name: str, chunk_index: Sequence[int], array: np.ndarray) -> None:
         """Write the whole chunk or none of it."""
-        # A worker can join an adaptive cluster after the versions were compared.
-        if self.client_version != __version__:
+        self.write_encoded(
+            chunk_key(name, chunk_index), self.layouts[name].encode(chunk_index, array)
+        )
+
+    def write_many(self, chunks: Iterable[tuple[str, Sequence[int], np.ndarray]]) -> None:
+        """As `write` for each chunk, with the requests overlapped and so in no order."""
+        overlapped(lambda chunk: self.write(*chunk), chunks, not self.location.is_local)
+
+    def write_encoded(self, key: str, content: bytes) -> None:
+        # A worker can join a cluster after the code was compared.
+        if self.client_code != code_digest():
             raise InputError(
-                f"A worker has angular-dask {__version__}, but the client has "
-                f"{self.client_version}. Install the same version on both."
+                f"A worker has angular-dask {__version__} with code {code_digest()}, but the "
+                f"client has code {self.client_code}. Install the same build on both."
             )
-        content = self.layouts[name].encode(chunk_index, array)
         self.permit.check()
-        (self.location / chunk_key(name, chunk_index)).write_bytes(content)
+        file = self.location / key
+        if self.in_place:
+            # A write that lingers from a run taken for dead must not replace its successor's.
+            if file.create(content):
+                return
+            self.permit.check_now()
+        file.write_bytes(content)
 
     def discard(self, name: str, chunk_index: Sequence[int]) -> None:
-        self.permit.check()
-        self.location.remove_files([chunk_key(name, chunk_index)])
+        self.discard_many([(name, chunk_index)])
+
+    def discard_many(self, chunks: Iterable[Chunk]) -> None:
+        if keys := [chunk_key(*chunk) for chunk in chunks]:
+            self.permit.check_now() if self.in_place else self.permit.check()
+            self.location.remove_files(keys)

@@ -16,6 +16,7 @@ import uuid
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 import psutil
 
@@ -79,25 +80,34 @@ class Permit:
     Without it, the workers of a writer taken for dead could go on writing beside its successor.
     """
 
+    # By claim, for the whole process: each task brings a permit of its own.
+    _seen: ClassVar[dict[str, float]] = {}
+    _asking = threading.Lock()
+
     def __init__(self, claim_file: Location) -> None:
         self._file = claim_file
-        self._seen = -math.inf
-
-    def __reduce__(self) -> tuple[type["Permit"], tuple[Location]]:
-        return Permit, (self._file,)
 
     def check(self) -> None:
-        now = time.monotonic()
-        if not self._file.is_local and now - self._seen < _SECONDS_BETWEEN_REMOTE_CHECKS:
+        """Raise InputError if the claim is gone. A server is asked at most once a second."""
+        if self._file.is_local:
+            self.check_now()
             return
+        with self._asking:
+            age = time.monotonic() - self._seen.get(self._file.url, -math.inf)
+            if age >= _SECONDS_BETWEEN_REMOTE_CHECKS:
+                self.check_now()
+
+    def check_now(self) -> None:
+        now = time.monotonic()
         # Listing the folder gets past NFS's memory of a file that was absent.
-        if not (self._file.exists() or self._file.name in self._file.parent.file_names()):
+        file = self._file
+        if file.read_if_present() is None and file.name not in file.parent.file_names():
             raise InputError(
                 f"A task finds that this run has no claim on {self._file.parent.parent}. Either "
                 "another writer took over, or the workers do not see the client's disk: use a "
                 "shared disk or an s3:// URL."
             )
-        self._seen = now
+        self._seen[file.url] = now
 
 
 class Claim:
@@ -115,10 +125,10 @@ class Claim:
     def take(self) -> None:
         """Claim the store, or raise InputError naming the writer that has it."""
         for _ in range(_ATTEMPTS):
-            if rival := self._rival():
+            if rival := self._rival(self._folder.file_names()):
                 break
             self._beat()
-            if not (rival := self._rival(evict_dead=True)):
+            if not (rival := self._rival(self._folder.file_names(), evict_dead=True)):
                 self._heart.start()
                 return
             self._folder.remove_files([self._name])
@@ -131,9 +141,10 @@ class Claim:
 
     def is_held(self) -> bool:
         for _ in range(_ATTEMPTS):
-            if not (self._folder / self._name).exists():
+            names = self._folder.file_names()
+            if self._name not in names:
                 return False
-            if not self._rival():
+            if not self._rival(names):
                 return True
             # A newcomer that has seen this claim withdraws its own in a moment.
             time.sleep(0.25)
@@ -155,8 +166,8 @@ class Claim:
         self._folder.remove_files([self._name])
         self._folder.remove_if_empty()
 
-    def _rival(self, *, evict_dead: bool = False) -> Holder | None:
-        for name in self._folder.file_names() - {self._name}:
+    def _rival(self, names: set[str], *, evict_dead: bool = False) -> Holder | None:
+        for name in names - {self._name}:
             holder = self._read(name)
             if holder and holder.is_alive():
                 return holder
@@ -168,8 +179,9 @@ class Claim:
         return None
 
     def _read(self, name: str) -> Holder | None:
+        content = (self._folder / name).read_if_present()
         try:
-            return Holder(**json.loads((self._folder / name).read_if_present() or b""))
+            return Holder(**json.loads(content or b""))
         except (ValueError, TypeError):
             return None
 

@@ -1,24 +1,33 @@
 """A file or folder, on a local disk or at an fsspec URL."""
 
+from __future__ import annotations
+
+import math
 import os
 import re
 import shutil
-import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from angular_dask.errors import InputError
+from angular_dask.store import s3
+from angular_dask.store.credentials import Keyring, Keys, keyring, names_its_signer
+from angular_dask.store.disk import ABSENT, in_folder, walk, write_whole
+from angular_dask.store.overlap import overlapped
 from angular_dask.store.retrying import retry
-from angular_dask.store.s3 import delete_objects, explain_refusal, s3_settings
+from angular_dask.store.s3 import StorageOptions
+from angular_dask.store.s3_errors import answer_in, code_of, explain_refusal
+
+if TYPE_CHECKING:
+    from fsspec import AbstractFileSystem
 
 Result = TypeVar("Result")
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+://")
 _USER_AND_PASSWORD = re.compile(r"(?<=://)[^/]*@")
-_ABSENT = (FileNotFoundError, NotADirectoryError)
 
 
 class FileInfo(NamedTuple):
@@ -33,14 +42,15 @@ class Location:
     """Where something lies, with the settings to reach it from any worker. Make one with `of`."""
 
     url: str
-    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    options: StorageOptions = field(default_factory=dict, hash=False)
+    loan: Keys | None = None
 
     @classmethod
     def of(
         cls,
-        place: "str | os.PathLike[str] | Location",
-        storage_options: Mapping[str, Any] | None = None,
-    ) -> "Location":
+        place: str | os.PathLike[str] | Location,
+        storage_options: StorageOptions | None = None,
+    ) -> Location:
         """The location of a path or URL. Options are ignored for a local path."""
         if isinstance(place, Location):
             return place
@@ -56,7 +66,7 @@ class Location:
             return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
         options = dict(storage_options or {})
         if text.startswith(("s3://", "s3a://")):
-            text, options = s3_settings(text, options)
+            return cls(*s3.s3_settings(text, options))
         return cls(text.rstrip("/"), options)
 
     def __str__(self) -> str:
@@ -67,7 +77,7 @@ class Location:
     def __repr__(self) -> str:
         return f"Location({str(self)!r})"
 
-    def __truediv__(self, relative: str) -> "Location":
+    def __truediv__(self, relative: str) -> Location:
         base, query = self._split()
         return replace(self, url=f"{base.rstrip('/')}/{relative}{query}") if relative else self
 
@@ -83,11 +93,15 @@ class Location:
         return not _URL.match(self.url)
 
     @property
+    def is_s3(self) -> bool:
+        return self.url.startswith("s3://")
+
+    @property
     def name(self) -> str:
         return Path(str(self)).name
 
     @property
-    def parent(self) -> "Location":
+    def parent(self) -> Location:
         if self.is_local:
             return replace(self, url=str(Path(self.url).parent))
         base, query = self._split()
@@ -95,11 +109,19 @@ class Location:
         return replace(self, url=above + query) if "://" in above else self
 
     @property
-    def fs(self) -> Any:
+    def _keyring(self) -> Keyring | None:
+        if not self.is_s3 or names_its_signer(self.options):
+            return None
+        return keyring(self.path.partition("/")[0], self.options, self.loan)
+
+    @property
+    def fs(self) -> AbstractFileSystem:
         """The fsspec file system. Wrap calls on it in `attempt` to have them retried."""
         from fsspec.core import url_to_fs
 
         try:
+            if ring := self._keyring:
+                return ring.fs
             return url_to_fs("file:///" if self.is_local else self.url, **self.options)[0]
         except (ImportError, ValueError) as error:
             raise InputError(f"Cannot use {self}: {error}") from None
@@ -107,6 +129,8 @@ class Location:
     @property
     def path(self) -> str:
         """The path within `fs`."""
+        if self.is_s3:
+            return self.url.removeprefix("s3://")
         return self.url if self.is_local else self.fs._strip_protocol(self.url)
 
     def attempt(self, request: Callable[[], Result]) -> Result:
@@ -114,9 +138,10 @@ class Location:
         if self.is_local:
             return request()
         try:
-            return retry(request, str(self))
+            return retry(lambda: self._signed(request), str(self))
         except Exception as error:
-            if self.url.startswith("s3://") and (refusal := explain_refusal(error, str(self))):
+            signed = not self.options.get("anon")
+            if self.is_s3 and (refusal := explain_refusal(error, str(self), signed)):
                 raise refusal from None
             if isinstance(error, FileNotFoundError):
                 raise FileNotFoundError(f"{self} does not exist.") from None
@@ -124,43 +149,83 @@ class Location:
                 raise InputError(f"Cannot use {self}: the server answered {status}.") from None
             raise
 
+    def _signed(self, request: Callable[[], Result]) -> Result:
+        def with_its_cause() -> Result:
+            try:
+                return request()
+            except OSError as error:
+                answer = answer_in(error)
+                # The answer to a HEAD has no body, and so no code. That to a GET has.
+                if answer and answer.operation == "HeadObject" and answer.status in (400, 403):
+                    s3.get_object(self.fs, self.path, Range="bytes=0-0")
+                raise
+
+        ring = self._keyring
+        return ring.sign(with_its_cause) if ring else with_its_cause()
+
     def read_bytes(self) -> bytes:
+        return self._read()[0]
+
+    def _read(self) -> tuple[bytes, float]:
         if self.is_local:
-            return Path(self.url).read_bytes()
-        return self.attempt(lambda: self.fs.cat_file(self.path))
+            return Path(self.url).read_bytes(), math.nan
+        if self.is_s3:
+            return self.attempt(lambda: s3.get_object(self.fs, self.path))
+        return self.attempt(lambda: self.fs.cat_file(self.path)), math.nan
+
+    def read_dated(self) -> tuple[bytes | None, float]:
+        """The file if it is there, and when S3 says that it was written; elsewhere NaN."""
+        try:
+            return self._read()
+        except (*ABSENT, IsADirectoryError):
+            return None, math.nan
 
     def read_if_present(self) -> bytes | None:
-        try:
-            return self.read_bytes()
-        except (*_ABSENT, IsADirectoryError):
-            return None
+        return self.read_dated()[0]
+
+    def read_many(self, names: Iterable[str]) -> list[bytes | None]:
+        """These files below this folder, fetched together. None for one that is not there."""
+        return overlapped(lambda name: (self / name).read_if_present(), names, not self.is_local)
 
     def write_bytes(self, content: bytes) -> None:
         """Write the whole file or none of it, making its folders."""
-        if not self.is_local:
-            try:
-                self.attempt(lambda: self.fs.pipe_file(self.path, content))
-            except FileNotFoundError:
-                raise InputError(f"Cannot write {self}: its bucket does not exist.") from None
+        if self.is_local:
+            write_whole(Path(self.url), content)
             return
-        target = Path(self.url)
-        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            _in_folder(target, lambda: partial.write_bytes(content))
-            partial.replace(target)
-        except BaseException:
-            with suppress(OSError):
-                partial.unlink()
-            raise
+            self.attempt(lambda: self.fs.pipe_file(self.path, content))
+        except FileNotFoundError:
+            raise InputError(f"Cannot write {self}: its bucket does not exist.") from None
+
+    def write_many(self, files: Mapping[str, bytes]) -> None:
+        """Write these files below this folder, together and in no order."""
+        overlapped(lambda name: (self / name).write_bytes(files[name]), files, not self.is_local)
+
+    def create(self, content: bytes) -> bool:
+        """On S3, write the object unless it exists or the server cannot tell. True if written."""
+
+        def put() -> bool:
+            try:
+                self.fs.pipe_file(self.path, content, mode="create")
+            except OSError as error:
+                if code_of(error) in ("PreconditionFailed", "412", "NotImplemented", "501"):
+                    return False
+                raise
+            return True
+
+        return self.attempt(put)
 
     def _kind(self) -> str | None:
         try:
             return self.attempt(lambda: self.fs.info(self.path))["type"]
-        except _ABSENT:
+        except ABSENT:
             return None
 
     def exists(self) -> bool:
         return Path(self.url).exists() if self.is_local else self._kind() is not None
+
+    def is_file(self) -> bool:
+        return Path(self.url).is_file() if self.is_local else self._kind() == "file"
 
     def is_dir(self) -> bool:
         return Path(self.url).is_dir() if self.is_local else self._kind() == "directory"
@@ -170,7 +235,7 @@ class Location:
         if not self.is_local:
             return self._remote_files()
         found = {}
-        for name, entry in _walk(self.url):
+        for name, entry in walk(self.url):
             with suppress(FileNotFoundError):
                 status = entry.stat()
                 found[name] = FileInfo(status.st_size, str(status.st_mtime_ns))
@@ -178,11 +243,14 @@ class Location:
 
     def file_names(self) -> set[str]:
         """The keys of `files`, found more cheaply."""
-        return {name for name, _ in _walk(self.url)} if self.is_local else set(self.files())
+        return {name for name, _ in walk(self.url)} if self.is_local else set(self.files())
 
     def _remote_files(self) -> dict[str, FileInfo]:
         prefix = self.path.rstrip("/") + "/"
         try:
+            if self.is_s3:
+                objects = self.attempt(lambda: sorted(s3.list_objects(self.fs, self.path)))
+                return {name: FileInfo(size, stamp) for name, size, stamp in objects}
             listing = self.attempt(lambda: self.fs.find(self.path, detail=True))
         except FileNotFoundError:
             return {}
@@ -201,8 +269,8 @@ class Location:
         if self.is_local:
             for path in paths:
                 Path(path).unlink(missing_ok=True)
-        elif self.url.startswith("s3://"):
-            self.attempt(lambda: delete_objects(self.fs, paths))
+        elif self.is_s3:
+            self.attempt(lambda: s3.delete_objects(self.fs, paths))
         else:
             for path in paths:
                 with suppress(FileNotFoundError):
@@ -220,35 +288,11 @@ class Location:
             with suppress(OSError):
                 Path(self.url).rmdir()
 
-    def hand_over(self, target: "Location") -> None:
+    def hand_over(self, target: Location) -> None:
         """Put this file at `target` in one step: renamed on a disk, else copied by the server."""
         if self.is_local:
-            _in_folder(Path(target.url), lambda: Path(self.url).replace(target.url))
+            in_folder(Path(target.url), lambda: Path(self.url).replace(target.url))
+        elif self.is_s3:
+            self.attempt(lambda: s3.copy_object(self.fs, self.path, target.path))
         else:
             self.attempt(lambda: self.fs.cp_file(self.path, target.path))
-
-
-def _in_folder(file: Path, write: Callable[[], object]) -> None:
-    try:
-        write()
-    except FileNotFoundError:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        write()
-
-
-def _walk(
-    folder: str, prefix: str = "", inside: tuple[str, ...] = ()
-) -> Iterator[tuple[str, os.DirEntry[str]]]:
-    """The files below a folder. Links are followed, unless they lead in a circle."""
-    real = os.path.realpath(folder)
-    if real in inside:
-        return
-    try:
-        entries = list(os.scandir(folder))
-    except _ABSENT:
-        return
-    for entry in entries:
-        if entry.is_dir():
-            yield from _walk(entry.path, f"{prefix}{entry.name}/", (*inside, real))
-        else:
-            yield prefix + entry.name, entry

@@ -21,7 +21,7 @@ CACHE = "cache"
 EDITION = "edition"
 
 
-def group(attrs: Mapping[Any, Any], nodes: Mapping[str, Document] | None = None) -> Document:
+def group(attrs: Document, nodes: Mapping[str, Document] | None = None) -> Document:
     """A group's document. With `nodes`, it lists all below it, so one request opens the store."""
     document = {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
     if nodes is not None:
@@ -39,7 +39,7 @@ def layouts_of(nodes: Mapping[str, Document]) -> dict[str, ArrayLayout]:
     return {name: layout for name, layout in layouts.items() if layout}
 
 
-def edition_of(root: Document) -> dict[str, Any]:
+def edition_of(root: Document) -> Document:
     """The `id` and `sparse` arrays of a store written by this package; else empty."""
     return nodes_of(root).get(EDITION, {}).get("attributes", {})
 
@@ -62,7 +62,7 @@ def describe(dataset: xr.Dataset, prefix: str = "") -> dict[str, Document]:
     return nodes
 
 
-def group_attrs(dataset: xr.Dataset) -> dict[str, Any]:
+def group_attrs(dataset: xr.Dataset) -> Document:
     """A dataset's attributes, naming, as xarray does, the coordinates that no variable has."""
     unattached = [
         str(name)
@@ -77,7 +77,7 @@ def to_bytes(document: Document) -> bytes:
     return json.dumps(document, default=_plain).encode()
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> str | float | list[float] | Document:
     if isinstance(value, np.datetime64 | date | os.PathLike):
         return str(value)
     if isinstance(value, np.generic | np.ndarray):
@@ -89,7 +89,10 @@ def _plain(value: Any) -> Any:
 
 def read_document(file: Location) -> Document | None:
     """A JSON document of a store; None if it is not there."""
-    content = file.read_if_present()
+    return parse_document(file.read_if_present(), file)
+
+
+def parse_document(content: bytes | None, file: Location) -> Document | None:
     if content is None:
         return None
     try:

@@ -1,16 +1,19 @@
 """Opening a store, and refusing one that is incomplete, too new or of the other kind."""
 
+import math
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
 
 import dask
+import dask.array as da
 import xarray as xr
 
 from angular_dask.errors import InputError
+from angular_dask.store.edition import Edition
 from angular_dask.store.location import Location
-from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, read_document
+from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, parse_document, read_document
 from angular_dask.store.publishing import Publication, pending_plan
+from angular_dask.store.s3 import StorageOptions
 from angular_dask.store.schema import check_forecasts, check_results, check_version
 
 Place = str | os.PathLike[str] | Location
@@ -18,34 +21,50 @@ Place = str | os.PathLike[str] | Location
 WRITTEN_BY = {"forecasts": "ingest", "results": "backtest"}
 
 
-def open_forecasts(path: Place, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
+def open_forecasts(path: Place, *, storage_options: StorageOptions | None = None) -> xr.Dataset:
     """Open a forecast store as a Dask-backed dataset.
 
     Args:
         path: A folder, or an fsspec URL such as `s3://bucket/forecasts.zarr`.
         storage_options: Settings for the URL's file system, such as `{"anon": True}`.
 
+    Returns:
+        The forecasts. Only their labels are read until values are asked for.
+
     Raises:
         InputError: There is no complete forecast store there, or its format is too new.
+
+    Example:
+        >>> forecasts = ad.open_forecasts("angular-dask-demo/forecasts.zarr")
+        >>> forecasts["forecast"].dims
+        ('series', 'origin', 'horizon', 'forecaster', 'quantile')
     """
     return check_forecasts(open_store(Location.of(path, storage_options), "forecasts"))
 
 
-def open_results(path: Place, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
+def open_results(path: Place, *, storage_options: StorageOptions | None = None) -> xr.Dataset:
     """Open a results store as a Dask-backed dataset.
 
     Args:
         path: A folder, or an fsspec URL such as `s3://bucket/results.zarr`.
         storage_options: Settings for the URL's file system, such as `{"anon": True}`.
 
+    Returns:
+        The results. Only their labels are read until values are asked for.
+
     Raises:
         InputError: There is no complete results store there, or its format is too new.
+
+    Example:
+        >>> results = ad.open_results("angular-dask-demo/results.zarr")
+        >>> results["score"].dims
+        ('window', 'combiner', 'series', 'origin', 'horizon')
     """
     return check_results(open_store(Location.of(path, storage_options), "results"))
 
 
 def as_forecasts(
-    source: xr.Dataset | Place, storage_options: Mapping[str, Any] | None = None
+    source: xr.Dataset | Place, storage_options: StorageOptions | None = None
 ) -> xr.Dataset:
     """Checked forecasts, from a dataset or a store."""
     if isinstance(source, xr.Dataset):
@@ -55,7 +74,7 @@ def as_forecasts(
 
 
 def as_results(
-    source: xr.Dataset | Place, storage_options: Mapping[str, Any] | None = None
+    source: xr.Dataset | Place, storage_options: StorageOptions | None = None
 ) -> xr.Dataset:
     """Checked results, from a dataset or a store."""
     if isinstance(source, xr.Dataset):
@@ -71,25 +90,32 @@ def open_group(
     *,
     group: str | None = None,
     chunks: dict[str, int] | None = None,
+    published_at: float = math.nan,
 ) -> xr.Dataset:
     """A group of the store that `root` describes, lazily indexed unless `chunks` is given."""
     # Imported here because zarr is slow to import, and writing a store does not need it.
     from angular_dask.store.snapshot import Snapshot
 
-    snapshot = Snapshot(location, root, plan)
-    dataset = xr.open_dataset(
-        snapshot,  # type: ignore[arg-type]
-        engine="zarr",
-        group=group,
-        chunks=chunks,
-        cache=False,
-        consolidated=bool(root and nodes_of(root)),
-        zarr_format=3 if root else 2,
-    )
+    snapshot = Snapshot(Edition.of(location, root, plan, published_at), root)
+    with snapshot.labels_fetched(nodes_of(root or {}), group):
+        dataset = xr.open_dataset(
+            snapshot,  # type: ignore[arg-type]
+            engine="zarr",
+            group=group,
+            chunks=chunks,
+            cache=False,
+            consolidated=bool(root and nodes_of(root)),
+            zarr_format=3 if root else 2,
+        )
+        return _tidied(dataset, snapshot.lazy_array)
+
+
+def _tidied(dataset: xr.Dataset, lazy_array: Callable[[str], da.Array | None]) -> xr.Dataset:
     # Chunk shapes left in the encoding would be wrong for a selection that is saved elsewhere.
     for name, variable in dataset.variables.items():
         variable.encoding = {}
-        if variable.chunks and (array := snapshot.lazy_array(str(name))) is not None:
+        array = lazy_array(str(name)) if variable.chunks else None
+        if array is not None and array.dtype == variable.dtype:
             variable.data = array
     labels = {
         name: label.variable.astype(object) if label.dtype.kind == "T" else label.variable
@@ -105,11 +131,12 @@ def open_group(
 
 def open_store(location: Location, kind: str) -> xr.Dataset:
     """The last complete store of this kind, even while its publication is unfinished."""
-    root = read_document(location / DOCUMENT)
+    content, published_at = (location / DOCUMENT).read_dated()
+    root = parse_document(content, location / DOCUMENT)
     plan = None
     if root is not None and "publishing" in root.get("attributes", {}):
         check_version(root["attributes"], str(location))
-        plan = pending_plan(location, root)
+        plan, published_at = pending_plan(location, root), math.nan
         # With no plan left, the writer finished just now.
         root = plan.root if plan else read_document(location / DOCUMENT)
     if root is None and not (location / ".zgroup").exists():
@@ -119,12 +146,12 @@ def open_store(location: Location, kind: str) -> xr.Dataset:
         _check_attrs(root.get("attributes", {}), str(location), kind)
         if root.get("node_type") != "group":
             raise InputError(f"{location} is one array of a store. Give the store's own folder.")
-    dataset = open_group(location, root, plan, chunks={})
+    dataset = open_group(location, root, plan, chunks={}, published_at=published_at)
     _check_attrs(dataset.attrs, str(location), kind)
     return dataset
 
 
-def _check_attrs(attrs: Mapping[Any, Any], where: str, kind: str) -> None:
+def _check_attrs(attrs: Document, where: str, kind: str) -> None:
     check_version(attrs, where)
     if attrs.get("kind", kind) != kind:
         raise InputError(
@@ -134,7 +161,7 @@ def _check_attrs(attrs: Mapping[Any, Any], where: str, kind: str) -> None:
     _check_complete(attrs, where, kind)
 
 
-def _check_complete(attrs: Mapping[Any, Any], where: str, kind: str) -> None:
+def _check_complete(attrs: Document, where: str, kind: str) -> None:
     if not attrs.get("complete", True):
         raise InputError(
             f"{where} is incomplete: the run that writes it was stopped or is still going. "

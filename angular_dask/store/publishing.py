@@ -5,11 +5,12 @@
    write decides it: before, readers get the old store; after, they follow the plan to the new.
 3. Chunks move into place, and files that the new store lacks are deleted.
 4. The root document is replaced by the new one, and the staging folder is deleted.
+
+Chunks that were written in place have no old store to replace, and need only the last two steps.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import (
@@ -21,21 +22,25 @@ from angular_dask.store.metadata import (
     read_document,
     to_bytes,
 )
+from angular_dask.store.overlap import overlapped
 
 STAGING = ".staging"
 _PLAN = "plan.json"
-_PARALLEL_COPIES = 16
 _COPIES_BETWEEN_CHECKS = 2000
 
 
 @dataclass(frozen=True)
 class Publication:
-    """A new store: its root document, and where its chunks lie. `stale` files are to go."""
+    """A new store: its root document, and where its chunks lie. `stale` files are to go.
+
+    `unchanged` names the arrays and groups whose own documents are already right.
+    """
 
     staging: str
     root: Document
     written: list[str]
     stale: list[str]
+    unchanged: list[str] = field(default_factory=list)
 
 
 def staging_folder(store: Location, name: str) -> Location:
@@ -62,7 +67,13 @@ def pending_plan(store: Location, root: Document) -> Publication | None:
     document = read_document(staging_folder(store, name) / _PLAN)
     if document is None:
         return None
-    plan = Publication(name, document["root"], document["written"], document["stale"])
+    plan = Publication(
+        name,
+        document["root"],
+        document["written"],
+        document["stale"],
+        document.get("unchanged", []),
+    )
     # A store can come from anyone, and its plan must not reach outside it.
     paths = [*plan.written, *plan.stale, *nodes_of(plan.root)]
     return None if any(".." in path.split("/") for path in paths) else plan
@@ -71,23 +82,23 @@ def pending_plan(store: Location, root: Document) -> Publication | None:
 def carry_out(store: Location, plan: Publication, confirm_claim: Callable[[], None]) -> None:
     """Steps 3 and 4."""
     staging = staging_folder(store, plan.staging)
-    nodes = nodes_of(plan.root)
-
-    def write_node(name: str) -> None:
-        (store / f"{name}/{DOCUMENT}").write_bytes(to_bytes(nodes[name]))
-
-    def move_chunk(key: str) -> None:
-        (staging / key).hand_over(store / key)
-
     # First, so that a reader of the old store learns of the change before it can meet it.
-    write_node(EDITION)
+    (store / f"{EDITION}/{DOCUMENT}").write_bytes(to_bytes(nodes_of(plan.root)[EDITION]))
     waiting = sorted(staging.file_names().intersection(plan.written))
-    with ThreadPoolExecutor(_PARALLEL_COPIES) as pool:
-        each = map if store.is_local else pool.map
-        for start in range(0, len(waiting), _COPIES_BETWEEN_CHECKS):
-            list(each(move_chunk, waiting[start : start + _COPIES_BETWEEN_CHECKS]))
+    for start in range(0, len(waiting), _COPIES_BETWEEN_CHECKS):
+        if start:
             confirm_claim()
-        list(each(write_node, nodes.keys() - {EDITION}))
+        batch = waiting[start : start + _COPIES_BETWEEN_CHECKS]
+        overlapped(lambda key: (staging / key).hand_over(store / key), batch, not store.is_local)
+    complete(store, replace(plan, unchanged=[*plan.unchanged, EDITION]), confirm_claim)
+
+
+def complete(store: Location, plan: Publication, confirm_claim: Callable[[], None]) -> None:
+    """What is left to do once the chunks are in place."""
+    nodes = nodes_of(plan.root)
+    changed = nodes.keys() - set(plan.unchanged)
+    store.write_many({f"{name}/{DOCUMENT}": to_bytes(nodes[name]) for name in changed})
+    confirm_claim()
     store.remove_files(plan.stale)
     for folder in sorted(_folders(plan.stale), reverse=True):
         (store / folder).remove_if_empty()

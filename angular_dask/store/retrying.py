@@ -7,10 +7,13 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from angular_dask.store.s3_errors import answer_in
+
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 PATIENCE_SECONDS = 60.0
+_CHECK_THE_NETWORK = "Check the network and the endpoint"
 _LASTING = (
     FileNotFoundError,
     FileExistsError,
@@ -31,10 +34,12 @@ _NETWORK_ERRORS = {
 
 def may_pass(error: BaseException) -> bool:
     """Whether the same request could succeed a moment later."""
+    if answer := answer_in(error):
+        return answer.may_pass
     if isinstance(error, OSError):
         return not isinstance(error, _LASTING) and error.errno != errno.EINVAL
     if isinstance(status := getattr(error, "status", None), int):
-        return status >= 500 or status == 429
+        return status == 429 or (status >= 500 and status not in (501, 505))
     return any(kind.__name__ in _NETWORK_ERRORS for kind in type(error).__mro__)
 
 
@@ -49,11 +54,13 @@ def retry(request: Callable[[], Result], where: str) -> Result:
             if not may_pass(error):
                 raise
             # Only the error's type is shown: its text can quote a URL with a password.
-            kind = type(error).__name__
+            answer = answer_in(error)
+            kind = f"S3 answered {answer.code}" if answer else type(error).__name__
+            cure = "The service is busy or down. Wait" if answer else _CHECK_THE_NETWORK
             if time.monotonic() > deadline:
                 raise OSError(
                     f"{where} kept failing for {PATIENCE_SECONDS:.0f} seconds ({kind}). "
-                    "Check the network and the endpoint, then run the same command again."
+                    f"{cure}, then run the same command again."
                 ) from None
             logger.info("%s failed (%s); trying again.", where, kind)
         time.sleep(pause * random.uniform(0.5, 1.5))

@@ -1,30 +1,40 @@
-"""What is particular to S3: its settings, gathered so that workers get them, and its errors."""
+"""S3's settings, gathered so that workers get them, and its requests, one for each action.
 
+s3fs's own methods ask for an object's size before reading or copying it, which doubles the wait.
+"""
+
+from __future__ import annotations
+
+import math
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from angular_dask.errors import InputError
+from angular_dask.store.credentials import Keys, environment_keys, names_its_signer
+from angular_dask.store.overlap import REQUESTS_IN_FLIGHT, overlapped
+from angular_dask.store.s3_errors import ANONYMOUS, RefusedDeletion
 
-ANONYMOUS = "anonymous"
+if TYPE_CHECKING:
+    from s3fs import S3FileSystem
+
+# Each file system has options of its own, which pass through unread.
+StorageOptions = Mapping[str, Any]
+
 _DELETIONS_PER_REQUEST = 1000
-_WAYS_TO_SIGN = ("anon", "key", "username", "profile", "session")
-_KEY_VARIABLES = {
-    "key": "AWS_ACCESS_KEY_ID",
-    "secret": "AWS_SECRET_ACCESS_KEY",
-    "token": "AWS_SESSION_TOKEN",
-}
 
 
-def s3_settings(url: str, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The URL without `anonymous@`, and s3fs's options: those given, then the environment's."""
+def s3_settings(url: str, given: StorageOptions) -> tuple[str, StorageOptions, Keys | None]:
+    """The URL without `anonymous@`, s3fs's options, and temporary keys to lend to workers."""
     from fsspec.config import conf
 
     options = {"use_listings_cache": False, **conf.get("s3", {}), **given}
     if isinstance(options.get("anon"), str):
         options["anon"] = options["anon"].lower() in ("1", "true", "yes")
+    connections = {"max_pool_connections": 2 * REQUESTS_IN_FLIGHT}
+    options["config_kwargs"] = connections | dict(options.get("config_kwargs") or {})
 
-    rest = url.partition("://")[2]
+    rest = url.partition("://")[2].rstrip("/")
     user, at, after = rest.partition("@")
     if at and ":" in user.partition("/")[0] and not user.startswith("arn:"):
         raise InputError(
@@ -32,7 +42,7 @@ def s3_settings(url: str, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]
         )
     if at and user == ANONYMOUS:
         rest, options["anon"] = after, True
-    if not rest.strip("/"):
+    if not rest:
         raise InputError("The URL s3:// names no bucket. Write s3://BUCKET/PATH.")
 
     client = dict(options.get("client_kwargs") or {})
@@ -41,41 +51,67 @@ def s3_settings(url: str, given: Mapping[str, Any]) -> tuple[str, dict[str, Any]
         options.setdefault("endpoint_url", endpoint)
     if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):
         options["client_kwargs"] = {"region_name": region, **client}
-    if "aws_access_key_id" not in client and not any(options.get(way) for way in _WAYS_TO_SIGN):
-        options |= {
-            option: os.environ[name]
-            for option, name in _KEY_VARIABLES.items()
-            if os.environ.get(name)
-        }
-    return f"s3://{rest}", options
+    keys = None if names_its_signer(options) or options.get("profile") else environment_keys()
+    if keys and not keys.token:
+        return f"s3://{rest}", options | {"key": keys.key, "secret": keys.secret}, None
+    return f"s3://{rest}", options, keys
 
 
-def delete_objects(fs: Any, paths: list[str]) -> None:
-    """Delete exactly these objects of one bucket. `fs.rm` would read them as patterns."""
-    for start in range(0, len(paths), _DELETIONS_PER_REQUEST):
-        batch = [path.split("/", 1) for path in paths[start : start + _DELETIONS_PER_REQUEST]]
-        objects = {"Objects": [{"Key": key} for _, key in batch], "Quiet": True}
+def get_object(fs: S3FileSystem, path: str, **extra: str) -> tuple[bytes, float]:
+    """An object's bytes, and when it was written by the server's clock."""
+    from fsspec.asyn import sync
+
+    bucket, key, version = fs.split_path(path)
+    if not key:
+        raise IsADirectoryError(path)
+    extra |= fs.req_kw | ({"VersionId": version} if version else {})
+
+    async def get() -> tuple[bytes, float]:
+        answer = await fs._call_s3("get_object", Bucket=bucket, Key=key, **extra)
         try:
-            answer = fs.call_s3("delete_objects", Bucket=batch[0][0], Delete=objects)
+            written = answer.get("LastModified")
+            return await answer["Body"].read(), written.timestamp() if written else math.nan
+        finally:
+            answer["Body"].close()
+
+    return sync(fs.loop, get)
+
+
+def copy_object(fs: S3FileSystem, source: str, target: str) -> None:
+    (bucket, key, _), (to_bucket, to_key, _) = fs.split_path(source), fs.split_path(target)
+    original = {"Bucket": bucket, "Key": key}
+    fs.call_s3("copy_object", Bucket=to_bucket, Key=to_key, CopySource=original, **fs.req_kw)
+
+
+def list_objects(fs: S3FileSystem, path: str) -> Iterator[tuple[str, int, str]]:
+    """The relative path, size and ETag of each object below a folder."""
+    bucket, key, _ = fs.split_path(path)
+    prefix = f"{key.rstrip('/')}/" if key else ""
+    page: dict[str, str] = {}
+    while True:
+        answer = fs.call_s3("list_objects_v2", Bucket=bucket, Prefix=prefix, **page, **fs.req_kw)
+        for entry in answer.get("Contents", ()):
+            if not entry["Key"].endswith("/"):
+                stamp = entry.get("ETag") or entry.get("LastModified", "")
+                yield entry["Key"].removeprefix(prefix), entry["Size"], str(stamp)
+        if not answer.get("IsTruncated"):
+            return
+        page = {"ContinuationToken": answer["NextContinuationToken"]}
+
+
+def delete_objects(fs: S3FileSystem, paths: list[str]) -> None:
+    """Delete exactly these objects of one bucket. `fs.rm` would read them as patterns."""
+
+    def delete(start: int) -> None:
+        batch = [fs.split_path(path) for path in paths[start : start + _DELETIONS_PER_REQUEST]]
+        objects = {"Objects": [{"Key": key} for _, key, _ in batch], "Quiet": True}
+        try:
+            answer = fs.call_s3("delete_objects", Bucket=batch[0][0], Delete=objects, **fs.req_kw)
         except FileNotFoundError:
             return
         # The request succeeds even when some deletions fail.
-        if codes := {error["Code"] for error in answer.get("Errors", ())} - {"NoSuchKey"}:
-            raise (PermissionError if "AccessDenied" in codes else OSError)(min(codes))
+        for error in answer.get("Errors", ()):
+            if error["Code"] != "NoSuchKey":
+                raise RefusedDeletion(error["Code"], error.get("Message", ""))
 
-
-def explain_refusal(error: BaseException, where: str) -> InputError | None:
-    """The error to show when S3 will not serve this user, whatever the number of attempts."""
-    kind = type(error).__name__
-    if kind in ("NoCredentialsError", "PartialCredentialsError"):
-        cause = "no AWS credentials were found"
-    elif isinstance(error, PermissionError):
-        cause = "access was denied"
-    elif kind in ("ProfileNotFound", "ParamValidationError", "InvalidRegionError"):
-        return InputError(f"Cannot use {where}: {error}")
-    else:
-        return None
-    return InputError(
-        f"Cannot use {where}: {cause}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or "
-        f"AWS_PROFILE; for a public bucket write s3://{ANONYMOUS}@BUCKET/PATH."
-    )
+    overlapped(delete, range(0, len(paths), _DELETIONS_PER_REQUEST))

@@ -1,59 +1,38 @@
 """One edition of a store, as zarr reads it: whole, or an error, and never a mixture."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
-from functools import partial
-from typing import Any
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import contextmanager
 
 import dask.array as da
 import numpy as np
-from dask.base import tokenize
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from angular_dask.errors import InputError
 from angular_dask.store.arrays import chunk_key, is_intact
-from angular_dask.store.location import Location
-from angular_dask.store.metadata import (
-    DOCUMENT,
-    EDITION,
-    Document,
-    edition_of,
-    layouts_of,
-    nodes_of,
-    read_document,
-    to_bytes,
-)
-from angular_dask.store.publishing import Publication, staging_folder
+from angular_dask.store.edition import Edition
+from angular_dask.store.metadata import DOCUMENT, Document, layouts_of, nodes_of, to_bytes
+from angular_dask.store.stored import StoredArray
+
+_KEPT_CHUNK_BYTES = 2**16
 
 
 class Snapshot(Store):
-    """A read-only view of the store that `root` describes, following `plan` if one is pending."""
+    """A read-only view of the store that `root` describes."""
 
     supports_writes = False
     supports_deletes = False
     supports_listing = True
 
-    def __init__(
-        self, location: Location, root: Document | None, plan: Publication | None = None
-    ) -> None:
+    def __init__(self, edition: Edition, root: Document | None) -> None:
         super().__init__(read_only=True)
-        self._location = location
+        self._edition, self._location = edition, edition.location
         self._documents = {DOCUMENT: to_bytes(root)} if root else {}
-        edition = edition_of(root or {})
-        self._editions = {edition["id"]} if "id" in edition else set()
-        # Other programs leave out chunks that hold only the fill value; this package does not.
-        self._whole: set[str] = set()
+        self._fetched: dict[str, bytes] = {}
         self._layouts = layouts_of(nodes_of(root or {}))
-        if self._editions:
-            self._whole = self._layouts.keys() - set(edition["sparse"])
-        self._staging = staging_folder(location, plan.staging) if plan else location
-        self._staged = frozenset(plan.written if plan else ())
-        if root and plan:
-            self._editions.add(self._current_edition())
-            for name, node in nodes_of(root).items():
-                if node["node_type"] == "group":
-                    self._documents[f"{name}/{DOCUMENT}"] = to_bytes(node)
+        for name, node in nodes_of(root or {}).items():
+            if edition.ids and node["node_type"] == "group":
+                self._documents[f"{name}/{DOCUMENT}"] = to_bytes(node)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Snapshot) and self.__dask_tokenize__() == other.__dask_tokenize__()
@@ -61,29 +40,44 @@ class Snapshot(Store):
     def __repr__(self) -> str:
         return f"Snapshot({str(self._location)!r})"
 
-    def __dask_tokenize__(self) -> tuple[Any, ...]:
-        return str(self._location), self._documents.get(DOCUMENT)
+    def __dask_tokenize__(self) -> tuple[str, bytes | None]:
+        return self._edition.token, self._documents.get(DOCUMENT)
 
-    def _current_edition(self) -> str | None:
-        document = read_document(self._location / f"{EDITION}/{DOCUMENT}")
-        return document and document["attributes"].get("id")  # type: ignore[return-value]
+    @contextmanager
+    def labels_fetched(self, nodes: dict[str, Document], group: str | None) -> Iterator[None]:
+        """Fetch together the coordinates and dates that xarray would ask for one by one."""
+        labels = set()
+        for node in nodes.values():
+            labels.update(node.get("dimension_names") or ())
+            labels.update(str(node.get("attributes", {}).get("coordinates", "")).split())
+        keys = set()
+        for name, layout in self._layouts.items():
+            folder, _, label = name.rpartition("/")
+            if folder != (group or "") or 0 in layout.shape:
+                continue
+            if label in labels:
+                keys |= {chunk_key(name, index) for index in layout.indices()}
+            elif np.dtype(layout.dtype).kind in "Mm":
+                ends = [0] * len(layout.grid), [count - 1 for count in layout.grid]
+                keys |= {chunk_key(name, index) for index in ends}
+        if self._edition.ids and not self._location.is_local:
+            found = zip(keys, self._edition.fetch(list(keys)), strict=True)
+            self._fetched = {key: chunk for key, chunk in found if chunk and is_intact(chunk)}
+        yield
+        # These travel with the graph.
+        self._fetched = {k: c for k, c in self._fetched.items() if len(c) <= _KEPT_CHUNK_BYTES}
 
     def _read(self, key: str) -> bytes | None:
-        if key in self._documents:
-            return self._documents[key]
-        content = (self._staging / key).read_if_present() if key in self._staged else None
-        if content is None:
-            content = (self._location / key).read_if_present()
-        name, _, file = key.rpartition("/")
-        if not (self._editions and file.startswith("c")):
+        if content := self._documents.get(key) or self._fetched.get(key):
             return content
-        if self._current_edition() not in self._editions:
-            raise InputError(
-                f"{self._location} was replaced or deleted after it was opened. "
-                "Open it again, or run the same command again."
-            )
-        if name in self._whole and not (content and is_intact(content)):
-            raise self._damaged(key, "missing" if content is None else "corrupt")
+        name, _, file = key.rpartition("/")
+        if not file.startswith("c"):
+            # Zarr looks for the documents of its older format too.
+            absent = self._edition.ids and file.startswith(".z")
+            return None if absent else (self._location / key).read_if_present()
+        (content,) = self._edition.fetch([key])
+        if name in self._edition.whole and not (content and is_intact(content)):
+            raise self._edition.damaged(key, content)
         return content
 
     def lazy_array(self, name: str) -> da.Array | None:
@@ -92,27 +86,10 @@ class Snapshot(Store):
         Its tasks decode chunks in their own thread, which is quicker than zarr's event loop.
         """
         layout = self._layouts.get(name)
-        if name not in self._whole or not layout or np.dtype(layout.dtype).kind not in "bf":
+        if not layout or name not in self._edition.whole:
             return None
-        return da.map_blocks(
-            partial(self._chunk, name),
-            name=f"open-{name}-{tokenize(self)}",
-            chunks=da.core.normalize_chunks(layout.chunks, layout.shape),
-            meta=np.empty((0,) * len(layout.shape), layout.dtype),
-        )
-
-    def _chunk(self, name: str, block_id: tuple[int, ...] = ()) -> np.ndarray:
-        key = chunk_key(name, block_id)
-        values = self._layouts[name].decode(block_id, self._read(key) or b"")
-        if values is None:
-            raise self._damaged(key, "corrupt")
-        return values
-
-    def _damaged(self, key: str, fault: str) -> InputError:
-        return InputError(
-            f"{self._location} is damaged: the chunk {key} is {fault}. Copy the store again, or "
-            "make it again with --overwrite."
-        )
+        plain = np.dtype(layout.dtype).kind in "bfiu"
+        return StoredArray(self._edition, name, layout).lazy() if plain else None
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None

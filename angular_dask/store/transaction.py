@@ -1,14 +1,16 @@
 """Writing a store so that readers get the old one or the new one, whatever happens."""
 
 import hashlib
+import json
 import logging
 import math
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -18,17 +20,16 @@ from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import chunk_key
 from angular_dask.store.blocks import in_blocks, writing_tasks
-from angular_dask.store.chunks import ChunkReader, ChunkWriter
-from angular_dask.store.claim import WRITERS, Claim
+from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
+from angular_dask.store.claim import Claim
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import CACHE, DOCUMENT, EDITION, Document
 from angular_dask.store.opening import Place, open_group
-from angular_dask.store.publishing import STAGING
-from angular_dask.store.schema import FORMAT_VERSION, check_version
+from angular_dask.store.overlap import both, overlapped
+from angular_dask.store.schema import FORMAT_VERSION
+from angular_dask.store.staging import Staging, published_files, writable_root
 
 logger = logging.getLogger(__name__)
-
-Chunk = tuple[str, Sequence[int]]
 
 
 class Transaction:
@@ -53,20 +54,24 @@ class Transaction:
         self._reuses = update
         self._resumable = identity is not None
         self._name = _digest(identity.encode()) if identity is not None else uuid.uuid4().hex
-        self._staging = publishing.staging_folder(self.location, self._name)
+        self._staging = Staging(self.location, self._name)
+        # For files that let a stopped run with this identity resume. It goes on publication.
+        self.checkpoints = self._staging.checkpoints
         # For files that tasks pass to one another. It goes when the transaction ends.
         self.scratch = publishing.staging_folder(self.location, uuid.uuid4().hex)
         self._stamp = {"format_version": FORMAT_VERSION, "kind": kind}
         self._claim = Claim(self.location)
         self._old_root: Document | None = None
-        self._attrs: dict[str, Any] = {}
+        self._old_files: set[str] = set()
+        self._attrs: Document = {}
         self._nodes: dict[str, Document] = {}
-        self._written_whole: list[Chunk] = []
+        self._written_whole: dict[str, Chunk] = {}
+        self._kept_whole: dict[str, Chunk] = {}
         self._published = False
 
     def __enter__(self) -> Self:
-        self._existed = self.location.exists()
-        self._inspect()
+        self._existed = not self.location.is_local or self.location.exists()
+        writable_root(self.location, self._kind)
         try:
             self._claim.take()
             self._prepare()
@@ -84,6 +89,20 @@ class Transaction:
                     self._abandon()
             finally:
                 self._release()
+
+    @property
+    def is_resuming(self) -> bool:
+        """Whether a stopped run with this identity left chunks or checkpoints."""
+        return bool(self._staging.inherited)
+
+    def was_staged(self, name: str, chunk_index: Sequence[int]) -> bool:
+        """Whether that run left this chunk's file."""
+        return chunk_key(name, chunk_index) in self._staging.inherited
+
+    @property
+    def previous_attrs(self) -> Document:
+        """In an update, the last complete store's attributes; else empty."""
+        return self._old_root["attributes"] if self._old_root and self.previous_chunks else {}
 
     @cached_property
     def previous(self) -> xr.Dataset | None:
@@ -108,11 +127,6 @@ class Transaction:
         """Whether the previous store still has this chunk's file."""
         return self.previous_chunks is not None and chunk_key(name, chunk_index) in self._old_files
 
-    @cached_property
-    def _old_files(self) -> set[str]:
-        own = (f"{STAGING}/", f"{WRITERS}/")
-        return {name for name in self.location.file_names() if not name.startswith(own)}
-
     def stage(self, template: xr.Dataset, cache: xr.Dataset | None = None) -> ChunkWriter:
         """Lay out the new store, and write its NumPy-backed variables.
 
@@ -123,65 +137,74 @@ class Transaction:
         self._nodes = {} if cache is None else {CACHE: metadata.group(metadata.group_attrs(cache))}
         for prefix, dataset in groups.items():
             self._nodes |= metadata.describe(dataset, prefix)
-        writer = ChunkWriter(self._staging, metadata.layouts_of(self._nodes), self._claim.permit)
-        self._written_whole = []
-        for prefix, dataset in groups.items():
-            for label, variable in dataset.variables.items():
-                if variable.chunks is None and not variable.encoding.get("written_by_tasks"):
-                    self._write_whole(writer, f"{prefix}{label}", variable.values)
+        layouts, staging = metadata.layouts_of(self._nodes), self._staging
+        writer = ChunkWriter(staging.chunks, layouts, self._claim.permit, staging.in_place)
+        whole = {
+            f"{prefix}{label}": variable.values
+            for prefix, dataset in groups.items()
+            for label, variable in dataset.variables.items()
+            if variable.chunks is None and not variable.encoding.get("written_by_tasks")
+        }
+        self._write_whole(writer, whole)
         return writer
 
     def commit(
         self,
         written: Iterable[Chunk] = (),
         kept: Iterable[Chunk] = (),
-        attrs: Mapping[str, Any] | None = None,
+        attrs: Document | None = None,
     ) -> None:
         """Publish the staged layout with the `written` chunks and the `kept` ones of before."""
-        self._claim.confirm()
-        new = {chunk_key(*chunk): chunk for chunk in (*written, *self._written_whole)}
-        old = {key: chunk for chunk in kept if (key := chunk_key(*chunk)) not in new}
-        self._check_chunks(new, old)
+        _, staged = both(self._claim.confirm, self._staging.file_names)
+        new = {chunk_key(*chunk): chunk for chunk in written} | self._written_whole
+        old = {chunk_key(*chunk): chunk for chunk in kept} | self._kept_whole
+        old = {key: chunk for key, chunk in old.items() if key not in new}
+        self._check_chunks(new, old, staged)
         root = self._new_root(new | old, attrs or {})
-        nodes = metadata.nodes_of(root)
-        wanted = {DOCUMENT, *new, *old, *(f"{name}/{DOCUMENT}" for name in nodes)}
-        # Only what lies in the store's own arrays and groups: a user's notes or report stay.
-        ours = {*nodes, *metadata.nodes_of(self._old_root or {})}
-        ours |= {name.rpartition("/")[0] for name in self._old_files if name.endswith(DOCUMENT)}
-        stale = [n for n in self._old_files - wanted if "/" in n and n.partition("/")[0] in ours]
-        plan = publishing.Publication(self._name, root, sorted(new), sorted(stale))
-        self._claim.confirm()
-        publishing.decide(self.location, plan)
-        publishing.carry_out(self.location, plan, self._claim.confirm)
+        plan = self._plan(root, new, old, staged)
+        if not (new or plan.stale) and self._is_as_before(plan):
+            self._staging.clear()
+        elif self._staging.in_place:
+            publishing.complete(self.location, plan, self._claim.confirm)
+        else:
+            self._claim.confirm()
+            publishing.decide(self.location, plan)
+            publishing.carry_out(self.location, plan, self._claim.confirm)
         self._published = True
 
-    def _inspect(self) -> Document | None:
-        """The root document, if this is a place that may be written."""
-        root = metadata.read_document(self.location / DOCUMENT)
-        if root is None:
-            names = self.location.file_names()
-            others = [n for n in names if not n.startswith(WRITERS) and not n.endswith(".partial")]
-            if others or (self._existed and self.location.exists() and not self.location.is_dir()):
-                # Another writer may have begun the store in the meantime.
-                root = metadata.read_document(self.location / DOCUMENT) or {}
-        if root is None:
-            return None
-        attrs = root.get("attributes", {})
-        check_version(attrs, str(self.location))
-        if attrs.get("kind") != self._kind:
-            found = f"holds {attrs['kind']}" if "kind" in attrs else "exists"
-            raise InputError(
-                f"{self.location} {found} and is not a store of {self._kind}, so it will not be "
-                "replaced. Choose another path, or delete it yourself."
-            )
-        return root
+    def _plan(
+        self, root: Document, new: Iterable[str], old: Iterable[str], staged: set[str]
+    ) -> publishing.Publication:
+        nodes, before = metadata.nodes_of(root), metadata.nodes_of(self._old_root or {})
+        present = self._old_files | staged if self._staging.in_place else self._old_files
+        wanted = {DOCUMENT, *new, *old, *(f"{name}/{DOCUMENT}" for name in nodes)}
+        # Only what lies in the store's own arrays and groups: a user's notes or report stay.
+        ours = {*nodes, *before}
+        ours |= {name.rpartition("/")[0] for name in present if name.endswith(DOCUMENT)}
+        stale = [n for n in present - wanted if "/" in n and n.partition("/")[0] in ours]
+        unchanged = [
+            name
+            for name, node in nodes.items()
+            if self._reuses and f"{name}/{DOCUMENT}" in present and _same(node, before.get(name))
+        ]
+        return publishing.Publication(self._name, root, sorted(new), sorted(stale), unchanged)
+
+    def _is_as_before(self, plan: publishing.Publication) -> bool:
+        old, nodes = self._old_root or {}, metadata.nodes_of(plan.root)
+        return (
+            {*plan.unchanged, EDITION} == nodes.keys() == metadata.nodes_of(old).keys()
+            and metadata.edition_of(plan.root)["sparse"] == metadata.edition_of(old)["sparse"]
+            and _same(plan.root["attributes"], old["attributes"])
+        )
 
     def _prepare(self) -> None:
-        root = self._inspect()
+        root, names = both(
+            lambda: writable_root(self.location, self._kind), self.location.file_names
+        )
         if root and (plan := publishing.pending_plan(self.location, root)):
             logger.info("Finishing the interrupted publication of %s.", self.location)
             publishing.carry_out(self.location, plan, self._claim.confirm)
-            root = plan.root
+            root, names = plan.root, self.location.file_names()
             if plan.staging == self._name:
                 self._may_replace = self._reuses = True
         if root and root["attributes"].get("complete", True):
@@ -191,22 +214,30 @@ class Transaction:
                     "--overwrite to replace it (in Python, update=True or overwrite=True)."
                 )
             self._old_root = root
-        else:
-            unfinished = publishing.unfinished_root(metadata.group(self._stamp))
-            (self.location / DOCUMENT).write_bytes(metadata.to_bytes(unfinished))
-        runs = {name.partition("/")[0] for name in (self.location / STAGING).file_names()}
-        if runs and self._name not in runs:
-            logger.info("Discarding an earlier run's unfinished work, which this run cannot reuse.")
-        for run in runs - {self._name}:
-            publishing.staging_folder(self.location, run).remove_folder()
+        self._old_files = published_files(names) - self._staging.begin(root, names, self._stamp)
 
-    def _write_whole(self, writer: ChunkWriter, name: str, values: np.ndarray) -> None:
-        layout = writer.layouts[name]
-        for index in layout.indices():
-            writer.write(name, index, values[layout.region(index)])
-            self._written_whole.append((name, index))
+    def _write_whole(self, writer: ChunkWriter, arrays: Mapping[str, np.ndarray]) -> None:
+        """Stage each chunk of these arrays, unless the store being updated has the same."""
+        before = self.previous_chunks.layouts if self.previous_chunks else {}
 
-    def _check_chunks(self, new: Mapping[str, Chunk], old: Mapping[str, Chunk]) -> None:
+        def write(chunk: Chunk) -> None:
+            name, index = chunk
+            layout, key = writer.layouts[name], chunk_key(name, index)
+            content = layout.encode(index, arrays[name][layout.region(index)])
+            comparable = name in before and replace(before[name], shape=layout.shape) == layout
+            if comparable and (self.location / key).read_if_present() == content:
+                self._kept_whole[key] = chunk
+            else:
+                self._written_whole[key] = chunk
+                writer.write_encoded(key, content)
+
+        self._written_whole, self._kept_whole = {}, {}
+        chunks = [(name, index) for name in arrays for index in writer.layouts[name].indices()]
+        overlapped(write, chunks, not self.location.is_local)
+
+    def _check_chunks(
+        self, new: Mapping[str, Chunk], old: Mapping[str, Chunk], staged: set[str]
+    ) -> None:
         layouts = metadata.layouts_of(self._nodes)
         before = self.previous_chunks.layouts if self.previous_chunks else {}
         for name in {name for name, _ in old.values()}:
@@ -217,7 +248,7 @@ class Transaction:
             k for k, (name, at) in {**new, **old}.items() if not layouts[name].holds(at)
         ]:
             raise ValueError(f"The chunk {outside[0]} lies outside its array.")
-        if missing := new.keys() - self._staging.file_names():
+        if missing := new.keys() - staged:
             raise InputError(
                 f"The chunk {min(missing)} did not reach {self.location}. Workers and client must "
                 "see the same store: use a shared disk or an s3:// URL."
@@ -228,32 +259,45 @@ class Transaction:
                 "Make it again with --overwrite."
             )
 
-    def _new_root(self, chunks: Mapping[str, Chunk], attrs: Mapping[str, Any]) -> Document:
+    def _new_root(self, chunks: Mapping[str, Chunk], attrs: Document) -> Document:
         counts = Counter(name for name, _ in chunks.values())
         layouts = metadata.layouts_of(self._nodes)
         sparse = [name for name, array in layouts.items() if counts[name] < math.prod(array.grid)]
         attrs = {**self._attrs, **attrs, **self._stamp, "complete": True}
-        content = metadata.to_bytes(metadata.group(attrs, self._nodes))
-        edition = {"id": _digest(self._name.encode() + content), "sparse": sorted(sparse)}
+        edition = {"id": uuid.uuid4().hex, "sparse": sorted(sparse)}
         nodes = {**self._nodes, EDITION: metadata.group(edition)}
         return metadata.group(attrs, dict(sorted(nodes.items())))
 
     def _abandon(self) -> None:
-        root = metadata.read_document(self.location / DOCUMENT) or {}
-        if "publishing" in root.get("attributes", {}):
+        root, left = both(
+            lambda: metadata.read_document(self.location / DOCUMENT) or {}, self._staging.file_names
+        )
+        attrs = root.get("attributes", {})
+        if "publishing" in attrs or not self._staging.is_begun:
             return
-        self.scratch.remove_folder()
-        layout_only = {chunk_key(*chunk) for chunk in self._written_whole}
-        if self._resumable and self._staging.file_names() - layout_only:
+        # The last write of a publication can arrive although its answer does not.
+        if self._staging.in_place and attrs.get("complete"):
             return
-        (self.location / STAGING).remove_folder()
-        if not root.get("attributes", {}).get("complete") and self._old_files <= {DOCUMENT}:
+        if self._resumable and left - self._written_whole.keys():
+            self.scratch.remove_folder()
+            return
+        self._staging.discard(left)
+        if not attrs.get("complete") and self._old_files <= {DOCUMENT}:
             self.location.remove_files([DOCUMENT])
 
     def _release(self) -> None:
         self._claim.release()
         if not self._existed:
             self.location.remove_if_empty()
+
+
+def _same(document: Document, stored: Document | None) -> bool:
+    # As text, because NaN is not equal to itself.
+    texts = (
+        json.dumps(json.loads(metadata.to_bytes(d or {})), sort_keys=True)
+        for d in (document, stored)
+    )
+    return len(set(texts)) == 1
 
 
 def _digest(content: bytes) -> str:

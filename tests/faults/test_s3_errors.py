@@ -23,7 +23,7 @@ def test_passing_errors_of_every_kind_change_nothing(
     forecast_store, undisturbed, bucket, s3_endpoint, impatient
 ):
     upload(forecast_store, f"{bucket}/forecasts.zarr")
-    with flaky_proxy(s3_endpoint, period=23, outage=range(100, 104)) as proxy:
+    with flaky_proxy(s3_endpoint, period=7, outage=range(50, 54)) as proxy:
         options = {"endpoint_url": proxy.url, **impatient}
         lazy = ad.backtest(f"{bucket}/forecasts.zarr", storage_options=options)
         saved = ad.save(lazy, f"{bucket}/results.zarr", storage_options=options).load()

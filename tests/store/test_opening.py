@@ -8,7 +8,7 @@ import xarray as xr
 
 from angular_dask import InputError, open_forecasts, open_results
 from angular_dask.store.opening import as_forecasts, as_results
-from angular_dask.store.schema import block_shape, check_forecasts, levels_of
+from angular_dask.store.schema import FORMAT_VERSION, block_shape, check_forecasts, levels_of
 from angular_dask.store.transaction import Transaction, write_dataset
 from tests.store.datasets import small_forecasts
 
@@ -28,11 +28,11 @@ def test_a_store_opens_lazily_and_pickles(store):
 
 def test_a_newer_format_is_refused_by_readers_and_writers(path):
     root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = FORMAT_VERSION + 1
     (path / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match="format_version 2.*Upgrade"):
+    with pytest.raises(InputError, match=f"format_version {FORMAT_VERSION + 1}.*Upgrade"):
         open_forecasts(path)
-    with pytest.raises(InputError, match="format_version 2.*Upgrade"):
+    with pytest.raises(InputError, match=f"format_version {FORMAT_VERSION + 1}.*Upgrade"):
         write_dataset(small_forecasts(), path, kind="forecasts", overwrite=True)
 
 

@@ -10,6 +10,7 @@ from angular_dask import InputError, open_forecasts
 from angular_dask.store import publishing
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_store
+from angular_dask.store.schema import FORMAT_VERSION
 from angular_dask.store.transaction import Transaction, write_dataset
 from tests.store.datasets import small_forecasts
 
@@ -42,7 +43,7 @@ def test_bare_xarray_reads_every_type_without_a_warning(store):
         write_dataset(small_forecasts(), store, kind="forecasts")
         opened = bare(store).load()
     xr.testing.assert_equal(opened, small_forecasts())
-    stamp = {"format_version": 1, "kind": "forecasts", "complete": True}
+    stamp = {"format_version": FORMAT_VERSION, "kind": "forecasts", "complete": True}
     assert opened.attrs == small_forecasts().attrs | stamp
 
 
@@ -215,6 +216,6 @@ def test_a_plan_cannot_delete_files_outside_its_store(tmp_path):
     store = Location.of(tmp_path / "a")
     (tmp_path / "thesis.tex").write_text("thesis")
     root = {"attributes": {"format_version": 1, "kind": "results"}}
-    publishing.decide(store, publishing.Plan("abc", root, [], ["../thesis.tex"]))
+    publishing.decide(store, publishing.Publication("abc", root, [], ["../thesis.tex"]))
     write_line(store, [1.0, 2])
     assert (tmp_path / "thesis.tex").exists()
