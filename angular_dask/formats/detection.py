@@ -5,14 +5,17 @@ A format is a module with `matches(source) -> bool`, and one of:
 - `describe(source, options) -> Hub`, for files of forecast rows, which are read in parallel;
 - `build(source, options) -> xarray.Dataset`, for a small source that it reads whole. The dataset
   follows the forecast store's schema, with the attributes `source` and `account`.
+
+It may also have `targets(source, options)`, if it can list them without looking at rows.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from angular_dask.errors import InputError
+from angular_dask.formats.options import Options
 from angular_dask.store.location import FileInfo, Location
 
 # Tried in this order. A long table comes last, because any table might be one.
@@ -21,6 +24,9 @@ FORMATS = (
     "surveys.ecb_spf",
     "hubverse",
     "legacy",
+    "nixtla",
+    "efi",
+    "model_folders",
     "long_table",
 )
 
@@ -65,5 +71,25 @@ def detect(source: Source) -> ModuleType:
             return module
     raise InputError(
         f"Cannot tell what {source.location} holds. Give a hub's top folder (the one with "
-        "model-output, data-processed or data-forecasts in it), a long table, or a survey's files."
+        "hub-config in it, if it has one), a table or a folder of tables, or a survey's files."
+    )
+
+
+def list_targets(source: Source, options: Options) -> list[str]:
+    """The names that --target takes; none if the source has no targets."""
+    return sorted(target_outputs(source, options))
+
+
+def target_outputs(source: Source, options: Options) -> dict[str, tuple[str, ...]]:
+    """Each target's output types, by the hub's configuration or else the start of a few files."""
+    from angular_dask.formats.inference import previewed_targets
+
+    module = detect(source)
+    if not hasattr(module, "describe"):
+        return {}
+    listed = module.targets(source, options) if hasattr(module, "targets") else None
+    if listed is not None:
+        return dict(listed)
+    return previewed_targets(
+        source, module.describe(source, replace(options, target=None)), options
     )

@@ -2,194 +2,232 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import numpy as np
-
-from angular_dask.errors import InputError, unknown_name
-from angular_dask.formats import account
+from angular_dask.errors import InputError
+from angular_dask.formats import hub_targets, inference, rounds
+from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
-from angular_dask.formats.hub import Hub, Layout, first_header, submissions
-from angular_dask.formats.hub_tasks import TASKS, Task, minimum_of, read_document, read_tasks
+from angular_dask.formats.file_names import Submissions, model_folders, round_id_of, submissions
+from angular_dask.formats.hub import Description, Hub
+from angular_dask.formats.hub_columns import ORIGINS, PLAIN, cells_of, configured_layout
+from angular_dask.formats.hub_config import OUTPUT_COLUMNS, HubConfig
+from angular_dask.formats.hub_documents import TASKS, read_config
+from angular_dask.formats.hub_targets import Task, in_use
+from angular_dask.formats.legacy import legacy_folder
 from angular_dask.formats.options import OUTPUT_TYPES, Options
-from angular_dask.formats.time_steps import TIME_UNITS
+from angular_dask.formats.origins import with_origins_settled
+from angular_dask.formats.previews import Previews, first_header
+from angular_dask.formats.time_steps import TIME_UNITS, Step
 from angular_dask.store.location import Location
-from angular_dask.tables.dates import WEEK, date_in_name
+from angular_dask.tables.dates import WEEK
 from angular_dask.tables.files import TABLE_SUFFIX, is_table_file
-from angular_dask.tables.table import Table
-from angular_dask.tables.text import column_key
 
-_FOLDER = "model-output"
-_OUTPUT = ("output_type", "output_type_id", "value")
-_ORIGINS = ("reference_date", "origin_date", "forecast_date")
 _MODEL = ("model_id", "model")
 # The columns that name a series where no tasks.json lists them.
-_SERIES = ("location", "age_group", "scenario_id", "variant", "pathogen")
-
-
-@dataclass(frozen=True)
-class HubverseLayout(Layout):
-    """A submission's origin is the date in its name, give or take `leeway` seconds."""
-
-    leeway: int | None = WEEK - 1
-    has_targets: bool = False
-
-    def check(self, table: Table) -> None:
-        super().check(table)
-        self.column(table, "output_type")
-        if self.has_targets:
-            self.column(table, "target")
-
-    def misdated(self, table: Table, origins: np.ndarray) -> None:
-        named = date_in_name(table.name)
-        if named is not None and self.leeway is not None and not self.forecaster:
-            table.refuse(
-                np.abs(origins - named) > self.leeway,
-                self.column(table, "origin"),
-                "is not the date in the file's name. Correct the one that is wrong.",
-            )
-
-
-_DEFAULT = HubverseLayout(
-    _SERIES, _ORIGINS, quantile=("output_type_id",), output_type=("output_type",)
-)
+_SERIES = ("location", *inference.STRATA)
+_TYPE_NAMES = {"integer": "integer", "double": "double"}
 
 
 def matches(source: Source) -> bool:
     if source.is_file:
-        return "output_type_id" in first_header(source, source.files, _DEFAULT.wanted)
-    return TASKS in source.files or any(path.startswith(f"{_FOLDER}/") for path in source.files)
+        return "output_type_id" in first_header(source, source.files, {*PLAIN.wanted, *_SERIES})
+    if any(path.startswith("model-output/") for path in source.files):
+        return True
+    # Some legacy hubs drafted a configuration, and kept their own files.
+    return TASKS in source.files and legacy_folder(source) is None
+
+
+def targets(source: Source, options: Options) -> dict[str, tuple[str, ...]] | None:
+    config = read_config(source.folder, source.files)
+    if not config.rounds:
+        return None
+    round_ids = set(map(round_id_of, _submissions(source, config).files))
+    return hub_targets.outputs_by_target(in_use(hub_targets.every_task(config), round_ids))
 
 
 def describe(source: Source, options: Options) -> Hub:
-    admin = read_document(source, "hub-config/admin.json")
-    every_task = read_tasks(source)
-    folder = str(admin.get("model_output_dir") or _FOLDER).strip("./")
-    files, stray = submissions(source, folder, {task.round_id for task in every_task})
-    date_column = read_document(source, "hub-config/target-data.json").get("date_col")
+    config = read_config(source.folder, source.files)
+    return describe_files(source, options, _submissions(source, config), config)
+
+
+def describe_files(source: Source, options: Options, found: Submissions, config: HubConfig) -> Hub:
+    date_column = config.target_data and config.target_data.date_column
     hub = Hub(
         "hubverse",
-        _DEFAULT,
-        files,
+        PLAIN,
+        found.files,
         options.target,
         options.output_type or "quantile",
-        stray_files=stray,
+        stray_files=found.stray,
         find_truth=partial(_find_truth, source),
         weekly_rule=_weekly_rule,
-        truth_date=(column_key(str(date_column)),) if date_column else (),
-        description={"simulated": admin.get("simulated") is True},
+        truth_date=(date_column,) if date_column else (),
+        config=config,
+        description={"simulated": config.simulated},
     )
-    if every_task:
-        return _configured(hub, _tasks_of_target(every_task, options), options)
-    head = first_header(source, files, (*_DEFAULT.wanted, *_MODEL), options.encoding)
+    previews = Previews(source, found.files, options.encoding)
+    hub = (_configured if config.rounds else _unconfigured)(hub, options, previews)
+    listed = {round_id for one in config.rounds for round_id in one.ids}
+    return with_origins_settled(hub, options, previews, listed)
+
+
+def _submissions(source: Source, config: HubConfig) -> Submissions:
+    folder = config.model_output_dir
+    if not source.is_file and not any(path.startswith(f"{folder}/") for path in source.files):
+        others = model_folders(source)
+        folder = next(iter(others)) if len(others) == 1 else folder
+    ids = dict.fromkeys(round_id for one in config.rounds for round_id in one.ids)
+    allowed = (it for _, task in config.tasks() for it in task.task_ids.values())
+    return submissions(source, folder, ids, {text for it in allowed for text in it.texts})
+
+
+def _unconfigured(hub: Hub, options: Options, previews: Previews) -> Hub:
+    head = previews.header({*PLAIN.wanted, *ORIGINS, *_SERIES, *_MODEL})
+    is_collected = previews.source.is_file and head.find(*_MODEL)
     layout = replace(
-        _DEFAULT,
+        PLAIN,
         series=tuple(name for name in _SERIES if name in head) or _SERIES[:1],
-        forecaster=_MODEL if source.is_file and head.find(*_MODEL) else (),
+        forecaster=_MODEL if is_collected else (),
         has_targets="target" in head,
+        leeway=None if is_collected else WEEK - 1,
     ).mapped(options)
-    roles = {
-        role: options.columns.get(role, [head.find(*getattr(layout, role))])[0]
-        for role in ("origin", "target", "horizon", "target_date")
-    }
-    columns = [*filter(None, roles.values()), *layout.series, *_OUTPUT]
-    return replace(hub, layout=layout, description={**hub.description, "columns": columns})
+    others = {"origin": ("forecast_date", "nowcast_date")}
+    hub = inference.with_columns_found(replace(hub, layout=layout), options, previews, others)
+    inference.refuse_rivals(hub.layout, previews)
+    if not head.find(*layout.horizon) and head.find(*layout.target_date):
+        hub = inference.with_horizons_derived(hub, previews)
+    hub = inference.with_output_type_found(hub, options, previews)
+    head = previews.header(hub.layout.wanted)
+    roles = (getattr(hub.layout, it) for it in ("origin", "target", "horizon", "target_date"))
+    columns = [*filter(None, (head.find(*names) for names in roles)), *layout.series]
+    return replace(hub, description={**hub.description, "columns": [*columns, *OUTPUT_COLUMNS]})
 
 
-def _tasks_of_target(tasks: Sequence[Task], options: Options) -> list[Task]:
-    usable = [task for task in tasks if task.is_step_ahead and task.outputs]
-    offered = sorted({task.target or "" for task in usable})
-    if options.target is None:
-        if len(offered) != 1:
-            raise InputError(
-                f"The hub has several targets: {account.some(map(repr, offered), 30)}. "
-                "Choose one with --target."
-                if offered
-                else f"{TASKS}: has no target with horizons and quantile, sample or cdf output."
-            )
-        return usable
-    wanted = options.target.casefold()
-    if chosen := [task for task in usable if (task.target or wanted).casefold() == wanted]:
-        return chosen
-    if any((task.target or "").casefold() == wanted for task in tasks):
-        raise InputError(
-            f"The target {options.target!r} has no horizons, or no quantile, sample or cdf "
-            f"output, so it cannot be ingested. Choose from: {account.some(offered, 30)}."
-        )
-    raise unknown_name("target", options.target, offered)
+def _configured(hub: Hub, options: Options, previews: Previews) -> Hub:
+    """The hub with what tasks.json says of the target, in the rounds that have files."""
+    every = hub_targets.every_task(hub.config)
+    round_ids = set(map(round_id_of, hub.files))
+    period, used = hub_targets.in_period(round_ids, options), in_use(every, round_ids)
+    is_obvious = options.target is None and any(task.is_readable for task in used)
+    tasks = hub_targets.tasks_of_target(used if is_obvious else every, options.target)
+    tasks = in_use(tasks, round_ids)
+    layout, _ = configured_layout(tasks, hub.config, hub.files, options)
+    hub = replace(hub, layout=layout, target=tasks[-1].target.name or options.target)
+    hub = _with_output_type(hub, in_use(tasks, period), options, previews)
+
+    tasks = [task for task in tasks if hub.output_type in task.model_task.output_types]
+    layout, guesses = configured_layout(tasks, hub.config, hub.files, options)
+    hub = hub.guessing(*guesses, layout=layout)
+    if not layout.horizon:
+        hub = replace(hub, step=_step(in_use(tasks, period)))
+        hub = _with_unlisted_horizons(hub, previews)
+    others = (name for name in hub_targets.outputs_by_target(every) if name != hub.target)
+    return _with_rules(replace(hub, other_targets=tuple(others)), in_use(tasks, period), options)
 
 
-def _configured(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
-    """The hub with what tasks.json says of the target. Of several rounds, the last has most say."""
-    offered = [kind for kind in OUTPUT_TYPES if any(kind in task.outputs for task in tasks)]
-    output_type = options.output_type or offered[0]
-    if output_type not in offered:
-        raise InputError(
-            f"The hub takes no {output_type} output for this target. Give --output-type "
-            f"{' or '.join(offered)}."
-        )
-    tasks = [task for task in tasks if output_type in task.outputs]
-    last = tasks[-1]
-    layout = _layout(last, options)
-    levels = set.intersection(*(task.levels() for task in tasks))
-    horizons = [h for task in tasks for h in task.values.get(layout.horizon[0], ())]
-    lagged = last.due_before_origin or any(str(h).startswith(("0", "-")) for h in horizons)
-    # A CDF's values are probabilities, so their minimum says nothing of the target's.
-    minimum = None if output_type == "cdf" else minimum_of(last.outputs[output_type])
-    return replace(
+def _with_rules(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
+    """The hub with its bounds, calendar and levels. Of several rounds, the last has most say."""
+    layout = hub.layout
+    target, output = tasks[-1].target, tasks[-1].model_task.output_types[hub.output_type]
+    due, due_offset = rounds.deadlines(tasks, layout.origin)
+    # A CDF's values are probabilities, so their bounds say nothing of the target's.
+    is_bounded = hub.output_type != "cdf"
+    hub = replace(
         hub,
-        layout=layout,
-        target=last.target or options.target,
-        output_type=output_type,
-        levels=tuple(sorted(levels)) if len(levels) > 1 else None,
-        lower_bound=minimum,
-        step=TIME_UNITS.get(last.time_unit or ""),
-        lag_steps=int(lagged) if horizons or lagged else None,
-        listed_series={
-            column: {text for task in tasks for text in task.texts(column)}
-            for column in layout.series
-        },
-        description={**hub.description, **_description(last, layout)},
+        lower_bound=output.minimum if is_bounded else None,
+        upper_bound=output.maximum if is_bounded else None,
+        step=_step(tasks),
+        lag_steps=_lag_steps(tasks, layout.horizon),
+        due=due,
+        due_offset=due_offset,
+        listed_series={column: set(cells_of(tasks, column)) for column in layout.series},
+        target_keys=target.keys,
+        target_names=tuple(filter(None, (target.id, target.title, target.units))),
     )
+    hub = _with_levels(hub, tasks, options)
+    return replace(hub, description={**hub.description, **_description(hub, tasks)})
 
 
-def _layout(task: Task, options: Options) -> HubverseLayout:
-    def listed(names: Sequence[str | None]) -> tuple[str, ...]:
-        return tuple(name for name in names if name and task.values.get(name))[:1]
-
-    layout = replace(
-        _DEFAULT,
-        origin=listed([*_ORIGINS[:2], task.round_column, *_ORIGINS]) or _ORIGINS,
-        target=(task.target_column or "target",),
-        target_date=listed(_DEFAULT.target_date) or _DEFAULT.target_date,
-    ).mapped(options)
-    taken = {*layout.origin, *layout.horizon, *layout.target, *layout.target_date}
-    series = tuple(name for name, values in task.values.items() if values and name not in taken)
-    return replace(
-        layout,
-        series=options.columns.get("series", series),
-        has_targets=bool(task.values.get(layout.target[0])),
-        leeway=0 if task.round_column in layout.origin else None,
-    )
+def _with_output_type(hub: Hub, tasks: Sequence[Task], options: Options, previews: Previews) -> Hub:
+    taken = {kind for task in tasks for kind in task.model_task.output_types}
+    offered = [kind for kind in OUTPUT_TYPES if kind in taken]
+    if options.output_type and options.output_type not in offered:
+        raise InputError(
+            f"The hub takes no {options.output_type} output for this target, in the rounds that "
+            f"have files. Give --output-type {' or '.join(offered)}."
+        )
+    hub = replace(hub, output_type=options.output_type or offered[0])
+    return inference.with_output_type_found(hub, options, previews, offered)
 
 
-def _description(task: Task, layout: Layout) -> dict[str, Any]:
+def _with_unlisted_horizons(hub: Hub, previews: Previews) -> Hub:
+    hub = replace(hub, layout=replace(hub.layout, horizon=("horizon",)))
+    head = previews.header(hub.layout.wanted)
+    if "horizon" in head or not head.find(*hub.layout.target_date):
+        return hub
+    return inference.with_horizons_derived(hub, previews)
+
+
+def _step(tasks: Sequence[Task]) -> Step | None:
+    units = {task.target.time_unit: task.round.ids[:1] for task in tasks if task.target.time_unit}
+    if len(units) > 1:
+        told = " and ".join(f"{unit}s (as in {', '.join(ids)})" for unit, ids in units.items())
+        raise InputError(
+            f"The hub's rounds count this target's horizons in {told}. Choose the rounds of one "
+            "kind with --from or --to."
+        )
+    return TIME_UNITS.get(next(iter(units), None) or "")
+
+
+def _lag_steps(tasks: Sequence[Task], columns: Sequence[str]) -> int | None:
+    horizons = [text for column in columns for text in cells_of(tasks, column)]
+    due = tasks[-1].round.due
+    is_due_early = due is not None and isinstance(due.end, int) and due.end < 0
+    lagged = is_due_early or any(text.startswith(("0", "-")) for text in horizons)
+    return int(lagged) if horizons or lagged else None
+
+
+def _with_levels(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
+    """The levels that every round requires. A task for the extremes, 0 and 1, has no say."""
+    outputs = (task.model_task.output_types.get("quantile") for task in tasks)
+    required = ({level for level in it.levels if 0 < level < 1} for it in outputs if it)
+    sets = [levels for levels in required if len(levels) > 1]
+    shared = set.intersection(*sets) if sets else set()
+    if len(shared) < 2:
+        return hub
+    if any(levels != shared for levels in sets) and not options.levels:
+        guess = Guess(
+            what=f"The quantile levels are the {len(shared)} that every round requires",
+            why=f"rounds require up to {max(map(len, sets))}",
+            flag="--from, --to, or --levels with --mixed-levels",
+        )
+        hub = hub.guessing(guess)
+    return replace(hub, levels=tuple(sorted(shared)))
+
+
+def _description(hub: Hub, tasks: Sequence[Task]) -> Description:
     """What `export` needs in order to write a submission."""
-
-    def kind(values: Sequence[Any]) -> str:
-        if all(isinstance(value, int) for value in values):
-            return "integer"
-        return "double" if all(isinstance(value, int | float) for value in values) else "text"
-
-    value = task.outputs.get("quantile", {}).get("value") or {}
-    types = {name: kind(task.values[name]) for name in layout.series if name in task.values}
+    last, config, layout = tasks[-1], hub.config, hub.layout
+    task_ids = last.model_task.task_ids
+    quantile = last.model_task.output_types.get("quantile")
+    typed = [*(name for name in layout.series if name in task_ids), "output_type_id", "value"]
+    roles = {*layout.series, *layout.origin, *layout.horizon, *layout.target_date}
+    fixed = {name: it.texts for name, it in task_ids.items() if not it or name not in roles}
+    constants = {name: next(iter(cells), None) for name, cells in fixed.items() if len(cells) < 2}
     return {
-        "columns": [*task.values, *_OUTPUT],
-        "constants": {name: None for name, values in task.values.items() if not values},
-        "types": types | {"output_type_id": "text" if task.has_text_ids else "double"},
-        "value_type": "integer" if value.get("type") == "integer" else "double",
+        "columns": [*task_ids, *OUTPUT_COLUMNS],
+        "constants": {
+            name: cell
+            for name, cell in (constants | dict(last.target.keys)).items()
+            if name != last.round.column and (name,) != layout.target
+        },
+        "types": {name: _TYPE_NAMES.get(config.datatype(name), "text") for name in typed},
+        "value_type": "integer" if quantile and quantile.value_type == "integer" else "double",
+        "config": config.text,
+        "round_column": last.round.column,
+        "target_keys": dict(last.target.keys),
     }
 
 

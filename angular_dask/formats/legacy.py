@@ -1,119 +1,92 @@
 """Hubs in the format of the US and European COVID-19 Forecast Hubs."""
 
-import re
-from dataclasses import dataclass
-from functools import lru_cache, partial
-
-import numpy as np
+from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 from angular_dask.errors import InputError
-from angular_dask.formats import account
+from angular_dask.formats import account, inference, origins
+from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
-from angular_dask.formats.hub import Hub, Layout, first_header, submissions
+from angular_dask.formats.file_names import Submissions, submissions
+from angular_dask.formats.horizons import DAILY
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.legacy_targets import DAY_AHEAD, DailyLayout, WeeklyLayout, name_of
 from angular_dask.formats.options import Options
+from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.time_steps import WEEKLY
 from angular_dask.store.location import Location
 from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name
 from angular_dask.tables.files import is_table_file
-from angular_dask.tables.table import Labels, Table
+from angular_dask.tables.table import Table
 
 FOLDERS = ("data-processed", "data-forecasts")
 COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "quantile", "value")
 
 _MODEL = ("model", "model_id")
-_TARGET = re.compile(r"(?:(-?\d{1,4})\s+(wk|day)\s+ahead\s+)?(.*)", re.I | re.S)
-_SATURDAY = 2 * DAY
-# The origin is the Saturday before the forecast date or, from a Tuesday on, may be the next.
-_EARLIEST, _LATEST = -6 * DAY, 4 * DAY
+# Scenario hubs in this format date their files by this column, and have no plain forecast.
+_PROJECTED = "model_projection_date"
+_KNOWN = (*COLUMNS, *_MODEL, _PROJECTED, "horizon", "output_type_id")
+_SUNDAY, _MONDAY = 3 * DAY, 4 * DAY
 _MEASURES = ("death", "case", "hosp")
 
 
-@lru_cache(maxsize=1024)
-def _parsed(target: str) -> tuple[float, str]:
-    """The horizon in weeks, and the name. Only weekly targets have a horizon."""
-    steps, unit, name = _TARGET.fullmatch(target).groups()  # type: ignore[union-attr]
-    name = " ".join(name.split())
-    if unit and unit.lower() == "wk":
-        return int(steps), name
-    return np.nan, f"day ahead {name}" if unit else name
+def legacy_folder(source: Source) -> str | None:
+    """The folder of a legacy hub's forecasts, unless the files in it are of another format."""
+    for folder in () if source.is_file else FOLDERS:
+        if below := [path for path in source.files if path.startswith(f"{folder}/")]:
+            dated = [path for path in below if is_table_file(path) and date_in_name(path)]
+            try:
+                head = first_header(source, dated, _KNOWN) if dated else None
+            except InputError:
+                head = None
+            if head is None or not ("output_type_id" in head or _has_horizons(head)):
+                return folder
+    return None
 
 
-def _name_of(target: str) -> str:
-    return _parsed(target)[1]
+def _has_horizons(head: Table) -> bool:
+    return "horizon" in head and "target" not in head
 
 
-@dataclass(frozen=True)
-class LegacyLayout(Layout):
-    """The horizon is part of the target, and the origin follows from the target date."""
-
-    def check(self, table: Table) -> None:
-        super().check(table)
-        for role in ("target", "target_date", "output_type"):
-            self.column(table, role)
-
-    def targets(self, table: Table) -> Labels:
-        return table.labels(self.column(table, "target")).renamed(_name_of)
-
-    def horizons(self, table: Table) -> np.ndarray:
-        texts, codes = table.labels(self.column(table, "target"))
-        return np.array([_parsed(text)[0] for text in texts], dtype=float).take(codes)
-
-    def dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        _, target_dates = super().dates(table)
-        column = self.column(table, "target_date")
-        table.refuse(target_dates == NO_DATE, column, "needs a date. Fill it in.")
-        return target_dates - WEEK * self.horizons(table).astype(np.int64), target_dates
-
-    def misdated(self, table: Table, origins: np.ndarray) -> np.ndarray | None:
-        named = None if self.forecaster else date_in_name(table.name)
-        if named is not None and (origins == origins[0]).all():
-            return None if _fits(origins[0], named) else np.ones(len(origins), dtype=bool)
-        made = super().dates(table)[0] if named is None else np.full(len(origins), named)
-        wrong = ~_fits(origins, made)
-        # Two Saturdays can fit one forecast date; the one that most rows give counts.
-        for day in np.unique(made[~wrong]):
-            rows = (made == day) & ~wrong
-            saturdays, counts = np.unique(origins[rows], return_counts=True)
-            wrong |= rows & (origins != saturdays[counts.argmax()])
-        return wrong
-
-
-def _fits(origins: np.ndarray, made: np.ndarray | int) -> np.ndarray:
-    gap = origins - made
-    return (origins % WEEK == _SATURDAY) & (gap >= _EARLIEST) & (gap <= _LATEST)
-
-
-def _folder(source: Source) -> str | None:
-    return next((f for f in FOLDERS if any(p.startswith(f"{f}/") for p in source.files)), None)
+def has_its_columns(source: Source, files: list[str]) -> bool:
+    head = first_header(source, files, _KNOWN)
+    is_dated = head.find("forecast_date", _PROJECTED)
+    return bool(is_dated) and "target" in head and "type" in head and "horizon" not in head
 
 
 def matches(source: Source) -> bool:
-    if not source.is_file:
-        return _folder(source) is not None
-    columns = first_header(source, source.files, (*COLUMNS, "horizon")).columns
-    return {"forecast_date", "target", "type"} <= columns.keys() and "horizon" not in columns
+    if source.is_file:
+        return has_its_columns(source, list(source.files))
+    return legacy_folder(source) is not None
 
 
 def describe(source: Source, options: Options) -> Hub:
+    return describe_files(source, options, submissions(source, legacy_folder(source) or ""))
+
+
+def describe_files(source: Source, options: Options, found: Submissions) -> Hub:
     if options.output_type not in (None, "quantile"):
         raise InputError("A legacy hub has only quantiles. Leave out --output-type.")
-    files, stray = submissions(source, _folder(source) or "")
-    has_models = source.is_file and first_header(source, files, (*COLUMNS, *_MODEL)).find(*_MODEL)
-    layout = LegacyLayout(
-        series=("location",),
-        origin=("forecast_date",),
+    previews = Previews(source, found.files, options.encoding)
+    head = previews.header(_KNOWN)
+    is_projected = _PROJECTED in head and "forecast_date" not in head
+    layout = WeeklyLayout(
+        series=("location", "scenario_id") if is_projected else ("location",),
+        origin=(_PROJECTED if is_projected else "forecast_date",),
         horizon=(),
         target_date=("target_end_date",),
         output_type=("type",),
-        forecaster=_MODEL if has_models else (),
-        scenario=("scenario_id",),
-    )
-    return Hub(
+        forecaster=_MODEL if source.is_file and head.find(*_MODEL) else (),
+        scenario=() if is_projected else ("scenario_id",),
+        leeway=None if options.trust_origin_column else WEEK - 1,
+    ).mapped(options)
+    hub = Hub(
         "legacy",
-        layout.mapped(options),
-        files,
-        options.target and _parsed(options.target)[1],
-        stray_files=stray,
+        replace(layout, leeway=None) if layout.forecaster else layout,
+        found.files,
+        options.target and name_of(options.target),
+        stray_files=found.stray,
         find_truth=partial(_find_truth, source),
         weekly_rule=lambda target: "last" if "cum" in (target or "").casefold() else "sum",
         lower_bound=0.0,
@@ -122,6 +95,67 @@ def describe(source: Source, options: Options) -> Hub:
         later_file_counts=True,
         description={"columns": list(COLUMNS)},
     )
+    if daily := _daily_target(hub, previews):
+        hub = _daily(replace(hub, target=daily), options)
+    else:
+        hub = _with_weekday(hub, previews)
+    return inference.with_strata(hub, options, previews)
+
+
+def _daily_target(hub: Hub, previews: Previews) -> str | None:
+    """The target, if it is daily: by its name, or because no weekly one would fit."""
+    wanted = (hub.target or "").casefold()
+    if wanted.startswith(DAY_AHEAD):
+        return hub.target
+    daily = set()
+    for table in previews.tables(hub.layout):
+        try:
+            targets = hub.layout.targets(table)
+        except InputError:
+            continue
+        names = {name.casefold() for name in targets.used()} if targets else set()
+        fitting = {name for name in names if wanted in ("", name.removeprefix(DAY_AHEAD))}
+        if not all(name.startswith(DAY_AHEAD) for name in fitting):
+            return None
+        daily |= fitting
+    if len(daily) > 1:
+        listed = account.some(map(repr, sorted(daily)), 30)
+        raise InputError(f"There are several targets: {listed}. Choose one with --target.")
+    return next(iter(daily), None)
+
+
+def _daily(hub: Hub, options: Options) -> Hub:
+    """A day's value is not known on that day, so the lag is one step."""
+    layout = DailyLayout(**{**vars(hub.layout), "weekday": None})
+    hub = replace(hub, layout=layout, step=DAILY, lag_steps=1)
+    days = Counter(day % WEEK for path in hub.files if (day := date_in_name(path)) is not None)
+    if options.trust_origin_column or len(days) < 2:
+        return hub
+    if (origins.usual_gap(hub.files) or WEEK) < 5 * DAY:
+        return hub
+    usual = days.most_common(1)[0][0]
+    usual = _MONDAY if usual == _SUNDAY and _MONDAY in days else usual
+    guess = Guess(
+        what=f"Days ahead count from the {origins.weekday(usual)} on or after `{layout.origin[0]}`",
+        why="rounds are weekly, and teams date them differently",
+        flag="--trust-origin-column",
+    )
+    return hub.guessing(guess, layout=replace(layout, weekday=usual))
+
+
+def _with_weekday(hub: Hub, previews: Previews) -> Hub:
+    """Weeks end on Saturday, unless in every file looked at they end on one other day."""
+    layout, days = hub.layout, set()
+    assert isinstance(layout, WeeklyLayout)
+    for table in previews.of_target(layout, hub.target):
+        try:
+            ends = layout.written_dates(table)[1][layout.horizons(table) >= 0]
+        except InputError:
+            continue
+        days |= set((ends[ends != NO_DATE] % WEEK).tolist())
+        if layout.weekday in days or len(days) > 1:
+            return hub
+    return replace(hub, layout=replace(layout, weekday=days.pop())) if days else hub
 
 
 def _find_truth(source: Source, target: str | None) -> list[Location]:

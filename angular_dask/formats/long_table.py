@@ -1,85 +1,217 @@
-"""Long tables: a row for each series, origin, horizon, forecaster and quantile level."""
+"""Tables of forecasts, with a row or a column for each quantile level."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from angular_dask.errors import InputError
+from angular_dask.formats import inference, wide_tables
+from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
-from angular_dask.formats.hub import Hub, Layout, first_header
-from angular_dask.formats.options import Options
-from angular_dask.tables.dates import DAY
+from angular_dask.formats.file_names import Submissions, holds_truth, stem_of
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.layout import Layout
+from angular_dask.formats.options import OUTPUT_TYPES, Options
+from angular_dask.formats.origins import with_origins_settled
+from angular_dask.formats.previews import Previews, first_header
+from angular_dask.formats.wide_tables import WideColumn
+from angular_dask.store.location import FileInfo
+from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name
 from angular_dask.tables.files import is_table_file
 from angular_dask.tables.table import Table
+from angular_dask.tables.text import column_key
 
 
 @dataclass(frozen=True)
 class TableLayout(Layout):
     """Times of day are kept only where they tell origins or target dates apart."""
 
-    def dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        origins, target_dates = super().dates(table, times=True)
-        if _shares_a_day(origins) or _shares_a_day(target_dates):
+    wide: tuple[WideColumn, ...] = ()
+
+    def long_form(self, table: Table) -> Table:
+        return wide_tables.melted(table, self.wide) if self.wide else table
+
+    def written_dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        origins, target_dates = super().written_dates(table, times=True)
+        is_sub_daily = self.step and self.step.unit == "s" and self.step.count % DAY
+        if is_sub_daily or _shares_a_day(origins) or _shares_a_day(target_dates):
             return origins, target_dates
         del origins, target_dates
-        return super().dates(table)
+        return super().written_dates(table)
 
 
 def _shares_a_day(times: np.ndarray) -> bool:
     distinct = np.unique(times[np.append(True, times[1:] != times[:-1])])
+    distinct = distinct[distinct != NO_DATE]
     return len(np.unique(distinct // DAY)) < len(distinct)
 
 
-_DEFAULT = TableLayout(
+_USUAL = TableLayout(
     series=("series", "location"),
     origin=("origin", "origin_date", "reference_date"),
     forecaster=("forecaster", "model", "model_id"),
     quantile=("quantile", "quantile_level", "output_type_id"),
+    sample=("sample_id", "sample", "run_grouping", "stochastic_run"),
     value=("value", "predicted"),
     target_date=("target_date", "target_end_date"),
-    output_type=("output_type",),
     observed=("observed",),
 )
+# Names that are taken, and reported, only where a table has none of the usual ones.
+_OTHERS = {
+    "series": ("unique_id", "item_id", "site_id", "geo_value"),
+    "origin": ("forecast_date", "cutoff", "nowcast_date", "reference_datetime"),
+    "target": ("target_type", "target_variable"),
+    "target_date": ("ds", "datetime"),
+    "value": ("prediction",),
+    "observed": ("true_value", "observation", "y"),
+}
+KNOWN = frozenset({*_USUAL.wanted, "type", *(it for names in _OTHERS.values() for it in names)})
+
+_TRUTH_NAME = re.compile(r"truth|target|observ|location|time-series|oracle", re.I)
 
 
-def _tables(source: Source) -> list[str]:
-    return [path for path in source.files if source.is_file or is_table_file(path)]
+def names_forecasters(head: Table) -> bool:
+    return bool(head.find(*_USUAL.forecaster))
+
+
+def holds_distributions(head: Table) -> bool:
+    return bool(head.find(*_USUAL.quantile, *_USUAL.sample) or wide_tables.level_columns(head))
+
+
+def tables_of(source: Source, options: Options) -> dict[str, FileInfo]:
+    """The source's tables, but for its truth and any that an option names."""
+    if source.is_file:
+        return source.files
+    named = (*options.truth, options.eligibility, options.names)
+    others = tuple(f"{place}/" for place in named if place)
+    files = {
+        path: info
+        for path, info in source.files.items()
+        if is_table_file(path) and not f"{source.folder / path}/".startswith(others)
+    }
+    if len(files) > 1:
+        files = {path: info for path, info in files.items() if not _is_truth(source, path, options)}
+    if not files:
+        raise InputError(f"{source.location} holds no table of forecasts. Check the path.")
+    return files
+
+
+def _is_truth(source: Source, path: str, options: Options) -> bool:
+    """By its name, and by having no origins."""
+    if not holds_truth(path) and not _TRUTH_NAME.search(stem_of(path)):
+        return False
+    origins = (*_USUAL.origin, *_OTHERS["origin"], *options.columns.get("origin", ()))
+    try:
+        return not first_header(source, [path], {*KNOWN, *origins}, options.encoding).find(*origins)
+    except InputError:
+        return holds_truth(path)
 
 
 def matches(source: Source) -> bool:
     """Any file, and any folder of tables but the inside of a hub."""
-    tables = _tables(source)
+    tables = [path for path in source.files if source.is_file or is_table_file(path)]
     in_a_hub = any(f"-{path.split('/')[-2]}." in path for path in tables if "/" in path)
-    return bool(tables) and not in_a_hub
+    return bool(tables) and not (in_a_hub and (source.folder.parent / "hub-config").exists())
 
 
 def describe(source: Source, options: Options) -> Hub:
-    others = [str(place) for place in (options.truth, options.eligibility) if place]
-    files = {
-        path: source.files[path]
-        for path in _tables(source)
-        if source.is_file or not any(f"{source.folder / path}/".startswith(f"{o}/") for o in others)
-    }
-    if not files:
-        raise InputError(f"{source.location} holds no table of forecasts. Check the path.")
-    layout = _DEFAULT.mapped(options)
-    head = first_header(source, files, layout.wanted, options.encoding)
-    if "series" not in options.columns:
-        layout = replace(layout, series=(head.find(*layout.series) or "series",))
+    return describe_files(source, options, Submissions(tables_of(source, options)))
+
+
+def describe_files(
+    source: Source, options: Options, found: Submissions, in_model_folders: bool = False
+) -> Hub:
+    previews = Previews(source, found.files, options.encoding)
+    layout = _USUAL.mapped(options)
+    head = previews.header(layout.wanted | KNOWN)
     for role, (column, *_) in options.columns.items():
-        head.require(column, cure=f"Correct --column {role}={column}.")
-    if source.is_file:
-        layout.check(head)
-    columns = ["series", "origin", "horizon", "target_date", "forecaster", "quantile", "value"]
-    roles = {"origin": "origin", "horizon": "horizon", "target": None, "target_date": "target_date"}
-    return Hub(
-        "table",
-        layout,
-        files,
-        options.target,
-        options.output_type or "quantile",
-        description={
-            "columns": [*layout.series, *columns[1:]],
-            "roles": roles | {"series": list(layout.series)},
-        },
+        # The truth's columns may be named in this way too.
+        if not (in_model_folders and role in ("observed", "target_date")):
+            head.require(column, cure=f"Correct --column {role}={column}.")
+    if "forecaster" not in options.columns and (in_model_folders or _is_named_by_file(head, found)):
+        layout = replace(layout, forecaster=(), leeway=WEEK - 1)
+    hub = Hub("table", layout, found.files, options.target, stray_files=found.stray)
+    hub = inference.with_columns_found(hub, options, previews, _OTHERS)
+    if not head.find(*layout.quantile, *layout.sample):
+        hub = _with_levels_as_columns(hub, head)
+    return with_origins_settled(settled(hub, options, previews), options, previews)
+
+
+def settled(hub: Hub, options: Options, previews: Previews) -> Hub:
+    """A table's hub with its series, horizons and output type found, and its header checked."""
+    head = previews.header(hub.layout.wanted | KNOWN)
+    inference.refuse_rivals(hub.layout, previews)
+    if "series" not in options.columns:
+        hub = replace(hub, layout=replace(hub.layout, series=_series(hub.layout, head, previews)))
+    hub = inference.with_strata(_with_type_column(hub, head, previews), options, previews)
+    layout = hub.layout
+    if not head.find(*layout.horizon) and head.find(*layout.target_date):
+        hub = inference.with_horizons_derived(hub, previews)
+    if previews.source.is_file:
+        hub.layout.check(hub.layout.long_form(previews.header(hub.layout.wanted)))
+    hub = replace(hub, output_type=options.output_type or hub.output_type)
+    if hub.output_type == "quantile" and head.find(*layout.output_type, *layout.sample):
+        hub = inference.with_output_type_found(hub, options, previews)
+    series = list(layout.series) or ["series"]
+    roles: dict[str, str | list[str] | None] = {"origin": "origin", "horizon": "horizon"}
+    roles |= {"target": None, "target_date": "target_date", "series": series}
+    columns = [*series, "origin", "horizon", "target_date", "forecaster", "quantile", "value"]
+    return replace(hub, description={"columns": columns, "roles": roles})
+
+
+def _is_named_by_file(head: Table, found: Submissions) -> bool:
+    stems = map(stem_of, found.files)
+    is_dated = all(date_in_name(stem[:10]) is not None and stem[11:] for stem in stems)
+    is_flat = not any("/" in path for path in found.files)
+    return is_dated and is_flat and not names_forecasters(head)
+
+
+def _series(layout: Layout, head: Table, previews: Previews) -> tuple[str, ...]:
+    """The series' column. A table whose every column has another role holds one series."""
+    if column := inference.chosen_column(previews, head, "series", layout.series):
+        return (column,)
+    known = {"", *KNOWN, *layout.wanted, *inference.STRATA}
+    return layout.series[:1] if set(map(column_key, head.header)) - known else ()
+
+
+def _with_type_column(hub: Hub, head: Table, previews: Previews) -> Hub:
+    """A column `type` gives the output type only if its cells say so."""
+    if "type" not in head or head.find(*hub.layout.output_type) or "type" in hub.layout.wanted:
+        return hub
+    layout = replace(hub.layout, output_type=("type",))
+    types = (inference.output_types_in(table, layout) for table in previews.tables(layout))
+    return replace(hub, layout=layout) if any(it & set(OUTPUT_TYPES) for it in types) else hub
+
+
+def _with_levels_as_columns(hub: Hub, head: Table) -> Hub:
+    if columns := wide_tables.level_columns(head):
+        levels = ", ".join(f"`{it.column}` is {it.level:g}" for it in (columns[0], columns[-1]))
+        guess = Guess(
+            what=f"{len(columns)} columns hold quantile levels ({levels})",
+            why="by their names",
+            flag="the levels themselves as the columns' names",
+        )
+        return hub.guessing(guess, layout=widened(hub.layout, columns))
+    if head.find(*hub.layout.value):
+        return hub
+    if "cutoff" in head:
+        raise InputError(
+            f"{head.name}: has point forecasts only, with no columns such as MODEL-lo-80. Run the "
+            "cross-validation again with intervals, as in level=[50, 80, 95]."
+        )
+    if "quantile" not in hub.layout.quantile or len(head.columns) < 3:
+        return hub
+    raise InputError(
+        f"{head.name}: has neither a column of levels and one of values, nor a column for each "
+        f"level, only: {', '.join(filter(None, head.header))[:200]}. Name the two with --column "
+        "quantile=NAME --column value=NAME; or, in a wide table, call each column by its level, "
+        "as 0.1, 0.5 and 0.9."
     )
+
+
+def widened(layout: Layout, columns: tuple[WideColumn, ...]) -> TableLayout:
+    """The layout for a table that is melted from these columns."""
+    changes = {"wide": columns, "quantile": ("quantile",), "sample": (), "output_type": ()}
+    changes["value"] = ("value", *(it.column for it in columns))
+    return TableLayout(**{**vars(layout), **changes})

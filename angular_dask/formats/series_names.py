@@ -13,6 +13,12 @@ from angular_dask.tables.table import Labels
 JOINT = "\x00"
 
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0+)?")
+_TOTAL = re.compile(r"all([ _-]?ages)?|total|overall|0+\+|0+ ?- ?(99|1\d\d)\+?", re.I)
+
+
+def is_total(code: str) -> bool:
+    """Whether a code, such as an age group, stands for everyone."""
+    return bool(_TOTAL.fullmatch(code))
 
 
 def joined(parts: Sequence[Labels]) -> Labels:

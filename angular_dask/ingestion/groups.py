@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from angular_dask.errors import InputError
-from angular_dask.formats import account, series_names
+from angular_dask.formats import account, repeats, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.ingestion.rows import Rows
 from angular_dask.tables import limits
-from angular_dask.tables.dates import spelt
-from angular_dask.tables.table import Labels
+from angular_dask.tables.dates import DAY, WEEK, spelt
+from angular_dask.tables.table import Labels, Table
+from angular_dask.tables.text import column_key
 
 Knots = tuple[float, ...]
 Slot = tuple[int, int, str]
@@ -30,6 +31,9 @@ class Group(NamedTuple):
     series: tuple[str, ...]
     crossed: int
     digest: str
+    # One series' place and the size of its middle value, to compare with the truth's units.
+    probe: int = 0
+    size: float | None = None
 
     @property
     def slot(self) -> Slot:
@@ -73,7 +77,10 @@ def gather(
             named = tuple(every_name[low:high])
             named = shared.setdefault(named, named)
             model = rows.forecaster.texts[forecaster]
-            yield Group(origin, horizon, model, target_date, knots, named, crossings, digest), part
+            probe = (origin // WEEK + origin // DAY % 7 + 5 * horizon) % len(named)
+            size = abs(float(part[probe, len(knots) // 2]))
+            facts = crossings, digest, probe, size
+            yield Group(origin, horizon, model, target_date, knots, named, *facts), part
 
 
 def _sorted(labels: Labels) -> Labels:
@@ -113,7 +120,8 @@ def _without_repeats(rows: Rows, key: np.ndarray, tally: Tally) -> np.ndarray:
     new = _changes([key[order]])
     if new.all():
         return order
-    conflicts = (_changes([rows.value[order]]) & ~new).nonzero()[0]
+    copies = (~new).nonzero()[0]
+    conflicts = copies[~repeats.agree(rows.value[order[copies - 1]], rows.value[order[copies]])]
     if len(conflicts):
         one, other = order[conflicts[0] - 1], order[conflicts[0]]
         table, series = rows.table, series_names.shown(rows.series.texts[rows.series.codes[one]])
@@ -121,11 +129,21 @@ def _without_repeats(rows: Rows, key: np.ndarray, tally: Tally) -> np.ndarray:
             f"{table.name}, rows {table.row_number(one)} and {table.row_number(other)}: give "
             f"conflicting values, {rows.value[one]} and {rows.value[other]}, for one point of the "
             f"forecast of {series} from {spelt(rows.origin[one])} at horizon {rows.horizon[one]}. "
-            "Remove one; or if another column tells them apart, name it in --column series=A,B."
+            f"Remove one{_other_columns(table)}."
         )
     where = f"{rows.table.name}, row {rows.table.row_number(order[new.argmin()])}"
     tally.leave_out(account.REPEATED, len(new) - int(new.sum()), where)
     return order[new]
+
+
+def _other_columns(table: Table) -> str:
+    unread = [name for name in table.header if name and column_key(name) not in table]
+    if not unread:
+        return ""
+    return (
+        f"; or if one of the columns {account.some(unread, 8)} tells them apart, name it with the "
+        "series' own in --column series=A,B"
+    )
 
 
 def _by_knots(

@@ -8,20 +8,21 @@ import numpy as np
 
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
-from angular_dask.formats.hub import Layout
+from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
 from angular_dask.tables.table import Labels, Table
 
 SLICE_ROWS = 500_000
+NO_LEVEL = "no quantile level"
 
 _ROUNDING = 1e-6
 _TYPES = {
     *OUTPUT_TYPES,
-    *("pmf", "mean", "median", "mode", "point", "observed", "category", "bin"),
+    *("pmf", "mean", "median", "mode", "point", "observed", "category", "bin", "parameters"),
 }
 _FAULTS = {
     *(account.NO_HORIZON, account.AT_ODDS, account.BAD_LEVELS, account.BAD_PROBABILITIES),
-    *(account.MISSING_VALUES, account.INFINITE_VALUES),
+    *(account.MISSING_VALUES, account.INFINITE_VALUES, NO_LEVEL),
 }
 
 
@@ -49,6 +50,8 @@ class FileFacts:
     least_horizon: int | None = None
     # From a table's `observed` column: [series, origin, horizon, value], each once.
     observations: list[list] = field(default_factory=list)
+    # How many more rows the long form has than the file.
+    rows_added: int = 0
 
 
 class _Sieve:
@@ -80,9 +83,17 @@ class RowReader:
 
     def read(self, table: Table, findings: FileFacts) -> Iterator[Rows]:
         """The rows, a few origins at a time."""
-        self.layout.check(table)
-        sieve = _Sieve(table, findings.tally)
-        if not len(table) or not self._choose_target(sieve, findings):
+        sieve = _Sieve(self.layout.long_form(table), findings.tally)
+        findings.rows_added += len(sieve.table) - len(table)
+        if not len(table):
+            self.layout.check(sieve.table)
+            return
+        self._choose_output(sieve, findings)
+        # A round that does not ask for this target may have other columns.
+        if not len(sieve.table):
+            return
+        self.layout.check(sieve.table)
+        if not self._choose_forecasts(sieve, findings):
             return
         self._choose_cells(sieve, findings)
         for part in _slices(sieve):
@@ -91,8 +102,8 @@ class RowReader:
             if rows := self._measure(part):
                 yield rows
 
-    def _choose_target(self, sieve: _Sieve, findings: FileFacts) -> bool:
-        """Keep one target and output type. False if there is a choice of targets to be made."""
+    def _choose_output(self, sieve: _Sieve, findings: FileFacts) -> None:
+        """Keep one target, if one is named, and one output type."""
         targets = self.layout.targets(sieve.table)
         if targets and self.target is not None:
             wanted = self.target.casefold()
@@ -105,6 +116,9 @@ class RowReader:
                 unknown = types.where(lambda name: name not in _TYPES)
                 sieve.table.refuse(unknown, column, "is not an output type. Correct its spelling.")
             sieve.keep(types.where(lambda name: name == self.output_type), account.OTHER_TYPES)
+
+    def _choose_forecasts(self, sieve: _Sieve, findings: FileFacts) -> bool:
+        """Keep the rows that have a horizon. False if there is a choice of targets to be made."""
         if column := sieve.table.find(*self.layout.scenario):
             scenarios = sieve.table.labels(column, blank=True)
             forecasts = scenarios.where(lambda name: name.casefold() in ("forecast", "", "na"))
@@ -128,7 +142,7 @@ class RowReader:
             sieve.keep(nearest == horizons, account.OTHER_HORIZONS)
         if options.series is not None:
             wanted = set(map(series_names.loosely, options.series))
-            chosen = self._series(sieve.table).where(
+            chosen = self.layout.series_of(sieve.table).where(
                 lambda name: series_names.loosely(name) in wanted
             )
             sieve.keep(chosen, account.OTHER_SERIES)
@@ -156,15 +170,14 @@ class RowReader:
         if not len(table):
             return None
         forecasters = self.layout.forecasters(table)
-        return Rows(table, self._series(table), forecasters, knots=knots, **sieve.arrays)
+        return Rows(table, self.layout.series_of(table), forecasters, knots=knots, **sieve.arrays)
 
     def _read_knots(self, sieve: _Sieve) -> np.ndarray:
-        column = self.layout.column(sieve.table, "quantile")
         if self.output_type == "sample":
-            samples = sieve.table.labels(column)
+            samples = self.layout.samples(sieve.table)
             sieve.arrays["knot"] = samples.codes
             return np.arange(len(samples.texts), dtype=float)
-        values, codes = sieve.table.distinct_numbers(column)
+        values, codes = sieve.table.distinct_numbers(self.layout.levels_column(sieve.table))
         if self.output_type == "quantile":
             values = values.clip(-1, 2).round(LEVEL_DECIMALS)
             usable, reason = (values > 0) & (values < 1), account.BAD_LEVELS
@@ -174,18 +187,16 @@ class RowReader:
         sieve.arrays["knot"] = knots.searchsorted(values).take(codes)
         if not usable.all():
             missing = np.isnan(values)[codes]
-            sieve.keep(~missing, account.MISSING_VALUES)
+            # Where nothing gives the output type, a row without a level is a mean or the like.
+            is_typed = sieve.table.find(*self.layout.output_type)
+            sieve.keep(~missing, account.MISSING_VALUES if is_typed else NO_LEVEL)
             sieve.keep(usable[codes[~missing]], reason)
         return knots
-
-    def _series(self, table: Table) -> Labels:
-        parts = [table.labels(column) for column in self.layout.series]
-        return series_names.joined(parts) if parts else Labels.constant("all", len(table))
 
     def _observations(self, sieve: _Sieve, column: str) -> list[list]:
         import pandas as pd
 
-        series, values = self._series(sieve.table), sieve.table.numbers(column)
+        series, values = self.layout.series_of(sieve.table), sieve.table.numbers(column)
         cells = {key: sieve.arrays[key] for key in ("origin", "horizon")}
         frame = pd.DataFrame({"series": series.codes, **cells, "value": values})
         distinct = frame[np.isfinite(values)].drop_duplicates()

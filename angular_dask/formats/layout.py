@@ -1,0 +1,206 @@
+"""Which of a file's columns play each role, and how its rows are read from them."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from angular_dask.errors import InputError
+from angular_dask.formats import horizons, series_names
+from angular_dask.formats.file_names import model_of
+from angular_dask.formats.options import Options
+from angular_dask.formats.time_steps import Step
+from angular_dask.tables.dates import NO_DATE, date_in_name
+from angular_dask.tables.table import Labels, Table
+
+Names = tuple[str, ...]
+
+# Roles that one column plays, and those that several may play together.
+SINGLE_ROLES = ("origin", "horizon", "value", "target", "target_date", "forecaster", "observed")
+_ROLES = (*SINGLE_ROLES, "series", "quantile", "sample", "output_type", "scenario")
+_LONGEST_HORIZON = 100_000
+_MAP_IT = "Add it, or name the column that holds it with --column {}=NAME."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that may play each role. All of `series` together name a series.
+
+    A format overrides the methods where a role is not simply a column. An update reads every file
+    again if its layout differs, so a layout holds nothing that changes with each new round.
+    """
+
+    series: Names
+    origin: Names
+    horizon: Names = ("horizon",)
+    quantile: Names = ("quantile",)
+    value: Names = ("value",)
+    target: Names = ("target",)
+    target_date: Names = ("target_end_date", "target_date")
+    output_type: Names = ("output_type",)
+    forecaster: Names = ()
+    observed: Names = ()
+    scenario: Names = ()
+    # Columns that number a forecast's samples, together with any of `quantile`.
+    sample: Names = ()
+    # Gives the horizon from the two dates, or the origin from the other two, if it has no column.
+    step: Step | None = None
+    # The origin lies `name_gap` seconds after the date in its file's name, give or take `leeway`.
+    name_gap: int = 0
+    leeway: int | None = None
+    # Dates that teams gave in place of their round's, each with the round's.
+    moves: tuple[tuple[int, int], ...] = ()
+
+    # Whether `long_form` needs all of a file's rows at once.
+    needs_whole_files: ClassVar[bool] = False
+
+    @property
+    def wanted(self) -> frozenset[str]:
+        return frozenset(name for role in _ROLES for name in getattr(self, role))
+
+    def mapped(self, options: Options) -> Self:
+        """With the columns that the user named."""
+        layout = replace(self, **options.columns)  # type: ignore[arg-type]
+        return replace(layout, sample=()) if "quantile" in options.columns else layout
+
+    def column(self, table: Table, role: str) -> str:
+        names = getattr(self, role)
+        return table.find(*names) or table.require(*names, cure=_MAP_IT.format(role))
+
+    def long_form(self, table: Table) -> Table:
+        """The table with a row for each value, and a column for each role."""
+        return table
+
+    def check(self, table: Table) -> None:
+        """Refuse a file that lacks a column, or has two for one role."""
+        for name in self.series_needed(table):
+            table.require(name, cure=_MAP_IT.format("series"))
+        for role in ("origin", "horizon", "value", "forecaster"):
+            if getattr(self, role):
+                self.column(table, role)
+        if not table.find(*self.sample):
+            self.column(table, "quantile")
+        if self.step:
+            self.column(table, "target_date")
+        self.refuse_rivals(table)
+
+    def refuse_rivals(self, table: Table) -> None:
+        for role in SINGLE_ROLES:
+            if len(names := getattr(self, role)) > 1:
+                only_column(table, role, names)
+
+    def series_needed(self, table: Table) -> Names:
+        return self.series
+
+    def series_of(self, table: Table) -> Labels:
+        parts = [self.series_part(table, column) for column in self.series]
+        return series_names.joined(parts) if parts else Labels.constant("all", len(table))
+
+    def series_part(self, table: Table, column: str) -> Labels:
+        return table.labels(column)
+
+    def targets(self, table: Table) -> Labels | None:
+        column = table.find(*self.target)
+        return table.labels(column) if column else None
+
+    def forecasters(self, table: Table) -> Labels:
+        if self.forecaster:
+            return table.labels(self.column(table, "forecaster"))
+        return Labels.constant(model_of(table.name), len(table))
+
+    def levels_column(self, table: Table) -> str:
+        return only_column(table, "quantile", self.quantile) or self.column(table, "quantile")
+
+    def samples(self, table: Table) -> Labels:
+        """Each row's sample, which one column numbers or several together."""
+        columns = [name for name in (*self.quantile, *self.sample) if name in table]
+        if len(columns) == 1:
+            return table.labels(columns[0])
+        names = series_names.joined([table.labels(name, blank=True) for name in columns])
+        unnamed = names.where(lambda name: not name.strip(series_names.JOINT))
+        table.refuse(unnamed, columns[0], "needs the sample's number. Fill it in.")
+        return names
+
+    def horizons(self, table: Table) -> np.ndarray:
+        """Whole numbers as floats; NaN for a row that has no horizon."""
+        if self.step and not self.horizon:
+            origins, target_dates = self.written_dates(table)
+            found = horizons.between(self.moved(origins), target_dates, self.step)
+            cure = "is too many steps after its origin. Correct one of them."
+            table.refuse(np.abs(found) > _LONGEST_HORIZON, self.column(table, "target_date"), cure)
+            return found
+        column = self.column(table, "horizon")
+        values, codes = table.distinct_numbers(column)
+        wrong = (values > np.floor(values)) | (np.abs(values) > _LONGEST_HORIZON)
+        if wrong.any():
+            cure = f"Give a whole number of steps, up to {_LONGEST_HORIZON:,}."
+            table.refuse(wrong[codes], column, f"is not a horizon. {cure}")
+        return values.take(codes)
+
+    def written_dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's origin and target date as its cells give them, in seconds, or NO_DATE."""
+        origin, target_date = self.column(table, "origin"), table.find(*self.target_date)
+        origins, *others = table.dates(origin, *filter(None, [target_date]), times=times)
+        return origins, others[0] if others else np.broadcast_to(NO_DATE, origins.shape)
+
+    def dates(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's origin and target date, in seconds; the latter may be NO_DATE."""
+        if self.step and not self.origin:
+            column = self.column(table, "target_date")
+            (target_dates,) = table.dates(column)
+            table.refuse(target_dates == NO_DATE, column, "needs a date. Fill it in.")
+            back = -self.horizons(table).astype(np.int64)
+            return self.step.target_dates(target_dates, back), target_dates
+        origins, target_dates = self.written_dates(table)
+        table.refuse(origins == NO_DATE, self.column(table, "origin"), "needs a date. Fill it in.")
+        return self.moved(origins), target_dates
+
+    def moved(self, origins: np.ndarray) -> np.ndarray:
+        """The date of each origin's round."""
+        if not self.moves:
+            return origins
+        given, proper = np.array(self.moves).T
+        at = given.searchsorted(origins).clip(max=len(given) - 1)
+        return np.where(given[at] == origins, proper[at], origins)
+
+    def named_origin(self, path: str) -> int | None:
+        """The date within a week of which a file's origins must lie, if its name gives one."""
+        named = None if self.leeway is None else date_in_name(path)
+        if named is None:
+            return None
+        return (
+            int(self.moved(np.array(named + self.name_gap)))
+            if self.moves
+            else named + self.name_gap
+        )
+
+    def misdated(self, table: Table, origins: np.ndarray) -> np.ndarray | None:
+        """The rows whose dates the file itself shows to be wrong."""
+        if (named := self.named_origin(table.name)) is not None:
+            table.refuse(
+                np.abs(origins - named) > (self.leeway or 0),
+                self.column(table, "origin"),
+                "is not the date in the file's name. Correct the one that is wrong, or go by the "
+                "column with --trust-origin-column.",
+            )
+        return None
+
+
+def only_column(table: Table, role: str, names: Names) -> str | None:
+    """The one of these columns that a file has. Several are refused unless they are copies."""
+    first, *others = [name for name in names if name in table] or [None]
+    for other in others:
+        if first and other and not _are_copies(table, first, other):
+            raise InputError(
+                f"{table.name}: both `{first}` and `{other}` could be the {role}, and they "
+                f"differ. Choose with --column {role}={first} or --column {role}={other}."
+            )
+    return first
+
+
+def _are_copies(table: Table, first: str, other: str) -> bool:
+    if not all(isinstance(table.columns[name], Labels) for name in (first, other)):
+        return np.array_equal(table.numbers(first), table.numbers(other), equal_nan=True)
+    one, two = (table.labels(name, blank=True) for name in (first, other))
+    places = {text: at for at, text in enumerate(one.texts)}
+    return np.array_equal(np.array([places.get(it, -1) for it in two.texts])[two.codes], one.codes)

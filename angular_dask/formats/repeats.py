@@ -1,0 +1,12 @@
+"""Telling a value given twice from two values in conflict."""
+
+import numpy as np
+
+
+def agree(one: np.ndarray | float, other: np.ndarray | float) -> np.ndarray:
+    """Whether values differ only as float32, or a spelling with fewer digits, would make them."""
+    gap, size = np.abs(one - other), np.maximum(np.abs(one), np.abs(other))
+    # Two counts in the millions that differ by one are not the same count.
+    return np.asarray(
+        (gap <= 1e-12 * np.maximum(size, 1e-3)) | ((gap <= 1e-6 * size) & (gap < 0.5))
+    )

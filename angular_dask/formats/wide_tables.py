@@ -1,0 +1,91 @@
+"""Tables with a column for each quantile level, and their long form."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from angular_dask.errors import InputError
+from angular_dask.tables.table import Column, Labels, Table
+from angular_dask.tables.text import column_key
+
+_PREFIX = r"(?:(?:quantile|percentile|pred|prediction|value|q|p|x)[ _.-]?)"
+_FRACTION = re.compile(rf"{_PREFIX}?0?[.,_](\d+)", re.I)
+_PERCENT = re.compile(rf"{_PREFIX}?(\d\d?(?:[.,_]\d+)?) ?%|{_PREFIX}(\d\d?[.,_]\d+)", re.I)
+_DIGITS = re.compile(r"(?:quantile|percentile|q|p)[ _.-]?(\d{1,3})", re.I)
+
+
+class WideColumn(NamedTuple):
+    """A column of one level's values, and its forecaster if no other column names that."""
+
+    column: str
+    level: float
+    forecaster: str | None = None
+
+
+def level_columns(head: Table) -> tuple[WideColumn, ...]:
+    """The columns called such things as 0.25, q0.25, 25%, q25 or p975, if there are several."""
+    levels = _numbered_levels(head.header)
+    for name in head.header:
+        if match := _PERCENT.fullmatch(name):
+            levels[name] = float(re.sub("[,_]", ".", match[1] or match[2])) / 100
+        if "%" not in name and (match := _FRACTION.fullmatch(name)):
+            levels[name] = float(f"0.{match[1]}")
+    if len(levels) < 2:
+        return ()
+    if 0.5 not in levels.values():
+        levels |= {name: 0.5 for name in head.header if column_key(name) == "median"}
+    ordered = sorted(levels.items(), key=lambda it: it[1])
+    return tuple(WideColumn(column_key(name), round(level, 10)) for name, level in ordered)
+
+
+def _numbered_levels(header: Sequence[str]) -> dict[str, float]:
+    """Percents; but beside q975, three digits are thousandths. q1, q2 and q3 are neither."""
+    digits = {name: match[1] for name in header if (match := _DIGITS.fullmatch(name))}
+    in_thousandths = any(int(it) > 100 for it in digits.values())
+    levels = {
+        name: int(it) / (1000 if in_thousandths and len(it) == 3 else 100)
+        for name, it in digits.items()
+    }
+    return levels if levels and min(levels.values()) < 0.5 < max(levels.values()) else {}
+
+
+def melted(table: Table, wide: Sequence[WideColumn]) -> Table:
+    """A row for each wide cell, with its `quantile`, its `value` and any `forecaster`."""
+    present = [it for it in wide if it.column in table]
+    if not present:
+        raise InputError(
+            f"{table.name}: has none of the other files' columns of levels, such as "
+            f"`{wide[0].column}`. Correct its header, or move it out of the folder."
+        )
+    which = np.tile(np.arange(len(present), dtype=np.int32), len(table))
+    values = np.column_stack([table.numbers(it.column) for it in present])
+    columns: dict[str, Column] = {"value": pa.array(values.ravel())}
+    for name, cells in (
+        ("quantile", [repr(it.level) for it in present]),
+        ("forecaster", [it.forecaster for it in present if it.forecaster]),
+    ):
+        if cells:
+            texts, codes = Labels.of(cells)
+            columns[name] = Labels(texts, codes.take(which))
+    rows = np.arange(len(table)).repeat(len(present))
+    return rebuilt(table, rows, columns, without=[it.column for it in present])
+
+
+def rebuilt(
+    table: Table, rows: np.ndarray, columns: Mapping[str, Column], without: Sequence[str] = ()
+) -> Table:
+    """A table of these rows, which may repeat, with new columns. Rows keep their numbers."""
+    at = rows if table.selection is None else table.selection[rows]
+    kept = {
+        name: Labels(cells.texts, cells.codes.take(at))
+        if isinstance(cells, Labels)
+        else cells.take(at)
+        for name, cells in table.columns.items()
+        if name not in without and name not in columns
+    }
+    lines = at if table.lines is None else table.lines[at]
+    return replace(table, columns=kept | dict(columns), size=len(at), selection=None, lines=lines)
