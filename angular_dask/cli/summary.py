@@ -1,10 +1,13 @@
 """`angular-dask summary`: print the table of scores and skill."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from angular_dask.cli.terminal import set_output_encoding
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Results = Annotated[str, typer.Argument(metavar="RESULTS", help="A store that `backtest` wrote.")]
 Groups = Annotated[
@@ -19,23 +22,26 @@ Alone = Annotated[
     list[str] | None,
     typer.Option(metavar="SERIES", help="With --groups rank, a series to set apart. Repeatable."),
 ]
+Format = Annotated[str, typer.Option(metavar="KIND", help="table, csv or json.")]
+By = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="WHAT", help="series, horizon, origin, month, quarter or year. Repeatable."
+    ),
+]
+Log = Annotated[bool, typer.Option("--log", help="Score on log(x + 1).")]
 
 
 def command(
     results: Results,
-    format: Annotated[str, typer.Option(metavar="KIND", help="table, csv or json.")] = "table",
+    format: Format = "table",
     benchmark: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="A combiner or a forecaster. The default is vertical."),
     ] = None,
     groups: Groups = None,
     alone: Alone = None,
-    by: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="WHAT", help="series, horizon, origin, month, quarter or year. Repeatable."
-        ),
-    ] = None,
+    by: By = None,
     burn_in: Annotated[
         int | None,
         typer.Option(min=0, metavar="N", help="Origins to leave out, in place of the backtest's."),
@@ -47,10 +53,10 @@ def command(
         bool,
         typer.Option("--metrics", help="Add the parts of the WIS, coverage, bias, median error."),
     ] = False,
-    log: Annotated[bool, typer.Option("--log", help="Score on log(x + 1).")] = False,
+    log: Log = False,
 ) -> None:
     """Print each combiner's score, and its skill against a benchmark."""
-    from angular_dask.evaluation.formatting import check_format, format_summary
+    from angular_dask.evaluation.formatting import check_format
     from angular_dask.evaluation.groups_file import groups_from
     from angular_dask.evaluation.summary import summarize
 
@@ -66,6 +72,12 @@ def command(
         metrics=metrics,
         log=log,
     )
+    print_table(summary, format)
+
+
+def print_table(table: "pd.DataFrame", format: str) -> None:
+    from angular_dask.evaluation.formatting import format_summary
+
     if format != "table":
         set_output_encoding("utf-8")  # a file for programs must keep every name whole
-    print(format_summary(summary, format), end="")
+    print(format_summary(table, format), end="")

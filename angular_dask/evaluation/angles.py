@@ -5,16 +5,10 @@ from collections.abc import Iterable
 import xarray as xr
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.averaging import as_skill, group_mean, has_zero, log_ratio, mean_over
-from angular_dask.evaluation.comparison import (
-    BurnIn,
-    Comparison,
-    Results,
-    after_burn_in,
-    in_blocks,
-    opened,
-)
+from angular_dask.evaluation.averaging import group_mean, mean_over
+from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import Groups, series_groups
+from angular_dask.evaluation.results import BurnIn, Results, after_burn_in, in_blocks, opened
 
 
 def skill_by_angle(
@@ -25,35 +19,54 @@ def skill_by_angle(
     alone: Iterable[str] = (),
     burn_in: BurnIn = None,
 ) -> xr.Dataset:
-    """The `score` and `skill` of each angle held fixed, by window, weighting, group and angle.
+    """How each angle would have done if held fixed. 0° is horizontal combining, and 90° vertical.
 
-    0° is horizontal combining and 90° vertical. The options are those of `summarize`.
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        benchmark: A combiner or a forecaster. The default is `vertical`, else the first combiner.
+        groups: As for `summarize`.
+        alone: With groups="rank", series that get a group of their own.
+        burn_in: In place of the backtest's.
+
+    Returns:
+        `score` and `skill`, by window, weighting, group and angle.
+
+    Example:
+        >>> curves = ad.evaluation.skill_by_angle("angular-dask-demo/results.zarr")
+        >>> curves["skill"].sel(group="all", weighting="equal").idxmax("angle").compute()
     """
     comparison = Comparison.of(results, benchmark=benchmark, burn_in=burn_in)
     if "score_by_angle" not in comparison.results:
         raise InputError(
-            "These results hold no scores for fixed angles. "
-            "Backtest with the combiner angular or weighted-angular."
+            "These results hold no scores for fixed angles. Backtest with the combiner angular or "
+            "weighted-angular, and without --keep."
         )
     members = series_groups(comparison.results, groups, alone)
     cells = in_blocks(comparison.results["score_by_angle"]).where(comparison.counted)
     score = mean_over(cells, ["origin", "horizon"])
-    rivals = mean_over(comparison.score, ["origin", "horizon"])
-    against = rivals.sel(combiner=comparison.benchmark, drop=True)
-    zero = has_zero(rivals, ["window", "combiner"]) | has_zero(
-        score, ["window", "weighting", "angle"]
-    )
+    theirs = comparison.score.sel(combiner=comparison.benchmark, drop=True)
+    gaps = comparison.yardstick.gap(score, mean_over(theirs, ["origin", "horizon"]))
     curves = {
         "score": group_mean(score, members),
-        "skill": as_skill(group_mean(log_ratio(score, against, zero), members)),
+        "skill": comparison.yardstick.skill(group_mean(gaps, members)),
     }
     return xr.Dataset(curves).transpose("window", "weighting", "group", "angle")
 
 
 def chosen_angles(results: Results, *, burn_in: BurnIn = None) -> xr.DataArray:
-    """The angle behind each forecast, by window, combiner, series and origin.
+    """The angle behind each forecast.
 
-    It is NaN during the burn-in, at origins with no member, and for a combiner with no angle.
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        burn_in: In place of the backtest's.
+
+    Returns:
+        Degrees, by window, combiner, series and origin. They are NaN during the burn-in, at
+        origins with no member, and for a combiner with no angle.
+
+    Example:
+        >>> angles = ad.evaluation.chosen_angles("angular-dask-demo/results.zarr")
+        >>> angles.sel(combiner="angular").mean("origin").compute()
     """
     dataset = opened(results)
     issued = in_blocks(dataset["member"]).any("forecaster")

@@ -1,12 +1,9 @@
-"""From each series' mean to a group's score and skill."""
+"""From each series' mean to a group's."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-
-# A score this far below a rival's is rounding error, and counts as 0.
-_NEGLIGIBLE = 1e-12
 
 
 def group_sum(values: xr.DataArray, groups: Mapping[str, list[int]]) -> xr.DataArray:
@@ -40,20 +37,3 @@ def ratio(total: xr.DataArray, count: xr.DataArray) -> xr.DataArray:
 def mean_over(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
     """The mean of the values that are there."""
     return ratio(values.sum(dims), values.count(dims))
-
-
-def has_zero(scores: xr.DataArray, among: list[str]) -> xr.DataArray:
-    """True for a series in which a rival scored 0: one such ratio would decide a geometric mean."""
-    largest = scores.fillna(0).max(among)
-    return (scores <= _NEGLIGIBLE * largest).any(among)
-
-
-def log_ratio(score: xr.DataArray, benchmark: xr.DataArray, zero: xr.DataArray) -> xr.DataArray:
-    """The logarithm of each series' score over the benchmark's; NaN where either is 0."""
-    usable = ~zero & (score > _NEGLIGIBLE * benchmark)
-    return xr.ufuncs.log(ratio(score.where(usable), benchmark))
-
-
-def as_skill(mean_log_ratio: xr.DataArray) -> xr.DataArray:
-    """The percentage by which a score is below the benchmark's."""
-    return 100 * (1 - xr.ufuncs.exp(mean_log_ratio))

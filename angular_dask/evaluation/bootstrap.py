@@ -2,21 +2,37 @@
 
 import math
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.averaging import has_zero
-from angular_dask.evaluation.comparison import BurnIn, Comparison, Results, names_of
+from angular_dask.evaluation.averaging import mean_over, ratio
+from angular_dask.evaluation.comparison import Comparison
+from angular_dask.evaluation.persistence import Uncertainty, uncertainty
+from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.significance import overlapping_steps
+from angular_dask.evaluation.skill import Yardstick
+from angular_dask.store.stored import load
 
 _FEWEST_ORIGINS = 8
 _FEWEST_BLOCKS = 3
-_SERIES_AT_ONCE = 32
+_SERIES_AT_ONCE = 16
 _SAFE_EXPONENT = 600
+_BOUNDS = ("low", "high", "joint_low", "joint_high")
+
+
+class _Sums(NamedTuple):
+    """Over (window, combiner, series, origin), or for the last two (row, origin)."""
+
+    ours: np.ndarray
+    theirs: np.ndarray  # the benchmark's, on the same cells
+    usable: np.ndarray  # by series, without origins: whether it counts towards skill
+    pull: np.ndarray  # how far each origin moves the estimate, to first order
+    present: np.ndarray
 
 
 def skill_intervals(
@@ -33,16 +49,29 @@ def skill_intervals(
     """Each combiner's skill over all series, with a circular block-bootstrap interval.
 
     Runs of origins are drawn for all series and combiners together, which keeps what they share.
-    `low` and `high` bound one combiner named in advance. `joint_low` and `joint_high` hold for
-    every row at once: use them for a combiner that was picked for coming first. With too few
-    origins for three blocks, or fewer than 8, the bounds are NaN.
+    Each interval is then widened for the overlap of origins and for the streaks measured in that
+    combiner's lead, which outlast any block.
 
     Args:
+        results: A results Dataset, or the path or URL of a results store.
+        benchmark: A combiner or a forecaster. The default is `vertical`, else the first combiner.
+        burn_in: In place of the backtest's.
+        log: Score on log(x + 1).
         confidence: The share of such intervals that should hold the true skill.
         resamples: How many times to draw.
-        block: Origins in a run. The default is twice the longest horizon or the square root of the
-            number of origins, whichever is more, but at most a third of them.
-        seed: The same seed gives the same intervals. The other options are those of `summarize`.
+        block: Origins in a run. The default is twice the overlap or the square root of the number
+            of origins, whichever is more, but at most a third of them and at least the overlap.
+        seed: The same seed gives the same intervals.
+
+    Returns:
+        A row for each window and combiner. `low` and `high` bound the `skill` of one combiner
+        named in advance. `joint_low` and `joint_high` hold for every row at once: use them for a
+        combiner that was picked for coming first. `independent_origins` is what the origins are
+        worth, given overlap and streaks. With fewer origins than 8, or than three blocks, the
+        bounds are NaN.
+
+    Example:
+        >>> ad.evaluation.skill_intervals("angular-dask-demo/results.zarr", benchmark="median")
     """
     if not 0 < confidence < 1:
         raise InputError(f"The confidence must lie between 0 and 1, not {confidence!r}.")
@@ -50,68 +79,97 @@ def skill_intervals(
         if value is not None and (not isinstance(value, Integral) or value < least):
             raise InputError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
     comparison = Comparison.of(results, benchmark=benchmark, burn_in=burn_in, log=log)
-    sums = _sums_by_origin(comparison)
-    against = names_of(sums, "combiner").index(comparison.benchmark)
-    origins = sums.sizes["origin"]
-    steps = overlapping_steps(comparison.results)
+    estimate, sums = _sums_by_origin(comparison)
+    origins, steps = sums.pull.shape[1], overlapping_steps(comparison.results)
     block = block or max(steps, min(max(2 * steps, math.isqrt(origins)), origins // _FEWEST_BLOCKS))
 
-    enough = origins >= max(_FEWEST_ORIGINS, _FEWEST_BLOCKS * block)
-    times = np.ones((origins, 1))
-    if enough:
-        times = np.hstack([times, _times_drawn(origins, block, resamples, seed)])
-    ratios = np.concatenate([_mean_log_ratios(window, against, times) for window in sums.values])
-    estimate, draws = ratios[:, 0], ratios[:, 1:]
-    table = {"skill": estimate}
-    tail = (1 - confidence) / 2
-    for prefix in ("", "joint_"):
-        ends = np.full((2, len(estimate)), np.nan)
-        if enough:
-            share = min(tail, _joint_tail(draws, confidence)) if prefix else tail
-            reach = np.nanquantile(draws, [share, 1 - share], axis=1) - estimate
-            ends = estimate + _widening(share, origins, block, steps) * reach
-        table[f"{prefix}low"], table[f"{prefix}high"] = ends[1], ends[0]
-    labels = [names_of(sums, "window"), names_of(sums, "combiner")]
+    bounds = np.full((len(_BOUNDS), len(estimate)), np.nan)
+    independent = sums.present.sum(axis=1) / steps
+    enough = sums.present.sum(axis=1) >= max(_FEWEST_ORIGINS, _FEWEST_BLOCKS * block)
+    if (rows := enough & np.isfinite(estimate)).any():
+        times = _times_drawn(origins, block, resamples, seed)
+        linear = sums.pull[rows] @ times / sums.present[rows].sum(axis=1, keepdims=True)
+        draws = estimate[rows, None] + linear
+        if not comparison.yardstick.signed:
+            exact = np.concatenate(
+                [_mean_log_ratios(*window, times) for window in zip(*sums[:3], strict=True)]
+            )[rows]
+            draws = np.where(np.isnan(exact), draws, exact)
+        doubt = uncertainty(sums.pull[rows], sums.present[rows], steps)
+        tail = (1 - confidence) / 2
+        tails = tail, min(tail, _joint_tail(draws, confidence))
+        bounds[:, rows] = np.concatenate([_ends(draws, linear, doubt, share) for share in tails])
+        independent[rows] = doubt.independent
+
+    skill = comparison.yardstick.skill
+    table = {"skill": skill(estimate), **dict(zip(_BOUNDS, skill(bounds), strict=True))}
+    labels = [names_of(comparison.score, "window"), names_of(comparison.score, "combiner")]
     index = pd.MultiIndex.from_product(labels, names=["window", "combiner"])
-    return (100 * (1 - np.exp(pd.DataFrame(table, index)))).reset_index()
+    return pd.DataFrame(table | {"independent_origins": independent}, index).reset_index()
 
 
-def _sums_by_origin(comparison: Comparison) -> xr.DataArray:
-    """(window, combiner, series, origin), for the series and origins that count towards skill."""
-    totals = xr.Dataset(
-        {"sum": comparison.score.sum("horizon"), "counted": comparison.counted.any("horizon")}
-    ).compute()
-    usable = ~has_zero(totals["sum"].sum("origin"), ["window", "combiner"])
-    used = (totals["counted"] & usable).any("series")
-    kept = totals["sum"].isel(series=usable.values, origin=used.values)
-    return kept.transpose("window", "combiner", "series", "origin")
+def _sums_by_origin(comparison: Comparison) -> tuple[np.ndarray, _Sums]:
+    """Each row's mean gap to the benchmark, and the sums behind it at the origins that count."""
+    score = comparison.score
+    ours, theirs, cells, size = load(
+        score.sum("horizon"),
+        comparison.benchmark_beside(score).sum("horizon"),
+        score.count("horizon"),
+        comparison.yardstick.size,
+    )
+    yardstick, n = Yardstick(size, comparison.yardstick.signed), cells.sum("origin")
+    mean, against = ratio(ours.sum("origin"), n), ratio(theirs.sum("origin"), n)
+    divisor = yardstick.divisor(mean, against)
+    with np.errstate(invalid="ignore"):
+        if yardstick.signed:
+            pull = (ours - theirs - (mean - against) * cells) / (n * divisor)
+        else:
+            theirs = theirs.where((divisor == against) | divisor.isnull(), divisor * cells)
+            pull = ratio(ours, n * mean) - theirs / (n * divisor)
+    present = ((cells > 0) & divisor.notnull()).any("series")
+    pull = mean_over(pull, ["series"]).fillna(0) * present.sum("origin")
+    used = np.flatnonzero(cells.any(["window", "combiner", "series"]).values)
+
+    def plain(values: xr.DataArray) -> np.ndarray:
+        return values.transpose("window", "combiner", ...).values
+
+    estimate = plain(mean_over(yardstick.gap(mean, against), ["series"])).ravel()
+    by_row = (plain(each)[..., used].reshape(len(estimate), -1) for each in (pull, present))
+    by_series = plain(ours)[..., used], plain(theirs)[..., used]
+    return estimate, _Sums(*by_series, plain(divisor.notnull()), *by_row)
 
 
 def _times_drawn(origins: int, block: int, resamples: int, seed: int) -> np.ndarray:
     """How often each origin occurs in each resample: (origin, resample)."""
     starts = np.random.default_rng(seed).integers(origins, size=(resamples, -(-origins // block)))
     drawn = (starts[..., None] + np.arange(block)).reshape(resamples, -1)[:, :origins] % origins
-    return np.stack([np.bincount(row, minlength=origins) for row in drawn], axis=1)
+    places = drawn * resamples + np.arange(resamples)[:, None]
+    return np.bincount(places.ravel(), minlength=drawn.size).reshape(origins, -1).astype(float)
 
 
-def _mean_log_ratios(sums: np.ndarray, benchmark: int, times: np.ndarray) -> np.ndarray:
+def _mean_log_ratios(
+    ours: np.ndarray, theirs: np.ndarray, usable: np.ndarray, times: np.ndarray
+) -> np.ndarray:
     """The mean over series of log(score ÷ benchmark's score): (combiner, resample)."""
-    combiners, series, origins = sums.shape
-    total, count = np.zeros((2, combiners, times.shape[1]))
-    for first in range(0, series, _SERIES_AT_ONCE):
-        some = sums[:, first : first + _SERIES_AT_ONCE]
-        ratios = (some.reshape(-1, origins) @ times).reshape(*some.shape[:2], -1)
+    total, count = np.zeros((2, len(ours), times.shape[1]))
+    if (theirs == theirs[0]).all():
+        theirs = theirs[:1]
+    for first in range(0, ours.shape[1], _SERIES_AT_ONCE):
+        some = np.s_[:, first : first + _SERIES_AT_ONCE]
         with np.errstate(all="ignore"):
-            ratios /= ratios[benchmark].copy()
+            ratios = ours[some] @ times
+            ratios /= theirs[some] @ times
+            ratios[~usable[some]] = 1
             # One logarithm of a product is much quicker than a logarithm for each series.
             logs = np.log(ratios.prod(axis=1))
             # A resample can miss every origin at which a series scored above 0.
             odd = ~(np.abs(logs) < _SAFE_EXPONENT)
             each = np.log(ratios.swapaxes(1, 2)[odd])
-        there, used = np.isfinite(each), np.full(logs.shape, some.shape[1])
-        logs[odd], used[odd] = each.sum(axis=1, where=there), there.sum(axis=1)
+        there = np.isfinite(each)
+        logs[odd] = each.sum(axis=1, where=there)
         total += logs
-        count += used
+        count += usable[some].sum(axis=1, keepdims=True)
+        count[odd] -= (~there).sum(axis=1)
     return total / np.where(count > 0, count, np.nan)
 
 
@@ -126,11 +184,9 @@ def _joint_tail(draws: np.ndarray, confidence: float) -> float:
     return float(np.quantile(depth, 1 - confidence)) / resamples
 
 
-def _widening(tail: float, origins: int, block: int, steps: int) -> float:
-    """By how much plain percentiles fall short, when blocks are few and short."""
-    blocks = origins / block
-    # Cutting the origins into blocks loses part of the correlation between overlapping forecasts.
-    lags = np.abs(np.arange(1 - steps, steps))
-    kept = np.sum((1 - lags / steps) * np.maximum(1 - lags / block, 0)) / steps
-    student = stdtrit(1.5 * blocks - 1, tail) / ndtri(tail)
-    return student / math.sqrt(kept * (1 - 1 / blocks))
+def _ends(draws: np.ndarray, linear: np.ndarray, doubt: Uncertainty, tail: float) -> np.ndarray:
+    """The largest and least gap: percentiles, each moved out by what it lacks of Student's t."""
+    shares, sides = [1 - tail, tail], np.array([[1], [-1]])
+    needed = stdtrit(doubt.freedom, 1 - tail) * doubt.error
+    lacking = np.maximum(needed - sides * np.quantile(linear, shares, axis=1), 0)
+    return np.quantile(draws, shares, axis=1) + sides * lacking

@@ -5,16 +5,20 @@ import io
 import json
 import math
 import re
+import sys
 import unicodedata
-from typing import Any
 
 import pandas as pd
 
 from angular_dask.errors import unknown_name
 
+Field = str | int | float | None
+
 FORMATS = ("table", "csv", "json")
 
-_DECIMALS = {"skill": 2, "coverage_50": 3, "coverage_95": 3, "bias": 3}
+_DECIMALS = {"skill": 2, "coverage_50": 3, "coverage_95": 3, "bias": 3, "share": 3}
+# Beyond these sizes, fixed decimals would be a wall of digits or of zeros.
+_VAST, _VAST_SKILL, _TINY = 1e12, 1e7, 1e-6
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
@@ -31,7 +35,8 @@ def format_summary(frame: pd.DataFrame, format: str = "table") -> str:
         return _aligned(header, columns)
     rows = list(zip(*columns, strict=True))
     if format == "json":
-        return json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=2) + "\n"
+        records = [dict(zip(header, map(_finite, row), strict=True)) for row in rows]
+        return json.dumps(records, indent=2) + "\n"
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in [header, *rows])
     return text.getvalue()
@@ -62,27 +67,34 @@ def decimals_for(values: list[float]) -> int:
     return min(6, max(0, 3 - math.floor(math.log10(smallest))))
 
 
-def _plain(value: Any) -> Any:
-    if pd.isna(value) or value in (math.inf, -math.inf):
+def _finite(value: Field) -> Field:
+    """JSON has no infinity; the largest number that it has keeps the order."""
+    if isinstance(value, float) and math.isinf(value):
+        return math.copysign(sys.float_info.max, value)
+    return value
+
+
+def _plain(value: Field | pd.Timestamp) -> Field:
+    if pd.isna(value):
         return None
     if isinstance(value, pd.Timestamp):
         return value.isoformat().removesuffix("T00:00:00")
     return value
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: Field) -> Field:
     if not isinstance(value, str):
         return value
     text = visible(value)
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
-def _aligned(header: list[str], columns: list[list[Any]]) -> str:
+def _aligned(header: list[str], columns: list[list[Field]]) -> str:
     padded = []
     for name, values in zip(header, columns, strict=True):
         floats = [value for value in values if isinstance(value, float)]
         decimals = _DECIMALS.get(name, decimals_for(floats))
-        texts = [visible(name), *(_cell(value, decimals) for value in values)]
+        texts = [visible(name), *(_cell(value, name, decimals) for value in values)]
         width = max(map(_width, texts))
         gaps = [" " * (width - _width(text)) for text in texts]
         is_text = any(isinstance(value, str) for value in values)
@@ -91,10 +103,12 @@ def _aligned(header: list[str], columns: list[list[Any]]) -> str:
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
 
 
-def _cell(value: Any, decimals: int) -> str:
-    if value is None:
-        return "-"
-    return f"{value:z.{decimals}f}" if isinstance(value, float) else visible(str(value))
+def _cell(value: Field, column: str, decimals: int) -> str:
+    if not isinstance(value, float):
+        return "-" if value is None else visible(str(value))
+    is_vast = abs(value) >= (_VAST_SKILL if column == "skill" else _VAST)
+    is_tiny = column not in _DECIMALS and 0 < abs(value) < _TINY
+    return f"{value:.2e}" if is_vast or is_tiny else f"{value:z.{decimals}f}"
 
 
 def _width(text: str) -> int:

@@ -2,22 +2,24 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from typing import Any
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.evaluation.comparison import names_of
+from angular_dask.evaluation.results import names_of
 
 logger = logging.getLogger(__name__)
 
 Groups = Mapping[str, str] | str | None
-Periods = Mapping[str, tuple[Any, Any]]
+Day = str | date | np.datetime64 | None
+Periods = Mapping[str, tuple[Day, Day]]
 
 ALL = "all"
 CALENDAR = {"month": "M", "quarter": "Q", "year": "Y"}
+TIMES = ("origin", *CALENDAR)
 _THIRDS = ("high", "medium", "low")
 
 
@@ -85,6 +87,21 @@ def _thirds(results: xr.Dataset, apart: set[int]) -> dict[str, list[int]]:
     return {name: third.tolist() for name, third in thirds if len(third)}
 
 
+def periods_asked(
+    results: xr.Dataset, by: list[str], named: Periods | None, others: Iterable[str]
+) -> xr.DataArray | None:
+    """The `origin_periods` that `by` or `named` asks for. `others` are the other known splits."""
+    known = (*others, *TIMES)
+    if strangers := [word for word in by if word not in known]:
+        raise unknown_name("split", strangers[0], known)
+    asked: list[Periods | str] = [word for word in TIMES if word in by]
+    if named:
+        asked.append(named)
+    if len(asked) > 1:
+        raise InputError(f"Split by only one of {', '.join(TIMES)} and named periods.")
+    return origin_periods(pd.DatetimeIndex(results["origin"].values), asked[0]) if asked else None
+
+
 def origin_periods(origins: pd.DatetimeIndex, periods: Periods | str) -> xr.DataArray:
     """1 where an origin lies in a period: (origin, period). Named periods may overlap."""
     if isinstance(periods, str):
@@ -98,7 +115,7 @@ def origin_periods(origins: pd.DatetimeIndex, periods: Periods | str) -> xr.Data
     return xr.DataArray(inside.astype(float), coords, ("origin", "period"))
 
 
-def _within(origins: pd.DatetimeIndex, name: str, ends: tuple[Any, Any]) -> np.ndarray:
+def _within(origins: pd.DatetimeIndex, name: str, ends: tuple[Day, Day]) -> np.ndarray:
     try:
         first, last = ends
         inside = np.zeros(len(origins), dtype=bool)

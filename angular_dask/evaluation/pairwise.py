@@ -1,19 +1,20 @@
 """Relative WIS, which ranks forecasters who did not all forecast the same cells."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError
 from angular_dask.evaluation.averaging import mean_over
-from angular_dask.evaluation.comparison import (
-    BurnIn,
-    Comparison,
-    Results,
-    names_of,
-    opened,
-    pick,
-)
+from angular_dask.evaluation.comparison import Comparison
+from angular_dask.evaluation.results import CELL, BurnIn, Results, names_of, opened, pick
+from angular_dask.evaluation.skill import is_signed
+from angular_dask.store.stored import load
+
+# An infinite score times the 0 of a cell that a rival skipped would be NaN.
+_VAST = 1e290
 
 
 def relative_wis(
@@ -28,41 +29,46 @@ def relative_wis(
     """Forecasters ranked by pairwise comparison (Cramer et al. 2022); lower is better.
 
     For each pair, one's total score is divided by the other's over the cells that both forecast.
-    `relative_wis` is the geometric mean of a forecaster's ratios, its own included. `score` is
-    its plain mean on its own `n` cells, and is no basis for a ranking.
+    `relative_wis` is the geometric mean of a forecaster's ratios, its own included. It takes the
+    cells that `summarize` does; `leaderboard` takes every cell, as the hubs do.
 
     Args:
-        results: A results Dataset or store. Results scored by CRPS give a relative CRPS.
+        results: A results Dataset or store. Its own score is used, so CRPS gives a relative CRPS;
+            a score that can be negative has no ratios, and WIS is used in its place.
         baseline: The forecaster, or combiner, whose relative WIS is scaled to 1.
         combiners: Enter the combiners too. They are entered if the baseline is one.
         window: Whose combiners to enter. The default is the first.
         burn_in: In place of the backtest's.
         log: Score on log(x + 1).
+
+    Returns:
+        The columns `forecaster`, `relative_wis`, `score` and `n`, best first. `score` is the mean
+        on the forecaster's own `n` cells, and is no basis for a ranking.
+
+    Example:
+        >>> ad.evaluation.relative_wis("angular-dask-demo/results.zarr", baseline="hub-ensemble")
     """
     dataset = opened(results)
     dataset = dataset.sel(window=[pick(dataset, "window", window)])
     comparison = Comparison.of(dataset, burn_in=burn_in, forecasters=True, log=log)
-    score = comparison.score.isel(window=0, drop=True)
+    score = comparison.metrics["wis"] if is_signed(dataset) else comparison.score
+    score = score.isel(window=0, drop=True)
     if baseline is not None:
         pick(score.rename(combiner="baseline"), "baseline", baseline)
     if not combiners and baseline not in comparison.combiners:
         score = score.sel(combiner=comparison.forecasters)
 
-    present = score.notnull().astype(float).rename(combiner="other")
-    cell = ["series", "origin", "horizon"]
-    totals = xr.Dataset(
-        {
-            "shared": xr.dot(score.fillna(0), present, dim=cell, optimize=True),
-            "score": mean_over(mean_over(score, cell[1:]), cell[:1]),
-            "n": score.count(cell),
-        }
-    ).compute()
+    shared, mean, n = load(
+        shared_totals(score, "combiner", CELL),
+        mean_over(mean_over(score, ["origin", "horizon"]), ["series"]),
+        score.count(CELL),
+    )
     table = pd.DataFrame(
         {
-            "forecaster": names_of(totals, "combiner"),
-            "relative_wis": _tournament(totals["shared"].transpose("combiner", "other").values),
-            "score": totals["score"].values,
-            "n": totals["n"].values,
+            "forecaster": names_of(score, "combiner"),
+            "relative_wis": tournament(shared.values),
+            "score": mean.values,
+            "n": n.values,
         }
     )
     if baseline is not None and table["n"].any():
@@ -75,10 +81,17 @@ def relative_wis(
     return table[table["n"] > 0].sort_values("relative_wis", kind="stable", ignore_index=True)
 
 
-def _tournament(shared: np.ndarray) -> np.ndarray:
-    """From each row's total on the cells that each column forecast too."""
-    met = (shared > 0) & (shared.T > 0)
-    logs = np.log(np.divide(shared, shared.T, out=np.ones_like(shared), where=met))
-    meetings = met.sum(axis=1)
-    has_rival = meetings > (len(shared) > 1)
-    return np.where(has_rival, np.exp(logs.sum(axis=1) / np.maximum(meetings, 1)), np.nan)
+def shared_totals(score: xr.DataArray, among: str, over: Sequence[str]) -> xr.DataArray:
+    """(..., among, other): each one's total score on the cells that the other forecast too."""
+    present = score.notnull().astype(float).rename({among: "other"})
+    totals = xr.dot(score.fillna(0).clip(max=_VAST), present, dim=over, optimize=True)
+    return totals.transpose(..., among, "other")
+
+
+def tournament(shared: np.ndarray) -> np.ndarray:
+    """Relative scores, from `shared_totals`. NaN for one who shares no cell with a rival."""
+    met = (shared > 0) & (np.swapaxes(shared, -1, -2) > 0)
+    logs = np.log(shared, out=np.zeros_like(shared), where=met)
+    meetings = met.sum(axis=-1)
+    mean = (logs - np.swapaxes(logs, -1, -2)).sum(axis=-1) / np.maximum(meetings, 1)
+    return np.where(meetings > (shared.shape[-1] > 1), np.exp(mean), np.nan)

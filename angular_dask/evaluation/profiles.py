@@ -4,10 +4,12 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from angular_dask.evaluation.averaging import as_skill, group_mean, has_zero, log_ratio, mean_over
-from angular_dask.evaluation.comparison import BurnIn, Comparison, Forecasters, Results
+from angular_dask.evaluation.averaging import group_mean, mean_over
+from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.groups import Groups, series_groups
-from angular_dask.evaluation.metrics import cell_metrics, quantile_score
+from angular_dask.evaluation.metrics import METRICS, quantile_score
+from angular_dask.evaluation.results import BurnIn, Results
+from angular_dask.evaluation.skill import Yardstick
 
 _WITHIN_SERIES = ["origin", "horizon"]
 
@@ -19,15 +21,25 @@ def cell_scores(
     forecasters: Forecasters = False,
     log: bool = False,
 ) -> xr.Dataset:
-    """Every cell's score and metrics, by window, combiner, series, origin and horizon.
+    """Every cell's score and metrics, to group as you like.
 
-    The variables are `score`; `spread`, `underprediction` and `overprediction`, which add up to
-    the WIS; `coverage_50` and `coverage_95`; `bias`, from -1 (too low) to 1 (too high); and
-    `median_error`. They are NaN in the cells that `summarize`, whose options these are, leaves out.
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        burn_in: In place of the backtest's.
+        forecasters: True, or names, to add individual forecasters along `combiner`.
+        log: Score on log(x + 1).
+
+    Returns:
+        By window, combiner, series, origin and horizon: `score`; `spread`, `underprediction` and
+        `overprediction`, which add up to the WIS; `coverage_50` and `coverage_95`; `bias`, from -1
+        (too low) to 1 (too high); and `median_error`. They are NaN in cells that do not count.
+
+    Example:
+        >>> cells = ad.evaluation.cell_scores("angular-dask-demo/results.zarr")
+        >>> cells["coverage_95"].mean(["series", "origin"]).compute()
     """
     comparison = Comparison.of(results, burn_in=burn_in, forecasters=forecasters, log=log)
-    metrics = cell_metrics(comparison.forecast, comparison.observed)
-    return xr.Dataset({"score": comparison.score, **metrics.data_vars})
+    return xr.Dataset({"score": comparison.score, **comparison.metrics[list(METRICS)].data_vars})
 
 
 def scores_by_level(
@@ -40,11 +52,25 @@ def scores_by_level(
     forecasters: Forecasters = False,
     log: bool = False,
 ) -> xr.Dataset:
-    """Accuracy and calibration at each level, by window, combiner, group and quantile.
+    """Accuracy and calibration at each quantile level.
 
-    `score` is twice the pinball loss, so that its mean over the levels is the WIS. `skill` is
-    against the benchmark at the same level. `reliability` is the share of observations at or below
-    the quantile: the level itself, for a calibrated forecast. The options are those of `summarize`.
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        benchmark: A combiner or a forecaster. The default is `vertical`, else the first combiner.
+        groups: As for `summarize`.
+        alone: With groups="rank", series that get a group of their own.
+        burn_in: In place of the backtest's.
+        forecasters: True, or names, to add individual forecasters along `combiner`.
+        log: Score on log(x + 1).
+
+    Returns:
+        By window, combiner, group and quantile: `score`, twice the pinball loss, whose mean over
+        the levels is the WIS; `skill`, against the benchmark at the same level; and `reliability`,
+        the share of observations at or below the quantile, which should be the level itself.
+
+    Example:
+        >>> levels = ad.evaluation.scores_by_level("angular-dask-demo/results.zarr")
+        >>> levels["reliability"].sel(combiner="angular", group="all").compute()
     """
     comparison = Comparison.of(
         results, benchmark=benchmark, burn_in=burn_in, forecasters=forecasters, log=log
@@ -52,16 +78,12 @@ def scores_by_level(
     members = series_groups(comparison.results, groups, alone)
     loss = quantile_score(comparison.forecast, comparison.observed)
     score = mean_over(loss, _WITHIN_SERIES)
-    if comparison.has_partial_rows:
-        theirs = loss.sel(combiner=comparison.benchmark, drop=True).where(loss.notnull())
-        against = mean_over(theirs, _WITHIN_SERIES)
-    else:
-        against = score.sel(combiner=comparison.benchmark, drop=True)
-    zero = has_zero(score.sel(combiner=comparison.rivals), ["window", "combiner"])
+    against = mean_over(comparison.benchmark_beside(loss), _WITHIN_SERIES)
+    yardstick = Yardstick.of_data(comparison.observed)
     below = (comparison.observed <= comparison.forecast).where(loss.notnull())
     profile = {
         "score": group_mean(score, members),
-        "skill": as_skill(group_mean(log_ratio(score, against, zero), members)),
+        "skill": yardstick.skill(group_mean(yardstick.gap(score, against), members)),
         "reliability": group_mean(mean_over(below, _WITHIN_SERIES), members),
     }
     return xr.Dataset(profile).transpose("window", "combiner", "group", "quantile")

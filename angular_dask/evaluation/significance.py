@@ -1,5 +1,8 @@
 """Diebold-Mariano tests of whether one combiner's scores are lower than another's."""
 
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations_with_replacement
 from numbers import Integral
 
 import numpy as np
@@ -7,8 +10,15 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtr
 
+from angular_dask.clock import Clock
 from angular_dask.errors import InputError
-from angular_dask.evaluation.comparison import BurnIn, Comparison, Forecasters, Results, names_of
+from angular_dask.evaluation.comparison import Comparison, Forecasters
+from angular_dask.evaluation.persistence import uncertainty
+from angular_dask.evaluation.results import BurnIn, Results, names_of
+from angular_dask.store.stored import load
+
+# From differences by origin, and where they are present, to a statistic and degrees of freedom.
+Statistic = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Combiners that issued the same forecast may differ by this share of the score, from rounding.
 _ROUNDING = 1e-9
@@ -22,28 +32,43 @@ def diebold_mariano(
     log: bool = False,
     steps: int | None = None,
 ) -> xr.Dataset:
-    """The test for every pair in every series, by window, combiner, other and series.
+    """Test every pair in every series for a difference in mean score.
 
     The differences in score are averaged over the horizons at each origin. Their variance allows
-    for correlation over `steps` origins, and the statistic has the small-sample correction of
-    Harvey, Leybourne and Newbold (1997). `statistic` is negative where `combiner` scored lower
-    than `other`; `p_value` is two-sided, from Student's t; `n` counts the origins. With fewer
-    than 2 × `steps` + 1 origins, or no difference, there is no test: NaN.
+    for the origins that await one observation together, and for streaks measured in the
+    differences themselves.
 
     Args:
-        steps: How many origins in a row await the same observation. The default follows from the
-            longest horizon. The other options are those of `summarize`.
+        results: A results Dataset, or the path or URL of a results store.
+        burn_in: In place of the backtest's.
+        forecasters: True, or names, to test individual forecasters too.
+        log: Score on log(x + 1).
+        steps: Use the textbook test of Harvey, Leybourne and Newbold (1997), which assumes that
+            differences this many origins apart are unrelated. It rejects too often in short
+            or streaky series.
+
+    Returns:
+        By window, combiner, other and series: `statistic`, negative where `combiner` scored lower
+        than `other`; the two-sided `p_value`; and `n`, the origins. With no difference, or with
+        no more origins than twice the overlap, there is no test: NaN.
+
+    Example:
+        >>> tests = ad.evaluation.diebold_mariano("angular-dask-demo/results.zarr")
+        >>> tests["p_value"].sel(combiner="angular", other="vertical").compute()
     """
     comparison = Comparison.of(results, burn_in=burn_in, forecasters=forecasters, log=log)
-    if steps is not None and (not isinstance(steps, Integral) or steps < 1):
+    if steps is None:
+        test = partial(_by_waves, overlap=overlapping_steps(comparison.results))
+    elif isinstance(steps, Integral) and steps >= 1:
+        test = partial(_by_lags, overlap=steps)
+    else:
         raise InputError(f"`steps` must be a number of origins, 1 or more, not {steps!r}.")
     score = comparison.score
     if score.chunks is not None:
         score = score.chunk(combiner=-1, origin=-1, horizon=-1)
     statistic, p_value, n = xr.apply_ufunc(
-        _all_pairs,
+        partial(_all_pairs, test=test),
         score,
-        kwargs={"steps": steps or overlapping_steps(comparison.results)},
         input_core_dims=[["combiner", "origin", "horizon"]],
         output_core_dims=[["combiner", "other"]] * 3,
         dask="parallelized",
@@ -65,69 +90,84 @@ def significant_counts(
     log: bool = False,
     steps: int | None = None,
 ) -> pd.DataFrame:
-    """In how many series the row's score is significantly lower than the column's.
+    """Count the series in which the row's score is significantly lower than the column's.
 
-    Rows are indexed by window and combiner; the diagonal is missing. Each series has its own test
-    at `level`, one-sided unless `two_sided`. The other options are those of `diebold_mariano`.
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        level: Of each series' own test, with no correction for the number of series.
+        two_sided: Split the level between the two directions.
+        burn_in: In place of the backtest's.
+        forecasters: True, or names, to test individual forecasters too.
+        log: Score on log(x + 1).
+        steps: As for `diebold_mariano`.
+
+    Returns:
+        The counts, with rows indexed by window and combiner. The diagonal is missing.
+
+    Example:
+        >>> ad.evaluation.significant_counts("angular-dask-demo/results.zarr")
     """
     if not 0 < level < 1:
         raise InputError(f"The significance level must lie between 0 and 1, not {level!r}.")
     tests = diebold_mariano(results, burn_in=burn_in, forecasters=forecasters, log=log, steps=steps)
     lower = (tests["statistic"] < 0) & (tests["p_value"] < (level if two_sided else 2 * level))
     windows, names = names_of(tests, "window"), names_of(tests, "combiner")
-    counts = np.where(np.eye(len(names), dtype=bool), np.nan, lower.sum("series").values)
+    (wins,) = load(lower.sum("series"))
+    counts = np.where(np.eye(len(names), dtype=bool), np.nan, wins.values)
     index = pd.MultiIndex.from_product([windows, names], names=["window", "combiner"])
     return pd.DataFrame(counts.reshape(len(index), -1), index, names).astype("Int64")
 
 
 def overlapping_steps(results: xr.Dataset) -> int:
     """How many origins in a row can await one observation, so that their errors go together."""
-    horizons = results["horizon"].values
-    # A forecast for horizon 0 or less means that observations come a step late.
-    steps = int(horizons.max()) + 1 - min(1, int(horizons.min()))
-    if "target_date" in results.coords or "target_date" in results:
-        origins = results["origin"].values
-        dates = results["target_date"].transpose("origin", ...).values.reshape(len(origins), -1)
-        ahead = np.searchsorted(origins, dates) - np.arange(len(origins))[:, None]
-        ahead = ahead[~np.isnat(dates)]
-        if ahead.size:
-            steps = int(ahead.max()) + int(
-                horizons.min() < 1 and bool(np.isin(dates, origins).any())
-            )
-    return max(1, steps)
+    return Clock.of(results).overlap
 
 
-def _all_pairs(score: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _all_pairs(score: np.ndarray, test: Statistic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From scores (..., combiner, origin, horizon) to tests (..., combiner, other)."""
     count = score.shape[-3]
-    statistic = np.full((*score.shape[:-2], count), np.nan)
+    statistic, p_value = np.full((2, *score.shape[:-2], count), np.nan)
     n = np.zeros(statistic.shape, dtype=int)
-    for row in range(count):
-        mine = score[..., row : row + 1, :, :]
-        gaps = mine - score[..., row:, :, :]
-        gaps[np.abs(gaps) <= _ROUNDING * np.abs(mine)] = 0
-        horizons = (~np.isnan(gaps)).sum(axis=-1)
-        by_origin = np.nansum(gaps, axis=-1) / np.maximum(horizons, 1)
-        value, origins = _statistic(by_origin, horizons > 0, steps)
-        statistic[..., row:, row], statistic[..., row, row:] = -value, value
-        n[..., row:, row] = n[..., row, row:] = origins
-    return statistic, 2 * stdtr(np.maximum(n - 1, 1), -np.abs(statistic)), n
+    by_horizon = np.ascontiguousarray(np.moveaxis(score, (-3, -1), (0, 1)))
+    for row, column in combinations_with_replacement(range(count), 2):
+        gaps, present = _by_origin(by_horizon[row], by_horizon[column])
+        n[..., row, column] = n[..., column, row] = present.sum(axis=-1)
+        if row < column:
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                value, freedom = test(gaps, present)
+            statistic[..., row, column], statistic[..., column, row] = value, -value
+            p_value[..., row, column] = 2 * stdtr(freedom, -np.abs(value))
+            p_value[..., column, row] = p_value[..., row, column]
+    return statistic, p_value, n
 
 
-def _statistic(gaps: np.ndarray, present: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+def _by_origin(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean difference over the horizons, which come first, and where there is one."""
+    with np.errstate(invalid="ignore"):
+        gaps = ours - theirs
+    horizons = (~np.isnan(gaps)).sum(axis=0)
+    total = np.where(np.abs(gaps) >= _ROUNDING * np.abs(ours), gaps, 0).sum(axis=0)
+    return total / np.maximum(horizons, 1), horizons > 0
+
+
+def _by_waves(gaps: np.ndarray, present: np.ndarray, overlap: int) -> tuple[np.ndarray, np.ndarray]:
+    error, freedom, _ = uncertainty(gaps, present, overlap)
+    return gaps.sum(axis=-1) / present.sum(axis=-1) / error, freedom
+
+
+def _by_lags(gaps: np.ndarray, present: np.ndarray, overlap: int) -> tuple[np.ndarray, np.ndarray]:
     origins = present.sum(axis=-1)
-    n = np.where(origins > 2 * steps, origins, np.nan)
+    n = np.where(origins > 2 * overlap, origins, np.nan)
     mean = gaps.sum(axis=-1) / n
     # Missing origins stay in place as zeros, so that a lag is always the same length of time.
     centred = (gaps - mean[..., None]) * present
     flat = np.einsum("...t,...t->...", centred, centred)
     tapered = flat.copy()
-    for lag in range(1, steps):
+    for lag in range(1, overlap):
         products = 2 * np.einsum("...t,...t->...", centred[..., lag:], centred[..., :-lag])
         flat += products
-        tapered += (1 - lag / steps) * products
+        tapered += (1 - lag / overlap) * products
     # The flat sum can be negative; Bartlett's taper cannot.
     variance = np.where(flat > 0, flat, tapered) / n**2
-    correction = (n + 1 - 2 * steps + steps * (steps - 1) / n) / n
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return mean * np.sqrt(correction / variance), origins
+    correction = (n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n
+    return mean * np.sqrt(correction / variance), n - 1

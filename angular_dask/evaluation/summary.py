@@ -2,41 +2,25 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from angular_dask.errors import InputError, unknown_name
-from angular_dask.evaluation.averaging import (
-    as_skill,
-    group_mean,
-    group_sum,
-    has_zero,
-    log_ratio,
-    ratio,
-)
-from angular_dask.evaluation.comparison import (
-    BurnIn,
-    Comparison,
-    Forecasters,
-    Results,
-    names_of,
-)
-from angular_dask.evaluation.groups import (
-    ALL,
-    CALENDAR,
-    Groups,
-    Periods,
-    origin_periods,
-    series_groups,
-)
-from angular_dask.evaluation.metrics import METRICS, cell_metrics
+from angular_dask.evaluation.averaging import group_mean, group_sum, ratio
+from angular_dask.evaluation.comparison import Comparison, Forecasters
+from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
+from angular_dask.evaluation.metrics import METRICS
+from angular_dask.evaluation.results import BurnIn, Results, names_of
+from angular_dask.evaluation.skill import Yardstick
+from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import open_results
+from angular_dask.store.stored import load
 
 logger = logging.getLogger(__name__)
 
-_TIMES = ("origin", *CALENDAR)
+# The table is always split by window and group, so asking for those is no mistake.
+_SPLITS = ("series", "horizon", "window", "group")
+_VAST = 1e300
 
 
 def summarize(
@@ -51,14 +35,14 @@ def summarize(
     forecasters: Forecasters = False,
     metrics: bool = False,
     log: bool = False,
-    storage_options: dict[str, Any] | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> pd.DataFrame:
-    """Each combiner's score and skill, as columns window, combiner, group, score, skill and n.
+    """Each combiner's score, and its skill against a benchmark.
 
     `score` is the mean over series of each series' mean. `skill` is 100 × (1 − the geometric mean
     over series of score ÷ the benchmark's score). `n` counts the cells: those past the burn-in
-    that every combiner and the benchmark scored. A series in which one of them scores exactly 0
-    is left out of everyone's skill, with a notice.
+    that the combiner and the benchmark scored. A series in which either of the two scores 0 is
+    left out of that combiner's skill, with a notice.
 
     Args:
         results: A results Dataset, or the path or URL of a results store.
@@ -75,6 +59,12 @@ def summarize(
         metrics: Add the parts of the WIS, coverage, bias and the median's absolute error.
         log: Score the quantiles and observations as log(x + 1), taking negative values as 0.
         storage_options: For fsspec, when `results` is a URL.
+
+    Returns:
+        The columns window, combiner, group, any splits, score, skill, n and any metrics.
+
+    Example:
+        >>> ad.summarize("angular-dask-demo/results.zarr", benchmark="hub-ensemble", by="horizon")
     """
     if not isinstance(results, xr.Dataset):
         results = open_results(results, storage_options=storage_options)
@@ -82,12 +72,13 @@ def summarize(
         results, benchmark=benchmark, burn_in=burn_in, forecasters=forecasters, log=log
     )
     splits = [by] if isinstance(by, str) else list(by)
-    in_period = _periods(comparison.results, splits, periods)
+    in_period = periods_asked(comparison.results, splits, periods, _SPLITS)
     members = series_groups(comparison.results, groups, alone, each="series" in splits)
-    table = tabulate(
-        comparison, members, by_horizon="horizon" in splits, in_period=in_period, metrics=metrics
+    by_series = series_means(
+        comparison, by_horizon="horizon" in splits, in_period=in_period, metrics=metrics
     )
-    _give_notice(comparison, table["n"].sel(group=ALL), table.attrs["zero_series"])
+    table = tabulate(by_series, members)
+    _give_notice(comparison, table["n"].sel(group=ALL), zero_series(by_series))
 
     keys = [dim for dim in ("horizon", "period") if dim in table.dims]
     frame = table.to_dataframe(["window", "group", *keys, "combiner"]).reset_index()
@@ -96,67 +87,59 @@ def summarize(
     return frame[["window", "combiner", "group", *keys, *table.data_vars]]
 
 
-def tabulate(
+def series_means(
     comparison: Comparison,
-    members: Mapping[str, list[int]],
     *,
     by_horizon: bool = False,
     in_period: xr.DataArray | None = None,
     metrics: bool = False,
 ) -> xr.Dataset:
-    """The summary as xarray. The attribute `zero_series` lists those left out of skill."""
-    totals = _totals(comparison, by_horizon, in_period, metrics)
-    means = totals.drop_vars("n").map(lambda total: ratio(total, totals["n"]))
-    zero = has_zero(means["score"].sel(combiner=comparison.rivals), ["window", "combiner"])
-    against = means.get("benchmark", means["score"].sel(combiner=comparison.benchmark, drop=True))
-    ratios = log_ratio(means["score"], against, zero)
-    anywhere = zero.any([dim for dim in zero.dims if dim != "series"]).values
-    return xr.Dataset(
-        {
-            "score": group_mean(means["score"], members),
-            "skill": as_skill(group_mean(ratios, members)),
-            "n": group_sum(totals["n"], members).astype("int64"),
-            **{name: group_mean(means[name], members) for name in METRICS if metrics},
-        },
-        attrs={"zero_series": names_of(zero.isel(series=anywhere), "series")},
-    )
-
-
-def _periods(results: xr.Dataset, by: list[str], named: Periods | None) -> xr.DataArray | None:
-    # The table is always split by window and group, so asking for those is no mistake.
-    known = ("series", "horizon", *_TIMES, "window", "group")
-    if strangers := [word for word in by if word not in known]:
-        raise unknown_name("split", strangers[0], known)
-    asked: list[Periods | str] = [word for word in _TIMES if word in by]
-    if named:
-        asked.append(named)
-    if len(asked) > 1:
-        raise InputError(f"Split by only one of {', '.join(_TIMES)} and named periods.")
-    return origin_periods(pd.DatetimeIndex(results["origin"].values), asked[0]) if asked else None
-
-
-def _totals(
-    comparison: Comparison, by_horizon: bool, in_period: xr.DataArray | None, metrics: bool
-) -> xr.Dataset:
-    """Each series' sums, computed in one pass over the chunks."""
+    """Each series' `score`, `gap` to the benchmark, `n` and metrics, in one pass over chunks."""
 
     def total(values: xr.DataArray, skipna: bool = True) -> xr.DataArray:
         if in_period is None:
             return values.sum(["origin"] if by_horizon else ["origin", "horizon"], skipna=skipna)
         values = values.sum([] if by_horizon else ["horizon"], skipna=skipna)
+        # An infinite score times the 0 of another period would spoil that period too.
+        values = values.clip(max=_VAST)
         return xr.dot(values.fillna(0) if skipna else values, in_period, dim="origin")
 
     score = comparison.score
     scored = score.notnull()
-    totals = {"score": total(score), "n": total(scored)}
-    if comparison.has_partial_rows:
-        theirs = score.sel(combiner=comparison.benchmark, drop=True)
-        totals["benchmark"] = total(theirs.where(scored))
+    sums = {"score": total(score), "against": total(comparison.benchmark_beside(score))}
     if metrics:
         # A metric that the levels cannot give, such as 95% coverage from deciles, stays NaN.
-        for name, values in cell_metrics(comparison.forecast, comparison.observed).items():
-            totals[str(name)] = total(values.where(scored, 0), skipna=False)
-    return xr.Dataset(totals).compute()
+        for name in METRICS:
+            sums[name] = total(comparison.metrics[name].where(scored, 0), skipna=False)
+    totals, n, size = load(xr.Dataset(sums), total(scored), comparison.yardstick.size)
+    means = totals.map(lambda values: ratio(values, n))
+    yardstick = Yardstick(size, comparison.yardstick.signed)
+    means = means.assign(gap=yardstick.gap(means["score"], means["against"]), n=n)
+    return means.drop_vars("against").assign_attrs(yardstick=yardstick)
+
+
+def tabulate(by_series: xr.Dataset, members: Mapping[str, list[int]]) -> xr.Dataset:
+    """The summary as xarray, from `series_means`."""
+    return xr.Dataset(
+        {
+            "score": group_mean(by_series["score"], members),
+            "skill": by_series.attrs["yardstick"].skill(group_mean(by_series["gap"], members)),
+            "n": group_sum(by_series["n"], members).astype("int64"),
+            **{name: group_mean(by_series[name], members) for name in METRICS if name in by_series},
+        }
+    )
+
+
+def series_skill(by_series: xr.Dataset) -> xr.DataArray:
+    """The skill in each series, from `series_means`."""
+    return by_series.attrs["yardstick"].skill(by_series["gap"])
+
+
+def zero_series(by_series: xr.Dataset) -> list[str]:
+    """The series that a score of 0 leaves out of someone's skill."""
+    lost = by_series["gap"].isnull() & (by_series["n"] > 0)
+    anywhere = lost.any([dim for dim in lost.dims if dim != "series"]).values
+    return names_of(lost.isel(series=anywhere), "series")
 
 
 def _give_notice(comparison: Comparison, cells: xr.DataArray, left_out: list[str]) -> None:
@@ -176,13 +159,14 @@ def _give_notice(comparison: Comparison, cells: xr.DataArray, left_out: list[str
         )
     if (cells < full).any():
         logger.warning(
-            "Forecasters with a smaller n skipped cells, so their scores cannot be ranked against "
+            "Those with a smaller n skipped cells, so their scores cannot be ranked against "
             "the others'. Their skill sets them against %s on the cells that they did forecast.",
             comparison.benchmark,
         )
     if left_out:
         logger.warning(
-            "Left out of skill where a score is 0, which gives no ratio: %d series (%s%s).",
+            "Left out of a row's skill where its score or the benchmark's is 0, which gives no "
+            "ratio: %d series (%s%s).",
             len(left_out),
             ", ".join(left_out[:5]),
             ", …" if len(left_out) > 5 else "",

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from angular_dask.evaluation.bootstrap import skill_intervals
-from angular_dask.evaluation.comparison import Comparison, after_burn_in, names_of
+from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL, Groups, series_groups
-from angular_dask.evaluation.summary import tabulate
+from angular_dask.evaluation.results import after_burn_in, names_of, references, series_names
+from angular_dask.evaluation.summary import series_means, series_skill, tabulate, zero_series
+from angular_dask.reporting.reading import prepared, with_only
+from angular_dask.store.stored import load
 
 # A reference that scored less of the cells than this would shrink the whole comparison.
 _LEAST_SHARE = 0.5
@@ -23,13 +27,39 @@ class Findings:
     """Every combiner in every window as one list of entries, ranked against one benchmark."""
 
     results: xr.Dataset
-    entries: xr.Dataset  # the same results with one window, and each entry as a combiner
+    contest: xr.Dataset  # the results with one forecaster: the benchmark, if it is one
+    comparison: Comparison  # of the contest with one window, and each entry as a combiner
     benchmark: str  # as the results name it
-    benchmark_entry: str
     ranking: pd.DataFrame  # by entry, best first; the benchmark is among them
-    by_series: pd.DataFrame  # skill, with a row for each series and a column for each entry
-    zero_series: list[str]
-    origins: int  # that count
+    means: xr.Dataset  # each entry's in each series
+
+    @property
+    def entries(self) -> xr.Dataset:
+        return self.comparison.results
+
+    @property
+    def benchmark_entry(self) -> str:
+        return self.comparison.benchmark
+
+    @cached_property
+    def by_series(self) -> pd.DataFrame:
+        """Skill, with a row for each series and a column for each entry."""
+        skill = series_skill(self.means).isel(window=0).transpose("series", "combiner")
+        return pd.DataFrame(skill.values, names_of(skill, "series"), names_of(skill, "combiner"))
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What to show for each series."""
+        return series_names(self.results)
+
+    @property
+    def zero_series(self) -> list[str]:
+        return [self.names[code] for code in zero_series(self.means)]
+
+    @property
+    def origins(self) -> int:
+        """How many count."""
+        return int(self.comparison.counted.any(["series", "horizon"]).sum())
 
     @property
     def is_scored(self) -> bool:
@@ -58,50 +88,45 @@ class Findings:
 
 def find(results: xr.Dataset, benchmark: str | None) -> Findings:
     """Rank the results against the benchmark, or else against the hub's own ensemble."""
-    against = Comparison.of(results, benchmark=benchmark or hub_ensemble(results)).benchmark
-    entries, labels = _as_entries(results)
+    if benchmark:  # a misspelt name is refused before anything is read
+        Comparison.of(results, benchmark=benchmark)
+    results = prepared(results)
+    chosen = Comparison.of(results, benchmark=benchmark or hub_ensemble(results))
+    against = chosen.benchmark
+    contest = with_only(results, chosen.forecasters or names_of(results, "forecaster")[:1])
+    entries, labels = _as_entries(contest)
     is_benchmark = labels["combiner"] == against
     against_entry = str(labels.index[is_benchmark][0]) if is_benchmark.any() else against
     comparison = Comparison.of(entries, benchmark=against_entry)
 
-    table = tabulate(comparison, series_groups(entries), metrics=True)
+    means = series_means(comparison, metrics="diagnostics" in entries)
+    table = tabulate(means, series_groups(entries))
     ranking = table.sel(group=ALL, drop=True).isel(window=0, drop=True).to_dataframe().join(labels)
     ranking["is_combiner"] = ranking["combiner"].notna()
     ranking["combiner"] = ranking["combiner"].fillna(against)
     intervals = skill_intervals(entries, benchmark=against_entry).set_index("combiner")
-    ranking = ranking.join(intervals[["low", "high", "joint_low", "joint_high"]])
-    each = {name: [i] for i, name in enumerate(names_of(entries, "series"))}
-    by_series = tabulate(comparison, each)["skill"].isel(window=0).transpose("group", "combiner")
-    return Findings(
-        results=results,
-        entries=entries,
-        benchmark=against,
-        benchmark_entry=against_entry,
-        # Rounding keeps combiners that issued the same forecasts in the order they were asked for.
-        ranking=ranking.rename_axis("entry").sort_values(
-            "skill", ascending=False, kind="stable", key=lambda skill: skill.round(9)
-        ),
-        by_series=pd.DataFrame(by_series.values, list(each), names_of(by_series, "combiner")),
-        zero_series=table.attrs["zero_series"],
-        origins=int(comparison.counted.any(["series", "horizon"]).sum()),
+    ranking = ranking.join(intervals.drop(columns=["window", "skill"])).rename_axis("entry")
+    # Rounding keeps combiners that issued the same forecasts in the order they were asked for.
+    ranking = ranking.sort_values(
+        "skill", ascending=False, kind="stable", key=lambda skill: skill.clip(-1e290).round(9)
     )
-
-
-def references(results: xr.Dataset) -> list[str]:
-    """The forecasters that are only ever compared with."""
-    if "reference" not in results.variables:
-        return []
-    return names_of(results.isel(forecaster=results["reference"].values), "forecaster")
+    return Findings(results, contest, comparison, against, ranking, means)
 
 
 def hub_ensemble(results: xr.Dataset) -> str | None:
-    """The reference that is named like an ensemble, or the only one that is not a baseline."""
+    """The hub's main ensemble, as `ingest` recorded it, or else the likeliest reference."""
+    recorded = (results.attrs.get("account") or {}).get("benchmark")
+    everyone = names_of(results, "forecaster")
+    named = [name for name in everyone if name in (recorded, f"{recorded} (forecaster)")]
     names = [name for name in references(results) if "baseline" not in name.lower()]
     likely = [name for name in names if "ensemble" in name.lower()] or names[: len(names) == 1]
+    if not (candidates := list(dict.fromkeys([*named, *sorted(likely, key=len)]))):
+        return None
     scored = results["score"].isel(window=0, combiner=0).notnull() & after_burn_in(results)
-    for name in sorted(likely, key=len):
-        shared = scored & results["forecaster_score"].sel(forecaster=name).notnull()
-        if shared.sum() > _LEAST_SHARE * scored.sum():
+    theirs = results["forecaster_score"].sel(forecaster=candidates).notnull()
+    shared, cells = load((scored & theirs).sum(scored.dims), scored.sum())
+    for name, count in zip(candidates, shared.values, strict=True):
+        if count > (0 if name in named else _LEAST_SHARE * cells):
             return name
     return None
 
@@ -109,49 +134,54 @@ def hub_ensemble(results: xr.Dataset) -> str | None:
 def close_to_best(findings: Findings) -> list[str]:
     """The other combiners that the data cannot tell from the best one."""
     best = str(findings.combiners.index[0])
-    counted = Comparison.of(findings.entries, benchmark=findings.benchmark_entry).counted
-    same_cells = findings.entries.assign(score=findings.entries["score"].where(counted))
-    high = skill_intervals(same_cells, benchmark=best).set_index("combiner")["joint_high"]
-    return [str(entry) for entry in findings.combiners.index[1:] if high[entry] > -1e-6]
+    score = findings.entries["score"].where(findings.comparison.counted)
+    intervals = skill_intervals(findings.entries.assign(score=score), benchmark=best)
+    high = intervals.set_index("combiner")["joint_high"]
+    return [str(entry) for entry in findings.combiners.index[1:] if not high[entry] <= -1e-6]
 
 
 def skill_by_part(findings: Findings, groups: Groups, alone: Iterable[str]) -> pd.DataFrame:
     """Each entry's skill in each group of series and at each horizon."""
-    comparison = Comparison.of(findings.entries, benchmark=findings.benchmark_entry)
     members = series_groups(findings.entries, groups, alone)
     parts = {}
     if len(members) > 1:
-        skill = tabulate(comparison, members)["skill"].isel(window=0).drop_sel(group=ALL)
-        parts["Group"] = skill.transpose("group", "combiner").to_pandas()
+        skill = tabulate(findings.means, members)["skill"].isel(window=0).drop_sel(group=ALL)
+        table = skill.transpose("group", "combiner").to_pandas()
+        alone_in = {name: some[0] for name, some in members.items() if len(some) == 1}
+        codes = names_of(findings.entries, "series")
+        shown = {name: findings.names[name] for name, i in alone_in.items() if codes[i] == name}
+        parts["Group"] = table.rename(index=shown)
     if findings.entries.sizes["horizon"] > 1:
-        skill = tabulate(comparison, {ALL: members[ALL]}, by_horizon=True)["skill"]
-        parts["Horizon"] = (
-            skill.isel(window=0, group=0).transpose("horizon", "combiner").to_pandas()
-        )
+        means = series_means(findings.comparison, by_horizon=True)
+        skill = tabulate(means, {ALL: members[ALL]})["skill"].isel(window=0, group=0)
+        parts["Horizon"] = skill.transpose("horizon", "combiner").to_pandas()
     return pd.concat(parts) if parts else pd.DataFrame()
 
 
 def _as_entries(results: xr.Dataset) -> tuple[xr.Dataset, pd.DataFrame]:
     """One entry for each combiner and window, but only one for a combiner that ignores windows."""
     windows, combiners = names_of(results, "window"), names_of(results, "combiner")
-    differs = np.zeros(len(combiners), dtype=bool)
-    if len(windows) > 1:
-        score = results["score"].fillna(0)
-        gaps = abs(score - score.isel(window=0, drop=True)) > 1e-9 * score
-        differs = gaps.any([dim for dim in gaps.dims if dim != "combiner"]).values
+    columns = ["combiner", "window", "first_window"]
+    if len(windows) == 1:
+        return results, pd.DataFrame(
+            [(name, *windows * 2) for name in combiners], combiners, columns
+        )
+    score = results["score"].fillna(0)
+    gaps = abs(score - score.isel(window=0, drop=True)) > 1e-9 * abs(score)
+    differs = gaps.any([dim for dim in gaps.dims if dim != "combiner"]).values
+    scores = results[[name for name in ("score", "diagnostics") if name in results]]
     rows, parts = {}, []
     for i, window in enumerate(windows):
         kept = differs | (i == 0)
         labels = []
         for name, varies in zip(np.array(combiners)[kept].tolist(), differs[kept], strict=True):
             labels.append(f"{name} ({window})" if varies else name)
-            rows[labels[-1]] = (name, window if varies or len(windows) == 1 else "any", window)
+            rows[labels[-1]] = (name, window if varies else "any", window)
         if labels:
-            part = results[["score", "forecast"]].isel(window=i, combiner=kept, drop=True)
+            part = scores.isel(window=i, combiner=kept, drop=True)
             parts.append(part.assign_coords(combiner=np.array(labels, dtype=object)))
     joined = xr.concat(parts, "combiner", coords="minimal", compat="override")
     entries = results.drop_dims(["window", "combiner"]).assign(
         joined.expand_dims(window=windows[:1]).data_vars
     )
-    columns = ["combiner", "window", "first_window"]
     return entries, pd.DataFrame.from_dict(rows, orient="index", columns=columns)

@@ -1,182 +1,215 @@
-"""Which figures a report has, what is said under each, and each as an image for the page."""
+"""Which figures a report has, and what is said under each."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
 
-import matplotlib.style
-from matplotlib.figure import Figure
+import xarray as xr
 
-from angular_dask.evaluation.angles import chosen_angles
-from angular_dask.evaluation.comparison import names_of
-from angular_dask.evaluation.groups import Groups, largest_first
+from angular_dask.evaluation.angles import chosen_angles, skill_by_angle
+from angular_dask.evaluation.groups import ALL, Groups, largest_first, series_groups
+from angular_dask.evaluation.results import names_of
 from angular_dask.reporting import figures
+from angular_dask.reporting.figures import skill as skill_figures
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.angles import tuning
+from angular_dask.reporting.figures.angles import draw_skill_by_angle, tuning
 from angular_dask.reporting.figures.selection import featured
-from angular_dask.reporting.figures.skill import MOST_BARS
 from angular_dask.reporting.findings import Findings
+from angular_dask.reporting.pictures import Picture, picture
+from angular_dask.reporting.reading import sampled_series
 from angular_dask.reporting.wording import listed, signed
+from angular_dask.store.stored import load
 
 _MOST_BARS_IN_ONE_ROW = 20
-_SETTINGS = {
-    "font.size": 10.5,
-    "text.color": style.INK,
-    "axes.labelcolor": style.INK,
-    # Text stays text, so that the browser's fonts can draw any script.
-    "svg.fonttype": "none",
-    "svg.hashsalt": "angular-dask",
-}
 
 
 @dataclass(frozen=True)
-class Picture:
-    title: str
-    caption: str
-    source: str
-    is_tall: bool = False
+class Gallery:
+    """Each section's pictures. One whose variable the backtest did not keep is left out."""
 
+    findings: Findings
+    groups: Groups
+    alone: list[str]
 
-def angle_pictures(findings: Findings, groups: Groups, alone: Iterable[str]) -> list[Picture]:
-    results, window = findings.results, findings.window
-    pictures = []
-    if "score_by_angle" in results and findings.is_scored:
-        draw = partial(figures.skill_by_angle, results, window=window, benchmark=findings.benchmark)
+    @property
+    def not_kept(self) -> list[str]:
+        """The variables whose figures are missing."""
+        results = self.findings.results
+        needed = ["forecast", "forecaster_forecast"] * ("quantile" in results.dims)
+        needed += ["score_by_angle"] * ("angular" in names_of(results, "combiner"))
+        return [name for name in needed if name not in results]
+
+    def skill(self) -> list[Picture]:
+        findings = self.findings
+        if not findings.is_scored:
+            return []
+        if findings.challengers.empty:
+            return self._levels()[1:]
+        to_date = picture(
+            "Skill to date",
+            "What the ranking would have said on each date. A step is one bad week; a level line "
+            "is a steady difference.",
+            partial(
+                figures.skill_to_date,
+                findings.contest,
+                combiners=self._featured,
+                window=findings.window,
+                benchmark=findings.benchmark,
+            ),
+        )
+        return [*self._series(), to_date, *self._levels()]
+
+    def angles(self) -> list[Picture]:
+        return [*self._fixed_angles(), *self._chosen_angles(), *self._cell()]
+
+    def fans(self) -> list[Picture]:
+        """The best combiner in the largest series, a middling one, and its best and worst."""
+        findings = self.findings
+        if not self._has_quantiles("forecast"):
+            return []
+        chosen, combiner = self._fan_series(), findings.combiners["combiner"].iloc[0]
+        few = findings.contest.sel(
+            series=list(chosen), combiner=[combiner], window=[findings.window]
+        )
+        few = few.assign(forecast=load(few["forecast"])[0])
+        draw = partial(figures.fan_chart, few, combiner=combiner)
+        return [
+            picture(style.series_words(findings.names[code]), words, partial(draw, series=code))
+            for code, words in chosen.items()
+        ]
+
+    def members(self) -> Picture:
+        caption = "How many forecasts there were to combine. Reference forecasters are not counted."
+        draw = partial(figures.members_per_origin, self.findings.results)
+        return picture("Members per origin", caption, draw)
+
+    def _has_quantiles(self, *variables: str) -> bool:
+        results = self.findings.results
+        return all(name in results and "quantile" in results[name].dims for name in variables)
+
+    @cached_property
+    def _featured(self) -> list[str]:
+        combiners = self.findings.combiners
+        in_window = combiners[combiners["window"].isin([self.findings.window, "any"])]
+        return featured(in_window["combiner"].tolist())
+
+    @cached_property
+    def _sample(self) -> xr.Dataset:
+        """The contest in the window shown, for the series whose quantiles and angles are read."""
+        contest = self.findings.contest.sel(window=[self.findings.window])
+        positions = sampled_series(self.findings.results)
+        return contest.isel(series=positions) if len(positions) < len(contest.series) else contest
+
+    @property
+    def _sample_note(self) -> str:
+        taken, count = self._sample.sizes["series"], self.findings.results.sizes["series"]
+        return f" From a sample of {taken:,} of the {count:,} series." * (taken < count)
+
+    def _series(self) -> list[Picture]:
+        findings = self.findings
+        if findings.contenders.empty:
+            return []
+        entry = findings.contenders.index[0]
+        skill = findings.by_series[entry].dropna().rename(index=findings.names)
+        if len(skill) < 2:
+            return []
+        caption = f"Bars to the right are series in which {entry} beat {findings.benchmark}."
+        height, ordered = style.SIZE[1], list(skill.sort_values().index)
+        if len(skill) > skill_figures.MOST_BARS:
+            caption += f" Best: {listed(ordered[:-4:-1])}. Worst: {listed(ordered[:3])}."
+        elif len(skill) > _MOST_BARS_IN_ONE_ROW:
+            height = max(2.25 * height, 0.8 + 0.16 * len(skill))
+        draw = partial(skill_figures.draw_skill_by_series, skill, entry)
+        return [picture("Skill in each series", caption, draw, height)]
+
+    def _levels(self) -> list[Picture]:
+        against = self.findings.benchmark
+        theirs = ["forecaster_forecast"] * len(self.findings.comparison.forecasters)
+        if not self._has_quantiles("forecast", *theirs):
+            return []
+        profile = skill_figures.level_profile(self._sample, self._featured, None, against)
+        return [
+            picture(
+                "Skill at each level",
+                f"Above zero beats {against}. The two ends decide how good the wide intervals "
+                f"are.{self._sample_note}",
+                partial(skill_figures.draw_skill_by_level, profile),
+            ),
+            picture(
+                "Reliability",
+                "A calibrated forecast follows the grey diagonal. A flatter line is too sure of "
+                f"itself; a line above the diagonal forecasts too high.{self._sample_note}",
+                partial(skill_figures.draw_reliability, profile),
+            ),
+        ]
+
+    def _fixed_angles(self) -> list[Picture]:
+        findings = self.findings
+        if "score_by_angle" not in findings.results or not findings.is_scored:
+            return []
+        groups = self._sampled_groups()
+        curves = skill_by_angle(self._sample, benchmark=findings.benchmark, groups=groups or None)
+        draw = partial(draw_skill_by_angle, load(curves["skill"].isel(window=0))[0], findings.names)
         caption = (
             f"Skill against {findings.benchmark} had one angle been used throughout. The dots are "
-            "best only in hindsight."
+            f"best only in hindsight.{self._sample_note}"
         )
-        pictures.append(_picture("Skill at each fixed angle", caption, draw))
-        if groups not in (None, "series"):
+        pictures = [picture("Skill at each fixed angle", caption, partial(draw, by_group=False))]
+        if groups:
             caption = "The same for each group of series, with the first of those weightings."
-            draw = partial(draw, groups=groups, alone=alone)
-            pictures.append(_picture("Fixed angles by group", caption, draw))
-    if tuners := tuning(chosen_angles(results).sel(window=window).compute()):
-        best = findings.combiners["combiner"].iloc[0]
+            pictures.append(picture("Fixed angles by group", caption, partial(draw, by_group=True)))
+        return pictures
+
+    def _sampled_groups(self) -> dict[str, str]:
+        """The group of each series in the sample, as it is among all the series."""
+        if self.groups in (None, "series"):
+            return {}
+        codes, taken = list(self.findings.names), set(names_of(self._sample, "series"))
+        members = series_groups(self.findings.results, self.groups, self.alone)
+        pairs = ((codes[i], name) for name, some in members.items() if name != ALL for i in some)
+        return {code: name for code, name in pairs if code in taken}
+
+    def _chosen_angles(self) -> list[Picture]:
+        contest, window = self.findings.contest, self.findings.window
+        if not (tuners := tuning(chosen_angles(contest).sel(window=window).compute())):
+            return []
+        best = self.findings.combiners["combiner"].iloc[0]
         shown = list(dict.fromkeys([best] * (best in tuners and "switching" not in best) + tuners))
-        pictures += [
-            _picture(
+        return [
+            picture(
                 "Which angles were chosen",
                 "Every choice after the burn-in, each made only from what was known at its origin.",
-                partial(figures.angle_histogram, results, window=window, combiners=shown[:2]),
+                partial(figures.angle_histogram, contest, window=window, combiners=shown[:2]),
             ),
-            _picture(
+            picture(
                 "How the choice moved",
                 "The chosen angle in the largest series. A jump follows a large miss, or a past "
                 "that hardly favours one angle over another.",
-                partial(figures.angle_paths, results, window=window, combiner=shown[0]),
+                partial(figures.angle_paths, contest, window=window, combiner=shown[0]),
             ),
         ]
-    pictures.append(
-        _picture(
-            "One cell, combined three ways",
+
+    def _cell(self) -> list[Picture]:
+        if not self._has_quantiles("forecaster_forecast"):
+            return []
+        caption = (
             "The members’ CDFs, averaged with equal weights. Horizontal averaging keeps their "
-            "width; vertical averaging spreads to cover their disagreement; an angle lies between.",
-            partial(figures.cell_cdfs, results, window=window),
+            "width; vertical averaging spreads to cover their disagreement; an angle lies between."
         )
-    )
-    return pictures
+        draw = partial(figures.cell_cdfs, self.findings.results, window=self.findings.window)
+        return [picture("One cell, combined three ways", caption, draw)]
 
-
-def skill_pictures(findings: Findings) -> list[Picture]:
-    if not findings.is_scored:
-        return []
-    results = findings.results
-    options: dict[str, Any] = {"window": findings.window, "benchmark": findings.benchmark}
-    in_window = findings.combiners[findings.combiners["window"].isin([findings.window, "any"])]
-    shown = featured(in_window["combiner"].tolist())
-    pictures = [
-        _picture(
-            "Reliability",
-            "A calibrated forecast follows the grey diagonal. A flatter line is too sure of "
-            "itself; a line above the diagonal forecasts too high.",
-            partial(figures.reliability, results, combiners=shown, **options),
-        )
-    ]
-    if findings.challengers.empty:
-        return pictures
-    by_level = _picture(
-        "Skill at each level",
-        f"Above zero beats {findings.benchmark}. The two ends decide how good the wide intervals "
-        "are.",
-        partial(figures.skill_by_level, results, combiners=shown, **options),
-    )
-    to_date = _picture(
-        "Skill to date",
-        "What the ranking would have said on each date. A step is one bad week; a level line is "
-        "a steady difference.",
-        partial(figures.skill_to_date, results, combiners=shown, **options),
-    )
-    return [*_series_picture(findings), to_date, by_level, *pictures]
-
-
-def fan_pictures(findings: Findings) -> list[Picture]:
-    """The best combiner in the largest series, a middling one, and its best and worst."""
-    results, entry = findings.results, findings.combiners.index[0]
-    names = names_of(results, "series")
-    by_size = [names[i] for i in largest_first(results)]
-    chosen = {by_size[0]: "The largest series." if len(names) > 1 else "The only series."}
-    skill = findings.by_series[entry].dropna()
-    if skill.nunique() > 1 and entry in findings.contenders.index:
-        for name, word in ((skill.idxmax(), "best"), (skill.idxmin(), "worst")):
-            words = f"Its {word} series against {findings.benchmark}: {signed(skill[name])}%."
-            chosen[name] = f"{chosen.get(name, '')} {words}".strip()
-    for name in [by_size[len(names) // 2], *by_size[:4]]:
-        if len(chosen) < 4:
-            chosen.setdefault(name, f"Number {by_size.index(name) + 1:,} by size.")
-    combiner = findings.combiners["combiner"].iloc[0]
-    draw = partial(figures.fan_chart, results, combiner=combiner, window=findings.window)
-    return [
-        _picture(style.series_words(name), words, partial(draw, series=name))
-        for name, words in chosen.items()
-    ]
-
-
-def members_picture(findings: Findings) -> Picture:
-    caption = "How many forecasts there were to combine. Reference forecasters are not counted."
-    draw = partial(figures.members_per_origin, findings.results)
-    return _picture("Members per origin", caption, draw)
-
-
-def _series_picture(findings: Findings) -> list[Picture]:
-    if findings.contenders.empty:
-        return []
-    entry, best = findings.contenders.index[0], findings.contenders.iloc[0]
-    skill = findings.by_series[entry].dropna().sort_values()
-    if len(skill) < 2:
-        return []
-    caption = f"Bars to the right are series in which {entry} beat {findings.benchmark}."
-    height = style.SIZE[1]
-    if len(skill) > MOST_BARS:
-        caption += (
-            f" Best: {listed(list(skill.index[:-4:-1]))}. Worst: {listed(list(skill.index[:3]))}."
-        )
-    elif len(skill) > _MOST_BARS_IN_ONE_ROW:
-        height = max(2.25 * height, 0.8 + 0.16 * len(skill))
-    draw = partial(
-        figures.skill_by_series,
-        findings.results,
-        combiner=best["combiner"],
-        window=best["first_window"],
-        benchmark=findings.benchmark,
-    )
-    return [_picture("Skill in each series", caption, draw, height)]
-
-
-def _picture(
-    title: str, caption: str, draw: Callable[..., Any], height: float = style.SIZE[1]
-) -> Picture:
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing from font|Matplotlib currently does not"
-        )
-        figure = Figure(figsize=(style.SIZE[0], height), layout="constrained")
-        draw(ax=figure.add_subplot())
-        image = io.BytesIO()
-        figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type"]))
-    source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-    return Picture(title, caption, source, is_tall=height > style.SIZE[1])
+    def _fan_series(self) -> dict[str, str]:
+        """Up to four series, each with why it was picked."""
+        findings, codes = self.findings, list(self.findings.names)
+        by_size = [codes[i] for i in largest_first(findings.results)]
+        chosen = {by_size[0]: "The largest series." if len(codes) > 1 else "The only series."}
+        entry = findings.combiners.index[0]
+        skill = findings.by_series[entry].dropna()
+        if skill.nunique() > 1 and entry in findings.contenders.index:
+            for code, word in ((skill.idxmax(), "best"), (skill.idxmin(), "worst")):
+                words = f"Its {word} series against {findings.benchmark}: {signed(skill[code])}%."
+                chosen[code] = f"{chosen.get(code, '')} {words}".strip()
+        for code in [by_size[len(codes) // 2], *by_size[:4]]:
+            if len(chosen) < 4:
+                chosen.setdefault(code, f"Number {by_size.index(code) + 1:,} by size.")
+        return chosen

@@ -1,15 +1,41 @@
 """Where the results came from: what was read, what was left out, and the configuration."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from angular_dask.evaluation.comparison import DEFAULT_BURN_IN, after_burn_in, names_of
-from angular_dask.reporting.findings import Findings, references
+import xarray as xr
+
+from angular_dask.evaluation.results import (
+    DEFAULT_BURN_IN,
+    after_burn_in,
+    names_of,
+    references,
+    score_name,
+)
+from angular_dask.evaluation.significance import overlapping_steps
+from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.wording import counted, day, listed
+from angular_dask.store.stored import load
 
-SCORES = {"mqs": "WIS", "crps": "CRPS"}
+Pairs = list[tuple[str, str | float]]
 
-Pairs = list[tuple[str, Any]]
+_SCORES = {
+    "mqs": ("WIS", "the weighted interval score"),
+    "crps": ("CRPS", "the continuous ranked probability score"),
+}
+_LEARNED_FROM = {
+    "latest": "the latest truth",
+    "real-time": "the truth as it stood at each deadline",
+}
+
+
+def score_words(results: xr.Dataset) -> tuple[str, str]:
+    """The score's short name, and what it is."""
+    name = score_name(results)
+    return _SCORES.get(name, (name, "the score that the backtest was given"))
+
+
+def is_real_time(results: xr.Dataset) -> bool:
+    return results.attrs.get("learned_from") == "real-time"
 
 
 def scope(findings: Findings) -> list[str]:
@@ -30,8 +56,9 @@ def cell_account(findings: Findings) -> Pairs:
     results = findings.results
     observed = results["observed"].notnull()
     late = after_burn_in(results).broadcast_like(observed)
-    combined = results["score"].notnull().all(["window", "combiner"])
-    left = [observed.size, *(int(kept.sum()) for kept in (late, late & observed, late & combined))]
+    combined = results["score"].notnull().any(["window", "combiner"])
+    kept = load(*(cells.sum() for cells in (late, late & observed, late & combined)))
+    left = [observed.size, *map(int, kept)]
     left.append(int(findings.ranking["n"].max()))
     reasons = ["in the burn-in", "not observed", "with no members", f"without {findings.benchmark}"]
     lost = zip(reasons, left, left[1:], strict=False)
@@ -42,8 +69,9 @@ def cell_account(findings: Findings) -> Pairs:
     ]
 
 
-def ingest_account(account: Mapping[str, Any]) -> Pairs:
+def ingest_account(results: xr.Dataset) -> Pairs:
     """The counts that `ingest` recorded."""
+    account = results.attrs.get("account") or {}
     pairs = [
         ("Files read", account.get("files")),
         ("Rows read", account.get("rows")),
@@ -72,7 +100,10 @@ def configuration(findings: Findings) -> Pairs:
         ("Benchmark", findings.benchmark_entry),
         ("References", listed(references(results), 20)),
         ("Lag of observations", (attrs.get("account") or {}).get("lag")),
+        ("Origins that overlap", overlapping_steps(results)),
+        ("Learned from", _LEARNED_FROM.get(attrs.get("learned_from", "latest"))),
         ("Lower bound", attrs.get("lower_bound")),
+        ("Upper bound", attrs.get("upper_bound")),
         ("Package version", attrs.get("package_version")),
         ("Input fingerprint", attrs.get("input_fingerprint")),
     ]
@@ -83,7 +114,7 @@ def _bracketed(text: str | None) -> str:
     return f"({text})" if text else ""
 
 
-def _spelt_out(combiner: str | Mapping[str, Any]) -> str:
+def _spelt_out(combiner: str | Mapping[str, str | float | list[float]]) -> str:
     if not isinstance(combiner, Mapping):
         return combiner
     options = ", ".join(f"{key}={value}" for key, value in combiner.items() if key != "name")

@@ -2,26 +2,24 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from itertools import accumulate
-from typing import Any
+from urllib.parse import urlsplit
 
 import jinja2
-import xarray as xr
 from markupsafe import Markup
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.comparison import Results, opened
 from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.groups import Groups, series_groups
-from angular_dask.reporting import gallery, provenance, tables, wording
-from angular_dask.reporting.findings import find
-from angular_dask.reporting.verdict import judge
-from angular_dask.store.location import Location
+from angular_dask.evaluation.results import Results, opened
+from angular_dask.reporting import provenance, tables, wording
+from angular_dask.reporting.findings import Findings, find
+from angular_dask.reporting.gallery import Gallery
+from angular_dask.reporting.verdict import Verdict, judge
+from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
 
 logger = logging.getLogger(__name__)
 
-_IN_MEMORY_BYTES = 300_000_000
 _FEWEST_SERIES_FOR_THIRDS = 9
 
 
@@ -32,8 +30,9 @@ def report(
     benchmark: str | None = None,
     groups: Groups = None,
     alone: Iterable[str] = (),
+    links: Mapping[str, str] | None = None,
     overwrite: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> None:
     """Write a page that says which combiner did best, and shows the evidence.
 
@@ -45,64 +44,83 @@ def report(
             the references, else `vertical`, else the first combiner.
         groups: As for `summarize`. The default is "rank", given nine series or more.
         alone: With groups by rank, series that get a group of their own.
+        links: Other pages to link to, as {words: relative path or web address}.
         overwrite: Replace the file if it exists.
         storage_options: For fsspec, where `results` or `file` is a URL.
+
+    Returns:
+        Nothing: the page is written to `file`.
+
+    Example:
+        >>> ad.report("angular-dask-demo/results.zarr", "against-median.html", benchmark="median")
     """
     target = Location.of(file, storage_options)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file, such as {target / 'report.html'}.")
     if target.exists() and not overwrite:
         raise InputError(f"{target} already exists. Give --overwrite to replace it.")
-    dataset = opened(as_results(results, storage_options))
+    dataset = as_results(results, storage_options)
+    write_report(dataset, target, benchmark=benchmark, groups=groups, alone=alone, links=links)
+
+
+def write_report(
+    results: Results,
+    file: Location,
+    *,
+    benchmark: str | None = None,
+    groups: Groups = None,
+    alone: Iterable[str] = (),
+    links: Mapping[str, str] | None = None,
+) -> Verdict:
+    """As `report`, but it replaces any file that is there and returns the verdict."""
+    for address in (links or {}).values():
+        if urlsplit(address).scheme not in ("", "http", "https"):
+            raise InputError(f"The link {address!r} must be a relative path or a web address.")
+    dataset = opened(results)
     singles = [alone] if isinstance(alone, str) else list(alone)
     if groups is None and (singles or dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS):
         groups = "rank"
-    dataset = _partly_loaded(dataset)
-    series_groups(dataset, groups, singles)
-    target.write_bytes(render(dataset, benchmark, groups, singles).encode())
-    logger.info("Wrote the report to %s.", target)
+    findings = find(dataset, benchmark)
+    series_groups(findings.results, groups, singles)
+    verdict = judge(findings)
+    file.write_bytes(render(findings, verdict, groups, singles, links or {}).encode())
+    logger.info("Wrote the report to %s.", file)
+    return verdict
 
 
-def render(results: xr.Dataset, benchmark: str | None, groups: Groups, alone: list[str]) -> str:
+def render(
+    findings: Findings, verdict: Verdict, groups: Groups, alone: list[str], links: Mapping[str, str]
+) -> str:
     """The page as text."""
-    findings = find(results, benchmark)
-    account = results.attrs.get("account") or {}
-    scored = findings.is_scored
+    results, scored = findings.results, findings.is_scored
+    score, score_meaning = provenance.score_words(results)
     template = _templates().get_template("report.html")
     return template.render(
         source=results.attrs.get("source") or {},
-        score=provenance.SCORES[results.attrs.get("configuration", {}).get("score", "mqs")],
+        score=score,
+        score_meaning=score_meaning,
+        is_signed=findings.comparison.yardstick.signed,
+        is_real_time=provenance.is_real_time(results),
+        links=links,
         findings=findings,
         scope=provenance.scope(findings),
-        verdict=judge(findings),
+        verdict=verdict,
         ranking=tables.ranking_rows(findings) if findings.ranking["n"].any() else None,
         influence=tables.influence_table(findings) if scored else None,
         parts=tables.part_table(findings, groups, alone) if scored else None,
         ranked_groups=groups == "rank",
         counts=tables.count_table(findings) if scored else None,
         forecasters=tables.forecaster_table(findings) if scored else None,
-        skill_pictures=gallery.skill_pictures(findings),
-        angle_pictures=gallery.angle_pictures(findings, groups, alone),
-        fan_pictures=gallery.fan_pictures(findings),
-        members_picture=gallery.members_picture(findings),
-        account=account,
-        ingest_account=provenance.ingest_account(account),
+        gallery=Gallery(findings, groups, alone),
+        account=results.attrs.get("account") or {},
+        ingest_account=provenance.ingest_account(results),
         cell_account=provenance.cell_account(findings),
         configuration=provenance.configuration(findings),
     )
 
 
-def _partly_loaded(results: xr.Dataset) -> xr.Dataset:
-    """The smallest variables in memory, where they are read once and not for every figure."""
-    used = results.drop_vars("weight", errors="ignore")
-    names = sorted(used.data_vars, key=lambda name: used[name].nbytes)
-    sizes = accumulate(used[name].nbytes for name in names)
-    small = [name for name, size in zip(names, sizes, strict=True) if size <= _IN_MEMORY_BYTES]
-    return used.assign(used[small].compute().data_vars)
-
-
 def _templates() -> jinja2.Environment:
-    def without_control_codes(value: Any) -> Any:
+    def without_control_codes(value: str | float) -> str | float:
         return visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
     environment = jinja2.Environment(
@@ -112,6 +130,6 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("signed", "share", "number", "day", "counted", "listed"):
+    for name in ("signed", "share", "number", "change", "day", "counted", "listed"):
         environment.filters[name] = getattr(wording, name)
     return environment

@@ -1,30 +1,69 @@
 """The report's tables, as rows for the template."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from angular_dask.evaluation.comparison import Comparison, names_of
+from angular_dask.evaluation.averaging import mean_over
+from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL, Groups, series_groups
-from angular_dask.evaluation.influence import influential_cells
+from angular_dask.evaluation.influence import large_cells, with_culprits
+from angular_dask.evaluation.metrics import cell_metrics, diagnostics_of, importance_of
 from angular_dask.evaluation.pairwise import relative_wis
+from angular_dask.evaluation.results import CELL, names_of, references
 from angular_dask.evaluation.significance import significant_counts
-from angular_dask.evaluation.summary import tabulate
+from angular_dask.evaluation.summary import series_means, tabulate
 from angular_dask.reporting.figures.style import to_ratio_scale
-from angular_dask.reporting.findings import Findings, references, skill_by_part
+from angular_dask.reporting.findings import Findings, skill_by_part
+from angular_dask.store.stored import load
 
-Rows = list[dict[Any, Any]]
+Rows = list[dict[Hashable, str | float | pd.Timestamp | None]]
 
 _MOST_COLUMNS = 5
 _MOST_PARTS = 40
 _MOST_TESTED = 9
 _MOST_CELLS = 8
 _THIN_SHARE = 0.05
-_LESSER_SHARE = 0.001
-_CELL = ("series", "origin", "horizon")
+_LARGE_SHARE, _LESSER_SHARE = 0.05, 0.001
+_COVERAGE = ["coverage_50", "coverage_95"]
+
+
+class PartRow(NamedTuple):
+    kind: str
+    name: str
+    skill: list[float]
+    best: float
+
+
+class PartTable(NamedTuple):
+    columns: list[str]
+    rows: list[PartRow]
+    hidden: int
+
+
+class CountTable(NamedTuple):
+    names: list[str]
+    rows: list[list[int | None]]
+
+
+class ForecasterTable(NamedTuple):
+    rows: Rows
+    absent: int
+    has_importance: bool
+
+
+class InfluenceTable(NamedTuple):
+    rows: Rows
+    cells: int
+    forecasters: list[str]
+    entry: str  # whose mean those cells raise most
+    score: float
+    score_without: float
+    best: str
+    best_without: str
 
 
 def ranking_rows(findings: Findings) -> Rows:
@@ -44,7 +83,7 @@ def ranking_rows(findings: Findings) -> Rows:
     return _rows(rows.reset_index())
 
 
-def part_table(findings: Findings, groups: Groups, alone: Iterable[str]) -> dict[str, Any] | None:
+def part_table(findings: Findings, groups: Groups, alone: Iterable[str]) -> PartTable | None:
     """The leading entries' skill in each group and at each horizon."""
     leaders = list(findings.challengers.index[:_MOST_COLUMNS])
     skill = skill_by_part(findings, groups, alone)
@@ -52,83 +91,93 @@ def part_table(findings: Findings, groups: Groups, alone: Iterable[str]) -> dict
         return None
     shown = skill.groupby(level=0).head(_MOST_PARTS)[leaders]
     rows = [
-        {"kind": kind, "name": name, "skill": values.tolist(), "best": values.max()}
+        PartRow(kind, name, values.tolist(), values.max())
         for (kind, name), values in shown.iterrows()
     ]
-    return {"columns": leaders, "rows": rows, "hidden": len(skill) - len(shown)}
+    return PartTable(leaders, rows, hidden=len(skill) - len(shown))
 
 
-def count_table(findings: Findings) -> dict[str, Any] | None:
+def count_table(findings: Findings) -> CountTable | None:
     """The Diebold-Mariano counts among the leading entries and the benchmark."""
     names = list(findings.ranking.index[: _MOST_TESTED - 1])
     behind = [findings.benchmark_entry] if findings.benchmark_entry not in names else []
     names += behind or list(findings.ranking.index[_MOST_TESTED - 1 : _MOST_TESTED])
     if len(names) < 2:
         return None
-    comparison = Comparison.of(findings.entries, benchmark=findings.benchmark_entry)
+    comparison = findings.comparison
     entries = findings.entries.sel(combiner=[n for n in names if n in comparison.combiners])
     counts = significant_counts(entries, forecasters=comparison.forecasters)
     counts = counts.droplevel("window").loc[names, names].astype(object)
-    return {"names": names, "rows": counts.where(counts.notna(), None).to_numpy().tolist()}
+    return CountTable(names, counts.where(counts.notna(), None).to_numpy().tolist())
 
 
-def forecaster_table(findings: Findings) -> dict[str, Any] | None:
+def forecaster_table(findings: Findings) -> ForecasterTable | None:
     """The forecasters by relative WIS, with the best combiner and the benchmark among them."""
-    best = str(findings.combiners.index[0])
-    combiners = [
-        name for name in findings.combiners.index if name in (best, findings.benchmark_entry)
-    ]
-    entries = findings.entries.sel(combiner=combiners)
-    table = relative_wis(entries, combiners=True)
-    comparison = Comparison.of(entries, forecasters=True)
-    metrics = tabulate(comparison, series_groups(entries), metrics=True).sel(group=ALL)
-    coverage = metrics[["coverage_50", "coverage_95"]].isel(window=0).to_dataframe()
-    table = table.join(coverage[["coverage_50", "coverage_95"]], on="forecaster")
+    shown = (findings.combiners.index[0], findings.benchmark_entry)
+    ours = findings.entries.sel(combiner=[n for n in findings.combiners.index if n in shown])
+    theirs = findings.results.drop_dims(["window", "combiner"])
+    everyone = ours.drop_dims("forecaster").assign(theirs.data_vars)
+    table = relative_wis(everyone, combiners=True)
     scale = table.loc[table["forecaster"] == findings.benchmark_entry, "relative_wis"].dropna()
     if scale.empty:
         return None
-    roles = dict.fromkeys(comparison.forecasters, "") | dict.fromkeys(
-        references(entries), "reference"
-    )
+    table = table.join(_coverage_and_importance(everyone), on="forecaster")
+    roles = dict.fromkeys(names_of(theirs, "forecaster"), "")
+    roles |= dict.fromkeys(references(theirs), "reference")
     table["role"] = [roles.get(name, "combiner") for name in table["forecaster"]]
     table["relative_wis"] /= scale.item()
     table["is_benchmark"] = table["forecaster"] == findings.benchmark_entry
     table["cells"] = table["n"] / table["n"].max()
     table["is_thin"] = table["cells"] < _THIN_SHARE
-    absent = len(names_of(entries, "forecaster")) - (table["role"] != "combiner").sum()
-    return {"rows": _rows(table), "absent": int(absent)}
+    absent = len(roles) - int((table["role"] != "combiner").sum())
+    return ForecasterTable(_rows(table), absent, bool(table["importance"].notna().any()))
 
 
-def influence_table(findings: Findings) -> dict[str, Any] | None:
+def _coverage_and_importance(results: xr.Dataset) -> pd.DataFrame:
+    """For forecasters and combiners, on the cells that count."""
+    if "forecaster_diagnostics" not in results:
+        return pd.DataFrame(columns=[*_COVERAGE, "importance"])
+    comparison = Comparison.of(results)
+    ours = comparison.metrics[_COVERAGE].isel(window=0).rename(combiner="forecaster")
+    theirs = cell_metrics(diagnostics_of(results, "forecaster_"), results["quantile"].values)
+    means = [
+        cells.map(lambda each: mean_over(mean_over(each, ["origin", "horizon"]), ["series"]))
+        for cells in (ours, theirs[_COVERAGE].where(comparison.counted))
+    ]
+    means[1]["importance"] = mean_over(importance_of(results).where(comparison.counted), [*CELL])
+    return pd.concat([each.reset_coords(drop=True).to_dataframe() for each in load(*means)])
+
+
+def influence_table(findings: Findings) -> InfluenceTable | None:
     """The cells that drive a mean, and the mean scores that would be left without them."""
-    comparison = Comparison.of(findings.entries, benchmark=findings.benchmark_entry)
-    entries = findings.entries.assign(score=findings.entries["score"].where(comparison.counted))
-    cells = influential_cells(entries)
-    if cells.empty:
+    entries, comparison = findings.entries, findings.comparison
+    large = large_cells(comparison, _LARGE_SHARE)
+    if large.empty:
         return None
-    culprits = cells["forecaster"].dropna().unique().tolist()
-    if culprits:
-        # A member that went wild once has often done so elsewhere, a little less.
-        lesser = influential_cells(entries, share=_LESSER_SHARE)
-        is_large = lesser["share"] >= cells["share"].min()
-        cells = lesser[is_large | lesser["forecaster"].isin(culprits)]
-    spared = xr.ones_like(entries["observed"].transpose(*_CELL).compute(), dtype=bool)
-    spared.values[tuple(entries.indexes[dim].get_indexer(cells[dim]) for dim in _CELL)] = False
+    # A member that went wild once has often done so elsewhere, a little less.
+    cells = with_culprits(findings.results, large_cells(comparison, _LESSER_SHARE))
+    is_large = cells["share"] >= large["share"].min()
+    culprits = cells.loc[is_large, "forecaster"].dropna().unique().tolist()
+    cells = cells[is_large | cells["forecaster"].isin(culprits)]
+    spared = xr.ones_like(entries["observed"].transpose(*CELL).compute(), dtype=bool)
+    spared.values[tuple(entries.indexes[dim].get_indexer(cells[dim]) for dim in CELL)] = False
     rest = entries.assign(score=entries["score"].where(spared))
-    table = tabulate(Comparison.of(rest, benchmark=findings.benchmark_entry), series_groups(rest))
+    means = series_means(Comparison.of(rest, benchmark=findings.benchmark_entry))
     ranking = findings.combiners
-    without = table.sel(group=ALL).isel(window=0).to_dataframe().loc[ranking.index]
-    hardest_hit = (without["score"] / ranking["score"]).fillna(np.inf).idxmin()
-    return {
-        "rows": _rows(cells.drop_duplicates(["series", "origin"]).head(_MOST_CELLS)),
-        "cells": len(cells),
-        "forecasters": culprits,
-        "entry": hardest_hit,
-        "score": ranking.at[hardest_hit, "score"],
-        "score_without": without.at[hardest_hit, "score"],
-        "best": ranking.index[0],
-        "best_without": without["skill"].round(9).fillna(-np.inf).idxmax(),
-    }
+    table = tabulate(means, series_groups(rest)).sel(group=ALL).isel(window=0)
+    without = table.to_dataframe().loc[ranking.index]
+    hardest_hit = (without["score"] / ranking["score"]).abs().fillna(np.inf).idxmin()
+    shown = cells.drop_duplicates(["series", "origin"]).head(_MOST_CELLS)
+    return InfluenceTable(
+        rows=_rows(shown.assign(series=shown["series"].map(findings.names))),
+        cells=len(cells),
+        forecasters=culprits,
+        entry=hardest_hit,
+        score=ranking.at[hardest_hit, "score"],
+        score_without=without.at[hardest_hit, "score"],
+        best=ranking.index[0],
+        best_without=without["skill"].clip(-1e290).round(9).fillna(-np.inf).idxmax(),
+    )
 
 
 def _rows(frame: pd.DataFrame) -> Rows:

@@ -1,31 +1,55 @@
 """The answer to "which ensemble should we use?", in plain words."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from angular_dask.reporting.findings import TIE, Findings, close_to_best, references
+from angular_dask.evaluation.formatting import visible
+from angular_dask.evaluation.results import Results, opened, references
+from angular_dask.reporting.findings import TIE, Findings, close_to_best, find
 from angular_dask.reporting.wording import counted, listed, number, percent, signed
+
+_TOO_EARLY = "Too early to tell"
+# With fewer independent origins than this, even a large gain would seldom show.
+_FEWEST_INDEPENDENT = 5
 
 
 @dataclass(frozen=True)
 class Verdict:
     """`tone` is gain, unsure or none; `strength` says the same in words.
 
-    The headline is in pieces: plain words and a name in turn.
+    The headline is in pieces: plain words and a name in turn. `recommended` is the combiner that
+    came first, and `window` its window; there are none if nothing was scored.
     """
 
     tone: str
     strength: str
     headline: list[str]
     reasons: list[str] = field(default_factory=list)
+    recommended: str | None = None
+    window: str | None = None
+
+    @property
+    def text(self) -> str:
+        """The verdict as plain lines, with no control codes but the breaks between them."""
+        lines = [f"{self.strength}. {''.join(self.headline)}", *self.reasons]
+        return "\n".join(map(visible, lines))
+
+
+def verdict_of(results: Results, benchmark: str | None = None) -> Verdict:
+    """The report's verdict, without the page."""
+    return judge(find(opened(results), benchmark))
 
 
 def judge(findings: Findings) -> Verdict:
     """Who came first, by how much, and whether that would survive a second look."""
     if not findings.is_scored:
         return _unscored(findings)
+    best = str(findings.combiners["combiner"].iloc[0])
+    return replace(_scored(findings), recommended=best, window=findings.window)
+
+
+def _scored(findings: Findings) -> Verdict:
     if findings.challengers.empty:
         score = number(findings.ranking["score"].iloc[0])
         return Verdict(
@@ -39,7 +63,7 @@ def judge(findings: Findings) -> Verdict:
             ["Backtest more combiners, or name a forecaster as the benchmark."],
         )
     entry, best = str(findings.challengers.index[0]), findings.challengers.iloc[0]
-    if best["skill"] < TIE:
+    if not best["skill"] >= TIE:
         return _no_gain(findings)
     tone, strength, evidence = _evidence(findings, best)
     headline = [
@@ -59,44 +83,44 @@ def judge(findings: Findings) -> Verdict:
 
 def _introduction(findings: Findings) -> str:
     name = findings.benchmark_entry
-    if name in references(findings.results) and "ensemble" in name.lower():
+    recorded = (findings.results.attrs.get("account") or {}).get("benchmark")
+    if name == recorded or (name in references(findings.results) and "ensemble" in name.lower()):
         return "the hub’s own "
     return ""
 
 
 def _unscored(findings: Findings) -> Verdict:
     if findings.ranking["n"].any():
-        reason = "In every series some combiner scored exactly 0, so there is no ratio of scores."
+        reason = "In every series the benchmark scored 0, so there is no ratio of scores."
         return Verdict(
             "none", "No verdict", ["Skill cannot be measured on these results."], [reason]
         )
     if findings.results["observed"].isnull().all():
         reason = (
-            "The results hold no observation. If there is a file of observations, ingest again "
-            "with --truth."
+            "The forecasts were combined, but the results hold no observation. If there is a file "
+            "of observations, ingest again with --truth."
         )
-    else:
-        reason = (
-            f"The results have {counted(findings.results.sizes['origin'], 'origin')}, and no cell "
-            f"after the burn-in has both an observation and a forecast from every combiner and the "
-            f"benchmark. Wait for more observations, or backtest with a shorter burn-in."
-        )
+        return Verdict("none", "No verdict", ["Nothing was scored."], [reason])
+    reason = (
+        f"The results have {counted(findings.results.sizes['origin'], 'origin')}, and no cell "
+        "after the burn-in has an observation and a forecast from both a combiner and the "
+        "benchmark. Wait for more observations, or backtest with a shorter burn-in."
+    )
     return Verdict("none", "No verdict", ["There is nothing to score yet."], [reason])
 
 
 def _no_gain(findings: Findings) -> Verdict:
-    reasons = []
-    if tied := [
-        name for name in findings.challengers.index if name not in findings.contenders.index
-    ]:
+    reasons, is_early = [], False
+    skill = findings.challengers["skill"]
+    if tied := list(skill.index[skill.abs() < TIE]):
         reasons.append(f"It is matched, to within {TIE}%, by {listed(tied)}.")
     if len(findings.contenders):
         entry, best = str(findings.contenders.index[0]), findings.contenders.iloc[0]
         reason = (
             f"The {'next best' if tied else 'closest'}, {entry}, is {percent(best['skill'])} worse"
         )
-        if pd.isna(best["low"]):
-            reason += f". {_too_few(findings)}"
+        if is_early := pd.isna(best["low"]):
+            reason += f". {_too_few(findings, best)}"
         else:
             size = "more than noise" if best["joint_high"] < 0 else "within the noise"
             interval = _span(best["joint_low"], best["joint_high"])
@@ -104,13 +128,15 @@ def _no_gain(findings: Findings) -> Verdict:
             reason += f"tried, is {interval}."
         reasons += [reason, _breadth(findings, entry)]
     other = "other " * (findings.benchmark_entry in findings.combiners.index)
-    opening = f"No {other}combiner beats {_introduction(findings)}"
-    return Verdict("none", "No gain", [opening, findings.benchmark_entry, "."], reasons)
+    headline = [f"No {other}combiner beats {_introduction(findings)}", findings.benchmark_entry]
+    if is_early:
+        return Verdict("unsure", _TOO_EARLY, [*headline, " so far."], reasons)
+    return Verdict("none", "No gain", [*headline, "."], reasons)
 
 
-def _evidence(findings: Findings, best: Any) -> tuple[str, str, str]:
+def _evidence(findings: Findings, best: pd.Series) -> tuple[str, str, str]:
     if pd.isna(best["low"]):
-        return "unsure", "Too early to tell", _too_few(findings)
+        return "unsure", _TOO_EARLY, _too_few(findings, best)
     tried = len(findings.challengers)
     words = f"Its 95% interval is {_span(best['low'], best['high'])}."
     if tried > 1:
@@ -123,13 +149,17 @@ def _evidence(findings: Findings, best: Any) -> tuple[str, str, str]:
     if best["low"] > 0:
         ending = "That includes zero, so the lead may come from having tried so many."
         return "unsure", "Promising, not proven", f"{words} {ending}"
+    if best["independent_origins"] <= _FEWEST_INDEPENDENT:
+        return "unsure", _TOO_EARLY, f"{words} {_too_few(findings, best)}"
     return "unsure", "Could be noise", f"{words} That includes zero, so the lead may be chance."
 
 
-def _too_few(findings: Findings) -> str:
-    return (
-        f"With only {counted(findings.origins, 'origin')} scored, that cannot be told from noise."
-    )
+def _too_few(findings: Findings, best: pd.Series) -> str:
+    words = f"With only {counted(findings.origins, 'origin')} scored"
+    worth = max(1, round(best["independent_origins"]))
+    if worth < findings.origins:
+        words += f", whose errors go together so that they are worth about {worth}"
+    return f"{words}, that cannot be told from noise."
 
 
 def _breadth(findings: Findings, entry: str) -> str:
@@ -140,7 +170,7 @@ def _breadth(findings: Findings, entry: str) -> str:
         f"{number(ranking.at[findings.benchmark_entry, 'score'])}"
     )
     if len(skill) > 1:
-        words += f", and it is ahead in {(skill.round(6) > 0).sum():,} of {len(skill):,} series"
+        words += f", and it is ahead in {(skill > 1e-6).sum():,} of {len(skill):,} series"
     if findings.results.sizes["window"] == 1:
         return f"With the {findings.window} window, the only one tried, its {words}."
     return f"Its {words}."
@@ -157,7 +187,8 @@ def _rivals(findings: Findings) -> list[str]:
             else "It is clearly ahead of every other combiner."
         )
     lowest = combiners["score"].idxmin()
-    if combiners.at[lowest, "score"] < combiners["score"].iloc[0] * (1 - 1e-4):
+    first = combiners["score"].iloc[0]
+    if combiners.at[lowest, "score"] < first - 1e-4 * abs(first):
         sentences.append(f"By mean score, in which large series count for more, {lowest} is first.")
     return sentences
 

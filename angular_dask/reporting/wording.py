@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 MISSING = "–"
+_VAST_SKILL = 1e7
 
 
 def signed(skill: float) -> str:
@@ -14,12 +15,16 @@ def signed(skill: float) -> str:
     if pd.isna(skill):
         return MISSING
     text = f"{skill:+z,.{0 if abs(skill) >= 99.95 else 1}f}"
+    if abs(skill) >= _VAST_SKILL:
+        text = f"{skill:+.2e}".replace("inf", "∞")
     return "0.0" if text == "+0.0" else text.replace("-", "\N{MINUS SIGN}")
 
 
 def percent(value: float) -> str:
     """The size of a skill."""
     size = abs(value)
+    if size >= _VAST_SKILL:
+        return f"{size:.2e}%".replace("inf", "∞")
     return f"{size:,.{0 if size >= 99.95 else 1 if size >= 0.095 else 2}f}%"
 
 
@@ -32,7 +37,7 @@ def number(value: float) -> str:
     if pd.isna(value):
         return MISSING
     if value and not 1e-4 <= abs(value) < 1e12:
-        text = f"{value:.3g}"
+        text = f"{value:.3g}".replace("inf", "∞")
     elif float(value).is_integer():
         text = f"{value:z,.0f}"
     else:
@@ -40,7 +45,12 @@ def number(value: float) -> str:
     return "\N{MINUS SIGN}" + text[1:] if text.startswith("-") else text
 
 
-def day(date: Any) -> str:
+def change(value: float) -> str:
+    """A `number` with its sign."""
+    return f"+{number(value)}" if not pd.isna(value) and value > 0 else number(value)
+
+
+def day(date: np.datetime64 | pd.Timestamp) -> str:
     return f"{pd.Timestamp(date):%Y-%m-%d}"
 
 
@@ -49,7 +59,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1 and not noun.endswith('series'))}"
 
 
-def listed(names: Sequence[Any], most: int = 4) -> str:
+def listed(names: Sequence[str], most: int = 4) -> str:
     """Such as "a, b and c" and "a, b and 7 more"."""
     words = [str(name) for name in names]
     if len(words) > most:

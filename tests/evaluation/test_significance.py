@@ -5,11 +5,14 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import xarray as xr
+from scipy.fft import dct
+from scipy.special import stdtr
 from scores.stats.statistical_tests import diebold_mariano as outside_test
 
 import angular_dask as ad
 from angular_dask.evaluation.significance import overlapping_steps
 from tests.evaluation.made_up import from_scores
+from tests.evaluation.worlds import WORLDS, contest, differences, rejections
 
 
 def overlapping_noise(random, shape, steps):
@@ -18,20 +21,22 @@ def overlapping_noise(random, shape, steps):
     return np.lib.stride_tricks.sliding_window_view(shocks, steps, axis=-1).sum(-1) / steps**0.5
 
 
-def pair_test(gaps, steps):
+def pair_test(gaps, horizon, **options):
     results = from_scores(
-        {"a": 100 + gaps[..., None], "b": np.full((*gaps.shape, 1), 100)}, horizons=[steps]
+        {"a": 100 + gaps[..., None], "b": np.full((*gaps.shape, 1), 100)}, horizons=[horizon]
     )
-    return ad.evaluation.diebold_mariano(results).sel(window="expanding", combiner="a", other="b")
+    return ad.evaluation.diebold_mariano(results, **options).sel(
+        window="expanding", combiner="a", other="b"
+    )
 
 
 @pytest.mark.parametrize("steps", [1, 4])
-def test_the_statistic_equals_the_scores_package(steps):
+def test_the_textbook_statistic_equals_the_scores_package(steps):
     gaps = 0.2 + overlapping_noise(np.random.default_rng(1), (5, 60), steps)
     series = xr.DataArray(gaps, dims=("series", "origin"))
     series = series.assign_coords(series=range(5), h=("series", [steps] * 5))
     theirs = outside_test(series, "series", "h", method="HLN", statistic_distribution="t")
-    ours = pair_test(gaps, steps)
+    ours = pair_test(gaps, steps, steps=steps)
     np.testing.assert_allclose(ours["statistic"], theirs["dm_test_stat"])
     above = theirs["confidence_gt_0"].values
     np.testing.assert_allclose(ours["p_value"], 2 * np.minimum(above, 1 - above))
@@ -41,25 +46,40 @@ def test_a_negative_variance_falls_back_on_newey_west_as_statsmodels_fits_it():
     gaps = np.tile([2.0, -1.0], 20) + np.random.default_rng(0).normal(0, 0.1, 40)
     fit = sm.OLS(gaps, np.ones(40)).fit(cov_type="HAC", cov_kwds={"maxlags": 1})
     correction = np.sqrt((40 + 1 - 4 + 2 / 40) / 40)
-    assert pair_test(gaps[None], 2)["statistic"].item() == pytest.approx(
+    assert pair_test(gaps[None], 2, steps=2)["statistic"].item() == pytest.approx(
         fit.tvalues[0] * correction
     )
 
 
-@pytest.mark.parametrize(("steps", "origins"), [(1, 20), (1, 74), (4, 74)])
-def test_about_one_null_case_in_twenty_is_rejected(steps, origins):
-    gaps = overlapping_noise(np.random.default_rng(2), (10_000, origins), steps)
-    assert 0.04 < (pair_test(gaps, steps)["p_value"] < 0.05).mean() < 0.07
+@pytest.mark.parametrize("origins", [20, 80])
+@pytest.mark.parametrize("world", WORLDS)
+def test_at_most_one_true_null_in_ten_is_rejected(world, origins):
+    assert 0 < rejections(WORLDS[world], origins, cases=2000) <= 0.10
 
 
-def test_a_short_season_of_multi_step_forecasts_is_rejected_as_often_as_the_manual_warns():
-    gaps = overlapping_noise(np.random.default_rng(2), (10_000, 20), 4)
-    assert (pair_test(gaps, 4)["p_value"] < 0.05).mean() == pytest.approx(0.115, abs=0.005)
+def test_the_textbook_test_is_fooled_by_late_truth_and_by_streaks():
+    assert rejections(WORLDS["late truth"], 80, cases=1000, steps=1) > 0.3
+    assert rejections(WORLDS["streaks"], 80, cases=1000, steps=1) > 0.3
 
 
-def test_ignoring_the_overlap_would_reject_far_too_often():
-    gaps = overlapping_noise(np.random.default_rng(2), (2000, 74), 4)
-    assert (pair_test(gaps, 1)["p_value"] < 0.05).mean() > 0.25
+@pytest.mark.parametrize(("world", "least"), [("independent", 0.95), ("overlap", 0.4)])
+def test_a_real_difference_is_found(world, least):
+    assert rejections(WORLDS[world], 80, cases=1000, shift=0.5) > least
+
+
+def test_the_statistic_is_students_on_the_slowest_cosine_waves():
+    gaps = 0.5 + np.diff(np.random.default_rng(0).standard_normal(65))  # has no streaks
+    error = np.sqrt(np.mean(dct(gaps, norm="ortho")[1:16] ** 2) / 64)
+    ours = pair_test(gaps[None], 1)
+    assert ours["statistic"].item() == pytest.approx(gaps.mean() / error)
+    assert ours["p_value"].item() == pytest.approx(2 * stdtr(15, -gaps.mean() / error))
+
+
+def test_origins_that_are_missing_or_blown_up_do_not_break_the_test():
+    gaps = np.random.default_rng(0).standard_normal((2, 60))
+    holed = np.insert(gaps, [0, 0, 30], np.nan, axis=1)
+    np.testing.assert_allclose(pair_test(holed, 2)["p_value"], pair_test(gaps, 2)["p_value"])
+    np.testing.assert_allclose(pair_test(gaps * 1e200, 2)["p_value"], pair_test(gaps, 2)["p_value"])
 
 
 def test_too_few_origins_or_rounding_noise_give_no_test():
@@ -93,6 +113,16 @@ def test_the_overlap_follows_from_the_horizons(horizons, steps):
     assert overlapping_steps(results.assign_coords(target_date=dates)) == steps
 
 
+def test_the_overlap_grows_with_late_truth():
+    assert overlapping_steps(differences(WORLDS["late truth"], 40, cases=1)) == 6
+
+
+def test_a_nowcast_shares_its_observation_with_four_origins():
+    results = from_scores({"a": np.ones((1, 12, 4))})
+    dates = results["origin"] + (7 * results["horizon"] - 10) * np.timedelta64(1, "D")
+    assert overlapping_steps(results.assign_coords(target_date=dates, known_at=dates)) == 4
+
+
 def test_four_quarterly_surveys_await_one_annual_outcome():
     origins = pd.date_range("2020-01-01", periods=12, freq="QS")
     year_ends = (origins + pd.offsets.YearEnd()).values[:, None]
@@ -124,17 +154,24 @@ def test_intervals_are_seeded_and_surround_the_summarys_skill():
     assert not table.equals(ad.evaluation.skill_intervals(results, seed=1))
 
 
-@pytest.mark.parametrize("origins", [20, 74])
-def test_intervals_cover_the_true_skill_and_joint_ones_survive_picking_the_best(origins):
-    random = np.random.default_rng(6)
-    tables = [
-        ad.evaluation.skill_intervals(study(random, [0.9] * 10, origins), resamples=1000).iloc[1:]
-        for _ in range(150)
+@pytest.mark.parametrize(("world", "origins"), [("streaks", 20), ("everything", 80)])
+def test_intervals_cover_the_true_skill_and_joint_ones_survive_picking_the_best(world, origins):
+    """Each of 200 combiners is a study of its own; tests/benchmarks/significance.py has more."""
+    results = contest(WORLDS[world], origins, combiners=200, exact_benchmark=True)
+    table = ad.evaluation.skill_intervals(results, resamples=1000).iloc[1:]
+    assert 0.9 <= ((table["low"] <= 0) & (table["high"] >= 0)).mean() < 1
+    assert (table["joint_low"] <= 0).all()
+
+
+def test_streaks_widen_the_interval_more_than_the_same_scores_shuffled():
+    results = contest(WORLDS["streaks"], 80, combiners=20, exact_benchmark=True)
+    shuffled = results.copy(deep=True)
+    shuffled["score"].values = results["score"].values[
+        ..., np.random.default_rng(0).permutation(80), :
     ]
-    every = pd.concat(tables)
-    assert 0.92 < ((every["low"] <= 10) & (every["high"] >= 10)).mean() < 0.98
-    best = pd.DataFrame([table.loc[table["skill"].idxmax()] for table in tables])
-    assert (best["joint_low"] > 10).mean() < 0.05 < (best["low"] > 10).mean()
+    streaky, calm = (ad.evaluation.skill_intervals(each).iloc[1:] for each in (results, shuffled))
+    assert (streaky["high"] - streaky["low"]).median() > 2.5 * (calm["high"] - calm["low"]).median()
+    assert streaky["independent_origins"].median() < 15 < calm["independent_origins"].min()
 
 
 def test_resamples_in_which_a_series_scores_zero_still_give_an_interval():

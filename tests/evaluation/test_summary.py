@@ -34,10 +34,13 @@ def test_score_is_a_mean_of_series_means_and_skill_a_geometric_mean():
     assert summary["n"].tolist() == [3, 3]
 
 
-def test_burn_in_and_cells_that_any_combiner_missed_are_left_out():
-    results = from_scores({"a": cells([100, 2, 50, 4]), "b": cells([100, 1, NAN, 2])}, burn_in=1)
+def test_the_burn_in_is_left_out_and_a_missed_cell_only_for_who_missed_it():
+    results = from_scores({"a": cells([100, 2, 54, 4]), "b": cells([100, 1, NAN, 2])}, burn_in=1)
     summary = ad.summarize(results)
-    assert summary[["score", "skill", "n"]].values.tolist() == [[3, 0, 2], [1.5, 50, 2]]
+    assert summary[["score", "skill", "n"]].values.tolist() == [
+        [20, 0, 3],
+        [1.5, pytest.approx(50), 2],
+    ]
     assert ad.summarize(results, burn_in=3)["score"].tolist() == [4, 2]
 
 
@@ -62,17 +65,6 @@ def test_a_forecaster_who_skipped_weeks_is_compared_on_its_own_cells_with_a_noti
     row = table(results, forecasters=True).loc["all", "vertical (forecaster)"]
     assert (row["score"], row["skill"], row["n"]) == (2, pytest.approx(-100), 1)
     assert "cannot be ranked" in caplog.text
-
-
-@pytest.mark.parametrize("zero", [0, 1e-16])
-def test_a_series_with_a_score_of_zero_is_left_out_of_everyones_skill(zero, caplog):
-    results = from_scores(
-        {"vertical": cells([4], [1]), "median": cells([2], [zero]), "other": cells([3], [9])}
-    )
-    summary = ad.summarize(results)
-    assert summary["skill"].tolist() == pytest.approx([0, 50, 25])
-    assert summary["score"].tolist() == pytest.approx([2.5, 1, 6])
-    assert "1 series (s1)" in caplog.text
 
 
 def test_nothing_to_score_gives_empty_rows_and_says_why(caplog):

@@ -13,6 +13,9 @@ from angular_dask.store.transaction import write_dataset
 from tests.evaluation.made_up import from_scores
 
 HOSTILE = ["<script>document.title='run'</script>", "$x$", "=1+1", "_$\\frac{$ 東京\x1b[2J"]
+OVERFLOWING = """[...document.querySelectorAll('.scroll')]
+    .filter(box => box.checkVisibility() && box.scrollWidth > box.clientWidth)
+    .map(box => [box.closest('section').id, box.scrollWidth])"""
 
 
 def words_in_figures(file):
@@ -33,6 +36,7 @@ def check_layout(browse, file):
                 "[...document.images].map(i => [i.naturalWidth, i.width, i.alt])"
             )
             assert images
+            assert not page.evaluate(OVERFLOWING)
             assert all(natural and shown >= 320 and alt for natural, shown, alt in images)
 
 
@@ -131,7 +135,8 @@ def test_results_too_large_for_memory_give_the_same_words(backtested, monkeypatc
     results["score"][:, 0, 1, 20, 1] = results["forecaster_score"][1, 20, 1, 0] = 1e6
     expected = words(results)
     assert "<b>team01-calibrated</b> made forecasts far worse" in expected
-    monkeypatch.setattr(import_module("angular_dask.reporting.report"), "_IN_MEMORY_BYTES", 20_000)
+    monkeypatch.setattr(import_module("angular_dask.reporting.reading"), "_IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(import_module("angular_dask.reporting.reading"), "_CORE_BYTES", 0)
     assert words(results.chunk(series=2)) == expected
 
 
@@ -159,7 +164,10 @@ def test_a_page_without_observations_points_to_the_truth(tmp_path):
     results = from_scores({"a": missing}, {"team": missing})
     results["observed"].values = missing
     ad.report(results, tmp_path / "report.html")
-    assert "ingest again with --truth" in (tmp_path / "report.html").read_text("utf-8")
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert "Nothing was scored." in text
+    assert "ingest again with --truth" in text
+    assert "the best combiner" not in text
 
 
 def test_the_command_overwrites_only_when_asked(cli, tmp_path):

@@ -6,8 +6,9 @@ import xarray as xr
 
 from angular_dask.reporting.findings import find
 from angular_dask.reporting.provenance import cell_account
-from angular_dask.reporting.verdict import judge
+from angular_dask.reporting.verdict import judge, verdict_of
 from tests.evaluation.made_up import from_scores
+from tests.evaluation.worlds import WORLDS, contest
 
 SHAPE = (3, 60, 1)
 
@@ -57,6 +58,35 @@ def test_a_lead_that_is_enough_alone_is_not_enough_as_the_best_of_thirty():
     assert strength == "Promising, not proven"
     assert "The best of 30" in text
     assert "more is within the noise" in text
+
+
+def test_the_recorded_benchmark_comes_before_any_guess():
+    teams = {"hub-ensemble": noisy(1), "official": noisy(2, 2)}
+    results = with_references(from_scores({"vertical": noisy(3)}, teams), "hub-ensemble")
+    results.attrs["account"] = {"benchmark": "official"}
+    assert "50.0% better than the hub’s own official" in said(results)[1]
+    assert find(results, "hub-ensemble").benchmark == "hub-ensemble"
+    assert find(results.sel(forecaster=["hub-ensemble"]), None).benchmark == "hub-ensemble"
+
+
+def test_the_verdict_as_text_names_a_combiner_and_holds_no_control_code():
+    verdict = verdict_of(from_scores({"vertical": noisy(0), "a\x1b": noisy(1, 0.5)}))
+    first, *reasons = verdict.text.splitlines()
+    assert first == r"More than noise. The best combiner is a\x1b: 50.0% better than vertical."
+    assert reasons[0].startswith("Its 95% interval is")
+    assert (verdict.recommended, verdict.window) == ("a\x1b", "expanding")
+    assert verdict_of(from_scores({"a": noisy(0)}, burn_in=99)).recommended is None
+
+
+@pytest.mark.parametrize("gain", [-0.5, 0.5])
+def test_twenty_origins_of_overlapping_late_truth_are_too_early_either_way(gain):
+    strength, text = said(contest(WORLDS["everything"], 20, combiners=1, gain=gain))
+    assert strength == "Too early to tell"
+    assert "worth about 2" in text
+
+
+def test_a_blown_up_combiner_is_reported_in_exponent_form():
+    assert "is 1.00e+32% worse" in said(from_scores({"vertical": noisy(0), "a": noisy(1, 1e30)}))[1]
 
 
 def test_a_small_lead_could_be_noise():

@@ -1,16 +1,17 @@
 """Which angles would have done well, and which were chosen."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from angular_dask.evaluation import angles
-from angular_dask.evaluation.comparison import Results, names_of, pick
 from angular_dask.evaluation.groups import Groups, largest_first
+from angular_dask.evaluation.results import Results, names_of, pick, series_names
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.selection import Names, checked, in_window
+from angular_dask.reporting.figures.selection import Names, checked, in_window, series_code
+from angular_dask.store.stored import load
 
 _TICKS = range(0, 91, 15)
 _EDGES = np.arange(0, 91, 5)
@@ -29,24 +30,44 @@ def skill_by_angle(
 ) -> Axes:
     """The skill of each angle held fixed, with a dot at the best.
 
-    There is a line for each weighting; or, with `groups`, for each of the first six groups under
-    one `weighting`, by default the first.
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        window: The default is the first.
+        benchmark: As for `summarize`.
+        groups: As for `summarize`. With them, a line for each of the first six groups takes the
+            place of a line for each weighting.
+        alone: With groups="rank", series that get a group of their own.
+        weighting: Draw only this one. With `groups`, the default is the first.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.skill_by_angle("angular-dask-demo/results.zarr", groups="rank")
     """
     dataset = in_window(results, window)
-    skill = angles.skill_by_angle(dataset, benchmark=benchmark, groups=groups, alone=alone)["skill"]
-    skill = skill.isel(window=0).compute()
+    curves = angles.skill_by_angle(dataset, benchmark=benchmark, groups=groups, alone=alone)
+    (skill,) = load(curves["skill"].isel(window=0))
     if weighting is not None:
         skill = skill.sel(weighting=[pick(skill, "weighting", weighting)])
+    return draw_skill_by_angle(skill, series_names(dataset), by_group=groups is not None, ax=ax)
+
+
+def draw_skill_by_angle(
+    skill: xr.DataArray, shown: Mapping[str, str], *, by_group: bool, ax: Axes | None
+) -> Axes:
+    """`shown` names the groups that are one series."""
     skill = skill.dropna("weighting", how="all")
     ax = style.axes(ax, "Fixed angle (0° horizontal, 90° vertical)", "Skill (%)")
     if not skill.size:
         return style.nothing_to_show(ax, "No scored cells")
-    if groups is None:
+    if not by_group:
         names = [_WEIGHTINGS.get(name, name) for name in names_of(skill, "weighting")]
         curves = skill.isel(group=0).values
     else:
         skill = skill.isel(weighting=0).dropna("group", how="all").head(group=len(style.COLOURS))
-        names, curves = names_of(skill, "group"), skill.values
+        names, curves = [shown.get(name, name) for name in names_of(skill, "group")], skill.values
     entries = []
     for i, (name, curve) in enumerate(zip(names, curves, strict=True)):
         (drawn,) = ax.plot(skill["angle"], curve, **style.line(i))
@@ -64,7 +85,20 @@ def skill_by_angle(
 def angle_histogram(
     results: Results, *, ax: Axes | None = None, combiners: Names = None, window: str | None = None
 ) -> Axes:
-    """How often each angle was chosen; by default, by the first two combiners that tune it."""
+    """How often each angle was chosen.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        combiners: The default is the first two that tune the angle.
+        window: The default is the first.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.angle_histogram("angular-dask-demo/results.zarr", combiners="angular")
+    """
     chosen = angles.chosen_angles(in_window(results, window)).isel(window=0).compute()
     names = tuning(chosen)[:2] if combiners is None else checked(chosen, "combiner", combiners)
     picks = {name: chosen.sel(combiner=name).values for name in names}
@@ -78,8 +112,10 @@ def angle_histogram(
     entries = []
     for i, (name, some) in enumerate(picks.items()):
         shares = 100 * np.histogram(some, _EDGES)[0] / len(some)
-        look = {"color": style.line(i)["color"], "hatch": "////" * (i % 2), "edgecolor": "white"}
-        bars = ax.bar(_EDGES[:-1] + 0.3 + i * width, shares, width, align="edge", lw=0, **look)
+        places, colour = _EDGES[:-1] + 0.3 + i * width, style.line(i)["color"]
+        bars = ax.bar(
+            places, shares, width, align="edge", lw=0, fc=colour, ec="white", hatch="////" * (i % 2)
+        )
         entries.append((bars[0], name))
     ax.set_xlim(0, 90)
     ax.set_xticks(_TICKS, [f"{tick}°" for tick in _TICKS])
@@ -96,11 +132,26 @@ def angle_paths(
     series: Names = None,
     window: str | None = None,
 ) -> Axes:
-    """The chosen angle at each origin; by default in the four series with the largest totals."""
+    """The chosen angle at each origin.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        combiner: The default is the first that tunes the angle.
+        series: Codes or names. The default is the four with the largest totals.
+        window: The default is the first.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.angle_paths("angular-dask-demo/results.zarr", combiner="angular")
+    """
     dataset = in_window(results, window)
+    shown = series_names(dataset)
     if series is None:
-        series = [names_of(dataset, "series")[i] for i in largest_first(dataset)[:4]]
-    names = checked(dataset, "series", series)
+        series = [list(shown)[i] for i in largest_first(dataset)[:4]]
+    names = [series_code(dataset, one) for one in ([series] if isinstance(series, str) else series)]
     chosen = angles.chosen_angles(dataset).isel(window=0).sel(series=names).compute()
     combiner = pick(chosen, "combiner", combiner or next(iter(tuning(chosen)), None))
     paths = chosen.sel(combiner=combiner).transpose("series", "origin")
@@ -108,7 +159,7 @@ def angle_paths(
     if paths.isnull().all():
         return style.nothing_to_show(ax, "No combiner chose an angle")
     entries = [
-        (ax.step(paths["origin"], path, where="post", **style.line(i))[0], name)
+        (ax.step(paths["origin"], path, where="post", **style.line(i))[0], shown[name])
         for i, (name, path) in enumerate(zip(names, paths.values, strict=True))
     ]
     ax.set_ylim(-3, 93)

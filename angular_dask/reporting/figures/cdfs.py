@@ -1,7 +1,5 @@
 """One cell's members, and what each direction of combining makes of them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.comparison import Results, after_burn_in, names_of, pick
-from angular_dask.evaluation.groups import largest_first
+from angular_dask.evaluation.groups import Day
+from angular_dask.evaluation.results import Results, after_burn_in, kept, names_of, series_names
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.selection import in_window
+from angular_dask.reporting.figures.selection import in_window, series_code
+from angular_dask.reporting.wording import day
+from angular_dask.store.stored import load
 
 # Far enough from both ends to be seen to differ from them.
 _EXAMPLE_ANGLE = 70.0
@@ -23,23 +23,36 @@ def cell_cdfs(
     *,
     ax: Axes | None = None,
     series: str | None = None,
-    origin: Any = None,
+    origin: Day = None,
     horizon: int | None = None,
     angle: float | None = None,
     window: str | None = None,
 ) -> Axes:
     """The members' CDFs in one cell, and their horizontal, vertical and angular averages.
 
-    The default cell is at the last horizon of the series with the largest total, at an origin
-    where the members clearly disagreed. The default angle is the one that `angular` chose there,
-    or 70° if it chose 0°, 90° or nothing. Members are drawn from their quantiles in the results.
+    Members are drawn from their quantiles in the results.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        series: A code or a name. The default is the series with the largest total.
+        origin: The default is one at which the members clearly disagreed.
+        horizon: The default is the last.
+        angle: The default is what `angular` chose there, or 70° if it chose 0°, 90° or nothing.
+        window: The default is the first.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.cell_cdfs("angular-dask-demo/results.zarr", angle=45)
     """
     from angular_dask.combiners.distribution import Distribution
 
     dataset = in_window(results, window)
     cell = select_cell(dataset, series, origin, horizon)
-    where = style.label(style.series_words(str(cell["series"].values)), 20)
-    place = f"{where}, origin {_day(cell['origin'].values)}"
+    where = style.label(style.series_words(series_names(dataset)[str(cell["series"].values)]), 20)
+    place = f"{where}, origin {day(cell['origin'].values)}"
     ax = style.axes(ax, f"{place}, horizon {int(cell['horizon'])}", "Cumulative probability")
     quantiles = cell["quantiles"].dropna("forecaster").values
     if not len(quantiles):
@@ -75,11 +88,9 @@ def cell_cdfs(
 
 
 def select_cell(
-    results: xr.Dataset, series: str | None, origin: Any, horizon: int | None
+    results: xr.Dataset, series: str | None, origin: Day, horizon: int | None
 ) -> xr.Dataset:
     """A cell's members' `quantiles`, its observation and its chosen `angle`, in memory."""
-    if series is None:
-        series = names_of(results, "series")[largest_first(results)[0]]
     horizons = results["horizon"].values.tolist()
     if horizon is not None and horizon not in horizons:
         raise InputError(f"There is no horizon {horizon!r}. Choose from {horizons}.")
@@ -88,19 +99,17 @@ def select_cell(
     )
     if "angular" in names_of(results, "combiner") and "chosen_angle" in results:
         cells["angle"] = results["chosen_angle"].isel(window=0).sel(combiner="angular")
-    place = {"series": pick(results, "series", series)}
-    forecasts = results[["forecaster_forecast", "member"]].sel(place)
-    cells = cells.sel(place).assign(
-        quantiles=forecasts["forecaster_forecast"].where(forecasts["member"])
-    )
+    place = {"series": series_code(results, series)}
+    quantiles = kept(results, "forecaster_forecast").sel(place)
+    cells = cells.sel(place).assign(quantiles=quantiles.where(results["member"].sel(place)))
     cells = cells.sel(horizon=horizons[-1] if horizon is None else horizon)
-    cells = cells.transpose("origin", "forecaster", "quantile").compute()
+    (cells,) = load(cells.transpose("origin", "forecaster", "quantile"))
     if origin is None:
         return cells.isel(origin=_telling_origin(cells))
     try:
         return cells.sel(origin=pd.Timestamp(origin))
     except (KeyError, ValueError) as error:
-        first, last = map(_day, cells["origin"].values[[0, -1]])
+        first, last = map(day, cells["origin"].values[[0, -1]])
         raise InputError(
             f"There is no origin {origin}. They run from {first} to {last}."
         ) from error
@@ -128,7 +137,3 @@ def _telling_origin(cells: xr.Dataset) -> int:
     apart = np.subtract(*np.nanquantile(middles, [0.9, 0.1], axis=1))
     disagreement = apart / np.maximum(np.nanmedian(widths, axis=1), 1e-12)
     return int(places[np.argsort(disagreement, kind="stable")[3 * len(places) // 4]])
-
-
-def _day(date: Any) -> str:
-    return f"{pd.Timestamp(date):%Y-%m-%d}"

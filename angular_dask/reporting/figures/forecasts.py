@@ -6,18 +6,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from angular_dask.evaluation.comparison import (
+from angular_dask.evaluation.metrics import quantile_at
+from angular_dask.evaluation.results import (
     Results,
     after_burn_in,
     in_blocks,
-    names_of,
+    kept,
     opened,
     pick,
+    series_names,
 )
-from angular_dask.evaluation.groups import largest_first
-from angular_dask.evaluation.metrics import quantile_at
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.selection import best_first, in_window
+from angular_dask.reporting.figures.selection import best_first, in_window, series_code
+from angular_dask.store.stored import load
 
 MOST_ORIGINS = 120
 
@@ -32,18 +33,30 @@ def fan_chart(
 ) -> Axes:
     """The median and the 50% and 95% intervals, with the observations, at the last 120 origins.
 
-    With several horizons, fans start at origins far enough apart not to overlap. The defaults are
-    the series with the largest total and the best combiner. The axis follows the observations, so
-    a wild forecast runs off the top.
+    With several horizons, fans start at origins far enough apart not to overlap. The axis follows
+    the observations, so a wild forecast runs off the top.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        series: A code or a name. The default is the series with the largest total.
+        combiner: The default is the best.
+        window: The default is the first.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.fan_chart("angular-dask-demo/results.zarr", combiner="median")
     """
     dataset = in_window(results, window)
-    if series is None:
-        series = names_of(dataset, "series")[largest_first(dataset)[0]]
+    kept(dataset, "forecast")
+    series = series_code(dataset, series)
     combiner = pick(dataset, "combiner", combiner or best_first(dataset)[0])
     one = dataset[["forecast", "observed"]].isel(window=0).assign(date=_target_dates(dataset))
-    one = one.sel(series=pick(dataset, "series", series), combiner=combiner)
-    one = one.transpose("origin", "horizon", "quantile").compute()
-    ax = style.axes(ax, "Date", style.label(style.series_words(series), 30))
+    one = one.sel(series=series, combiner=combiner)
+    (one,) = load(one.transpose("origin", "horizon", "quantile"))
+    ax = style.axes(ax, "Date", style.label(style.series_words(series_names(dataset)[series]), 30))
     issued = np.flatnonzero(one["forecast"].notnull().any(["horizon", "quantile"]).values)
     if not len(issued):
         return style.nothing_to_show(ax, "No forecasts")
@@ -76,7 +89,18 @@ def fan_chart(
 
 
 def members_per_origin(results: Results, *, ax: Axes | None = None) -> Axes:
-    """How many forecasts were combined at each origin: the median series, and the range."""
+    """How many forecasts were combined at each origin: the median series, and the range.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.members_per_origin("angular-dask-demo/results.zarr")
+    """
     dataset = opened(results)
     counts = in_blocks(dataset["member"]).sum("forecaster").transpose("series", "origin").values
     origins = dataset["origin"].values

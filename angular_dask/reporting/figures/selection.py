@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from angular_dask.evaluation.comparison import Comparison, Results, names_of, opened, pick
-from angular_dask.evaluation.groups import ALL, series_groups
-from angular_dask.evaluation.summary import tabulate
+from angular_dask.evaluation.comparison import Comparison
+from angular_dask.evaluation.groups import ALL, largest_first, series_groups
+from angular_dask.evaluation.results import Results, names_of, opened, pick, series_names
+from angular_dask.evaluation.summary import series_means, tabulate
 from angular_dask.reporting.figures.style import MOST_LINES
 
 Names = str | Iterable[str] | None
@@ -25,10 +26,19 @@ def checked(results: xr.Dataset | xr.DataArray, dim: str, names: str | Iterable[
     return [pick(results, dim, name) for name in ([names] if isinstance(names, str) else names)]
 
 
+def series_code(results: xr.Dataset, series: str | None) -> str:
+    """The code of a series given by code or by name; by default, of that with the largest total."""
+    names = series_names(results)
+    if series is None:
+        return list(names)[largest_first(results)[0]]
+    codes = {name: code for code, name in names.items()}
+    return pick(results, "series", series if series in names else codes.get(series, series))
+
+
 def best_first(results: xr.Dataset, benchmark: str | None = None) -> list[str]:
     """The combiners of one window, by falling skill."""
     comparison = Comparison.of(results, benchmark=benchmark)
-    skill = tabulate(comparison, series_groups(results))["skill"].sel(group=ALL)
+    skill = tabulate(series_means(comparison), series_groups(results))["skill"].sel(group=ALL)
     values = skill.isel(window=0).sel(combiner=comparison.combiners).values
     return [comparison.combiners[i] for i in np.argsort(-values, kind="stable")]
 

@@ -1,19 +1,33 @@
 """At which levels, in which series and when a combiner gains or loses."""
 
+from typing import NamedTuple
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from angular_dask.evaluation.averaging import as_skill, has_zero, log_ratio, mean_over
-from angular_dask.evaluation.comparison import Comparison, Results, names_of, pick
+from angular_dask.evaluation.averaging import mean_over, ratio
+from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL
 from angular_dask.evaluation.profiles import scores_by_level
-from angular_dask.evaluation.summary import tabulate
+from angular_dask.evaluation.results import Results, pick, series_names
+from angular_dask.evaluation.skill import Yardstick
+from angular_dask.evaluation.summary import series_means, series_skill
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import Names, best_first, in_window, narrowed
+from angular_dask.store.stored import load
 
 MOST_BARS = 60
+
+
+class LevelProfile(NamedTuple):
+    """`skill` and `reliability` by combiner and quantile, and who is drawn against whom."""
+
+    values: xr.Dataset
+    names: list[str]
+    against: str
 
 
 def skill_by_level(
@@ -24,13 +38,31 @@ def skill_by_level(
     window: str | None = None,
     benchmark: str | None = None,
 ) -> Axes:
-    """Skill at each quantile level. By default for the best two combiners and the plain ones."""
-    profile, names, against = _profile(results, combiners, window, benchmark, "skill")
+    """Skill at each quantile level.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        combiners: The default is the best two and the plain ones.
+        window: The default is the first.
+        benchmark: As for `summarize`.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.skill_by_level("angular-dask-demo/results.zarr", combiners="angular")
+    """
+    return draw_skill_by_level(level_profile(results, combiners, window, benchmark), ax=ax)
+
+
+def draw_skill_by_level(profile: LevelProfile, *, ax: Axes | None) -> Axes:
+    skill = profile.values["skill"]
     ax = style.axes(ax, "Quantile level", "Skill (%)")
-    if profile.isnull().all():
+    if skill.isnull().all():
         return style.nothing_to_show(ax, "No scored cells")
-    style.skill_axis(ax, "y", profile.values)
-    _draw_levels(ax, profile, names, against)
+    style.skill_axis(ax, "y", skill.values)
+    _draw_levels(ax, skill, profile.names, profile.against)
     return ax
 
 
@@ -42,13 +74,31 @@ def reliability(
     window: str | None = None,
     benchmark: str | None = None,
 ) -> Axes:
-    """How often the observation was at or below each quantile; the diagonal is calibrated."""
-    profile, names, against = _profile(results, combiners, window, benchmark, "reliability")
+    """How often the observation was at or below each quantile; the diagonal is calibrated.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        combiners: The default is the best two and the plain ones.
+        window: The default is the first.
+        benchmark: As for `summarize`.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.reliability("angular-dask-demo/results.zarr", combiners="median")
+    """
+    return draw_reliability(level_profile(results, combiners, window, benchmark), ax=ax)
+
+
+def draw_reliability(profile: LevelProfile, *, ax: Axes | None) -> Axes:
+    shares = profile.values["reliability"]
     ax = style.axes(ax, "Quantile level", "Observations at or below")
-    if profile.isnull().all():
+    if shares.isnull().all():
         return style.nothing_to_show(ax, "No scored cells")
     ax.plot([0, 1], [0, 1], color=style.FAINT, linewidth=5, zorder=1)
-    _draw_levels(ax, profile, names, against)
+    _draw_levels(ax, shares, profile.names, profile.against)
     ax.set_ylim(0, 1)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return ax
@@ -62,9 +112,22 @@ def skill_by_series(
     window: str | None = None,
     benchmark: str | None = None,
 ) -> Axes:
-    """One combiner's skill in each series, best first; by default the best but the benchmark.
+    """One combiner's skill in each series, best first.
 
     Up to 60 series get a labelled bar each; more are drawn as one sorted profile.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        combiner: The default is the best but the benchmark.
+        window: The default is the first.
+        benchmark: As for `summarize`.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.skill_by_series("angular-dask-demo/results.zarr", combiner="angular")
     """
     dataset = in_window(results, window)
     against = Comparison.of(dataset, benchmark=benchmark).benchmark
@@ -72,12 +135,13 @@ def skill_by_series(
         ranked = best_first(dataset, against)
         combiner = next((name for name in ranked if name != against), against)
     dataset, _, _ = narrowed(dataset, pick(dataset, "combiner", combiner), against)
-    series = names_of(dataset, "series")
-    each = {name: [i] for i, name in enumerate(series)}
-    table = tabulate(Comparison.of(dataset, benchmark=against), each)
-    skill = table["skill"].sel(combiner=combiner).isel(window=0).to_series().dropna()
-    skill = skill.sort_values(ascending=False, kind="stable")
+    skill = series_skill(series_means(Comparison.of(dataset, benchmark=against)))
+    by_code = skill.sel(combiner=combiner).isel(window=0).to_series()
+    return draw_skill_by_series(by_code.rename(index=series_names(dataset)), combiner, ax=ax)
 
+
+def draw_skill_by_series(skill: pd.Series, combiner: str, *, ax: Axes | None) -> Axes:
+    skill = skill.dropna().clip(style.WORST_SKILL).sort_values(ascending=False, kind="stable")
     ax = style.axes(ax, f"Skill (%) of {style.label(combiner, 30)}", "Series")
     if skill.empty:
         return style.nothing_to_show(ax, "No scored cells")
@@ -108,12 +172,23 @@ def skill_to_date(
     window: str | None = None,
     benchmark: str | None = None,
 ) -> Axes:
-    """Skill over the origins up to each date: a steady lead, or one won in a few weeks?"""
+    """Skill over the origins up to each date: a steady lead, or one won in a few weeks?
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        ax: Where to draw. The default is a new figure.
+        combiners: The default is the best two and the plain ones.
+        window: The default is the first.
+        benchmark: As for `summarize`.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ad.figures.skill_to_date("angular-dask-demo/results.zarr", benchmark="median")
+    """
     dataset, names, against = narrowed(in_window(results, window), combiners, benchmark)
-    comparison = Comparison.of(dataset, benchmark=against)
-    totals = comparison.score.isel(window=0).sum("horizon").compute().cumsum("origin")
-    ratios = log_ratio(totals, totals.sel(combiner=against), has_zero(totals, ["combiner"]))
-    skill = as_skill(mean_over(ratios, ["series"])).dropna("origin", how="all")
+    skill = _running_skill(Comparison.of(dataset, benchmark=against)).dropna("origin", how="all")
     # The first few means swing so widely that they would flatten the rest.
     skill = skill.isel(origin=slice(skill.sizes["origin"] // 10, None))
     ax = style.axes(ax, "Last origin counted", "Skill to date (%)")
@@ -125,12 +200,25 @@ def skill_to_date(
     return ax
 
 
-def _profile(
-    results: Results, combiners: Names, window: str | None, benchmark: str | None, variable: str
-) -> tuple[xr.DataArray, list[str], str]:
+def level_profile(
+    results: Results, combiners: Names, window: str | None, benchmark: str | None
+) -> LevelProfile:
     dataset, names, against = narrowed(in_window(results, window), combiners, benchmark)
-    profile = scores_by_level(dataset, benchmark=against)[variable]
-    return profile.sel(group=ALL).isel(window=0).compute(), names, against
+    profile = scores_by_level(dataset, benchmark=against)[["skill", "reliability"]]
+    return LevelProfile(load(profile.sel(group=ALL).isel(window=0))[0], names, against)
+
+
+def _running_skill(comparison: Comparison) -> xr.DataArray:
+    score = comparison.score
+    ours, theirs, cells, size = load(
+        score.sum("horizon"),
+        comparison.benchmark_beside(score).sum("horizon"),
+        score.count("horizon"),
+        comparison.yardstick.size,
+    )
+    yardstick, n = Yardstick(size, comparison.yardstick.signed), cells.cumsum("origin")
+    gaps = yardstick.gap(ratio(ours.cumsum("origin"), n), ratio(theirs.cumsum("origin"), n))
+    return yardstick.skill(mean_over(gaps, ["series"])).isel(window=0)
 
 
 def _draw_levels(ax: Axes, profile: xr.DataArray, names: list[str], against: str) -> None:

@@ -1,7 +1,7 @@
 """How every figure looks: colours that all can tell apart, plain axes, and names as text."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
+from matplotlib.typing import LineStyleType
+from numpy.typing import ArrayLike
 
 from angular_dask.evaluation.formatting import visible
 
@@ -24,11 +26,25 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
     "#e69f00",
     "#56b4e9",
 )
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
+_DASHES: tuple[LineStyleType, ...] = (
+    "-",
+    (0, (4, 1.5)),
+    (0, (1, 1.2)),
+    (0, (5, 1.2, 1, 1.2)),
+    (0, (8, 2)),
+)
 MOST_LINES = 5
 
 _LEGEND_LETTERS = 54
 _RATIO_TICKS = (-1e6, -1e5, -1e4, -3000, -1000, -400, -200, -100, -50, 0, 25, 50, 75, 90, 99)
+WORST_SKILL = -1e300
+
+
+class Look(TypedDict, total=False):
+    color: str
+    linestyle: LineStyleType
+    linewidth: float
+    zorder: float
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -45,7 +61,7 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
-def line(position: int) -> dict[str, Any]:
+def line(position: int) -> Look:
     """The look of the line in that position."""
     return {
         "color": COLOURS[position % len(COLOURS)],
@@ -55,7 +71,7 @@ def line(position: int) -> dict[str, Any]:
     }
 
 
-def label(name: object, most: int = 44) -> str:
+def label(name: str, most: int = 44) -> str:
     """A user's name as Matplotlib must be given it: no mathematics, and not too long."""
     text = visible(str(name))
     if len(text) > most:
@@ -118,7 +134,7 @@ def value_axis(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: _minus(f"{value:z,.10g}")))
 
 
-def skill_axis(ax: Axes, which: str, values: np.ndarray) -> None:
+def skill_axis(ax: Axes, which: Literal["x", "y"], values: np.ndarray) -> None:
     """Mark no skill. Large losses get a ratio scale, on which halving and doubling look alike."""
     axis = ax.yaxis if which == "y" else ax.xaxis
     (ax.axhline if which == "y" else ax.axvline)(0, color=INK, linewidth=0.9, zorder=2)
@@ -132,7 +148,8 @@ def skill_axis(ax: Axes, which: str, values: np.ndarray) -> None:
     ends = to_ratio_scale(np.array([low, high]))
     span = ends[1] - ends[0]
     ticks = [0.0]
-    for tick in sorted(_RATIO_TICKS, key=abs):
+    vast = -(10 ** np.ceil(np.linspace(0, np.log10(-max(low, WORST_SKILL)), 5)))
+    for tick in sorted([*_RATIO_TICKS, *vast[vast < _RATIO_TICKS[0]]], key=abs):
         if np.abs(to_ratio_scale(np.array(ticks)) - to_ratio_scale(tick)).min() > span / 8:
             ticks.append(tick)
     formatter = axis.get_major_formatter()
@@ -143,13 +160,13 @@ def skill_axis(ax: Axes, which: str, values: np.ndarray) -> None:
     axis.set_major_formatter(formatter)
 
 
-def to_ratio_scale(skill: Any) -> Any:
+def to_ratio_scale(skill: ArrayLike) -> np.ndarray:
     """Skill as the logarithm of the benchmark's score over one's own."""
-    return -np.log(np.maximum(1 - np.asarray(skill) / 100, 1e-12))
+    return -np.log(np.maximum(1 - np.maximum(skill, WORST_SKILL) / 100, 1e-12))
 
 
-def _from_ratio_scale(position: Any) -> Any:
-    return 100 * (1 - np.exp(-np.clip(position, -100, 100)))
+def _from_ratio_scale(position: ArrayLike) -> np.ndarray:
+    return 100 * (1 - np.exp(-np.clip(position, -700, 100)))
 
 
 def _minus(text: str) -> str:

@@ -1,0 +1,9 @@
+from .angles import chosen_angles as chosen_angles
+from .angles import skill_by_angle as skill_by_angle
+from .bootstrap import skill_intervals as skill_intervals
+from .influence import influential_cells as influential_cells
+from .pairwise import relative_wis as relative_wis
+from .profiles import cell_scores as cell_scores
+from .profiles import scores_by_level as scores_by_level
+from .significance import diebold_mariano as diebold_mariano
+from .significance import significant_counts as significant_counts

@@ -1,0 +1,190 @@
+"""The hubs' table of forecasters: every submitted cell, no burn-in, and plain means."""
+
+import logging
+from collections.abc import Iterable
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from angular_dask.errors import InputError, unknown_name
+from angular_dask.evaluation.averaging import ratio
+from angular_dask.evaluation.groups import Periods, periods_asked
+from angular_dask.evaluation.metrics import METRICS, cell_metrics, diagnostics_of, importance_of
+from angular_dask.evaluation.pairwise import shared_totals, tournament
+from angular_dask.evaluation.results import (
+    CELL,
+    Results,
+    names_of,
+    opened,
+    pick,
+    references,
+    series_names,
+)
+from angular_dask.store.location import StorageOptions
+from angular_dask.store.opening import as_results
+from angular_dask.store.stored import load
+
+logger = logging.getLogger(__name__)
+
+COLUMNS = ("forecaster", "n", "wis", "relative_wis", *METRICS, "share", "importance", "role")
+
+_MEANS = ("wis", *METRICS, "importance")
+_VAST = 1e300
+
+
+def leaderboard(
+    results: Results,
+    *,
+    baseline: str | None = None,
+    by: str | Iterable[str] = (),
+    periods: Periods | None = None,
+    last: int | None = None,
+    log: bool = False,
+    min_share: float = 0,
+    combiners: bool | str | Iterable[str] = False,
+    window: str | None = None,
+    storage_options: StorageOptions | None = None,
+) -> pd.DataFrame:
+    """Rank the forecasters by relative WIS, as the hubs and scoringutils do.
+
+    Every submitted cell with an observation counts, and means are plain means over cells. The
+    score is WIS, whichever the backtest chose by.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        baseline: The forecaster, or combiner, whose relative WIS is scaled to 1.
+        by: Any of "series" and "horizon", and one of "origin", "month", "quarter" and "year",
+            which fills the column `period`. Each part has a ranking of its own.
+        periods: Named ranges of origins, as {name: (first, last)} with both ends included.
+        last: Count only this many of the latest rounds that have a scored cell.
+        log: Score the quantiles and observations as log(x + 1), taking negative values as 0.
+        min_share: Leave out, before ranking, those who submitted a smaller share of the cells.
+            The baseline always stays.
+        combiners: True, or names, to rank combiners among the forecasters.
+        window: The combiners' window. The default is the first.
+        storage_options: For fsspec, when `results` is a URL.
+
+    Returns:
+        A row for each forecaster, best first: `forecaster`, `n`, `wis`, `relative_wis`, the
+        metrics of `summarize`, the `share` of cells submitted, `importance`, `role`, and any
+        splits. `importance` is how much the WIS of the members' mean quantiles rises without that
+        member, on average over its cells.
+
+    Example:
+        >>> ad.leaderboard("angular-dask-demo/results.zarr", baseline="hub-ensemble", last=8)
+    """
+    if not 0 <= min_share <= 1:
+        raise InputError(f"The minimum share must lie between 0 and 1, not {min_share!r}.")
+    dataset = _last_rounds(opened(as_results(results, storage_options)), last)
+    dataset = dataset.sel(window=[pick(dataset, "window", window)])
+    entered = _entered(dataset, combiners, baseline)
+    splits = [by] if isinstance(by, str) else list(by)
+    in_period = periods_asked(dataset, splits, periods, ("series", "horizon"))
+    totals = _totals(_cells(dataset, entered, log), splits, in_period)
+
+    board = xr.Dataset({name: ratio(totals[name], totals[f"{name}_n"]) for name in _MEANS})
+    board["n"] = totals["wis_n"].astype("int64")
+    board["share"] = ratio(board["n"], totals["cells"])
+    listed = (board["n"] > 0) & ((board["share"] >= min_share) | (board["forecaster"] == baseline))
+    board["relative_wis"] = _relative(totals["shared"], listed, board["wis"], baseline)
+    if not listed.any():
+        _say_why_empty(bool(board["n"].any()))
+    return _rows(board.assign(listed=listed), dataset, entered)
+
+
+def _last_rounds(results: xr.Dataset, last: int | None) -> xr.Dataset:
+    if last is None:
+        return results
+    if not isinstance(last, Integral) or last < 1:
+        raise InputError(f"`last` must be a number of rounds, 1 or more, not {last!r}.")
+    (scored,) = load(results["forecaster_score"].notnull().any(["series", "horizon", "forecaster"]))
+    rounds = np.flatnonzero(scored.values)[-last:]
+    return results.isel(origin=slice(rounds[0], rounds[-1] + 1)) if len(rounds) else results
+
+
+def _entered(
+    results: xr.Dataset, asked: bool | str | Iterable[str], baseline: str | None
+) -> list[str]:
+    """The combiners to rank: those asked for, and the baseline if it is one."""
+    known = names_of(results, "combiner")
+    everyone = [*names_of(results, "forecaster"), *known]
+    if baseline is not None and baseline not in everyone:
+        raise unknown_name("baseline", baseline, everyone)
+    if isinstance(asked, bool):
+        asked = known if asked else []
+    names = [asked] if isinstance(asked, str) else asked
+    wanted = {baseline, *(pick(results, "combiner", name) for name in names)}
+    return [name for name in known if name in wanted]
+
+
+def _cells(results: xr.Dataset, combiners: list[str], log: bool) -> xr.Dataset:
+    """Each cell's WIS, metrics and importance, with the combiners after the forecasters."""
+    diagnostics = diagnostics_of(results, "forecaster_", log)
+    if combiners:
+        ours = diagnostics_of(results.sel(combiner=combiners), "", log).isel(window=0, drop=True)
+        diagnostics = xr.concat([diagnostics, ours.rename(combiner="forecaster")], "forecaster")
+    if diagnostics.chunks is not None:
+        diagnostics = diagnostics.chunk(forecaster=-1)
+    cells = cell_metrics(diagnostics, results["quantile"].values)
+    return cells.assign(importance=importance_of(results, log).reindex_like(cells))
+
+
+def _totals(cells: xr.Dataset, splits: list[str], in_period: xr.DataArray | None) -> xr.Dataset:
+    """Sums and counts in each part of the table, in one pass over the chunks."""
+    apart = [*splits, "origin"] if in_period is not None else splits
+    over = [dim for dim in CELL if dim not in apart]
+    sums = {name: cells[name].sum(over) for name in _MEANS}
+    sums |= {f"{name}_n": cells[name].count(over) for name in _MEANS}
+    sums["cells"] = cells["wis"].notnull().any("forecaster").sum(over)
+    sums["shared"] = shared_totals(cells["wis"], "forecaster", over)
+    totals = xr.Dataset(sums)
+    if in_period is not None:
+        totals = totals.map(lambda each: xr.dot(each.clip(-_VAST, _VAST), in_period, dim="origin"))
+    return load(totals)[0]
+
+
+def _relative(
+    shared: xr.DataArray, listed: xr.DataArray, wis: xr.DataArray, baseline: str | None
+) -> xr.DataArray:
+    relative = xr.apply_ufunc(
+        tournament,
+        shared.where(listed & listed.rename(forecaster="other"), 0),
+        input_core_dims=[["forecaster", "other"]],
+        output_core_dims=[["forecaster"]],
+    )
+    # A perfect record gives no ratio to average, but it leads; and so does the only entrant.
+    relative = relative.where(listed.sum("forecaster") > 1, 1).where(wis != 0, 0).where(listed)
+    if baseline is None:
+        return relative
+    scale = relative.sel(forecaster=baseline, drop=True)
+    if listed.any() and not (scale > 0).any():
+        raise InputError(
+            f"The baseline {baseline!r} has no score above 0 on a cell that others forecast too. "
+            "Choose another, or give none."
+        )
+    return ratio(relative, scale)
+
+
+def _rows(board: xr.Dataset, results: xr.Dataset, combiners: list[str]) -> pd.DataFrame:
+    keys = [dim for dim in ("series", "horizon", "period") if dim in board.dims]
+    frame = board.to_dataframe([*keys, "forecaster"]).reset_index()
+    frame["part"] = frame.index // board.sizes["forecaster"]
+    frame = frame[frame["listed"]].sort_values(["part", "relative_wis"], ignore_index=True)
+    roles = dict.fromkeys(references(results), "reference") | dict.fromkeys(combiners, "combiner")
+    frame["role"] = [roles.get(name, "member") for name in frame["forecaster"]]
+    if "series" in keys and "series_name" in results.variables:
+        frame["series_name"] = frame["series"].map(series_names(results))
+        keys.insert(1, "series_name")
+    return frame[[*COLUMNS, *keys]]
+
+
+def _say_why_empty(is_scored: bool) -> None:
+    if is_scored:
+        logger.warning("No one submitted that share of the cells. Try a lower --min-share.")
+    else:
+        logger.warning(
+            "No forecast has an observation, so nothing was scored. If there is a file of "
+            "observations, ingest again with --truth."
+        )

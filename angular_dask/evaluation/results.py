@@ -1,0 +1,137 @@
+"""Results as the statistics take them: their labels, their burn-in and their blocks."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from itertools import compress
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+
+from angular_dask.errors import InputError, unknown_name
+from angular_dask.store.opening import Place, as_results
+
+Results = xr.Dataset | Place
+BurnIn = int | Mapping[str, int] | None
+
+DEFAULT_BURN_IN = 10
+CELL = ("series", "origin", "horizon")
+DIMS = ("window", "combiner", *CELL)
+
+_BLOCK_BYTES = 32_000_000
+_LABEL_DIMS = {
+    "target_date": ("origin", "horizon"),
+    "known_at": ("origin", "horizon"),
+    "deadline": ("origin",),
+    "series_name": ("series",),
+}
+
+
+def opened(results: Results) -> xr.Dataset:
+    """The results, with no dimension dropped by `sel` and no name for two things."""
+    dataset = as_results(results)
+    for dim in DIMS:
+        if dim in dataset.coords and dim not in dataset.dims:
+            dataset = dataset.reset_coords(_LABEL_DIMS.keys() & set(dataset.coords))
+            holders = [name for name in dataset.data_vars if _has_dim(str(name), dim)]
+            restored = {name: dataset[name].expand_dims(dim) for name in holders}
+            dataset = dataset.drop_vars([*holders, dim]).assign(restored)
+    if empty := [dim for dim in DIMS if dataset.sizes[dim] == 0]:
+        raise InputError(f"The results hold no {empty[0]}. Select at least one.")
+    combiners, names = set(names_of(dataset, "combiner")), names_of(dataset, "forecaster")
+    if combiners.isdisjoint(names):
+        return dataset
+    labels = [f"{name} (forecaster)" if name in combiners else name for name in names]
+    return dataset.assign_coords(forecaster=np.array(labels, dtype=object))
+
+
+def _has_dim(variable: str, dim: str) -> bool:
+    of_combiner = variable in ("score", "forecast", "diagnostics") or variable.startswith("chosen_")
+    if variable in _LABEL_DIMS:
+        return dim in _LABEL_DIMS[variable]
+    if dim == "combiner":
+        return of_combiner
+    if dim == "window":
+        return of_combiner or variable in ("score_by_angle", "weight")
+    return dim != "horizon" or not (variable == "member" or variable.startswith("chosen_"))
+
+
+def names_of(data: xr.Dataset | xr.DataArray, dim: str) -> list[str]:
+    """The labels along a dimension, as plain text."""
+    return [str(name) for name in data[dim].values] if dim in data.dims else []
+
+
+def series_names(results: xr.Dataset) -> dict[str, str]:
+    """What to show for each series' code. A name that two series share gets the code too."""
+    codes = names_of(results, "series")
+    if "series_name" not in results.variables:
+        return dict(zip(codes, codes, strict=True))
+    given = zip(codes, results["series_name"].values.tolist(), strict=True)
+    names = {code: name if name and isinstance(name, str) else code for code, name in given}
+    uses = Counter(names.values())
+    return {code: name if uses[name] == 1 else f"{name} ({code})" for code, name in names.items()}
+
+
+def references(results: xr.Dataset) -> list[str]:
+    """The forecasters that are only ever compared with."""
+    if "reference" not in results.variables:
+        return []
+    return list(compress(names_of(results, "forecaster"), results["reference"].values))
+
+
+def score_name(results: xr.Dataset) -> str:
+    """The score that the backtest chose by, as its configuration names it."""
+    return str(results.attrs.get("configuration", {}).get("score", "mqs"))
+
+
+def kept(results: xr.Dataset, variable: str) -> xr.DataArray:
+    """A variable that the backtest may have been told not to store."""
+    if variable not in results:
+        raise InputError(
+            f"This needs the variable `{variable}`, which these results do not hold. Backtest "
+            "again without --keep, which stores every variable."
+        )
+    return results[variable]
+
+
+def pick(data: xr.Dataset | xr.DataArray, dim: str, name: str | None) -> str:
+    """A checked label of a dimension; the first if none is asked for."""
+    known = names_of(data, dim)
+    if name is not None and name not in known:
+        raise unknown_name(dim, str(name), known)
+    return known[0] if name is None else name
+
+
+def after_burn_in(results: xr.Dataset, burn_in: BurnIn = None) -> xr.DataArray:
+    """True at the origins that count, by series too where the burn-in is a mapping."""
+    stored = results.attrs.get("configuration", {}).get("burn_in", DEFAULT_BURN_IN)
+    asked = stored if burn_in is None else burn_in
+    for count in asked.values() if isinstance(asked, Mapping) else [asked]:
+        if not isinstance(count, Integral) or int(count) < 0:
+            raise InputError(f"The burn-in must be a number of origins, 0 or more, not {count!r}.")
+    position = xr.DataArray(
+        np.arange(results.sizes["origin"]), {"origin": results["origin"].values}
+    )
+    if not isinstance(asked, Mapping):
+        return position >= asked
+    series = names_of(results, "series")
+    if burn_in is not None and (strangers := sorted(set(asked) - set(series))):
+        raise unknown_name("series in the burn-in", strangers[0], series)
+    counts = xr.DataArray([asked.get(name, DEFAULT_BURN_IN) for name in series], dims="series")
+    first = results["member"].any("forecaster").argmax("origin")
+    return position >= first.reset_coords(drop=True) + counts
+
+
+def in_blocks(values: xr.DataArray) -> xr.DataArray:
+    """Small Dask chunks merged, first along origins, so that tasks outweigh their overhead."""
+    values = values.reset_coords(drop=True)
+    if values.chunks is None or not values.size:
+        return values
+    sizes: dict[Hashable, int] = dict.fromkeys(values.dims, -1)
+    block = values.nbytes / (values.sizes["series"] * values.sizes["origin"])
+    stored = {dim: max(values.chunksizes[dim]) for dim in ("origin", "series")}
+    block *= stored["origin"] * stored["series"]
+    for dim, size in stored.items():
+        sizes[dim] = min(values.sizes[dim], size * max(1, int(_BLOCK_BYTES / block)))
+        block *= sizes[dim] / size
+    return values.chunk(sizes)
