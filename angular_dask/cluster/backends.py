@@ -5,15 +5,20 @@ import subprocess
 from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
 import dask
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster
+from distributed.deploy import Cluster
 
 from angular_dask.cluster.settings import ClusterSettings
+from angular_dask.cluster.workers import SITES
 from angular_dask.errors import InputError
+
+Started = TypeVar("Started")
 
 LOOPBACK = "127.0.0.1"
 # Ctrl-C reaches local workers too. The client stops them; left alone, each prints a traceback.
@@ -34,7 +39,14 @@ def start_client(settings: ClusterSettings, stack: ExitStack) -> Client:
     elif settings.kind != "local":
         cluster.scale(settings.workers or 2)
     client = cluster.get_client() if settings.kind == "gateway" else Client(cluster)
-    return stack.enter_context(client)
+    stack.enter_context(client)
+    if settings.kind == "slurm":
+        from angular_dask.cluster.slurm_jobs import SlurmJobs
+
+        jobs = SlurmJobs(cluster, None if settings.is_adaptive else settings.workers or 2)
+        stack.enter_context(jobs.replaced())
+        SITES[client] = jobs
+    return client
 
 
 def _join(settings: ClusterSettings) -> Client:
@@ -47,7 +59,7 @@ def _join(settings: ClusterSettings) -> Client:
         ) from None
 
 
-def _local(settings: ClusterSettings, stack: ExitStack) -> Any:
+def _local(settings: ClusterSettings, stack: ExitStack) -> Cluster:
     threads = settings.threads or 1
     workers = (settings.minimum or 1) if settings.is_adaptive else settings.workers
     options = {
@@ -64,7 +76,7 @@ def _local(settings: ClusterSettings, stack: ExitStack) -> Any:
     return stack.enter_context(_create("local", lambda: LocalCluster(**options)))
 
 
-def _gateway(settings: ClusterSettings, stack: ExitStack) -> Any:
+def _gateway(settings: ClusterSettings, stack: ExitStack) -> Cluster:
     package = _extra("dask-gateway")
     if not (settings.address or dask.config.get("gateway.address", None)):
         raise InputError(
@@ -78,7 +90,7 @@ def _gateway(settings: ClusterSettings, stack: ExitStack) -> Any:
     if settings.memory:
         wanted.setdefault("worker_memory", parse_bytes(settings.memory) / 2**30)
 
-    def create() -> Any:
+    def create() -> Cluster:
         options = gateway.cluster_options()
         if unknown := sorted(wanted.keys() - set(options)):
             raise ValueError(f"it has no option {unknown[0]}; it offers {list(options)}")
@@ -88,8 +100,10 @@ def _gateway(settings: ClusterSettings, stack: ExitStack) -> Any:
     return stack.enter_context(_create("gateway", create))
 
 
-def _slurm(settings: ClusterSettings, stack: ExitStack) -> Any:
-    package = _extra("dask-jobqueue")
+def _slurm(settings: ClusterSettings, stack: ExitStack) -> Cluster:
+    _extra("dask-jobqueue")
+    from angular_dask.cluster.slurm_jobs import RenewedCluster
+
     if not shutil.which("sbatch"):
         raise InputError("`sbatch` was not found. Run this on a node that can submit Slurm jobs.")
     configured = dask.config.get("jobqueue.slurm")
@@ -106,7 +120,7 @@ def _slurm(settings: ClusterSettings, stack: ExitStack) -> Any:
         **(configured.get("scheduler-options") or {}),
         **options.get("scheduler_options", {}),
     }
-    cluster = stack.enter_context(_create("slurm", lambda: package.SLURMCluster(**options)))
+    cluster = stack.enter_context(_create("slurm", lambda: RenewedCluster(**options)))
     # Jobs are submitted in the background, where a refusal would leave the run waiting for ever.
     trial = subprocess.run(
         ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True
@@ -119,14 +133,14 @@ def _slurm(settings: ClusterSettings, stack: ExitStack) -> Any:
     return cluster
 
 
-def _extra(package: str) -> Any:
+def _extra(package: str) -> ModuleType:
     try:
         return import_module(package.replace("-", "_"))
     except ImportError:
         raise InputError(f"This cluster needs {package}. Run: pip install {package}") from None
 
 
-def _create(kind: str, create: Callable[[], Any]) -> Any:
+def _create(kind: str, create: Callable[[], Started]) -> Started:
     try:
         return create()
     except Exception as error:

@@ -1,22 +1,27 @@
 """Making a cluster the active scheduler for a while, and shutting it down on any exit."""
 
+from __future__ import annotations
+
 import logging
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import dask
 import dask.threaded
 
 from angular_dask.cluster.settings import ClusterSettings
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 logger = logging.getLogger(__name__)
 
 
-def active_client() -> Any:
+def active_client() -> Client | None:
     """The `distributed` client that Dask would use now, or None."""
     if "distributed" not in sys.modules:
         return None
@@ -29,7 +34,7 @@ def active_client() -> Any:
 
 
 @contextmanager
-def connect(settings: ClusterSettings) -> Iterator[Any]:
+def connect(settings: ClusterSettings) -> Iterator[Client | None]:
     """Run Dask work on this cluster. Yields its client, or None for threads.
 
     A client that is already active is used instead, and left running.

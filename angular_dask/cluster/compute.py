@@ -1,37 +1,58 @@
 """Computing Dask collections on the active client, or else on threads, with progress shown."""
 
-import threading
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import suppress
-from typing import Any
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import dask
 from dask.base import named_schedulers
 from dask.system import CPU_COUNT
 
 from angular_dask.cluster.client import active_client
+from angular_dask.cluster.collecting import Collector
 from angular_dask.cluster.progress import Report, show_progress
 from angular_dask.cluster.workers import check_versions, wait_for_a_worker
 
+if TYPE_CHECKING:
+    from dask.typing import Graph, Key, SchedulerGetCallable
+    from distributed import Client
+
 _TASK_RETRIES = 2
-_POLL_SECONDS = 1.0
-_UNFINISHED = ("waiting", "queued", "no-worker", "processing")
 
 
-def compute(*collections: Any, label: str) -> tuple[Any, ...]:
-    """As `dask.compute`. `label` names the work in the progress shown."""
+def compute(*collections: object, label: str) -> tuple[Any, ...]:
+    """As `dask.compute`. `label` names the work in the progress shown.
+
+    On a cluster, each collection that finishes is safe from the loss of workers.
+    """
+    with _scheduler(label) as get:
+        return dask.compute(*collections, scheduler=get)
+
+
+def compute_keys(graph: Graph, keys: Sequence[Key], *, label: str) -> list[Any]:
+    """The values of these keys of a graph, each safe from the loss of workers once it finishes."""
+    with _scheduler(label) as get:
+        return list(get(graph, list(keys))) if keys else []
+
+
+@contextmanager
+def _scheduler(label: str) -> Iterator[SchedulerGetCallable]:
     client = active_client()
     if client is not None:
         wait_for_a_worker(client)
         check_versions(client)
     with show_progress(label) as report:
-        if client is None:
-            return _compute_here(collections, report)
-        return _compute_on_cluster(client, collections, report)
+        yield partial(_get_here, report) if client is None else partial(_get_there, client, report)
 
 
-def _compute_here(collections: tuple[Any, ...], report: Report) -> tuple[Any, ...]:
-    def after_task(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+def _get_here(report: Report, graph: Graph, keys: list[Key]) -> Sequence[object]:
+    def after_task(
+        key: Key, result: object, graph: Graph, state: Mapping[str, set[Key]], worker: int
+    ) -> None:
         done = len(state["finished"])
         report(done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
 
@@ -40,24 +61,20 @@ def _compute_here(collections: tuple[Any, ...], report: Report) -> tuple[Any, ..
     chosen = dask.config.get("scheduler", None)
     if chosen in (None, "dask.distributed"):
         chosen = "threads"
-    scheduler = named_schedulers.get(chosen, chosen)
-    if scheduler is not named_schedulers["threads"]:
-        return dask.compute(*collections, scheduler=scheduler, callbacks=callbacks)
+    get = named_schedulers.get(chosen) or dask.base.get_scheduler(scheduler=chosen)
+    if get is not named_schedulers["threads"]:
+        return get(graph, keys, callbacks=callbacks)
     # Leaving the pool waits for running tasks, so that none writes after a failure is tidied up.
     with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
-        return dask.compute(*collections, scheduler=scheduler, callbacks=callbacks, pool=pool)
+        return get(graph, keys, callbacks=callbacks, pool=pool)
 
 
-def _compute_on_cluster(
-    client: Any, collections: tuple[Any, ...], report: Report
-) -> tuple[Any, ...]:
+def _get_there(client: Client, report: Report, graph: Graph, keys: list[Key]) -> list[object]:
     from distributed import KilledWorker
 
-    finished = threading.Event()
-    watcher = threading.Thread(target=_watch, args=(client, report, finished), daemon=True)
-    watcher.start()
     try:
-        return dask.compute(*collections, scheduler=client.get, retries=_TASK_RETRIES)
+        futures = client.get(graph, keys, sync=False, retries=_TASK_RETRIES)
+        return Collector(client, report).collect(futures)
     except KilledWorker:
         raise OSError(
             "Every worker that ran one of the tasks died, most likely for lack of memory. "
@@ -73,21 +90,3 @@ def _compute_on_cluster(
             with suppress(OSError):
                 check_versions(client)
         raise
-    finally:
-        finished.set()
-
-
-def _watch(client: Any, report: Report, finished: threading.Event) -> None:
-    total = 0
-    while not finished.wait(_POLL_SECONDS):
-        # The computation itself reports a lost scheduler.
-        with suppress(Exception):
-            left = client.run_on_scheduler(_count_unfinished)
-            total = max(total, left)
-            if total and not finished.is_set():
-                report(total - left, total)
-
-
-def _count_unfinished(dask_scheduler: Any) -> int:
-    groups = dask_scheduler.task_groups.values()
-    return sum(group.states[state] for group in groups for state in _UNFINISHED)

@@ -6,8 +6,9 @@ They lie in the scheduler's metadata while a computation runs, where a worker as
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 # An access key, its secret and its token.
 Loan = tuple[str, str, str]
 
+SECONDS_BETWEEN_RENEWALS = 5.0
 _TOPIC = "angular-dask-loans"
 _offers: list[tuple[str, Callable[[], Loan | None]]] = []
 
@@ -25,18 +27,29 @@ def offer(name: str, renewed: Callable[[], Loan | None]) -> None:
     _offers.append((name, renewed))
 
 
-def post(client: Client) -> None:
-    """On the client: make the renewed keys known."""
-    for name, renewed in list(_offers):
-        # The client's own next request reports a failure to renew.
-        with suppress(Exception):
-            if loan := renewed():
-                client.set_metadata([_TOPIC, name], loan)
+@contextmanager
+def renewing(client: Client) -> Iterator[None]:
+    """On the client: for the length of the block, make renewed keys known."""
+    done = threading.Event()
 
+    def keep_posting() -> None:
+        posted = set()
+        while not done.wait(SECONDS_BETWEEN_RENEWALS):
+            for name, renewed in list(_offers):
+                # The client's own next request reports a failure to renew.
+                with suppress(Exception):
+                    if loan := renewed():
+                        client.set_metadata([_TOPIC, name], loan)
+                        posted.add(name)
+        for name in posted:
+            with suppress(Exception):
+                client.set_metadata([_TOPIC, name], None)
 
-def withdraw(client: Client) -> None:
-    for name in {name for name, _ in _offers}:
-        client.set_metadata([_TOPIC, name], None)
+    threading.Thread(target=keep_posting, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def can_ask() -> bool:

@@ -2,13 +2,16 @@
 
 import math
 import uuid
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import partial
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
 
+from angular_dask.cluster.compute import compute_keys
 from angular_dask.store.chunks import ChunkWriter
 from angular_dask.store.schema import block_shape
 
@@ -47,6 +50,14 @@ def writing_tasks(template: xr.Dataset, writer: ChunkWriter) -> dict[str, da.Arr
         for name, variable in template.variables.items()
         if variable.chunks is not None
     }
+
+
+def run_writing_tasks(tasks: Iterable[da.Array], label: str) -> None:
+    """Compute what `writing_tasks` gave. A chunk once written stays done if its worker dies."""
+    if arrays := list(tasks):
+        graph = HighLevelGraph.merge(*(array.dask for array in arrays))
+        keys = list(flatten([array.__dask_keys__() for array in arrays]))
+        compute_keys(dict(da.optimize(graph, keys)), keys, label=label)
 
 
 def _write_block(

@@ -15,11 +15,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import chunk_key
-from angular_dask.store.blocks import in_blocks, writing_tasks
+from angular_dask.store.blocks import in_blocks, run_writing_tasks, writing_tasks
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
 from angular_dask.store.location import Location
@@ -311,7 +310,7 @@ def write_dataset(
     template = in_blocks(dataset)
     with Transaction(location, kind, overwrite=overwrite) as transaction:
         tasks = writing_tasks(template, transaction.stage(template))
-        compute(*tasks.values(), label=f"Writing {kind}")
+        run_writing_tasks(tasks.values(), label=f"Writing {kind}")
         transaction.commit(
             [(name, index) for name in tasks for index in np.ndindex(tasks[name].shape)]
         )

@@ -13,11 +13,11 @@ import pytest
 from distributed import Client
 
 from angular_dask import InputError, __version__
-from angular_dask.cluster import compute as computing
-from angular_dask.cluster import progress
+from angular_dask.cluster import collecting, progress
 from angular_dask.cluster.client import active_client, connect
 from angular_dask.cluster.compute import compute
 from angular_dask.cluster.settings import ClusterSettings
+from angular_dask.version import code_digest
 from tests.servers import free_port, listening_hosts, serving
 
 ON_LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -33,7 +33,7 @@ def lines(monkeypatch):
     logger.addHandler(handler)
     monkeypatch.setattr(progress, "logger", logger)
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
-    monkeypatch.setattr(computing, "_POLL_SECONDS", 0.02)
+    monkeypatch.setattr(collecting, "POLL_SECONDS", 0.02)
     return logged
 
 
@@ -143,6 +143,10 @@ def test_a_site_that_is_not_set_up_is_explained(kind, message, monkeypatch):
     ("files", "message"),
     [
         ({"__init__.py": "", "version.py": "__version__ = '0.0.1'"}, "has 0.0.1"),
+        (
+            {"__init__.py": "", "version.py": f"{__version__ = }; code_digest = lambda: 'other'"},
+            f"has {__version__} (code other)",
+        ),
         ({"__init__.py": "raise ModuleNotFoundError('angular_dask')"}, "has no angular-dask"),
     ],
 )
@@ -159,5 +163,5 @@ def test_a_worker_with_the_wrong_package_is_named_before_any_work(tmp_path, file
                 compute(dask.delayed(os.mkdir)(str(tmp_path / "work")), label="Working")
             finally:
                 (address,) = client.nthreads()
-    assert f"{__version__}, but worker {address} {message}." in str(refusal.value)
+    assert f"(code {code_digest()}), but worker {address} {message}." in str(refusal.value)
     assert not (tmp_path / "work").exists()
