@@ -22,7 +22,7 @@ c.DaskGateway.authenticator_class = "dask_gateway_server.auth.SimpleAuthenticato
 c.SimpleAuthenticator.password = os.environ["GATEWAY_PASSWORD"]
 c.Proxy.address = os.environ.get("GATEWAY_LISTEN", "127.0.0.1:8000")
 
-# The defaults name dask-scheduler and dask-worker, which Dask no longer installs.
+# The defaults name dask-scheduler and dask-worker, which Dask does not install; the image has them.
 c.ClusterConfig.scheduler_cmd = ["dask", "scheduler"]
 # Leave out --host where workers run on other machines.
 c.ClusterConfig.worker_cmd = ["dask", "worker", "--host", "127.0.0.1"]

@@ -7,7 +7,8 @@ import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 
 import psutil
@@ -18,6 +19,7 @@ from tests.servers import free_port, listening_hosts, serving, wait_until
 
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
+IMAGE_PATH = os.pathsep.join([PATH, str(DEPLOY / "commands")])
 PASSWORD = "dummy-gateway-password"
 
 # Two cores pass for eight, so that a client's job and its workers' jobs run together.
@@ -62,15 +64,24 @@ def manifest(name):
 
 
 @contextmanager
-def gateway_server(folder):
-    """Runs the configuration in deploy/. Yields the process, and a client's variables."""
+def gateway_server(folder, as_image=False):
+    """Runs the configuration in deploy/. Yields the process, and a client's variables.
+
+    `as_image`, it calls the commands that a stock gateway does, and finds the image's.
+    """
     port = free_port()
     # Left to their own settings, the workers would find S3 at a closed port.
     no_s3 = {"AWS_ENDPOINT_URL": "http://127.0.0.1:1", "AWS_EC2_METADATA_DISABLED": "true"}
     config = folder / "config.py"
     deployed = (DEPLOY / "gateway" / "dask_gateway_config.py").read_text()
-    config.write_text(f"{deployed}c.ClusterConfig.environment = {no_s3}\n")
-    settings = {"PATH": PATH, "GATEWAY_PASSWORD": PASSWORD, "GATEWAY_LISTEN": f"127.0.0.1:{port}"}
+    stock = deployed.replace('c.ClusterConfig.scheduler_cmd = ["dask", "scheduler"]', "")
+    stock = stock.replace('["dask", "worker", ', '["dask-worker", ') if as_image else deployed
+    config.write_text(f"{stock}c.ClusterConfig.environment = {no_s3}\n")
+    settings = {
+        "PATH": IMAGE_PATH if as_image else PATH,
+        "GATEWAY_PASSWORD": PASSWORD,
+        "GATEWAY_LISTEN": f"127.0.0.1:{port}",
+    }
     log = folder / "gateway.log"
     command = [sys.executable, "-m", "dask_gateway_server", "--config", config]
     with (
@@ -78,6 +89,7 @@ def gateway_server(folder):
         serving(command, port, env=os.environ | settings, cwd=folder, stderr=output) as server,
     ):
         wait_until(lambda: "Dask-Gateway server started" in log.read_text(), "the gateway")
+        wait_until(lambda: _is_routed(port), "the gateway's proxy")
         yield (
             psutil.Process(server.pid),
             {
@@ -86,6 +98,12 @@ def gateway_server(folder):
                 "no_proxy": "127.0.0.1",
             },
         )
+
+
+def _is_routed(port):
+    with closing(HTTPConnection("127.0.0.1", port)) as proxy:
+        proxy.request("GET", "/api/health")
+        return proxy.getresponse().status == 200
 
 
 def slurm_says(*words):

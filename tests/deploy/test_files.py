@@ -58,7 +58,12 @@ def test_the_image_is_tagged_with_this_version(name):
 
 
 @pytest.mark.parametrize(
-    ("linter", "name"), [("hadolint", "Dockerfile"), ("shellcheck", "slurm/nightly.sbatch")]
+    ("linter", "name"),
+    [
+        ("hadolint", "Dockerfile"),
+        ("shellcheck", "slurm/nightly.sbatch"),
+        ("shellcheck", "commands/dask-worker"),
+    ],
 )
 def test_a_linter_finds_nothing(linter, name):
     if not (program := shutil.which(linter, path=PATH)):

@@ -38,9 +38,10 @@ def has_no_cluster(server):
     return [child.name() for child in server.children()] == ["dask-gateway-proxy"]
 
 
-def test_a_pipeline_runs_from_s3_to_s3_with_the_clients_keys(
-    gateway, bucket, hub, check_output, tmp_path
+def test_a_pipeline_runs_from_s3_to_s3_with_the_clients_token(
+    gateway, bucket, hub, check_output, tmp_path, monkeypatch
 ):
+    monkeypatch.setenv("AWS_SESSION_TOKEN", "dummy-token")
     upload(hub, f"{bucket}/hub")
     cluster = '[cluster]\nkind = "gateway"\nworkers = 1\nthreads = 2\nmemory = "3GiB"\n'
     (tmp_path / "p.toml").write_text((DEPLOY / "nightly.toml").read_text() + cluster)
