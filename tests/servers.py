@@ -78,21 +78,10 @@ def s3_client(endpoint):
     )
 
 
-@pytest.fixture(scope="session")
-def s3_endpoint():
-    """The URL of moto's server."""
-    port = free_port()
-    with serving([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], port):
-        yield f"http://127.0.0.1:{port}"
-
-
-@pytest.fixture
-def bucket(s3_endpoint, monkeypatch):
-    """The s3:// URL of a new bucket. This process and its children can reach only that server."""
-    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_S3"))]:
-        monkeypatch.delenv(name)
-    settings = {
-        "AWS_ENDPOINT_URL": s3_endpoint,
+def aws_settings(endpoint):
+    """The variables that leave a process no server but this one to reach."""
+    return {
+        "AWS_ENDPOINT_URL": endpoint,
         "AWS_ACCESS_KEY_ID": KEY,
         "AWS_SECRET_ACCESS_KEY": SECRET,
         "AWS_DEFAULT_REGION": "us-east-1",
@@ -101,7 +90,28 @@ def bucket(s3_endpoint, monkeypatch):
         "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
         "no_proxy": "127.0.0.1",
     }
-    for name, value in settings.items():
+
+
+@contextmanager
+def moto_server():
+    """The URL of moto's server."""
+    port = free_port()
+    with serving([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], port):
+        yield f"http://127.0.0.1:{port}"
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint():
+    with moto_server() as endpoint:
+        yield endpoint
+
+
+@pytest.fixture
+def bucket(s3_endpoint, monkeypatch):
+    """The s3:// URL of a new bucket. This process and its children can reach only that server."""
+    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_S3"))]:
+        monkeypatch.delenv(name)
+    for name, value in aws_settings(s3_endpoint).items():
         monkeypatch.setenv(name, value)
     name = f"test-{uuid.uuid4().hex[:12]}"
     s3_client(s3_endpoint).create_bucket(Bucket=name)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
+_VAGUE = (400, 403, 501)
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+://")
 _USER_AND_PASSWORD = re.compile(r"(?<=://)[^/]*@")
 
@@ -156,7 +157,7 @@ class Location:
             except OSError as error:
                 answer = answer_in(error)
                 # The answer to a HEAD has no body, and so no code. That to a GET has.
-                if answer and answer.operation == "HeadObject" and answer.status in (400, 403):
+                if answer and answer.operation == "HeadObject" and answer.status in _VAGUE:
                     s3.get_object(self.fs, self.path, Range="bytes=0-0")
                 raise
 

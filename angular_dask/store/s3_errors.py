@@ -177,7 +177,8 @@ def _without_credentials(cause: Exception | None) -> str:
     if kind in ("PartialCredentialsError", "ProfileNotFound"):
         return f"{str(cause).rstrip('.')} ({kind}). {_SET_KEYS}"
     # Other errors can quote what the program printed, which may be the secret.
-    detail = f": {str(cause).strip()}" if kind == "CredentialRetrievalError" else ""
+    last_line = str(cause).strip().rpartition("\n")[2]
+    detail = f": {last_line}" if kind == "CredentialRetrievalError" else ""
     return (
         f"the source of credentials failed ({kind}{detail}). Check the profile, and run its "
         "credential_process by hand if it has one; `aws sts get-caller-identity` tries them."

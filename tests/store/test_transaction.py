@@ -1,4 +1,6 @@
+import json
 import warnings
+from dataclasses import replace
 from unittest.mock import Mock
 
 import dask.array as da
@@ -219,3 +221,57 @@ def test_a_plan_cannot_delete_files_outside_its_store(tmp_path):
     publishing.decide(store, publishing.Publication("abc", root, [], ["../thesis.tex"]))
     write_line(store, [1.0, 2])
     assert (tmp_path / "thesis.tex").exists()
+
+
+def test_an_update_that_changes_nothing_writes_nothing(store):
+    def update(labels):
+        with Transaction(store, "results", update=True) as transaction:
+            transaction.stage(line(4).assign_coords(step=labels))
+            transaction.commit(kept=[("x", (0,)), ("x", (1,))])
+        return store.files()
+
+    write_line(store, [1.0, 2, 3, 4])
+    before = update([5, 6, 7, 8])
+    assert update([5, 6, 7, 8]) == before
+    changed = {name for name, _ in update([5, 6, 7, 9]).items() - before.items()}
+    assert changed == {"zarr.json", "edition/zarr.json", "step/c.0"}
+    assert bare(store).step.values.tolist() == [5, 6, 7, 9]
+
+
+def test_checkpoints_outlast_a_failure_but_not_publication(store):
+    with pytest.raises(Crash), Transaction(store, "results", identity="same") as transaction:
+        assert not transaction.is_resuming
+        (transaction.checkpoints / "read").write_bytes(b"half")
+        raise Crash
+    with Transaction(store, "results", identity="same") as transaction:
+        assert transaction.is_resuming and not transaction.was_staged("x", (0,))
+        assert (transaction.checkpoints / "read").read_bytes() == b"half"
+    write_line(store, [1.0, 2], identity="same")
+    assert store.file_names() == {"zarr.json", "edition/zarr.json", "x/zarr.json", "x/c.0"}
+
+
+def test_a_crash_during_a_first_write_to_s3_does_no_harm(bucket):
+    for changes in (2, 4, 6):
+        store = Location.of(f"{bucket}/{changes}")
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(Crash):
+            Fuse(patch, changes)
+            write_line(store, [1.0, 2, 3], identity="same")
+            raise Crash
+        if (
+            not json.loads((store / "zarr.json").read_if_present() or "{}")
+            .get("attributes", {})
+            .get("complete")
+        ):
+            with pytest.raises(InputError, match="incomplete|does not exist"):
+                open_store(store, "results")
+        write_line(store, [4.0], identity="other", overwrite=True)
+        assert open_store(store, "results").x.values.tolist() == [4]
+        assert store.file_names() == {"zarr.json", "edition/zarr.json", "x/zarr.json", "x/c.0"}
+
+
+def test_a_worker_with_other_code_writes_nothing(tmp_path):
+    with Transaction(tmp_path / "a", "results") as transaction:
+        writer = replace(transaction.stage(line(2)), client_code="another build")
+        with pytest.raises(InputError, match="client has code another build"):
+            writer.write("x", (0,), np.zeros(2))
+        assert writer.read("x", (0,)) is None
