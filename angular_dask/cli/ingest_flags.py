@@ -75,9 +75,21 @@ _PANELS = {
             "The column for a role, as series=region. Repeatable.",
             "--column",
         ),
-        Flag("trust_origin_column", bool, None, "Believe the origin's column over a file's name."),
+        Flag(
+            "trust_origin_column",
+            bool,
+            None,
+            "Believe the origin's column where a file's name differs.",
+            "--trust-origin-column/--no-trust-origin-column",
+        ),
         Flag("encoding", str, "NAME", "The code page of files that are not Unicode, as cp1250."),
-        Flag("skip_bad_files", bool, None, "Go on without broken files, and record them."),
+        Flag(
+            "skip_bad_files",
+            bool,
+            None,
+            "Go on without broken files, and record them.",
+            "--skip-bad-files/--no-skip-bad-files",
+        ),
     ),
 }
 FLAGS = {flag.argument: flag for flags in _PANELS.values() for flag in flags}

@@ -120,7 +120,9 @@ def log_account(account: Mapping[str, Any]) -> None:
             logger.info("%s:\n%s", title, "\n".join(lines))
     if skipped := account.get("skipped_files"):
         logger.warning("Skipped %s:\n%s", counted(len(skipped), "bad file"), list_files(skipped))
-    if lag := account.get("lag"):
+    if calendar := account.get("calendar"):
+        logger.info("%s", calendar)
+    elif lag := account.get("lag"):
         logger.info("Lag between an observation's date and its first use: %s.", lag)
     for guess in account.get("guesses", ()):
         logger.info("%s", guess_line(guess))

@@ -4,7 +4,7 @@ import codecs
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any, Literal, TypedDict
@@ -22,7 +22,7 @@ Date = str | date | np.datetime64
 OUTPUT_TYPES = ("quantile", "sample", "cdf")
 ROLES = (
     *("series", "origin", "horizon", "forecaster", "quantile", "value"),
-    *("target", "target_date", "observed"),
+    *("target", "target_date", "observed", "output_type"),
 )
 TRUTH_ROLES = ("date", "value", "series", "target", "as_of")
 DAILY_RULES = ("sum", "mean", "last")
@@ -34,10 +34,9 @@ _LAG = re.compile(r"(\d{1,6}) ?(?:(w)(?:eeks?)?|(d)(?:ays?)?|(h)(?:ours?)?|(min)
 _LONGEST_LAG = 3660 * dates.DAY
 
 
-class Choices(TypedDict, total=False):
-    """The arguments of `ingest` that say what to read, as the user gives them."""
+class CommonChoices(TypedDict, total=False):
+    """The arguments of `ingest` that say what to read, as the user gives them, but the target."""
 
-    target: str | None
     truth: Place | Sequence[Place] | None
     truth_columns: Mapping[str, str | Sequence[str]] | None
     truth_target: str | None
@@ -60,10 +59,16 @@ class Choices(TypedDict, total=False):
     levels: str | Iterable[float] | None
     mixed_levels: bool
     columns: Mapping[str, str | Sequence[str]] | None
-    trust_origin_column: bool
+    trust_origin_column: bool | None
     encoding: str | None
     skip_bad_files: bool
     append: bool
+
+
+class Choices(CommonChoices, total=False):
+    """With the target."""
+
+    target: str | None
 
 
 @dataclass(frozen=True)
@@ -93,13 +98,16 @@ class Options:
     truth_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     truth_target: str | None = None
     daily_truth: str | None = None
-    trust_origin_column: bool = False
+    trust_origin_column: bool | None = None
     designated_only: bool = False
     names: Location | None = None
     upper_bound: float | None = None
     append: bool = False
     # Leave out the horizons that were already published, unless `horizons` names them.
     skip_published: bool = False
+    guess_references: bool = False
+    # The share of files that may be broken, and skipped, without `skip_bad_files`.
+    tolerated_share: float = 0.0
 
     @classmethod
     def of(cls, storage_options: Mapping[str, Any] | None = None, **given: Any) -> "Options":
@@ -133,6 +141,8 @@ class Options:
             "upper_bound": _upper_bound,
             "append": bool,
             "skip_published": bool,
+            "guess_references": bool,
+            "tolerated_share": float,
         }
         options = cls(**{key: checks[key](it) for key, it in given.items() if it is not None})
         if options.start is not None and options.end is not None and options.start > options.end:
@@ -141,6 +151,10 @@ class Options:
         if lower is not None and upper is not None and lower >= upper:
             raise InputError("--lower-bound must be below --upper-bound. Correct one of them.")
         return options
+
+    def skips(self, broken: Sized, files: Sized) -> bool:
+        """Whether to go on without these broken files."""
+        return self.skip_bad_files or len(broken) <= self.tolerated_share * len(files)
 
     def keeps_origins(self, origins: np.ndarray) -> np.ndarray:
         """Which of these origins, as seconds or datetime64, lie from `start` to `end`."""
@@ -277,9 +291,10 @@ def _columns(
     for role, names in sorted(given.items()):
         if role not in roles:
             raise unknown_name("column role", role, roles)
-        listed = names.split(",") if isinstance(names, str) and role == "series" else _names(names)
+        takes_several = role in ("series", "quantile")
+        listed = names.split(",") if isinstance(names, str) and takes_several else _names(names)
         columns[role] = tuple(map(column_key, listed))
-        if not all(columns[role]) or not listed or (role != "series" and len(listed) > 1):
+        if not all(columns[role]) or not listed or (not takes_several and len(listed) > 1):
             raise InputError(f"Name one column for `{role}`, as {flag} {role}=NAME.")
     return columns
 

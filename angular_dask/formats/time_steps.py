@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from angular_dask.formats.account import counted
 from angular_dask.tables.dates import DAY, WEEK, whole_days
 
 SECONDS, WEEKDAYS, MONTHS, MONTH_STARTS, MONTH_ENDS = "s", "B", "M", "MS", "ME"
+_MONTHLY = (MONTHS, MONTH_ENDS, MONTH_STARTS)
 
 
 class Step(NamedTuple):
@@ -25,6 +27,10 @@ class Step(NamedTuple):
         return (self.unit, self.count) == (SECONDS, WEEK)
 
     @property
+    def is_monthly(self) -> bool:
+        return self.unit in _MONTHLY
+
+    @property
     def exceeds_a_day(self) -> bool:
         return self.count > {SECONDS: DAY, WEEKDAYS: 1}.get(self.unit, 0)
 
@@ -33,6 +39,33 @@ class Step(NamedTuple):
 
     def after(self, dates: np.ndarray, steps: int = 1) -> np.ndarray:
         return _moved(dates, np.asarray(steps * self.count), self.unit)
+
+    def first_offset(self, origin: int) -> int:
+        """The seconds from an origin to its horizon 1."""
+        return int(self.target_dates(np.array(origin), np.array(1))) - origin
+
+    def ending_after(self, origin: int, offset: int) -> "Step | None":
+        """The same step, moved so that horizon 1 from this origin lies `offset` seconds on."""
+        for unit in (self.unit, *_MONTHLY) if self.is_monthly else (self.unit,):
+            span = int(_between(np.array(origin), np.array(origin + offset), unit))
+            if (moved := Step(unit, self.count, span - self.count)).first_offset(origin) == offset:
+                return moved
+        return None
+
+    def offsets_meeting(self, target_dates: np.ndarray, dates: np.ndarray) -> list[int]:
+        """The two nearest offsets of horizon 1 that would move target dates onto these dates."""
+        if self.unit != SECONDS or not self.exceeds_a_day:
+            return []
+        late = _commonest((dates - target_dates[0]) % self.count)
+        moves = (late - self.count, late) if late and not late % DAY else ()
+        meeting = (move for move in moves if np.isin(target_dates + move, dates).any())
+        return [self.count + self.shift + move for move in meeting]
+
+    def in_words(self, steps: int) -> str:
+        count = self.count * steps
+        if self.unit != SECONDS:
+            return counted(count, "month" if self.is_monthly else "weekday")
+        return duration(count) if count % DAY else counted(count // DAY, "day")
 
 
 WEEKLY = Step(SECONDS, WEEK)
@@ -87,7 +120,7 @@ def _rules(
 ) -> Iterator[Step]:
     units = [SECONDS, MONTHS, MONTH_ENDS, MONTH_STARTS, WEEKDAYS]
     if declared:
-        units = [SECONDS] if declared.unit == SECONDS else units[1:4]
+        units = [SECONDS] if declared.unit == SECONDS else list(_MONTHLY)
     yield spacing
     for unit in units:
         spans = _between(origins, target_dates, unit)

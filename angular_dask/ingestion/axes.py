@@ -86,13 +86,6 @@ class Axes:
             )
         if far := [h for before, h in pairwise(self.horizons) if h > 10 * (abs(before) + 1)]:
             notices.append(f"The horizon {far[0]} is far beyond those before it. Is it mistyped?")
-        if step.shift:
-            origin, horizon = self.origins[0], self.horizons[0]
-            notices.append(
-                "Most target dates are not simply the origin plus the horizon's steps. They were "
-                f"taken as given: horizon {horizon} from {spelt(origin)} is "
-                f"{spelt(self.target_dates(step)[0, 0])}."
-            )
         return notices
 
     def _gaps(self, step: Step) -> list[str]:

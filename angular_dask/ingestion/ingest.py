@@ -52,7 +52,7 @@ def ingest(
     truth_columns: Mapping[str, str | Sequence[str]] | None = None,
     truth_target: str | None = None,
     daily_truth: str | None = None,
-    trust_origin_column: bool = False,
+    trust_origin_column: bool | None = None,
     designated_only: bool = False,
     names: Place | None = None,
     upper_bound: float | None = None,

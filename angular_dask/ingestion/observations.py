@@ -1,60 +1,225 @@
-"""Observations matched to a store's cells."""
+"""The forecasts to keep, together with their observations and when those became known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from angular_dask.clock import Clock
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
-from angular_dask.formats.account import Tally
-from angular_dask.formats.time_steps import Step
-from angular_dask.formats.truth import Truth
+from angular_dask.formats.account import Guess, Tally
+from angular_dask.formats.detection import Source
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.options import Options
+from angular_dask.formats.repeats import agree
+from angular_dask.formats.truth.finding import Found, find_truth
+from angular_dask.formats.truth.vintages import find_vintages
+from angular_dask.formats.truth.wanted import Wanted
+from angular_dask.formats.truth.words import Target
 from angular_dask.ingestion.axes import Axes
+from angular_dask.ingestion.real_time import Revisions, revisions_to_keep
 from angular_dask.ingestion.scan import Report
-from angular_dask.ingestion.selection import Selection
-from angular_dask.tables.dates import DAY, spelt
+from angular_dask.ingestion.selection import Selection, select_forecasts
+from angular_dask.ingestion.timing import Timing
+from angular_dask.tables.dates import NO_DATE, spelt
 
-# How many steps truth may trail forecasts that are merely too new to have been observed.
-_TRAILING_STEPS = 3
+PUBLISHED = "horizons already published"
 
-
-def observed_from_truth(
-    truth: Truth, axes: Axes, selected: Selection, columns: Sequence[str], weekly_rule: str | None
-) -> np.ndarray:
-    """By series, origin and horizon. `weekly_rule` makes weeks of daily truth: `sum` or `last`."""
-    tally = selected.tally
-    tally.add(truth.tally)
-    rows = _series_of_rows(truth, axes, selected, columns)
-    target_dates = axes.target_dates(selected.step)
-    wanted, cell = np.unique(target_dates, return_inverse=True)
-    days = 1
-    if selected.step.exceeds_a_day and _is_daily(truth.dates[rows >= 0], rows[rows >= 0]):
-        days = _days_to_sum(truth, selected.step, weekly_rule, tally)
-    totals = np.zeros((len(axes.series), len(wanted)))
-    reported = np.zeros(totals.shape, dtype=np.int8)
-    for back in range(days):
-        at = pd.Index(wanted - back * DAY).get_indexer(truth.dates)
-        found = (at >= 0) & (rows >= 0)
-        totals[rows[found], at[found]] += truth.values[found]
-        reported[rows[found], at[found]] += 1
-    if not reported.any():
-        _refuse_dates(truth, rows, selected, wanted)
-    has_later = np.logical_or.accumulate(reported[:, ::-1] > 0, axis=1)[:, ::-1]
-    for lacking, noun, cause in (
-        ((reported > 0) & (reported < days), "week", "only partly reported"),
-        ((reported == 0) & has_later, "value", "missing though later ones are known"),
-    ):
-        if lacking.any():
-            series, date = np.argwhere(lacking)[0]
-            tally.notices.append(
-                f"Left unobserved: {account.counted(int(lacking.sum()), noun)} of truth, {cause} "
-                f"(as for {series_names.shown(axes.series[series])}, {spelt(wanted[date])})."
-            )
-    return np.where(reported == days, totals, np.nan)[:, cell.reshape(target_dates.shape)]
+# A sample of forecasts tells their size; the nearest horizons, as they are the least wrong.
+_SAMPLED_FORECASTS, _SAMPLED_HORIZONS = 5000, 4
 
 
-def observed_from_reports(
+@dataclass(frozen=True)
+class Observations:
+    """`observed` is by series, origin and horizon. Dates are in seconds."""
+
+    observed: np.ndarray
+    timing: Timing
+    horizons: list[int]
+    # Present when learning in real time.
+    revisions: Revisions | None
+
+    @cached_property
+    def known_at(self) -> np.ndarray:
+        """By origin and horizon; in real time, by series too."""
+        if self.revisions is None:
+            return self.timing.known_at
+        return self.revisions.as_of[:, _places(self.timing.target_dates), 0]
+
+    @property
+    def deadlines(self) -> np.ndarray | None:
+        is_stated = self.revisions is not None or self.timing.options.deadline is not None
+        return self.timing.deadlines[0] if is_stated else None
+
+    @cached_property
+    def published_horizons(self) -> list[int]:
+        origins, known_at = map(as_dates, (self.timing.origins, self.known_at))
+        deadlines = None if self.deadlines is None else as_dates(self.deadlines)
+        return Clock(origins, np.array(self.horizons), known_at, deadlines).published_horizons
+
+    def account(self) -> dict[str, str | list[int]]:
+        return {
+            "lag": self.timing.lag,
+            "calendar": self.timing.line(self.revisions.source if self.revisions else None),
+            "published_horizons": self.published_horizons,
+        }
+
+
+def select_and_observe(
+    source: Source, hub: Hub, options: Options, target: str | None, reports: Mapping[str, Report]
+) -> tuple[Selection, Observations | None]:
+    """There are no observations if nothing is selected, or broken files will stop the run."""
+    selected = select_forecasts(reports, hub, options, {})
+    if not selected.groups or (selected.broken and not options.skips(selected.broken, reports)):
+        return selected, None
+    sound = {path: report for path, report in reports.items() if path not in selected.broken}
+    observer = _Observer(source, hub, options, _target(hub, target, sound), sound)
+    said = Tally()
+    found = observer.find(selected, said)
+    if found and _spells_otherwise(codes := found.reading.truth.distinct_codes(), found):
+        selected = select_forecasts(reports, hub, options, codes)
+        if not selected.groups:
+            return selected, None
+    if found:
+        selected.step = found.reading.wanted.step
+    noted = Tally()
+    observations = observer.observe(selected, found, noted)
+    published = observations.published_horizons
+    ahead = [horizon for horizon in observations.horizons if horizon not in published]
+    if published and ahead and options.skip_published and options.horizons is None:
+        selected.drop(PUBLISHED, lambda _, group: group.horizon in published)
+        noted = Tally()
+        observations = observer.observe(selected, found, noted)
+        noted.guesses.append(_left_out(published, ahead))
+    elif published:
+        noted.notices.append(_published_notice(published, ahead))
+    selected.tally.add(said)
+    selected.tally.add(noted)
+    return selected, observations
+
+
+def as_dates(seconds: np.ndarray) -> np.ndarray:
+    return seconds.astype("datetime64[s]").astype("datetime64[ns]")
+
+
+@dataclass(frozen=True)
+class _Observer:
+    source: Source
+    hub: Hub
+    options: Options
+    target: Target
+    reports: Mapping[str, Report]
+
+    @property
+    def has_column(self) -> bool:
+        return any(report.findings.observations for report in self.reports.values())
+
+    def find(self, selected: Selection, tally: Tally) -> Found | None:
+        if self.has_column and not self.options.truth:
+            return None
+        if self.has_column:
+            tally.notices.append("The truth file was used in place of the column `observed`.")
+        wanted = self._wanted(selected, Axes.of(selected, self.hub.output_type))
+        return find_truth(self.source, wanted, tally)
+
+    def observe(self, selected: Selection, found: Found | None, tally: Tally) -> Observations:
+        axes, options = Axes.of(selected, self.hub.output_type), self.options
+        dates, origins = axes.target_dates(selected.step), np.array(axes.origins)
+        timing = Timing(self.hub, options, selected.step, origins, dates, self.reports)
+        vintages = None
+        if found:
+            wanted = replace(self._wanted(selected, axes), mends=selected.code_mends)
+            found = found._replace(reading=replace(found.reading, wanted=wanted))
+            observed = found.reading.grid.values[:, _places(dates)]
+            tally.add(found.reading.truth.tally)
+            tally.add(found.reading.grid.tally)
+            if options.real_time or options.lag is None:
+                during = None if options.real_time else timing.period
+                vintages = find_vintages(self.source, found, during)
+                timing = replace(timing, vintages=vintages.rows if vintages else None)
+        else:
+            observed = _from_column(self.reports, axes, selected)
+        tally.notices += _unobserved_notices(observed, axes)
+        revisions = revisions_to_keep(found, vintages, timing, tally) if options.real_time else None
+        return Observations(observed, timing, axes.horizons, revisions)
+
+    def _wanted(self, selected: Selection, axes: Axes) -> Wanted:
+        dates = axes.target_dates(selected.step)
+        is_dated = any(group.target_date != NO_DATE for group in selected.groups.values())
+        # A CDF's values are probabilities, which say nothing of the target's size.
+        sizes = _sizes(selected, axes, _places(dates))[: 0 if self.hub.output_type == "cdf" else None]
+        cells = axes.series, selected.step, np.unique(dates)
+        return Wanted(self.hub, self.options, self.target, *cells, sizes, is_dated)
+
+
+def _target(hub: Hub, name: str | None, reports: Mapping[str, Report]) -> Target:
+    seen = {it for report in reports.values() for it in report.findings.targets}
+    target = Target(name, hub.target_names)
+    others = sorted(it for it in seen.union(hub.other_targets) if not target.is_called(it))
+    return replace(target, others=tuple(others))
+
+
+def _places(target_dates: np.ndarray) -> np.ndarray:
+    """Each target date's place among the distinct ones."""
+    return np.unique(target_dates, return_inverse=True)[1].reshape(target_dates.shape)
+
+
+def _sizes(selected: Selection, axes: Axes, dates: np.ndarray) -> pd.DataFrame:
+    series, origins, horizons, forecasters = axes.places
+    near = axes.horizons[:_SAMPLED_HORIZONS]
+    groups = [it for it in selected.groups.values() if it.size is not None and it.horizon in near]
+    rows = [
+        (
+            series[selected.series[group.series[group.probe]]],
+            dates[origins[group.origin], horizons[group.horizon]],
+            forecasters[group.forecaster],
+            group.size,
+        )
+        for group in groups[:: len(groups) // _SAMPLED_FORECASTS + 1]
+    ]
+    kinds = {"series": int, "date": int, "forecaster": int, "size": float}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def _spells_otherwise(codes: Mapping[str, set[str]], found: Found) -> bool:
+    """Whether the truth has `01` beside the forecasts' `1`, which bears on the series' names."""
+    for column, theirs in codes.items():
+        ours = set(found.reading.wanted.parts[column])
+        forms = set(map(series_names.loosely, ours))
+        if not forms.isdisjoint(map(series_names.loosely, theirs - ours)):
+            return True
+    return False
+
+
+def _flag_for(horizons: list[int]) -> str:
+    is_range = len(horizons) == horizons[-1] - horizons[0] + 1
+    return f"{horizons[0]}:{horizons[-1]}" if is_range else ",".join(map(str, horizons))
+
+
+def _named(horizons: list[int]) -> str:
+    return f"Horizon{'s' * (len(horizons) > 1)} {account.some(horizons)}"
+
+
+def _left_out(published: list[int], ahead: list[int]) -> Guess:
+    what, why = f"{_named(published)} left out", "already published when most rounds closed"
+    return Guess(what=what, why=why, flag="--horizons", choice={"horizons": _flag_for(ahead)})
+
+
+def _published_notice(published: list[int], ahead: list[int]) -> str:
+    cure = "If it came out later, say when with --lag."
+    if ahead:
+        joint = "=" if ahead[0] < 0 else " "
+        cure = f"Leave that out with --horizons{joint}{_flag_for(ahead)}, or correct --lag."
+    return (
+        f"{_named(published)} had already been published when most rounds closed, and scoring "
+        f"what was known says little about forecasting. {cure}"
+    )
+
+
+def _from_column(
     reports: Mapping[str, Report], axes: Axes, selected: Selection
 ) -> np.ndarray:
     """From the `observed` column of long tables."""
@@ -65,7 +230,7 @@ def observed_from_reports(
             cell = tuple(known.get(it, -1) for known, it in zip(axes.places, labels, strict=False))
             if -1 in cell:
                 continue
-            if observed[cell] != value and not np.isnan(observed[cell]):
+            if not np.isnan(observed[cell]) and not agree(observed[cell], value):
                 raise InputError(
                     f"{path}, column `observed`: gives conflicting values, {observed[cell]} and "
                     f"{value}, for {series_names.shown(series)} from {spelt(origin)} at horizon "
@@ -75,94 +240,9 @@ def observed_from_reports(
     return observed
 
 
-def unobserved_notices(observed: np.ndarray, axes: Axes) -> list[str]:
+def _unobserved_notices(observed: np.ndarray, axes: Axes) -> list[str]:
     never = np.isnan(observed).all(axis=(1, 2))
     if never.all() or not never.any():
         return []
     series = account.some(series_names.shown(axes.series[at]) for at in never.nonzero()[0])
     return [f"The truth has no observations for the series {series}, which cannot be scored."]
-
-
-def _series_of_rows(
-    truth: Truth, axes: Axes, selected: Selection, columns: Sequence[str]
-) -> np.ndarray:
-    """For each observation, the place of its series in the store, or -1."""
-    series = pd.DataFrame(
-        [name.split(series_names.JOINT) for name in axes.series], columns=list(columns)
-    )
-    codes = truth.codes.copy()
-    for column in columns:
-        if column not in codes:
-            if series[column].nunique() > 1:
-                raise InputError(
-                    f"{truth.name}: has no column `{column}`, which tells the forecasts' series "
-                    "apart. Add it, or keep one series with --series."
-                )
-            codes[column] = series[column].iloc[0]
-        for wrong, right in selected.code_mends.get(column, {}).items():
-            if right in series[column].values and (mended := codes[column] == wrong).any():
-                codes.loc[mended, column] = right
-                selected.tally.mended[f"truth rows of {wrong} read as {right}"] += int(mended.sum())
-    rows = pd.MultiIndex.from_frame(series).get_indexer(
-        pd.MultiIndex.from_frame(codes[list(columns)])
-    )
-    if (rows < 0).all():
-        theirs = sorted({"/".join(row) for row in truth.codes.itertuples(index=False)})
-        raise InputError(
-            f"{truth.name}: has none of the forecasts' series. It has {account.some(theirs)}; "
-            f"they have {account.some(map(series_names.shown, axes.series))}. "
-            "Use the same names in both."
-        )
-    if not codes.equals(truth.codes):
-        _drop_respelt_repeats(truth, rows, axes)
-    return rows
-
-
-def _drop_respelt_repeats(truth: Truth, rows: np.ndarray, axes: Axes) -> None:
-    """Mending a code may have put two observations in one cell."""
-    cells = pd.DataFrame({"series": rows, "date": truth.dates, "value": truth.values})
-    rows[cells.duplicated().to_numpy()] = -1
-    cells = cells[rows >= 0]
-    if len(twice := cells[cells.duplicated(["series", "date"])]):
-        series, date = axes.series[twice["series"].iloc[0]], twice["date"].iloc[0]
-        raise InputError(
-            f"{truth.name}: spells the series {series_names.shown(series)} in two ways, with "
-            f"conflicting values on {spelt(date)}. Keep one."
-        )
-
-
-def _is_daily(dates: np.ndarray, series: np.ndarray) -> bool:
-    order = np.lexsort([dates, series])
-    gaps = np.diff(dates[order])[np.diff(series[order]) == 0]
-    return bool(2 * np.sum(gaps == DAY) > len(gaps))
-
-
-def _days_to_sum(truth: Truth, step: Step, rule: str | None, tally: Tally) -> int:
-    if rule is None or not step.is_weekly:
-        raise InputError(
-            f"{truth.name}: is daily, but the forecasts' step is {step}, which could mean "
-            "the days' sum, their mean or the last of them. Give one row for each target date."
-        )
-    if rule == "last":
-        return 1
-    tally.notices.append("The daily truth was summed over the seven days to each target date.")
-    return 7
-
-
-def _refuse_dates(truth: Truth, rows: np.ndarray, selected: Selection, wanted: np.ndarray) -> None:
-    dates = truth.dates[rows >= 0]
-    last = dates.max()
-    if any(selected.step.after(last, n + 1) == wanted[0] for n in range(_TRAILING_STEPS)):
-        selected.tally.notices.append(
-            f"Nothing is observed yet: the truth ends on {spelt(last)}, before every target date."
-        )
-        return
-
-    def span(first: int, final: int) -> str:
-        return f"{spelt(first)} (a {pd.Timestamp(first, unit='s').day_name()}) to {spelt(final)}"
-
-    raise InputError(
-        f"{truth.name}: has none of the forecasts' target dates. Its dates run from "
-        f"{span(dates.min(), last)}; theirs from {span(wanted[0], wanted[-1])}, in steps of "
-        f"{selected.step}. Give truth for that time, with each period dated as the forecasts do."
-    )

@@ -5,16 +5,15 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 
-import numpy as np
-
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
-from angular_dask.formats.time_steps import WEEKLY, Step, fit_step, step_between
+from angular_dask.formats.time_steps import WEEKLY, Step
 from angular_dask.ingestion.groups import Group, Knots, Slot
 from angular_dask.ingestion.scan import Report
 from angular_dask.ingestion.spill import GroupId
+from angular_dask.ingestion.target_dates import settle_dates
 from angular_dask.tables.dates import NO_DATE, date_in_name, spelt
 
 
@@ -61,7 +60,7 @@ def select_forecasts(
         _mend_names(selected, hub, truth_codes)
         if hub.later_file_counts:
             _drop_superseded(selected)
-        _drop_misdated(selected, hub)
+        _drop_misdated(selected, hub, options)
         _choose_levels(selected, hub, options)
         _drop_overlaps(selected)
         if not selected.broken:
@@ -116,19 +115,11 @@ def _drop_superseded(selected: Selection) -> None:
     )
 
 
-def _drop_misdated(selected: Selection, hub: Hub) -> None:
-    weights: Counter[tuple[int, int, int]] = Counter()
-    for group in selected.groups.values():
-        if group.target_date != NO_DATE:
-            weights[group.origin, group.horizon, group.target_date] += group.rows
-    if not weights:
-        origins = np.unique([group.origin for group in selected.groups.values()])
-        selected.step = hub.step or step_between(origins)
-        return
-    origins, horizons, dates = np.array(list(weights)).T
-    selected.step = fit_step(origins, horizons, dates, np.array(list(weights.values())), hub.step)
-    expected = selected.step.target_dates(origins, horizons)
-    if wrong := {cell for cell, fits in zip(weights, expected == dates, strict=True) if not fits}:
+def _drop_misdated(selected: Selection, hub: Hub, options: Options) -> None:
+    dating = settle_dates(selected.groups.values(), hub.step, options.target_offset)
+    selected.step, wrong = dating.step, dating.at_odds
+    selected.tally.notices += dating.notices
+    if wrong:
         selected.drop(account.AT_ODDS, lambda _, g: (g.origin, g.horizon, g.target_date) in wrong)
 
 

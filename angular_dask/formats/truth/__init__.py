@@ -1,0 +1,1 @@
+"""Finding the observations that forecasts are scored against, with their vintages."""

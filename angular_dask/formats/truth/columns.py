@@ -1,0 +1,269 @@
+"""Which of a table's columns hold the date, the series, the vintage and the value."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from angular_dask.errors import InputError
+from angular_dask.formats import account, series_names
+from angular_dask.formats.truth import oracle
+from angular_dask.formats.truth.files import TruthFile
+from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.words import AGAINST, words
+from angular_dask.tables import dates, numbers
+from angular_dask.tables.table import Table
+from angular_dask.tables.text import column_key
+
+DATES = ("target_end_date", "date", "week_ending_date", "target_date", "week_end_date")
+VALUES = ("observation", oracle.VALUE, "value", "observed")
+SERIES = ("series", "location")
+TARGETS = ("target", "target_variable")
+AS_OF = ("as_of", "snapshot_date", "issue_date")
+# These count only if they hold dates.
+OTHER_AS_OF = (
+    *("asof", "as_of_date", "issue", "version", "data_version", "vintage", "vintage_date"),
+    *("report_date", "release_date", "publication_date", "published", "realtime_start"),
+)
+# They help to find the header, but a column is chosen by what it holds.
+_HINTS = ("truth_date", "time", "time_value", "datetime", "ds", "geo_value", "unique_id", "y")
+_OF_FORECASTS = ("quantile", "quantile_level", "output_type_id", "model", "model_id", "forecaster")
+_NOT_MEASURES = words("year epiweek epiyear isoweek mmwr horizon population pop id fips code index")
+_PERIODS = ("week", "month", "day", "wk")
+
+
+@dataclass
+class Columns:
+    """The roles in one file. `guessed` holds those found by their contents, not their names."""
+
+    file: TruthFile
+    wanted: Wanted
+    # In the hubverse's own files, the standard's names settle which column is meant.
+    is_standard: bool = False
+    guessed: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def known(self) -> Table:
+        """The columns with familiar names, which are all that most files need."""
+        layout, named = self.wanted.hub.layout, self.wanted.options.truth_columns
+        names = {
+            *(*DATES, *VALUES, *SERIES, *TARGETS, *AS_OF, *OTHER_AS_OF, *_HINTS, *oracle.COLUMNS),
+            *(*layout.series, *layout.target, *self._declared_dates, *self._declared_values),
+            *(*self.wanted.hub.target_keys, *(name for it in named.values() for name in it)),
+        }
+        table = self.file.parse(names, VALUES)
+        for role, columns in named.items():
+            if absent := [column for column in columns if column not in table]:
+                raise self._lacks(table, f"`{absent[0]}`", f"Correct --truth-column {role}.")
+        return table
+
+    @cached_property
+    def whole(self) -> Table:
+        return self.file.whole(self.known, VALUES)
+
+    def table(self, columns: Iterable[str]) -> Table:
+        return self.known if all(column in self.known for column in columns) else self.whole
+
+    @property
+    def holds_forecasts(self) -> bool:
+        keys = set(map(column_key, self.known.header))
+        return oracle.VALUE not in keys and not keys.isdisjoint(_OF_FORECASTS)
+
+    @cached_property
+    def date(self) -> str:
+        if column := self._named("date") or self.known.find(*self._declared_dates):
+            return column
+        if column := self._one_of("date", DATES):
+            return column
+        dated = [it for it in self.whole.columns if self._holds_dates(self.whole, it)]
+        dated = [it for it in dated if it not in (*AS_OF, self._named("as_of"))]
+        dated = [it for it in dated if it not in OTHER_AS_OF] or dated
+        if not dated:
+            raise self._lacks(self.known, "of dates", "Name it with --truth-column date=NAME.")
+        return self._guess("date", self._best("date", dated, self._shared_dates))
+
+    @cached_property
+    def as_of(self) -> str | None:
+        if column := self._named("as_of") or self._one_of("as_of", AS_OF):
+            return column
+        others = [it for it in OTHER_AS_OF if it in self.known and it != self.date]
+        return self._one_of("as_of", [it for it in others if self._holds_dates(self.known, it)])
+
+    @cached_property
+    def target(self) -> str | None:
+        own = self.known.find(*self.wanted.hub.layout.target)
+        return self._named("target") or own or self._one_of("target", TARGETS)
+
+    @cached_property
+    def series(self) -> dict[str, str]:
+        """The file's column for each of the forecasts' series columns that it has."""
+        own = list(self.wanted.parts)
+        if named := self.wanted.options.truth_columns.get("series"):
+            unmatched = [column for column in own if column not in self.known]
+            return {it: it for it in own if it in self.known} | dict(
+                zip(own if len(named) == len(own) else unmatched or own, named, strict=False)
+            )
+        found: dict[str, str] = {}
+        for column in own:
+            name = self.known.find(column, *(SERIES if len(own) == 1 else ()))
+            if not name or not self._shared_codes(self.known, name, column):
+                name = self._series_by_codes(column, {*own, *found.values()}) or name
+            if name:
+                found[column] = name
+        if any(name not in (column, *SERIES) for column, name in found.items()):
+            self._guess("series", ",".join(found.values()))
+        return found
+
+    @cached_property
+    def series_as_columns(self) -> dict[str, str]:
+        """In a table with a column for each series: their codes by column."""
+        first = next(iter(self.wanted.parts))
+        if first in self.series or self.plain_value:
+            return {}
+        codes = {series_names.loosely(column_key(it)): it for it in self.wanted.parts[first]}
+        loose = {key: series_names.loosely(key) for key in self.whole.columns}
+        return {key: codes[form] for key, form in loose.items() if form in codes}
+
+    @cached_property
+    def plain_value(self) -> str | None:
+        """The column that is named as the value."""
+        declared = self._named("value") or self.known.find(*self._declared_values)
+        return declared or self._one_of("value", VALUES)
+
+    def other_values(self) -> list[str]:
+        """The other columns of numbers that could be the target's."""
+        if self._named("value"):
+            return []
+        taken = {self.date, self.as_of, self.target, self.plain_value, *self.series.values()}
+        least = 1 if self.plain_value else AGAINST + 1
+        found = [
+            column
+            for column in self.whole.columns
+            if column not in (*taken, *_PERIODS, *VALUES)
+            and not words(column) & _NOT_MEASURES
+            and self.wanted.target.support(column) >= least
+            and self._holds_numbers(column)
+        ]
+        if not found and not self.plain_value:
+            cure = "Name it with --truth-column value=NAME."
+            raise self._lacks(self.known, "of the target's values", cure)
+        return found
+
+    def labelled(self) -> list[str]:
+        """The columns of text that play no role."""
+        taken = {self.date, self.as_of, self.target, *self.series.values(), *VALUES}
+        others = (column for column in self.whole.columns if column not in taken)
+        return [it for it in others if not self._holds_numbers(it)]
+
+    @property
+    def _declared_dates(self) -> tuple[str, ...]:
+        declared = self.wanted.hub.config.target_data.date_column
+        return (*self.wanted.options.columns.get("target_date", ()), *filter(None, [declared]))
+
+    @property
+    def _declared_values(self) -> tuple[str, ...]:
+        return self.wanted.options.columns.get("observed", ())
+
+    def _named(self, role: str) -> str | None:
+        return next(iter(self.wanted.options.truth_columns.get(role, ())), None)
+
+    def _guess(self, role: str, column: str) -> str:
+        self.guessed[role] = column
+        return column
+
+    def _one_of(self, role: str, names: Sequence[str]) -> str | None:
+        present = [name for name in names if name in self.known]
+        if self.is_standard and present[:1] in (["target_end_date"], ["observation"], ["as_of"]):
+            return present[0]
+        return self._best(role, present, lambda column: 0) if present else None
+
+    def _best(self, role: str, columns: Sequence[str], merit: Callable[[str], int]) -> str:
+        """The column of most merit. Equals must hold the same."""
+        merits = {column: merit(column) for column in columns}
+        first, *rivals = (it for it in columns if merits[it] == max(merits.values()))
+        if differing := [it for it in rivals if not self._hold_the_same(role, first, it)]:
+            raise TwoColumns(self.file.name, role, [first, *differing])
+        return first
+
+    def _hold_the_same(self, role: str, *columns: str) -> bool:
+        table = self.table(columns)
+        if role == "value":
+            one, other = map(table.numbers, columns)
+            return np.array_equal(one, other, equal_nan=True)
+        if role in ("date", "as_of"):
+            return np.array_equal(*table.dates(*columns))
+        labels = (table.labels(column, blank=True) for column in columns)
+        return np.array_equal(*(np.array(texts)[codes] for texts, codes in labels))
+
+    def _series_by_codes(self, own: str, taken: set[str]) -> str | None:
+        taken = {*taken, self.date, *VALUES, *_PERIODS, "horizon", *self._declared_values}
+        shared = {
+            column: self._shared_codes(self.whole, column, own)
+            for column in self.whole.columns
+            if column not in taken
+        }
+        # A column of counts has some that look like codes, among many more that do not.
+        fitting = [
+            column
+            for column, count in shared.items()
+            if count and (not self._holds_numbers(column) or self._is_key(column))
+        ]
+        return self._best("series", fitting, shared.__getitem__) if fitting else None
+
+    def _is_key(self, column: str) -> bool:
+        """Whether most dates have the same numbers in this column."""
+        texts, days = (_texts(self.whole, it) for it in (column, self.date))
+        return len(texts) * len(days) <= 2 * len(self.whole) and len(texts) > 1
+
+    def _shared_codes(self, table: Table, column: str, own: str) -> int:
+        ours = {loose_code(code) for code in self.wanted.parts[own].unique()}
+        return len(ours.intersection(map(loose_code, _texts(table, column))))
+
+    def _shared_dates(self, column: str) -> int:
+        found = dates.whole_days(self.whole.dates(column)[0])
+        return int(np.isin(dates.whole_days(self.wanted.dates), found).sum())
+
+    def _holds_dates(self, table: Table, column: str) -> bool:
+        texts = [] if column in VALUES else _given(table, column)
+        # A count of 45,000 is a date to a spreadsheet, so a bare number needs a date's name.
+        may_be_serial = any(word in column for word in ("date", "time", "day", "week"))
+        return bool(texts) and all(
+            any(day is not None for day in dates.readings(text))
+            and (may_be_serial or len(text) == 8 or numbers.readings(text).point is None)
+            for text in texts
+        )
+
+    def _holds_numbers(self, column: str) -> bool:
+        texts = _given(self.whole, column)
+        readings = map(numbers.readings, texts)
+        return bool(texts) and all(it.point is not None or it.comma is not None for it in readings)
+
+    def _lacks(self, table: Table, what: str, cure: str) -> Unfit:
+        have = ", ".join(filter(None, table.header))[:200]
+        return Unfit(f"{self.file.name}: has no column {what}, only: {have}. {cure}")
+
+
+class TwoColumns(InputError):
+    """Several columns could play one role."""
+
+    def __init__(self, name: str, role: str, columns: Sequence[str]) -> None:
+        flags = " or ".join(f"--truth-column {role}={column}" for column in columns[:5])
+        listed = account.some(f"`{column}`" for column in columns)
+        super().__init__(f"{name}: its columns {listed} could each be the {role}. Give {flags}.")
+
+
+def loose_code(code: str) -> str:
+    return series_names.loosely(code).casefold()
+
+
+def _texts(table: Table, column: str) -> list[str]:
+    try:
+        return table.labels(column, blank=True).used()
+    except InputError:
+        return []
+
+
+def _given(table: Table, column: str) -> list[str]:
+    """A sample of the cells that are not missing."""
+    return [text for text in _texts(table, column)[:200] if text.lower() not in numbers.MISSING]

@@ -1,0 +1,64 @@
+"""Whether observations are of the same size as the forecasts of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+# Forecasts a few steps ahead are seldom this far off throughout; other units and targets are.
+_FACTOR = 4.0
+_CLOSE = 1.5
+
+
+class Fit(NamedTuple):
+    """The forecasts' size as a multiple of the truth's, and typical values of both."""
+
+    ratio: float
+    forecast: float
+    observed: float
+
+    @property
+    def is_fair(self) -> bool:
+        return 1 / _FACTOR < self.ratio < _FACTOR
+
+    @property
+    def is_close(self) -> bool:
+        return 1 / _CLOSE < self.ratio < _CLOSE
+
+    def __str__(self) -> str:
+        return (
+            f"its values are about {self.observed:,.3g} where the forecasts are about "
+            f"{self.forecast:,.3g}"
+        )
+
+
+def fit_of(values: np.ndarray, sizes: pd.DataFrame) -> Fit | None:
+    """How the truth, by series and date, fits a sample of forecasts. None if they do not meet.
+
+    Some teams forecast in the wrong units, so the one a third of the way from the best decides.
+    """
+    observed = np.abs(values[sizes["series"], sizes["date"]])
+    pairs = sizes.assign(observed=observed)[~np.isnan(observed)]
+    fits = [
+        _fit(own["size"].to_numpy(), own["observed"].to_numpy())
+        for _, own in pairs.groupby("forecaster")
+    ]
+    fits.sort(key=lambda fit: _distance(fit.ratio))
+    return fits[len(fits) // 3] if fits else None
+
+
+def _fit(forecast: np.ndarray, observed: np.ndarray) -> Fit:
+    """The totals' ratio is misled by a wild forecast, and the typical one by counts of zero."""
+    ratios = np.sort(_ratio(forecast, observed))
+    typical, total = ratios[len(ratios) // 2], _ratio(forecast.sum(), observed.sum())
+    ratio = min(float(typical), float(total), key=_distance)
+    return Fit(ratio, float(np.median(forecast)), float(np.median(observed)))
+
+
+def _ratio(forecast: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.where(forecast == observed, 1.0, forecast / observed)
+
+
+def _distance(ratio: float) -> float:
+    return max(ratio, 1 / ratio) if ratio else np.inf

@@ -1,0 +1,273 @@
+"""A truth's rows laid on the forecasts' series and target dates."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Guess, Tally
+from angular_dask.formats.time_steps import MONTH_STARTS, Step
+from angular_dask.formats.truth.columns import loose_code
+from angular_dask.formats.truth.reading import CODE, Truth
+from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.tables.dates import DAY, spelt
+
+# How many steps truth may trail forecasts that are merely too new to have been observed.
+_TRAILING_STEPS = 3
+_RULES = {
+    "sum": ("is summed over the seven days to each target date", "the target counts new events"),
+    "last": ("is taken on each target date itself", "the target is cumulative"),
+}
+
+
+class Days(NamedTuple):
+    """For each target date, the last day of truth that goes into it, and how many do."""
+
+    last: np.ndarray
+    count: np.ndarray
+    rule: str | None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Series that differ only in a column that the truth lacks, as scenarios do, share a unit."""
+
+    truth: Truth
+    wanted: Wanted
+    tally: Tally = field(default_factory=Tally)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The latest truth by series and date; NaN where there is none."""
+        latest, units, days = self.truth.latest, self._latest_units, self.days
+        dates, values = latest["date"].to_numpy(), latest["value"].to_numpy()
+        totals = np.zeros((len(self._units) + 1, len(days.last)))
+        reported = np.zeros(totals.shape, dtype=np.int16)
+        for back in range(days.count.max()):
+            at = self.places(dates, back)
+            found = (at >= 0) & (units >= 0)
+            totals[units[found], at[found]] += values[found]
+            reported[units[found], at[found]] += 1
+        totals, reported = totals[self.unit_of_series], reported[self.unit_of_series]
+        if not reported.any():
+            self._refuse_dates(dates[units >= 0])
+        self._note_gaps(reported)
+        totals = totals / days.count if days.rule == "mean" else totals
+        return np.where(reported == days.count, totals, np.nan)
+
+    @cached_property
+    def days(self) -> Days:
+        dates, step, rule = self.wanted.dates, self.wanted.step, self.wanted.daily_rule
+        found = self._latest_units >= 0
+        own = self.truth.latest["date"].to_numpy()[found]
+        if not (step.exceeds_a_day and _is_daily(own, self._latest_units[found])):
+            return Days(dates, np.ones(len(dates), dtype=int), None)
+        if rule is None:
+            raise Unfit(
+                f"{self.truth.name}: is daily, but the forecasts' step is {step}, which could mean "
+                "the days' sum, their mean or the last of them. Give --daily-truth sum, "
+                "--daily-truth mean or --daily-truth last."
+            )
+        last, count = _periods(dates, step)
+        if not self.wanted.options.daily_truth:
+            what, why = _RULES[rule]
+            flag = "--daily-truth sum, mean or last"
+            self.tally.guesses.append(
+                Guess(what=f"Daily truth {what}", why=why, flag=flag, choice={"daily_truth": rule})
+            )
+        return Days(last, np.ones_like(count) if rule == "last" else count, rule)
+
+    def places(self, dates: np.ndarray, back: int) -> np.ndarray:
+        """For each date, the target date whose days end `back` days after it; or -1."""
+        if self._is_by_month:
+            return np.asarray(pd.Index(_months(self.wanted.dates)).get_indexer(_months(dates)))
+        at = pd.Index(self.days.last - back * DAY).get_indexer(dates)
+        return np.where(back < self.days.count[at], at, -1)
+
+    @cached_property
+    def unit_of_series(self) -> np.ndarray:
+        """For each series, the place of its unit; -1 if the truth cannot speak for it."""
+        return np.where(self._served, self._units.get_indexer(self._keys), -1)
+
+    def units_of(self, rows: pd.DataFrame, tally: Tally) -> np.ndarray:
+        """For each of the truth's rows, the place of its unit, or -1."""
+        codes = [self._respelt(rows[it], it.removeprefix(CODE), tally) for it in self._columns]
+        if not codes:
+            return np.zeros(len(rows), dtype=int)
+        return np.asarray(self._units.get_indexer(pd.MultiIndex.from_arrays(codes)))
+
+    @cached_property
+    def doubtful_columns(self) -> list[str]:
+        """The columns that the truth lacks, though --series chose one of their values."""
+        parts, listed = self.wanted.parts, self.wanted.hub.listed_series
+        return [
+            column
+            for column in self._absent
+            if self.wanted.options.series
+            and len(listed.get(column, ())) != 1
+            and not parts[column].map(series_names.is_total).any()
+        ]
+
+    @property
+    def _columns(self) -> list[str]:
+        return self.truth.code_columns
+
+    @cached_property
+    def _is_by_month(self) -> bool:
+        """Whether the truth dates a month by another of its days than the forecasts do."""
+        ours, theirs = self.wanted.dates, self.truth.latest["date"].unique()
+        if not self.wanted.step.is_monthly or np.isin(ours, theirs).any():
+            return False
+        by_month = all(len(np.unique(_months(it))) == len(it) for it in (ours, theirs))
+        if by_month and np.isin(_months(ours), _months(theirs)).any():
+            self.tally.notices.append(
+                f"The truth dates a month as {spelt(theirs.max())} and the forecasts as "
+                f"{spelt(ours[-1])}, so they were matched by month."
+            )
+        return by_month
+
+    @cached_property
+    def _absent(self) -> list[str]:
+        """A scenario is an assumption of the forecast's, so no truth tells scenarios apart."""
+        absent = (it for it in self.wanted.parts if CODE + it not in self._columns)
+        return [column for column in absent if "scenario" not in column]
+
+    @cached_property
+    def _keys(self) -> pd.MultiIndex:
+        parts = self.wanted.parts
+        codes = [parts[it.removeprefix(CODE)] for it in self._columns]
+        return pd.MultiIndex.from_arrays(codes or [[""] * len(parts)])
+
+    @cached_property
+    def _units(self) -> pd.MultiIndex:
+        return self._keys[self._served].unique()
+
+    @cached_property
+    def _served(self) -> np.ndarray:
+        parts = self.wanted.parts
+        served = np.ones(len(parts), dtype=bool)
+        for column in (it for it in self._absent if parts[it].nunique() > 1):
+            totals = parts[column].map(series_names.is_total).to_numpy()
+            if not totals.any():
+                raise Unfit(
+                    f"{self.truth.name}: has no column `{column}`, which tells the forecasts' "
+                    "series apart. Name the truth's columns with --truth-column series="
+                    f"{','.join(['NAME'] * parts.shape[1])}, or give --truth a file that has it."
+                )
+            served &= totals
+            self.tally.notices.append(
+                f"The truth has no column `{column}`, so it is taken as the total, "
+                f"{account.some(parts[column][totals].unique())}. The other series are unobserved."
+            )
+        for column in self.doubtful_columns:
+            self.tally.notices.append(
+                f"The truth has no column `{column}`, and was used for {parts[column].iloc[0]!r}. "
+                "If it is a total over several, the scores are wrong: give --truth its own file."
+            )
+        return served
+
+    def _respelt(self, codes: pd.Series, column: str, tally: Tally) -> pd.Series:
+        ours, theirs = set(self.wanted.parts[column]), set(codes.unique())
+        form = loose_code if self.wanted.mends is None else str.casefold
+        forms = {form(code): code for code in ours - theirs}
+        mends = {code: forms[form(code)] for code in theirs - ours if form(code) in forms}
+        mends |= (self.wanted.mends or {}).get(column, {})
+        mends = {wrong: it for wrong, it in mends.items() if wrong in theirs and it in ours}
+        if not mends:
+            return codes
+        counts = codes.value_counts()
+        for wrong, right in mends.items():
+            tally.mended[f"truth rows of {wrong} read as {right}"] += int(counts[wrong])
+        return codes.astype(object).replace(mends)
+
+    @cached_property
+    def _latest_units(self) -> np.ndarray:
+        latest = self.truth.latest
+        units = self.units_of(latest, self.tally)
+        if (units < 0).all():
+            theirs = sorted({"/".join(row) for row in latest[self._columns].to_numpy()})
+            ours = map(series_names.shown, self.wanted.series)
+            raise Unfit(
+                f"{self.truth.name}: has none of the forecasts' series. It has "
+                f"{account.some(theirs)}; they have {account.some(ours)}. Use the same names in "
+                "both, or name the column that has them with --truth-column series=NAME."
+            )
+        # Mending a code may have put two observations in one cell.
+        cells = latest[["date", "value"]].assign(unit=units)
+        units = np.where(cells.duplicated(), -1, units)
+        cells = cells[units >= 0]
+        if len(twice := cells[cells.duplicated(["unit", "date"])]):
+            series, date = self._units[twice["unit"].iloc[0]], twice["date"].iloc[0]
+            raise InputError(
+                f"{self.truth.name}: spells the series {'/'.join(series)} in two ways, with "
+                f"conflicting values on {spelt(date)}. Keep one."
+            )
+        return units
+
+    def _note_gaps(self, reported: np.ndarray) -> None:
+        has_later = np.logical_or.accumulate(reported[:, ::-1] > 0, axis=1)[:, ::-1]
+        period = "week" if self.wanted.step.is_weekly else "period"
+        for lacking, noun, cause in (
+            ((reported > 0) & (reported < self.days.count), period, "only partly reported"),
+            ((reported == 0) & has_later, "value", "missing though later ones are known"),
+        ):
+            if lacking.any():
+                series, date = np.argwhere(lacking)[0]
+                shown = series_names.shown(self.wanted.series[series])
+                self.tally.notices.append(
+                    f"Left unobserved: {account.counted(int(lacking.sum()), noun)} of truth, "
+                    f"{cause} (as for {shown}, {spelt(self.wanted.dates[date])})."
+                )
+
+    def _refuse_dates(self, dates: np.ndarray) -> None:
+        wanted, step, last = self.wanted.dates, self.wanted.step, dates.max()
+        if any(step.after(last, n + 1) == wanted[0] for n in range(_TRAILING_STEPS)):
+            self.tally.notices.append(
+                f"Nothing is observed yet: the truth ends on {spelt(last)}, before every target "
+                "date."
+            )
+            return
+        raise OtherDates(self.truth.name, dates, self.wanted)
+
+
+class OtherDates(Unfit):
+    """The truth has none of the target dates. `offsets` for horizon 1 would each meet its dates."""
+
+    def __init__(self, name: str, dates: np.ndarray, wanted: Wanted) -> None:
+        step, first, last = wanted.step, wanted.dates[0], wanted.dates[-1]
+        self.offsets = step.offsets_meeting(wanted.dates, dates)
+        cure = "Give truth for that time, with each period dated as the forecasts do."
+        if self.offsets:
+            flags = " or ".join(f"--target-offset={it // DAY}D" for it in self.offsets)
+            cure = f"Say how long after the origin the truth dates horizon 1: {flags}."
+        super().__init__(
+            f"{name}: has none of the forecasts' target dates. Its dates run from "
+            f"{_span(dates.min(), dates.max())}; theirs from {_span(first, last)}, in steps of "
+            f"{step}. {cure}"
+        )
+
+
+def _months(dates: np.ndarray) -> np.ndarray:
+    return dates.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+
+
+def _span(first: int, last: int) -> str:
+    return f"{spelt(first)} (a {pd.Timestamp(first, unit='s').day_name()}) to {spelt(last)}"
+
+
+def _periods(dates: np.ndarray, step: Step) -> tuple[np.ndarray, np.ndarray]:
+    """The last day of each date's period, and its days. A month's first day begins its period."""
+    firsts = (pd.to_datetime(dates, unit="s").day == 1).all()
+    if step.unit == MONTH_STARTS or (step.is_monthly and firsts):
+        return step.after(dates) - DAY, (step.after(dates) - dates) // DAY
+    return dates, (dates - step.after(dates, -1)) // DAY
+
+
+def _is_daily(dates: np.ndarray, series: np.ndarray) -> bool:
+    order = np.lexsort([dates, series])
+    gaps = np.diff(dates[order])[np.diff(series[order]) == 0]
+    return bool(2 * np.sum(gaps == DAY) > len(gaps))

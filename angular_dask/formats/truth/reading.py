@@ -1,0 +1,231 @@
+"""Reading tables of observations: one target, and each value of each vintage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Tally
+from angular_dask.formats.repeats import agree
+from angular_dask.formats.truth import oracle
+from angular_dask.formats.truth.columns import Columns
+from angular_dask.formats.truth.files import snapshot_date
+from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.tables.dates import DAY, NO_DATE, WEEK, spelt, whole_days
+from angular_dask.tables.table import Labels, Table
+
+# Before the name of each of the forecasts' series columns, in a truth's rows.
+CODE = "series "
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Observations. Rows have a CODE column for each series column, `date`, `as_of` and `value`."""
+
+    name: str
+    # One for each series and date.
+    latest: pd.DataFrame
+    # One for each series, date and `as_of`; none if the files do not say when values appeared.
+    vintages: pd.DataFrame
+    # The truth's name for the target, if it has one.
+    label: str | None = None
+    tally: Tally = field(default_factory=Tally)
+
+    @property
+    def code_columns(self) -> list[str]:
+        return [column for column in self.latest if column.startswith(CODE)]
+
+    def distinct_codes(self) -> dict[str, set[str]]:
+        return {it.removeprefix(CODE): set(self.latest[it].unique()) for it in self.code_columns}
+
+    def filled_from(self, other: "Truth") -> "Truth":
+        """With the other's values for the series and dates that this one lacks."""
+        if self.code_columns != other.code_columns:
+            raise Unfit(f"{self.name} and {other.name} have different series columns. Name one.")
+        cell, tally = [*self.code_columns, "date"], Tally()
+        tally.add(self.tally)
+        tally.add(other.tally)
+        both = self.latest.merge(other.latest, on=cell, suffixes=("", "_other"))
+        differing = int(np.sum(~agree(both["value"].to_numpy(), both["value_other"].to_numpy())))
+        if differing and other.vintages.empty:
+            tally.notices.append(
+                f"{self.name} and {other.name} differ in {account.counted(differing, 'value')}. "
+                "The first counts."
+            )
+        latest = pd.concat([self.latest, other.latest]).drop_duplicates(cell)
+        vintages = pd.concat([self.vintages, other.vintages]).drop_duplicates([*cell, "as_of"])
+        return replace(self, latest=latest, vintages=vintages, tally=tally)
+
+
+def read_truth(name: str, files: Sequence[Columns], value: str | None, wanted: Wanted) -> Truth:
+    """The files as one table. `value` is the column of values, unless it is the plain one."""
+    tally = Tally()
+    label = _label(name, files, wanted)
+    frames = [_rows(file, value, label, tally).assign(file=at) for at, file in enumerate(files)]
+    if not (frames := [frame for frame in frames if len(frame)]):
+        raise Unfit(f"{name}: has no observations. Name a file of truth with --truth.")
+    if len({tuple(frame) for frame in frames}) > 1:
+        raise InputError(f"{name}: its files have different columns. Name one with --truth.")
+    rows = pd.concat(frames, ignore_index=True)
+    cell = [*(column for column in rows if column.startswith(CODE)), "date"]
+    names = [file.file.name for file in files]
+    if not (wanted.dates % DAY).any():
+        rows = _by_day(rows, cell, name)
+    dated = rows[(rows["as_of"] != NO_DATE) & rows["value"].notna()]
+    if len(dated):
+        rows = rows[rows["as_of"] == rows.groupby(cell, observed=True)["as_of"].transform("max")]
+    given = rows.dropna(subset="value")
+    if given.empty:
+        raise Unfit(f"{name}: has no row with both a series and a value. Fill them in.")
+    latest = _one_value_each(given, cell, names)
+    tally.mended["repeated truth rows dropped"] += len(given) - len(latest)
+    if wanted.options.real_time is True:
+        dated = _one_value_each(dated, cell, names)
+    kept = [*cell, "as_of", "value"]
+    return Truth(name, latest[kept], dated[kept], label, tally)
+
+
+def _label(name: str, files: Sequence[Columns], wanted: Wanted) -> str | None:
+    """Which of the targets in the files to read."""
+    labelled = [file.known.labels(file.target, blank=True) for file in files if file.target]
+    found = sorted({text for labels in labelled for text in labels.used() if text})
+    listed, target = account.some(map(repr, found), 20), wanted.target
+    if asked := wanted.options.truth_target:
+        if asked.casefold() not in map(str.casefold, found):
+            raise Unfit(
+                f"{name}: has no observations of {asked!r}, only of {listed or 'no named target'}."
+                " Correct --truth-target, or name its column with --truth-column target=NAME."
+            )
+        return asked
+    if not found or (target.name is None and len(found) == 1):
+        return None
+    if target.name is None:
+        raise Unfit(f"{name}: has several targets: {listed}. Choose one with --target.")
+    keys = {cell.casefold() for cell in wanted.hub.target_keys.values()}
+    own = next((it for it in found if target.is_called(it) or it.casefold() in keys), None)
+    if label := own or target.closest(found):
+        return label
+    raise Unfit(
+        f"{name}: has no observations of {target.name!r}, only of {listed}. If one of those is "
+        "the target, name it with --truth-target; or name another file with --truth."
+    )
+
+
+def _rows(file: Columns, value: str | None, label: str | None, tally: Tally) -> pd.DataFrame:
+    value = value or file.plain_value
+    measures = [value] if value else list(file.series_as_columns)
+    if not measures:
+        file.other_values()
+    table = file.table([file.date, *file.series.values(), *measures])
+    if absent := [column for column in measures if column not in table]:
+        raise Unfit(f"{table.name}: has no column `{absent[0]}`. Name one file with --truth.")
+    tally.mended.update(table.mended)
+    frames = [_frame(file, _of_target(file, table, label), it, tally) for it in measures]
+    if not value:
+        first = CODE + next(iter(file.wanted.parts))
+        codes = file.series_as_columns.values()
+        return pd.concat(it.assign(**{first: code}) for it, code in zip(frames, codes, strict=True))
+    narrowed = _one_stratum(file, label, value, tally) if _has_conflicts(frames[0]) else None
+    return frames[0] if narrowed is None else narrowed
+
+
+def _has_conflicts(frame: pd.DataFrame) -> bool:
+    twice = frame.drop(columns=["value", "row"]).duplicated()
+    return bool(twice.any() and twice.sum() > frame.drop(columns="row").duplicated().sum())
+
+
+def _of_target(file: Columns, table: Table, label: str | None) -> Table:
+    keys = dict(file.wanted.hub.target_keys)
+    if file.target:
+        keys.pop(file.target, None)
+        keys |= {file.target: label} if label else {}
+    for column, cell in keys.items():
+        if column in table:
+            table = table.take(_rows_of(table.labels(column, blank=True), cell))
+    return oracle.measured_rows(table)
+
+
+def _rows_of(labels: Labels, cell: str) -> np.ndarray:
+    return labels.where(lambda text: text.casefold() == cell.casefold())
+
+
+def _one_stratum(file: Columns, label: str | None, value: str, tally: Tally) -> pd.DataFrame | None:
+    """Where other columns split a cell, as by disease or age: the target's rows, or the total's."""
+    table, taken = _of_target(file, file.whole, label), []
+    for column in file.labelled():
+        labels = table.labels(column, blank=True)
+        used = labels.used()
+        totals = [text for text in used if series_names.is_total(text)]
+        cell = totals[0] if len(totals) == 1 else file.wanted.target.closest(used)
+        if cell and len(used) > 1:
+            table = table.take(_rows_of(labels, cell))
+            taken.append(f"`{column}` is {cell!r}")
+    if not taken:
+        return None
+    notice = f"The truth has several rows for a series and date. Those count whose {taken[0]}"
+    if (notice := " and whose ".join([notice, *taken[1:]]) + ".") not in tally.notices:
+        tally.notices.append(notice)
+    return _frame(file, table, value, Tally())
+
+
+def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFrame:
+    dates, *vintages = table.dates(file.date, *filter(None, [file.as_of]), times=True)
+    if file.wanted.hub.format != "table":
+        dates = whole_days(dates)
+    values = table.numbers(value)
+    table.refuse((dates == NO_DATE) & ~np.isnan(values), file.date, "needs a date. Fill it in.")
+    if infinite := int(np.isinf(values).sum()):
+        tally.mended["infinite observations read as missing"] += infinite
+        values = np.where(np.isinf(values), np.nan, values)
+    codes = {}
+    for column, own in file.series.items():
+        labels = table.labels(own, blank=True)
+        codes[CODE + column] = pd.Categorical.from_codes(labels.codes, labels.texts)
+        # Such rows, as for a country's unassigned cases, belong to no series.
+        values = np.where(labels.where(lambda text: not text), np.nan, values)
+    rows = np.arange(table.size) if table.selection is None else table.selection
+    as_of = vintages[0] if vintages else _named_date(file.file.path, dates[~np.isnan(values)])
+    own_columns = {"date": dates, "as_of": as_of, "value": values, "row": rows + table.first_row}
+    return pd.DataFrame(codes | own_columns)
+
+
+def _named_date(path: str, dates: np.ndarray) -> int:
+    """A date in a file's name is its vintage, unless the file goes on well beyond it."""
+    named = snapshot_date(path)
+    return NO_DATE if named is None or (dates > named + 5 * WEEK).any() else named
+
+
+def _by_day(rows: pd.DataFrame, cell: list[str], name: str) -> pd.DataFrame:
+    """Without times of day, for forecasts that have none."""
+    days = whole_days(rows["date"].to_numpy())
+    if np.array_equal(days, rows["date"]):
+        return rows
+    times = rows.assign(day=days).drop_duplicates([*cell, "as_of"])
+    if len(twice := times[times.duplicated([*cell[:-1], "day", "as_of"])]):
+        raise InputError(
+            f"{name}: has several times on {spelt(twice['day'].iloc[0])}, but the forecasts are of "
+            "whole days. Give one row for each target date."
+        )
+    return rows.assign(date=days)
+
+
+def _one_value_each(rows: pd.DataFrame, cell: list[str], names: Sequence[str]) -> pd.DataFrame:
+    key = [*cell, "as_of"]
+    repeats = rows.duplicated(key).to_numpy()
+    if not repeats.any():
+        return rows
+    first = rows.groupby(key, observed=True)[["value", "row", "file"]].transform("first")
+    differ = ~agree(rows["value"].to_numpy(), first["value"].to_numpy())
+    if differ.any():
+        one, other = first.iloc[differ.argmax()], rows.iloc[differ.argmax()]
+        elsewhere = "" if one["file"] == other["file"] else f" of {names[int(other['file'])]}"
+        raise InputError(
+            f"{names[int(one['file'])]}, row {one['row']:.0f} and row {other['row']:.0f}"
+            f"{elsewhere}: give conflicting values, {one['value']} and {other['value']}, for "
+            f"{'/'.join(other[cell[:-1]])} on {spelt(other['date'])}. Keep one, or name the column "
+            "that tells them apart with --truth-column as_of=NAME or target=NAME."
+        )
+    return rows[~repeats]

@@ -1,0 +1,114 @@
+"""Each observation as it stood at each time: from a column `as_of`, or from dated snapshots."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats.account import Tally
+from angular_dask.formats.detection import Source
+from angular_dask.formats.truth.candidates import Reading
+from angular_dask.formats.truth.columns import Columns
+from angular_dask.formats.truth.files import snapshot_date
+from angular_dask.formats.truth.finding import Found, files_of
+from angular_dask.formats.truth.fit import fit_of
+from angular_dask.formats.truth.grid import Grid
+from angular_dask.formats.truth.places import Place, places_in, snapshots_of
+from angular_dask.formats.truth.reading import read_truth
+from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.tables.dates import NO_DATE
+
+# Enough to outvote one snapshot that came out during a pause in reporting.
+_SAMPLED_SNAPSHOTS = 3
+
+
+class Vintages(NamedTuple):
+    """Rows of `series` and `date` as places in what was wanted, `as_of` and `value`; sorted."""
+
+    rows: pd.DataFrame
+    sources: list[str]
+
+    def changes(self) -> pd.DataFrame:
+        """Only the rows at which a value appears or differs from the one before."""
+        cell_and_value = self.rows[["series", "date", "value"]]
+        return self.rows[(cell_and_value != cell_and_value.shift()).any(axis=1)]
+
+
+def find_vintages(source: Source, found: Found, during: range | None = None) -> Vintages | None:
+    """The truth's own vintages, or else its snapshots'. With `during`, only a few from then."""
+    reading = found.reading
+    own = reading.truth.vintages
+    if len(own) and own["as_of"].nunique() > 1:
+        return Vintages(_on_grid(reading.grid, own), ["the truth's own vintages"])
+    parts = []
+    for place in snapshots_of(found.paths, places_in(source, reading.wanted)):
+        try:
+            part = _snapshots(source, place if during is None else _sample(place, during), reading)
+        except InputError:
+            if reading.wanted.options.real_time is True:
+                raise
+            continue
+        parts += [part] if part else []
+    if parts:
+        return _closest_for_each_series(parts, reading.grid.values)
+    return Vintages(_on_grid(reading.grid, own), ["the truth's own vintages"]) if len(own) else None
+
+
+def _sample(place: Place, during: range) -> Place:
+    paths = [path for path in place.paths if (snapshot_date(path) or NO_DATE) in during]
+    return place._replace(paths=paths[:: len(paths) // _SAMPLED_SNAPSHOTS + 1])
+
+
+def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages | None:
+    """None if they are of another target, other series or other dates."""
+    options = replace(latest.wanted.options, real_time=True)
+    wanted = replace(latest.wanted, options=options)
+    files = [Columns(file, wanted) for file in files_of(source, place, wanted)]
+    try:
+        name = str(source.folder / place.name)
+        grid = Grid(read_truth(name, files, latest.columns.get("value"), wanted), wanted)
+        fit = fit_of(grid.values, wanted.sizes)
+    except Unfit:
+        return None
+    if latest.fits and fit and not fit.is_fair:
+        return None
+    return Vintages(_on_grid(grid, grid.truth.vintages), [f"the snapshots in {place.name}"])
+
+
+def _closest_for_each_series(parts: list[Vintages], latest: np.ndarray) -> Vintages:
+    """Where several sources report a series, the one that the latest truth follows counts."""
+    gaps = np.full((len(parts), len(latest)), np.inf)
+    for gap, part in zip(gaps, parts, strict=True):
+        last = part.rows.drop_duplicates(["series", "date"], keep="last")
+        errors = (last["value"] - latest[last["series"], last["date"]]).abs()
+        by_series = errors.groupby(last["series"]).mean().dropna()
+        gap[by_series.index] = by_series
+    best = gaps.argmin(axis=0)
+    kept = [part.rows[best[part.rows["series"]] == at] for at, part in enumerate(parts)]
+    sources = [part.sources[0] for part, rows in zip(parts, kept, strict=True) if len(rows)]
+    return Vintages(pd.concat(kept).sort_values(["series", "date", "as_of"]), sources)
+
+
+def _on_grid(grid: Grid, vintages: pd.DataFrame) -> pd.DataFrame:
+    units, days = grid.units_of(vintages, Tally()), grid.days
+    rows = vintages[["date", "as_of", "value"]].assign(unit=units)[units >= 0]
+    dates = rows["date"].to_numpy()
+    placed = [rows.assign(date=grid.places(dates, n), back=n) for n in range(days.count.max())]
+    rows = pd.concat([part[part["date"] >= 0] for part in placed])
+    rows = rows.drop_duplicates(["unit", "date", "as_of", "back"])
+    if days.count.max() > 1 and len(rows):
+        rows = _over_days(rows, days.count, is_mean=days.rule == "mean")
+    series = pd.DataFrame({"unit": grid.unit_of_series}).reset_index(names="series")
+    rows = rows.merge(series, on="unit")[["series", "date", "as_of", "value"]]
+    return rows.sort_values(["series", "date", "as_of"], ignore_index=True)
+
+
+def _over_days(rows: pd.DataFrame, counts: np.ndarray, is_mean: bool) -> pd.DataFrame:
+    """A period's value appears with its last day to be reported, and changes when any day does."""
+    by_day = rows.pivot(index=["unit", "date", "as_of"], columns="back", values="value")
+    by_day = by_day.sort_index().groupby(["unit", "date"]).ffill()
+    needed = counts[by_day.index.get_level_values("date")]
+    totals = by_day.sum(axis=1) / (needed if is_mean else 1)
+    return totals[by_day.count(axis=1) == needed].rename("value").reset_index()

@@ -1,0 +1,53 @@
+"""What the forecasts need of a truth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats import series_names
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.options import Options
+from angular_dask.formats.time_steps import Step
+from angular_dask.formats.truth.words import Target
+
+
+class Unfit(InputError):
+    """A table may be sound, but is not the truth of these forecasts."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The cells to observe. Series have their parts joined, and dates are in seconds."""
+
+    hub: Hub
+    options: Options
+    target: Target
+    series: list[str]
+    step: Step
+    # Distinct and rising.
+    dates: np.ndarray
+    # A sample of the forecasts: `series` and `date` as places in the above, `forecaster`, `size`.
+    sizes: pd.DataFrame
+    # Whether the forecasts gave their target dates, or these follow from a rule.
+    is_dated: bool = True
+    # By column, the spellings of codes to replace. None leaves it to the codes' loose forms.
+    mends: Mapping[str, Mapping[str, str]] | None = field(default=None)
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """Each series' code in each of the forecasts' series columns."""
+        codes = [name.split(series_names.JOINT) for name in self.series]
+        return pd.DataFrame(codes, columns=list(self.hub.layout.series or ("series",)))
+
+    @property
+    def daily_rule(self) -> str | None:
+        if self.options.daily_truth:
+            return self.options.daily_truth
+        is_hub = self.hub.format != "table" or not self.hub.layout.forecaster
+        if is_hub and self.step.is_weekly:
+            return self.target.daily_rule(counts=self.hub.format == "legacy")
+        return None

@@ -1,0 +1,82 @@
+"""Whether the name of a file, a column or a label speaks of the target."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+AGAINST = -1
+
+# Within one kind, two different words cannot both describe the same observations.
+_KINDS = (
+    {
+        "death": "deaths?|mortality|fatalit.*",
+        "case": "cases?",
+        "hosp": "hosp.*|admissions?",
+        "icu": "icu",
+        "visit": "ed|visits?|emergency",
+    },
+    {"flu": "flu|influenza", "covid": "covid|sars", "rsv": "rsv"},
+    {"ili": "w?ili", "ari": "ari", "sari": "sari"},
+    {"cum": "cum|cumulative", "inc": "inc|incident|incidence|new"},
+)
+_SHARES = {"prop": "prop|proportion|pct|perc|percent.*", "rate": "rates?"}
+_SPELLINGS = {word: re.compile(it) for kind in (*_KINDS, _SHARES) for word, it in kind.items()}
+_EMPTY = {
+    *("wk", "week", "weekly", "day", "daily", "month", "monthly", "ahead", "target", "truth"),
+    *("data", "latest", "value", "count", "csv", "parquet", "of", "for", "in", "the", "per", "to"),
+}
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> frozenset[str]:
+    """The telling words, each in one spelling."""
+    found = (
+        next((word for word, it in _SPELLINGS.items() if it.fullmatch(part)), part)
+        for part in re.findall(r"[^\W\d_]+", text.casefold())
+    )
+    return frozenset(word if word in _SPELLINGS else word.removesuffix("s") for word in found) - (
+        _EMPTY
+    )
+
+
+@dataclass(frozen=True)
+class Target:
+    """The target's name, the hub's other words for it, and the hub's other targets."""
+
+    name: str | None = None
+    aliases: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()
+
+    def is_called(self, label: str) -> bool:
+        name = (self.name or "").casefold()
+        return label.casefold() in (name, name.removeprefix("day ahead "))
+
+    def support(self, text: str) -> int:
+        """How many of the target's words the text has; AGAINST if it speaks of something else."""
+        if self.name is None:
+            return 0
+        said, own = words(text), words(self.name)
+        described = own.union(*map(words, self.aliases))
+        if "cum" in said - own:
+            return AGAINST
+        for kind in _KINDS:
+            meant = own & kind.keys() or described & kind.keys()
+            if meant and said & kind.keys() and not meant & said:
+                return AGAINST
+        if any(len(said & words(other)) > len(said & own) for other in self.others):
+            return AGAINST
+        return len(said & own - {"inc"}) or min(1, len(said & described - {"inc"}))
+
+    def closest(self, labels: list[str]) -> str | None:
+        """The one label that speaks most of the target and is not another target's name."""
+        taken = {other.casefold() for other in self.others}
+        merits = {it: self.support(it) for it in labels if it.casefold() not in taken}
+        best = [it for it, merit in merits.items() if merit == max(merits.values()) and merit > 0]
+        return best[0] if len(best) == 1 else None
+
+    def daily_rule(self, counts: bool) -> str | None:
+        """What days of truth make a longer step by, if the name says. `counts` if all targets do."""
+        own = words(self.name or "")
+        if "cum" in own:
+            return "last"
+        return "sum" if counts or ("inc" in own and "prop" not in own) else None
