@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from angular_dask.errors import InputError
-from angular_dask.formats.account import log_account
+from angular_dask.formats.account import Tally, log_account
 from angular_dask.formats.detection import Source, detect
 from angular_dask.formats.hub import Hub
+from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Date, Options, Place
 from angular_dask.formats.references import find_references
 from angular_dask.ingestion.hub_store import write_hub_store
@@ -23,7 +24,11 @@ from angular_dask.store.transaction import Transaction, write_dataset
 if TYPE_CHECKING:
     import xarray as xr
 
-_FOR_HUBS_ONLY = ("target", "horizons", "eligibility", "output_type", "columns", "mixed_levels")
+_FOR_HUBS_ONLY = (
+    *("target", "horizons", "eligibility", "output_type", "columns", "mixed_levels", "deadline"),
+    *("target_offset", "truth_columns", "truth_target", "daily_truth", "designated_only"),
+    *("trust_origin_column", "append"),
+)
 
 
 def ingest(
@@ -71,7 +76,7 @@ def ingest(
             as a path or an fsspec URL. The format is detected.
         store: Where to write the Zarr store.
         target: The target to read, such as `"inc death"`. Needed if there are several.
-        truth: The observations, in place of the hub's own.
+        truth: The observations, in place of the hub's own: a file, a folder, or a list of them.
         horizons: The horizons to keep, as numbers or as `"1:4"`. By default, all from 0 up.
         start: The first origin to keep.
         end: The last origin to keep.
@@ -103,11 +108,16 @@ def ingest(
         update: Bring an existing store up to date, reading only the files that changed.
         storage_options: Settings for the file system of every URL, such as `{"anon": True}`.
 
+    Returns:
+        The store, opened lazily.
+
     Raises:
         InputError: The input or an option is wrong. The store is then as it was before.
 
     Example:
-        >>> ad.ingest("FluSight-forecast-hub", "flu.zarr", target="wk inc flu hosp")
+        >>> forecasts = ad.ingest("angular-dask-demo/hub", "near.zarr", horizons="1:2")
+        >>> forecasts["horizon"].values.tolist()
+        [1, 2]
     """
     options = Options.of(
         storage_options,
@@ -158,6 +168,8 @@ def write_store(
     `narrow` may cut a hub down before its files are read.
     """
     source = Source.at(place)
+    if absent := [file for file in options.truth if not file.exists()]:
+        raise InputError(f"{absent[0]} does not exist. Correct --truth.")
     update = update or options.append
     reader = detect(source)
     if hasattr(reader, "describe"):
@@ -167,15 +179,29 @@ def write_store(
         with Transaction(store, "forecasts", overwrite=overwrite, update=update) as transaction:
             dataset = write_hub_store(source, hub, options, transaction)
     else:
-        if given := [name for name in _FOR_HUBS_ONLY if getattr(options, name)]:
-            flag = "--" + given[0].replace("_", "-").replace("columns", "column")
-            raise InputError(f"{flag} does not apply to a survey. Leave it out.")
-        dataset = _with_options(reader.build(source, options), options)
+        _refuse_for_surveys(options)
+        dataset = _with_options(reader.build(source, options), source, options)
         write_dataset(dataset, store, kind="forecasts", overwrite=overwrite or update)
     return dataset
 
 
-def _with_options(dataset: xr.Dataset, options: Options) -> xr.Dataset:
+def _refuse_for_surveys(options: Options) -> None:
+    if options.real_time is True:
+        raise InputError(
+            "--real-time does not apply to a survey, which has one outcome for each year and "
+            "learns from it only once it was published. Leave it out."
+        )
+    for name in _FOR_HUBS_ONLY:
+        if (given := getattr(options, name)) or type(given) is int:
+            flag = "--" + name.replace("_", "-").replace("columns", "column")
+            raise InputError(f"{flag} does not apply to a survey. Leave it out.")
+
+
+def _with_options(dataset: xr.Dataset, source: Source, options: Options) -> xr.Dataset:
+    if options.names:
+        series = list(dataset["series"].values)
+        if (names := find_series_names(source, series, ("series",), options, Tally())) is not None:
+            dataset = dataset.assign_coords(series_name=("series", names))
     if options.reference:
         references = find_references(list(dataset["forecaster"].values), options.reference)
         dataset = dataset.assign_coords(reference=("forecaster", references))

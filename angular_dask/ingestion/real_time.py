@@ -74,7 +74,7 @@ def _revisions(vintages: Vintages, found: Found, lag: int | None) -> Revisions:
     values, as_of = np.full(shape, np.nan), np.full(shape, NO_DATE)
     places = rows["series"].to_numpy(), rows["date"].to_numpy(), revision
     values[places], as_of[places] = rows["value"], rows["as_of"]
-    return Revisions(values, as_of, " and ".join(vintages.sources))
+    return Revisions(values, as_of, str(vintages))
 
 
 def _guess(is_sound: bool, source: str, editions: np.ndarray, timely: np.ndarray) -> Guess:

@@ -34,19 +34,21 @@ def settle_dates(groups: Collection[Group], declared: Step | None, offset: int |
         step = declared or step_between(origins)
         return Dating(step if offset is None else _offset(step, origins, offset), set(), [])
     starts, horizons, dates = np.array(list(votes)).T
-    voted = fit_step(starts, horizons, dates, np.array(list(votes.values())), declared)
-    step = voted if offset is None else _offset(voted, origins, offset)
+    weights = np.array(list(votes.values()))
+    voted = fit_step(starts, horizons, dates, weights, declared)
     dated = {(g.forecaster, g.origin) for g in groups if g.target_date != NO_DATE}
     every = {(group.forecaster, group.origin) for group in groups}
-    notices = []
-    if 2 * len(dated) < len(every):
+    are_few = 2 * len(dated) < len(every)
+    if are_few:
+        spaced = fit_step(starts, horizons, dates, weights, declared or step_between(origins))
+        if np.array_equal(*(it.target_dates(starts, horizons) for it in (spaced, voted))):
+            voted = spaced
+    step, notices = voted if offset is None else _offset(voted, origins, offset), []
+    if are_few and voted.shift and offset is None:
         # Those with no target date mean the plain rule, if it leads to the same kind of date.
-        if offset is None and voted.shift % voted.count == 0:
-            step = voted._replace(shift=0)
-        if voted.shift and offset is None:
-            notices.append(_few_dated(dated, len(every), voted, step, int(origins[0])))
-        voted = step
-    fits = voted.target_dates(starts, horizons) == dates
+        step = voted if voted.shift % voted.count else voted._replace(shift=0)
+        notices.append(_few_dated(dated, len(every), voted, step, int(origins[0])))
+    fits = (step if are_few else voted).target_dates(starts, horizons) == dates
     return Dating(step, {claim for claim, it in zip(votes, fits, strict=True) if not it}, notices)
 
 

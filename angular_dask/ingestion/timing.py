@@ -74,7 +74,7 @@ class Timing:
         if vintages:
             deadlines, why = self.deadlines
             return (
-                f"{meaning}. An observation is known from its date of publication in {vintages}, "
+                f"{meaning}. An observation is known once {vintages} have it, "
                 f"and a round closes {_from(int(deadlines[-1]) - origin, 'its origin')}, {why} "
                 "(--deadline overrides)."
             )

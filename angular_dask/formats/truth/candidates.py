@@ -68,8 +68,8 @@ class Reading:
         """What was worked out about the table's columns, target and dates."""
         found = []
         if self.columns:
-            roles = " and ".join(f"{role} in `{name}`" for role, name in self.columns.items())
-            why = "they fit the forecasts best by their names and contents"
+            roles = ", ".join(f"{role} in `{name}`" for role, name in self.columns.items())
+            why = "no other columns fit the forecasts as well"
             flag, choice = "--truth-column ROLE=NAME", dict(self.columns)
             what = f"The truth has its {roles}"
             found.append(Guess(what=what, why=why, flag=flag, choice={"truth_columns": choice}))

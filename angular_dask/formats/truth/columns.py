@@ -158,8 +158,9 @@ class Columns:
 
     @property
     def _declared_dates(self) -> tuple[str, ...]:
-        declared = self.wanted.hub.config.target_data.date_column
-        return (*self.wanted.options.columns.get("target_date", ()), *filter(None, [declared]))
+        described = self.wanted.hub.config.target_data
+        declared = [described.date_column] if described and described.date_column else []
+        return (*self.wanted.options.columns.get("target_date", ()), *declared)
 
     @property
     def _declared_values(self) -> tuple[str, ...]:

@@ -193,9 +193,11 @@ def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFram
 
 
 def _named_date(path: str, dates: np.ndarray) -> int:
-    """A date in a file's name is its vintage, unless the file goes on well beyond it."""
+    """A date in a file's name is its vintage, unless it is that of the first or only values."""
     named = snapshot_date(path)
-    return NO_DATE if named is None or (dates > named + 5 * WEEK).any() else named
+    if named is None or (dates > named + WEEK).any() or (dates == named).all():
+        return NO_DATE
+    return named
 
 
 def _by_day(rows: pd.DataFrame, cell: list[str], name: str) -> pd.DataFrame:

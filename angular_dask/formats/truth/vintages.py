@@ -28,7 +28,12 @@ class Vintages(NamedTuple):
     """Rows of `series` and `date` as places in what was wanted, `as_of` and `value`; sorted."""
 
     rows: pd.DataFrame
+    # The folders of snapshots, if the vintages are not the truth's own.
     sources: list[str]
+
+    def __str__(self) -> str:
+        folders = " and ".join(self.sources)
+        return f"the snapshots in {folders}" if folders else "the truth's vintages"
 
     def changes(self) -> pd.DataFrame:
         """Only the rows at which a value appears or differs from the one before."""
@@ -41,7 +46,7 @@ def find_vintages(source: Source, found: Found, during: range | None = None) -> 
     reading = found.reading
     own = reading.truth.vintages
     if len(own) and own["as_of"].nunique() > 1:
-        return Vintages(_on_grid(reading.grid, own), ["the truth's own vintages"])
+        return Vintages(_on_grid(reading.grid, own), [])
     parts = []
     for place in snapshots_of(found.paths, places_in(source, reading.wanted)):
         try:
@@ -53,7 +58,7 @@ def find_vintages(source: Source, found: Found, during: range | None = None) -> 
         parts += [part] if part else []
     if parts:
         return _closest_for_each_series(parts, reading.grid.values)
-    return Vintages(_on_grid(reading.grid, own), ["the truth's own vintages"]) if len(own) else None
+    return Vintages(_on_grid(reading.grid, own), []) if len(own) else None
 
 
 def _sample(place: Place, during: range) -> Place:
@@ -74,7 +79,7 @@ def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages | None
         return None
     if latest.fits and fit and not fit.is_fair:
         return None
-    return Vintages(_on_grid(grid, grid.truth.vintages), [f"the snapshots in {place.name}"])
+    return Vintages(_on_grid(grid, grid.truth.vintages), [place.name])
 
 
 def _closest_for_each_series(parts: list[Vintages], latest: np.ndarray) -> Vintages:
