@@ -150,7 +150,9 @@ class _Observer:
         dates = axes.target_dates(selected.step)
         is_dated = any(group.target_date != NO_DATE for group in selected.groups.values())
         # A CDF's values are probabilities, which say nothing of the target's size.
-        sizes = _sizes(selected, axes, _places(dates))[: 0 if self.hub.output_type == "cdf" else None]
+        sizes = _sizes(selected, axes, _places(dates))[
+            : 0 if self.hub.output_type == "cdf" else None
+        ]
         cells = axes.series, selected.step, np.unique(dates)
         return Wanted(self.hub, self.options, self.target, *cells, sizes, is_dated)
 
@@ -219,9 +221,7 @@ def _published_notice(published: list[int], ahead: list[int]) -> str:
     )
 
 
-def _from_column(
-    reports: Mapping[str, Report], axes: Axes, selected: Selection
-) -> np.ndarray:
+def _from_column(reports: Mapping[str, Report], axes: Axes, selected: Selection) -> np.ndarray:
     """From the `observed` column of long tables."""
     observed = np.full(axes.shape[:3], np.nan)
     for path, report in reports.items():

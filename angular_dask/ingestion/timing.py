@@ -58,13 +58,15 @@ class Timing:
         if self.options.deadline is not None:
             return origins + self.options.deadline, "as --deadline says"
         if hub.due_offset is None and not hub.due:
-            return origins, "as the source gives no other"
+            return origins, "as the source gives no --deadline"
         due = np.array([hub.due.get(it, it + (hub.due_offset or 0)) for it in origins.tolist()])
         # A hub may keep a round open for months, to take late files. Few forecasts were made then.
         is_open = due >= np.maximum(self.step.after(origins), origins + WEEK)
         if is_open.all():
-            return origins, "since the hub's rounds stay open past the next one"
-        return np.where(is_open, origins, due), "by the hub's submissions_due"
+            return origins, "since submissions_due lies past the next one (--deadline overrides)"
+        return np.where(
+            is_open, origins, due
+        ), "by the hub's submissions_due (--deadline overrides)"
 
     def line(self, vintages: str | None) -> str:
         """The calendar in words. `vintages` names them, when learning in real time."""
@@ -75,8 +77,7 @@ class Timing:
             deadlines, why = self.deadlines
             return (
                 f"{meaning}. An observation is known once {vintages} have it, "
-                f"and a round closes {_from(int(deadlines[-1]) - origin, 'its origin')}, {why} "
-                "(--deadline overrides)."
+                f"and a round closes {_from(int(deadlines[-1]) - origin, 'its origin')}, {why}."
             )
         if self.options.lag is not None:
             when, why = _from(self.options.lag, "its date"), "as --lag says"

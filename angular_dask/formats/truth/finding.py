@@ -240,9 +240,13 @@ def _is_rival(other: _Candidate, best: _Candidate) -> bool:
     return not (best.reading.fits and other.reading.agrees_with(best.reading))
 
 
-def _complements(other: _Candidate, chosen: _Candidate, seen: np.ndarray, is_namesake: bool) -> bool:
+def _complements(
+    other: _Candidate, chosen: _Candidate, seen: np.ndarray, is_namesake: bool
+) -> bool:
     reading, first = other.reading, chosen.reading
-    alike = reading.truth.code_columns == first.truth.code_columns and reading.offset == first.offset
+    alike = (
+        reading.truth.code_columns == first.truth.code_columns and reading.offset == first.offset
+    )
     if not (alike and reading.fits and reading.columns.get("value") == first.columns.get("value")):
         return False
     new_series = reading.observed.any(axis=1) & ~seen.any(axis=1)
