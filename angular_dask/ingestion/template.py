@@ -15,6 +15,7 @@ from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.model_metadata import designated
 from angular_dask.formats.options import Options
 from angular_dask.formats.references import choose_references
+from angular_dask.formats.rounds import round_ids
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.eligibility import read_eligibility
 from angular_dask.ingestion.observations import Observations, as_dates, select_and_observe
@@ -149,6 +150,9 @@ class Template:
             "value_type": "double",
             **hub.description,
         }
+        used = {(path, group.origin) for (path, _), group in self.selected.groups.items()}
+        if rounds := round_ids(hub, used):
+            source["rounds"] = rounds
         if len(layout.series) > 1:
             parts = {
                 series_names.shown(name): name.split(series_names.JOINT)

@@ -188,7 +188,7 @@ class _Search:
         return None
 
     def _with_its_kin(self, chosen: _Candidate, places: list[Place]) -> list[_Candidate]:
-        """With the tables of the same name for other seasons, and those beside it for other series."""
+        """With its namesakes for other seasons, and the tables beside it for other series."""
         parts, observed = [chosen], chosen.reading.observed
         own, folder = stem(chosen.place.paths[0]), chosen.place.name.rpartition("/")[0]
         for place in places:

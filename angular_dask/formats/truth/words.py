@@ -75,7 +75,7 @@ class Target:
         return best[0] if len(best) == 1 else None
 
     def daily_rule(self, counts: bool) -> str | None:
-        """What days of truth make a longer step by, if the name says. `counts` if all targets do."""
+        """How days of truth make a week, if the name says. With `counts`, all targets count."""
         own = words(self.name or "")
         if "cum" in own:
             return "last"
