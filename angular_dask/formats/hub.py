@@ -1,6 +1,6 @@
 """How a format describes its files of forecast rows to the code that reads them."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self, TypedDict
 
@@ -9,7 +9,7 @@ from angular_dask.formats.file_names import model_of
 from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.layout import Layout, Names
 from angular_dask.formats.time_steps import Step
-from angular_dask.store.location import FileInfo, Location
+from angular_dask.store.location import FileInfo
 
 __all__ = ["Description", "Hub", "Layout", "Names", "model_of"]
 
@@ -40,10 +40,6 @@ class Hub:
     target: str | None
     output_type: str = "quantile"
     stray_files: Names = ()
-    # Given the target: its truth files, and what daily truth means for a week (`sum` or `last`).
-    find_truth: Callable[[str | None], list[Location]] = lambda target: []
-    weekly_rule: Callable[[str | None], str | None] = lambda target: None
-    truth_date: Names = ()
     levels: tuple[float, ...] | None = None
     lower_bound: float | None = None
     upper_bound: float | None = None

@@ -1,9 +1,7 @@
 """Hubs in the hubverse format, and single files of its model output."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from angular_dask.errors import InputError
 from angular_dask.formats import hub_targets, inference, rounds
@@ -20,9 +18,7 @@ from angular_dask.formats.options import OUTPUT_TYPES, Options
 from angular_dask.formats.origins import with_origins_settled
 from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.time_steps import TIME_UNITS, Step
-from angular_dask.store.location import Location
 from angular_dask.tables.dates import WEEK
-from angular_dask.tables.files import TABLE_SUFFIX, is_table_file
 
 _MODEL = ("model_id", "model")
 # The columns that name a series where no tasks.json lists them.
@@ -53,7 +49,6 @@ def describe(source: Source, options: Options) -> Hub:
 
 
 def describe_files(source: Source, options: Options, found: Submissions, config: HubConfig) -> Hub:
-    date_column = config.target_data and config.target_data.date_column
     hub = Hub(
         "hubverse",
         PLAIN,
@@ -61,9 +56,6 @@ def describe_files(source: Source, options: Options, found: Submissions, config:
         options.target,
         options.output_type or "quantile",
         stray_files=found.stray,
-        find_truth=partial(_find_truth, source),
-        weekly_rule=_weekly_rule,
-        truth_date=(date_column,) if date_column else (),
         config=config,
         description={"simulated": config.simulated},
     )
@@ -229,22 +221,3 @@ def _description(hub: Hub, tasks: Sequence[Task]) -> Description:
         "round_column": last.round.column,
         "target_keys": dict(last.target.keys),
     }
-
-
-def _find_truth(source: Source, target: str | None) -> list[Location]:
-    """`time-series`, else `oracle-output`: a file, or a folder of them."""
-    tables = [path for path in source.files if is_table_file(path)]
-    for name in ("target-data/time-series", "target-data/oracle-output"):
-        if found := [path for path in tables if TABLE_SUFFIX.sub("", path) == name]:
-            return [source.folder / path for path in found]
-        if any(path.startswith(f"{name}/") for path in tables):
-            return [source.folder / name]
-    return []
-
-
-def _weekly_rule(target: str | None) -> str | None:
-    words = set(re.findall("[a-z]+", (target or "").casefold()))
-    if words & {"cum", "cumulative"}:
-        return "last"
-    is_count = words & {"inc", "incident"} and not words & {"prop", "pct", "percent", "proportion"}
-    return "sum" if is_count else None

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from angular_dask.errors import InputError
-from angular_dask.formats import horizons
+from angular_dask.formats import horizons, series_names
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.layout import SINGLE_ROLES, Layout, Names, only_column
 from angular_dask.formats.options import OUTPUT_TYPES, Options
 from angular_dask.formats.previews import Previews
-from angular_dask.tables.table import Table
+from angular_dask.tables.table import Labels, Table
 
 # Columns that commonly split a location's forecasts further.
 STRATA = ("age_group", "scenario_id", "variant", "pathogen", "clade")
@@ -68,7 +68,7 @@ def with_strata(hub: Hub, options: Options, previews: Previews) -> Hub:
         name
         for table in previews.of_target(wider, hub.target)
         for name in present
-        if _splits(table, layout.series, name)
+        if _splits(table, layout, name)
     }
     if not splitting:
         return hub
@@ -81,12 +81,15 @@ def with_strata(hub: Hub, options: Options, previews: Previews) -> Hub:
     return hub.guessing(guess, layout=replace(layout, series=series))
 
 
-def _splits(table: Table, series: Names, column: str) -> bool:
-    if not all(name in table for name in (*series, column)):
+def _splits(table: Table, layout: Layout, column: str) -> bool:
+    """Whether the column differs among rows that would otherwise be of one forecast."""
+    if column not in table or len((own := table.labels(column, blank=True)).used()) < 2:
         return False
-    codes = np.array([table.labels(name, blank=True).codes for name in (column, *series)])
-    distinct = np.unique(codes, axis=1)
-    return distinct.shape[1] > (np.unique(distinct[1:], axis=1).shape[1] if series else 1)
+    roles = (layout.series, layout.origin, layout.horizon, layout.target_date, layout.target)
+    keys = [name for names in (*roles, layout.forecaster) for name in names if name in table]
+    parts = [table.labels(name, blank=True) for name in keys]
+    forecasts = series_names.joined(parts or [Labels.constant("", len(table))])
+    return len(series_names.joined([forecasts, own]).used()) > len(forecasts.used())
 
 
 def with_horizons_derived(hub: Hub, previews: Previews) -> Hub:

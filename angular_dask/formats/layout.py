@@ -114,11 +114,10 @@ class Layout:
     def samples(self, table: Table) -> Labels:
         """Each row's sample, which one column numbers or several together."""
         columns = [name for name in (*self.quantile, *self.sample) if name in table]
-        if len(columns) == 1:
-            return table.labels(columns[0])
         names = series_names.joined([table.labels(name, blank=True) for name in columns])
         unnamed = names.where(lambda name: not name.strip(series_names.JOINT))
-        table.refuse(unnamed, columns[0], "needs the sample's number. Fill it in.")
+        cure = "Fill it in, or name the columns that hold it with --column quantile=A,B."
+        table.refuse(unnamed, columns[0], f"needs the sample's number. {cure}")
         return names
 
     def horizons(self, table: Table) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from functools import partial
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account, inference, origins
@@ -15,7 +14,6 @@ from angular_dask.formats.legacy_targets import DAY_AHEAD, DailyLayout, WeeklyLa
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.time_steps import WEEKLY
-from angular_dask.store.location import Location
 from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name
 from angular_dask.tables.files import is_table_file
 from angular_dask.tables.table import Table
@@ -28,7 +26,6 @@ _MODEL = ("model", "model_id")
 _PROJECTED = "model_projection_date"
 _KNOWN = (*COLUMNS, *_MODEL, _PROJECTED, "horizon", "output_type_id")
 _SUNDAY, _MONDAY = 3 * DAY, 4 * DAY
-_MEASURES = ("death", "case", "hosp")
 
 
 def legacy_folder(source: Source) -> str | None:
@@ -87,8 +84,6 @@ def describe_files(source: Source, options: Options, found: Submissions) -> Hub:
         found.files,
         options.target and name_of(options.target),
         stray_files=found.stray,
-        find_truth=partial(_find_truth, source),
-        weekly_rule=lambda target: "last" if "cum" in (target or "").casefold() else "sum",
         lower_bound=0.0,
         step=WEEKLY,
         lag_steps=0,
@@ -156,25 +151,3 @@ def _with_weekday(hub: Hub, previews: Previews) -> Hub:
         if layout.weekday in days or len(days) > 1:
             return hub
     return replace(hub, layout=replace(layout, weekday=days.pop())) if days else hub
-
-
-def _find_truth(source: Source, target: str | None) -> list[Location]:
-    """The file in data-truth whose name fits the target: `Incident Deaths` for `inc death`."""
-    files = [p for p in source.files if p.startswith("data-truth/") and is_table_file(p)]
-    words = (target or "").casefold()
-
-    def fits(path: str) -> bool:
-        name = path.rpartition("/")[2].casefold()
-        measures = [word for word in _MEASURES if word in name]
-        if not measures:
-            return len(files) == 1
-        return ("cum" in name) == ("cum" in words) and any(word in words for word in measures)
-
-    fitting = sorted(filter(fits, files), key=lambda path: path.count("/"))
-    nearest = [path for path in fitting if path.count("/") == fitting[0].count("/")]
-    if len(nearest) > 1:
-        raise InputError(
-            f"Several files could be the truth for {target!r}: {account.some(nearest, 10)}. "
-            "Choose one with --truth."
-        )
-    return [source.folder / path for path in nearest]

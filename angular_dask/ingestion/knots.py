@@ -4,7 +4,11 @@ import numpy as np
 
 
 def as_knots(
-    output_type: str, given: np.ndarray, values: np.ndarray, lower_bound: float | None
+    output_type: str,
+    given: np.ndarray,
+    values: np.ndarray,
+    lower_bound: float | None,
+    upper_bound: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The knots and their probabilities, a row for each forecast, padded at the end with NaN.
 
@@ -16,17 +20,19 @@ def as_knots(
         return values, np.broadcast_to(np.linspace(0, 1, values.shape[1]), values.shape)
     shared = np.broadcast_to(given, values.shape)
     if output_type == "quantile":
-        return _with_tails(values, shared, lower_bound)
-    return _trimmed(*_with_tails(shared, values, lower_bound))
+        return _with_tails(values, shared, lower_bound, upper_bound)
+    return _trimmed(*_with_tails(shared, values, lower_bound, upper_bound))
 
 
 def _with_tails(
-    x: np.ndarray, p: np.ndarray, lower_bound: float | None
+    x: np.ndarray, p: np.ndarray, lower_bound: float | None, upper_bound: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Probabilities 0 and 1 lie one step beyond the outer knots."""
     low, high = x[:, 0] - (x[:, 1] - x[:, 0]), x[:, -1] + (x[:, -1] - x[:, -2])
     if lower_bound is not None:
         low = np.minimum(np.maximum(low, lower_bound), x[:, 0])
+    if upper_bound is not None:
+        high = np.maximum(np.minimum(high, upper_bound), x[:, -1])
     zeros = np.zeros(len(x))
     return np.column_stack([low, x, high]), np.column_stack([zeros, p, zeros + 1])
 
