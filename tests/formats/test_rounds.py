@@ -1,0 +1,289 @@
+"""Hubverse hubs as the specification allows them, each round by its own configuration."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from angular_dask.formats import detection
+from angular_dask.formats.hub_documents import stored_config
+from angular_dask.formats.options import Options
+from angular_dask.store.location import Location
+from angular_dask.tables.dates import DAY, date_in_name
+from tests.configured import (
+    QUARTILES,
+    cell,
+    configure,
+    days,
+    ending,
+    ends,
+    guesses,
+    labels,
+    one_round,
+    quantiles,
+    rows,
+    samples,
+    submit,
+    task,
+)
+from tests.hubs import edit, left_out, notices, save
+
+FIRST, SECOND, THIRD = days(0, 1, 2)
+
+
+@pytest.fixture
+def hub(tmp_path):
+    return tmp_path / "hub"
+
+
+def described(hub, **options):
+    source = detection.Source.at(Location.of(hub))
+    return detection.detect(source).describe(source, Options.of(**options))
+
+
+def two_rounds(hub, **added):
+    configure(
+        hub, one_round(task(origin_date=[FIRST])), one_round(task(origin_date=[SECOND], **added))
+    )
+    submit(hub, FIRST, rows(origin_date=FIRST))
+    return submit(hub, SECOND, rows(origin_date=SECOND, **added))
+
+
+def test_each_file_is_held_to_its_own_rounds_columns(hub, ingest, refused):
+    later = two_rounds(hub, age_group=["young", "old"])
+    store = ingest(hub)
+    assert labels(store, "series") == ["north/all", "north/old", "north/young"]
+    given = store["forecast"].notnull().all(["horizon", "forecaster", "quantile"])
+    assert given.values.tolist() == [[True, False], [False, True], [False, True]]
+    edit(later[0], lambda frame: frame.drop(columns="age_group"))
+    assert f"{later[0].name}: has no column `age_group`" in refused(hub)
+
+
+@pytest.mark.parametrize(
+    ("groups", "series"), [(["0-130"], ["north"]), (["0-130", "0-4"], ["north/0-130", "north/0-4"])]
+)
+def test_a_round_without_a_column_continues_its_total(hub, ingest, groups, series):
+    two_rounds(hub, age_group=groups)
+    store = ingest(hub)
+    assert labels(store, "series") == series
+    assert store["forecast"].sel(series=series[0]).notnull().all()
+
+
+def test_a_round_that_does_not_ask_for_the_target_may_have_other_columns(hub, ingest):
+    other = {"target": ["inc death"], "location": None, "region": ["x"], "origin_date": [SECOND]}
+    configure(hub, one_round(task(origin_date=[FIRST])), one_round(task(**other)))
+    submit(hub, FIRST, rows(origin_date=FIRST))
+    submit(hub, SECOND, rows(**other))
+    assert labels(ingest(hub, target="inc hosp"), "series") == ["north"]
+    assert labels(ingest(hub, target="inc death"), "series") == ["x"]
+
+
+def test_the_levels_are_those_that_the_chosen_rounds_share(hub, ingest):
+    more = (0.1, *QUARTILES, 0.9)
+    extremes = task(quantiles([0, 1]), origin_date=[SECOND])
+    grown = one_round(task(quantiles(more), origin_date=[SECOND]), extremes)
+    configure(hub, one_round(task(origin_date=[FIRST])), grown)
+    submit(hub, FIRST, rows(origin_date=FIRST))
+    submit(hub, SECOND, rows(ids=more, origin_date=SECOND))
+    store = ingest(hub)
+    assert labels(store, "quantile") == list(QUARTILES)
+    assert "the 3 that every round requires: rounds require up to 5" in guesses(store)
+    assert labels(ingest(hub, start=SECOND), "quantile") == list(more)
+    assert ingest(hub, levels=more, mixed_levels=True).attrs["levels"] == list(more)
+
+
+def test_rounds_with_different_time_units_are_read_apart(hub, ingest, refused):
+    daily = one_round(task(origin_date=[SECOND], unit="day"))
+    configure(hub, one_round(task(origin_date=[FIRST])), daily)
+    for day in (FIRST, SECOND):
+        submit(hub, day, rows(origin_date=day))
+    assert f"in weeks (as in {FIRST}) and days (as in {SECOND})" in refused(hub)
+    assert ends(ingest(hub, start=SECOND)) == [["2024-01-14", "2024-01-15"]]
+    assert ends(ingest(hub, end=FIRST)) == [days(1, 2)]
+
+
+def test_named_rounds(hub, ingest):
+    due = [{"start": "2024-01-01", "end": end} for end in ("2024-01-03", "2024-01-16")]
+    rounds = [
+        one_round(task(origin_date=[day]), name=f"round_{at}", submissions_due=due[at])
+        for at, day in enumerate((FIRST, SECOND))
+    ]
+    configure(hub, *rounds)
+    for at, day in enumerate((FIRST, SECOND)):
+        submit(hub, f"round_{at}", rows(origin_date=day))
+    source = ingest(hub).attrs["source"]
+    assert source["rounds"] == {FIRST: "round_0", SECOND: "round_1"}
+    assert source["round_column"] is None
+    assert stored_config(source["config"]).round("round_1").texts("origin_date") == (SECOND,)
+    lateness = [(day - origin) // DAY for origin, day in described(hub).due.items()]
+    assert lateness == [-3, 3]
+
+
+def test_a_round_column_that_is_not_the_origin(hub, ingest):
+    mondays = {FIRST: "2024-01-08", SECOND: "2024-01-15"}
+    ids = task(origin_date=list(mondays), forecast_date=list(mondays.values()))
+    due = {"relative_to": "forecast_date", "start": -6, "end": 1}
+    configure(hub, one_round(ids, column="forecast_date", submissions_due=due))
+    for origin, monday in mondays.items():
+        submit(hub, monday, rows(origin_date=origin, forecast_date=monday))
+    store = ingest(hub)
+    assert (labels(store, "series"), labels(store, "origin")) == (["north"], [FIRST, SECOND])
+    assert store.attrs["source"]["rounds"] == mondays
+    assert described(hub).due[date_in_name(FIRST)] == date_in_name("2024-01-09")
+
+
+def test_a_round_that_is_no_date_and_has_no_origin(hub, ingest):
+    ids = task(round_id=["2024_1_FLU"], target_end_date=days(1, 2), scenario_id=["A"])
+    configure(hub, one_round(ids, column="round_id"))
+    frame = ending(rows(origin_date=FIRST, round_id="2024_1_FLU", scenario_id="A"))
+    submit(hub, "2024_1_FLU", frame.drop(columns="origin_date"), ".parquet")
+    store = ingest(hub)
+    assert (labels(store, "series"), ends(store)) == (["north/A"], [days(1, 2)])
+    assert store.attrs["source"]["rounds"] == {FIRST: "2024_1_FLU"}
+
+
+@pytest.mark.parametrize("told_by", ["date_col", "derived_task_ids", "its dates"])
+def test_a_target_date_of_another_name(hub, ingest, told_by):
+    derived = {"derived_task_ids": ["date"]} if told_by == "derived_task_ids" else {}
+    configure(
+        hub, one_round(task(origin_date=[FIRST], date=["2024-01-12", "2024-01-19"])), **derived
+    )
+    if told_by == "date_col":
+        (hub / "hub-config" / "target-data.json").write_text(json.dumps({"date_col": "date"}))
+    submit(hub, FIRST, ending(rows(origin_date=FIRST), "date", days_later=-1))
+    store = ingest(hub)
+    assert (labels(store, "series"), ends(store)) == (["north"], [["2024-01-12", "2024-01-19"]])
+    assert ("task id `date`" in guesses(store)) == (told_by != "date_col")
+
+
+def test_a_derived_task_id_does_not_name_a_series(hub, ingest):
+    ids = task(origin_date=[FIRST], epiweek=[2, 3])
+    configure(hub, one_round(ids, derived_task_ids=["epiweek"]))
+    submit(hub, FIRST, rows(origin_date=FIRST).assign(epiweek=lambda it: it["horizon"] + 1))
+    assert labels(ingest(hub), "series") == ["north"]
+
+
+def test_a_target_with_several_keys(hub, ingest, refused):
+    keys = {"target_variable": ["hosp", "death"], "target_outcome": ["inc", "cum"]}
+    targets = [
+        {"target_id": f"{b} {a}", "target_keys": dict(zip(keys, (a, b), strict=True))}
+        for a in keys["target_variable"]
+        for b in keys["target_outcome"]
+    ]
+    configure(hub, one_round(task(targets=targets, target=None, origin_date=[FIRST], **keys)))
+    submit(hub, FIRST, rows(origin_date=FIRST, target=None, **keys))
+    assert "'cum death', 'cum hosp', 'inc death', 'inc hosp'. Choose one" in refused(hub)
+    store = ingest(hub, target="inc death")
+    assert (labels(store, "series"), cell(store)) == (["north"], [27, 52, 77])
+    assert left_out(store) == {"other targets": 36}
+    assert labels(ingest(hub, target="hosp"), "series") == ["north/cum", "north/inc"]
+
+
+def test_samples_by_date_with_no_horizon_or_target_column(hub, ingest):
+    """As a hub of variants' shares has them, with a round for each week's clades."""
+    shares = {"target": None, "horizon": None, "target_date": ["2024-01-05", FIRST, "2024-01-08"]}
+    about = [{"target_id": "clade prop", "target_keys": None}]
+    outputs = {"mean": {"output_type_id": {"required": None}}, **samples()}
+    ids = task(outputs, about, "day", nowcast_date=[FIRST], clade=["24A", "other"], **shares)
+    configure(hub, one_round(ids, column="nowcast_date"))
+    frame = rows("sample", (1, 2, 3), nowcast_date=FIRST, clade=["24A", "other"], **shares)
+    submit(hub, FIRST, frame, ".parquet")
+    store = ingest(hub, horizons="-1:2")
+    assert labels(store, "series") == ["north/24A", "north/other"]
+    assert (labels(store, "horizon"), ends(store)) == ([-1, 0, 2], [shares["target_date"]])
+    assert store.attrs["source"]["target"] == "clade prop"
+
+
+def test_only_the_rounds_that_have_files_choose_the_output_type(hub, ingest, refused):
+    configure(
+        hub, one_round(task(origin_date=[FIRST])), one_round(task(samples(), origin_date=[SECOND]))
+    )
+    submit(hub, SECOND, rows("sample", (1, 2, 3), origin_date=SECOND))
+    assert cell(ingest(hub)) == [100, 200, 300]
+    assert "Give --output-type sample" in refused(hub, output_type="quantile")
+
+
+def test_samples_numbered_in_two_columns_in_partitioned_files(hub, ingest):
+    """As scenario hubs have them: quantiles are allowed, but teams send samples."""
+    both = {"target": ["inc hosp", "inc death"], "origin_date": [FIRST]}
+    configure(hub, one_round(task(quantiles() | samples(), **both)))
+    frame = rows("sample", (1, 2, 3, 4), **both)
+    number = frame.pop("output_type_id")
+    frame = frame.assign(output_type_id=None, run_grouping=number % 2, stochastic_run=number > 2)
+    for target, part in frame.groupby("target"):
+        folder = hub / "model-output" / "a-one" / FIRST / target
+        save(part.drop(columns=list(both)), folder / f"{FIRST}-a-one0.gz.parquet")
+    frame.to_parquet(hub / "model-output" / "b-two", partition_cols=list(both))
+    store = ingest(hub, target="inc hosp")
+    assert [cell(store, forecaster=it) for it in ("a-one", "b-two")] == [[100, 200, 300, 400]] * 2
+    assert "The output type is sample" in guesses(store)
+
+
+def test_any_columns_can_be_named_as_numbering_the_samples(hub, ingest, refused):
+    frame = rows("sample", (1, 2, 3, 4), origin_date=FIRST)
+    number = frame["output_type_id"]
+    submit(hub, FIRST, frame.assign(output_type_id=None, chain=number % 2, draw=number > 2))
+    assert "--column quantile=A,B" in refused(hub)
+    assert cell(ingest(hub, columns={"quantile": ["chain", "draw"]})) == [100, 200, 300, 400]
+
+
+def test_compressed_files_are_named_for_their_codec(hub, ingest):
+    for team, suffix in {"a": ".csv.gz", "b": ".gz.parquet", "c": ".snappy.parquet"}.items():
+        submit(hub, FIRST, rows(origin_date=FIRST), suffix, teams=[f"team-{team}"])
+    old = hub / "model-output" / "team-a" / "old"
+    shutil.copytree(old.parent, old)
+    store = ingest(hub)
+    assert labels(store, "forecaster") == ["team-a", "team-b", "team-c"]
+    assert "1 stray file" in notices(store)
+
+
+def test_bounds_and_the_value_type(hub, ingest):
+    outputs = quantiles(type="integer", minimum=0, maximum=100) | {"mean": {"value": {}}}
+    configure(hub, one_round(task(outputs, origin_date=[FIRST])))
+    submit(hub, FIRST, rows(origin_date=FIRST))
+    attrs = ingest(hub).attrs
+    assert (attrs["lower_bound"], attrs["upper_bound"]) == (0, 100)
+    assert (attrs["source"]["value_type"], attrs["source"]["types"]["value"]) == (
+        "integer",
+        "double",
+    )
+
+
+def test_origins_a_fixed_time_from_the_files_dates(hub, ingest, refused):
+    submit(hub, FIRST, rows(origin_date=SECOND))
+    submit(hub, SECOND, rows(origin_date=THIRD))
+    store = ingest(hub)
+    assert labels(store, "origin") == [SECOND, THIRD]
+    assert "it is 7 days after that date" in guesses(store)
+    assert "is not the date in the file's name" in refused(hub, trust_origin_column=False)
+    submit(hub, "2023-12-30", rows(origin_date="2023-12-30"))
+    assert "--trust-origin-column" in refused(hub)
+    assert labels(ingest(hub, trust_origin_column=True), "origin") == ["2023-12-30", SECOND, THIRD]
+
+
+def test_teams_that_date_a_monthly_round_differently(hub, ingest):
+    configure(hub, one_round(task(origin_date=["2024-01-17"], unit=None)))
+    dates = {"a": ["2024-01-17", "2024-02-17", "2024-03-13"], "b": ["2024-02-17", "2024-03-15"]}
+    for team, made in pd.Series(dates).explode().items():
+        frame = rows(origin_date=made)
+        last_days = [pd.Timestamp(made) + pd.offsets.MonthEnd(h) for h in frame["horizon"]]
+        submit(hub, made, frame.assign(target_end_date=last_days), teams=[team])
+    store = ingest(hub)
+    assert labels(store, "origin") == ["2024-01-17", "2024-02-17", "2024-03-15"]
+    assert np.isfinite(store["forecast"].values[:, -1]).all()
+    assert len(ingest(hub, trust_origin_column=True)["origin"]) == 4
+
+
+def test_every_target_is_listed_with_its_output_types(hub):
+    classes = task({"pmf": {}}, target=["trend"], origin_date=[FIRST])
+    configure(hub, one_round(task(origin_date=[FIRST]), classes))
+    submit(hub, FIRST, rows(origin_date=FIRST, target=["inc hosp", "other"]))
+
+    def listed():
+        return detection.target_outputs(detection.Source.at(Location.of(hub)), Options())
+
+    assert listed() == {"inc hosp": ("quantile",), "trend": ("pmf",)}
+    shutil.rmtree(hub / "hub-config")
+    assert listed() == {"inc hosp": ("quantile",), "other": ("quantile",)}
