@@ -1,6 +1,6 @@
 """From each series' mean to a group's."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -8,25 +8,12 @@ import xarray as xr
 
 def group_sum(values: xr.DataArray, groups: Mapping[str, list[int]]) -> xr.DataArray:
     """The sum over each group's series, with `group` in place of `series`."""
-    order = np.concatenate(list(groups.values()))
-    starts = np.cumsum([0, *map(len, groups.values())])[:-1]
-    if values.chunks is not None:
-        values = values.chunk(series=-1)
-    sums = xr.apply_ufunc(
-        lambda block: np.add.reduceat(block[..., order], starts, axis=-1),
-        values.astype(float).fillna(0),
-        input_core_dims=[["series"]],
-        output_core_dims=[["group"]],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"group": len(groups)}},
-    )
-    return sums.assign_coords(group=np.array(list(groups), dtype=object))
+    return _by_group(_sums, values, groups)
 
 
 def group_mean(values: xr.DataArray, groups: Mapping[str, list[int]]) -> xr.DataArray:
     """The mean over those of each group's series that have a value."""
-    return ratio(group_sum(values, groups), group_sum(values.notnull(), groups))
+    return _by_group(_means, values, groups)
 
 
 def ratio(total: xr.DataArray, count: xr.DataArray) -> xr.DataArray:
@@ -37,3 +24,31 @@ def ratio(total: xr.DataArray, count: xr.DataArray) -> xr.DataArray:
 def mean_over(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
     """The mean of the values that are there."""
     return ratio(values.sum(dims), values.count(dims))
+
+
+def _by_group(
+    reduce: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    values: xr.DataArray,
+    groups: Mapping[str, list[int]],
+) -> xr.DataArray:
+    order = np.concatenate(list(groups.values()))
+    starts = np.cumsum([0, *map(len, groups.values())])[:-1]
+    reduced = xr.apply_ufunc(
+        lambda block: reduce(block[..., order].astype(float), starts),
+        values if values.chunks is None else values.chunk(series=-1),
+        input_core_dims=[["series"]],
+        output_core_dims=[["group"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"group": len(groups)}},
+    )
+    return reduced.assign_coords(group=np.array(list(groups), dtype=object))
+
+
+def _sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return np.add.reduceat(np.where(np.isnan(values), 0.0, values), starts, axis=-1)
+
+
+def _means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    counts = _sums(~np.isnan(values), starts)
+    return _sums(values, starts) / np.where(counts > 0, counts, np.nan)

@@ -1,6 +1,6 @@
 """What one forecast, given as quantiles, scored against one observation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -72,24 +72,26 @@ def importance_of(results: xr.Dataset, log: bool = False) -> xr.DataArray:
     )
 
 
-def cell_metrics(diagnostics: xr.DataArray, levels: np.ndarray) -> xr.Dataset:
+def cell_metrics(
+    diagnostics: xr.DataArray, levels: np.ndarray, names: Iterable[str] = ("wis", *METRICS)
+) -> xr.Dataset:
     """The `wis` and `METRICS` of each forecast; NaN where it is absent or not yet observed."""
     wis, penalty, miss, below, reached = (
         diagnostics.sel(diagnostic=name, drop=True)
         for name in ("wis", "penalty", "miss", "below", "reached")
     )
-    metrics = {
-        "wis": wis,
+    recipes = {
+        "wis": lambda: wis,
         # The spread is the score had the median come true; the rest is the price of missing.
-        "spread": (wis - penalty).clip(min=0),
-        "underprediction": penalty * (miss < 0),
-        "overprediction": penalty * (miss > 0),
-        "coverage_50": _each(_covered, below, reached, levels=levels, width=0.50),
-        "coverage_95": _each(_covered, below, reached, levels=levels, width=0.95),
-        "bias": _each(_bias, miss, below, reached, levels=levels),
-        "median_error": abs(miss),
+        "spread": lambda: (wis - penalty).clip(min=0),
+        "underprediction": lambda: penalty * (miss < 0),
+        "overprediction": lambda: penalty * (miss > 0),
+        "coverage_50": lambda: _each(_covered, below, reached, levels=levels, width=0.50),
+        "coverage_95": lambda: _each(_covered, below, reached, levels=levels, width=0.95),
+        "bias": lambda: _each(_bias, miss, below, reached, levels=levels),
+        "median_error": lambda: abs(miss),
     }
-    return xr.Dataset(metrics)
+    return xr.Dataset({name: recipes[name]() for name in names})
 
 
 def quantile_at(values: np.ndarray, levels: np.ndarray, level: float) -> np.ndarray:

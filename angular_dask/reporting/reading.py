@@ -23,10 +23,9 @@ _SAMPLE_BYTES = 2_000_000_000
 
 def prepared(results: xr.Dataset) -> xr.Dataset:
     """The results with diagnostics, and with the smaller variables read at one go."""
-    if "forecast" in results and "quantile" in results.dims:
-        results = results.assign(diagnostics=diagnostics_of(results))
-    if "forecaster_forecast" in results and "quantile" in results.dims:
+    if "diagnostics" not in results and "quantile" in results.dims:
         results = results.assign(
+            diagnostics=diagnostics_of(results),
             forecaster_diagnostics=diagnostics_of(results, "forecaster_"),
             importance=importance_of(results),
         )

@@ -139,10 +139,11 @@ def _coverage_and_importance(results: xr.Dataset) -> pd.DataFrame:
         return pd.DataFrame(columns=[*_COVERAGE, "importance"])
     comparison = Comparison.of(results)
     ours = comparison.metrics[_COVERAGE].isel(window=0).rename(combiner="forecaster")
-    theirs = cell_metrics(diagnostics_of(results, "forecaster_"), results["quantile"].values)
+    levels = results["quantile"].values
+    theirs = cell_metrics(diagnostics_of(results, "forecaster_"), levels, _COVERAGE)
     means = [
         cells.map(lambda each: mean_over(mean_over(each, ["origin", "horizon"]), ["series"]))
-        for cells in (ours, theirs[_COVERAGE].where(comparison.counted))
+        for cells in (ours, theirs.where(comparison.counted))
     ]
     means[1]["importance"] = mean_over(importance_of(results).where(comparison.counted), [*CELL])
     return pd.concat([each.reset_coords(drop=True).to_dataframe() for each in load(*means)])

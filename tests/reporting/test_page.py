@@ -36,6 +36,7 @@ def check_layout(browse, file):
                 "[...document.images].map(i => [i.naturalWidth, i.width, i.alt])"
             )
             assert images
+            page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
             assert not page.evaluate(OVERFLOWING)
             assert all(natural and shown >= 320 and alt for natural, shown, alt in images)
 
