@@ -41,8 +41,9 @@ def start_client(settings: ClusterSettings, stack: ExitStack) -> Client:
     client = cluster.get_client() if settings.kind == "gateway" else Client(cluster)
     stack.enter_context(client)
     if settings.kind == "slurm":
-        from angular_dask.cluster.slurm_jobs import SlurmJobs
+        from angular_dask.cluster.slurm_jobs import RenewedCluster, SlurmJobs
 
+        assert isinstance(cluster, RenewedCluster)
         jobs = SlurmJobs(cluster, None if settings.is_adaptive else settings.workers or 2)
         stack.enter_context(jobs.replaced())
         SITES[client] = jobs

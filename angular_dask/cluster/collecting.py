@@ -9,7 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from angular_dask.cluster import loans
 from angular_dask.cluster.progress import Report
@@ -23,7 +23,7 @@ POLL_SECONDS = 1.0
 _GLANCE = 0.05
 _FRUITLESS_RETRIES = 2
 _UNDER_WAY = ("pending", "lost")
-_UNFINISHED = ("waiting", "queued", "no-worker", "processing")
+_UNFINISHED: Final = ("waiting", "queued", "no-worker", "processing")
 
 
 class Collector:

@@ -142,7 +142,8 @@ class Claim:
     def is_held(self) -> bool:
         for _ in range(_ATTEMPTS):
             names = self._folder.file_names()
-            if self._name not in names:
+            # A listing can miss a file that the heartbeat is replacing.
+            if self._name not in names and not (self._folder / self._name).exists():
                 return False
             if not self._rival(names):
                 return True

@@ -114,7 +114,7 @@ def _tidied(dataset: xr.Dataset, lazy_array: Callable[[str], da.Array | None]) -
     # Chunk shapes left in the encoding would be wrong for a selection that is saved elsewhere.
     for name, variable in dataset.variables.items():
         variable.encoding = {}
-        array = lazy_array(str(name)) if variable.chunks else None
+        array = lazy_array(str(name)) if variable.chunks and name in dataset.data_vars else None
         if array is not None and array.dtype == variable.dtype:
             variable.data = array
     labels = {

@@ -46,7 +46,7 @@ class Snapshot(Store):
     @contextmanager
     def labels_fetched(self, nodes: dict[str, Document], group: str | None) -> Iterator[None]:
         """Fetch together the coordinates and dates that xarray would ask for one by one."""
-        labels = set()
+        labels: set[str] = set()
         for node in nodes.values():
             labels.update(node.get("dimension_names") or ())
             labels.update(str(node.get("attributes", {}).get("coordinates", "")).split())

@@ -136,7 +136,7 @@ def stored_array(variable: xr.DataArray | xr.Variable) -> StoredArray | None:
 
 def load(*lazy: Lazy) -> tuple[Lazy, ...]:
     """As `dask.compute`, but with enough threads to overlap the requests to a remote store."""
-    graphs = [each.__dask_graph__() for each in lazy if dask.is_dask_collection(each)]
+    graphs = [each.__dask_graph__() for each in lazy if hasattr(each, "__dask_graph__")]
     layers = {name for graph in graphs for name in getattr(graph, "layers", ())}
     sizes = [
         math.prod(array.chunks) * array.dtype.itemsize

@@ -1,11 +1,8 @@
 """Writing a store so that readers get the old one or the new one, whatever happens."""
 
 import hashlib
-import json
 import logging
-import math
 import uuid
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,10 +16,11 @@ from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import chunk_key
 from angular_dask.store.blocks import in_blocks, run_writing_tasks, writing_tasks
+from angular_dask.store.changes import Changes, changes_nothing
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
 from angular_dask.store.location import Location
-from angular_dask.store.metadata import CACHE, DOCUMENT, EDITION, Document
+from angular_dask.store.metadata import CACHE, DOCUMENT, Document
 from angular_dask.store.opening import Place, open_group
 from angular_dask.store.overlap import both, overlapped
 from angular_dask.store.schema import FORMAT_VERSION
@@ -158,10 +156,18 @@ class Transaction:
         new = {chunk_key(*chunk): chunk for chunk in written} | self._written_whole
         old = {chunk_key(*chunk): chunk for chunk in kept} | self._kept_whole
         old = {key: chunk for key, chunk in old.items() if key not in new}
-        self._check_chunks(new, old, staged)
-        root = self._new_root(new | old, attrs or {})
-        plan = self._plan(root, new, old, staged)
-        if not (new or plan.stale) and self._is_as_before(plan):
+        changes, previous = Changes(self._nodes, new, old), self.previous_chunks
+        changes.check(self.location, previous.layouts if previous else {}, staged, self._old_files)
+        old_root = self._old_root or {}
+        present = self._old_files | staged if self._staging.in_place else self._old_files
+        plan = publishing.Publication(
+            self._name,
+            changes.root({**self._attrs, **(attrs or {}), **self._stamp, "complete": True}),
+            sorted(new),
+            changes.stale(old_root, present),
+            changes.unchanged(old_root, present) if self._reuses else [],
+        )
+        if changes_nothing(plan, old_root):
             self._staging.clear()
         elif self._staging.in_place:
             publishing.complete(self.location, plan, self._claim.confirm)
@@ -170,31 +176,6 @@ class Transaction:
             publishing.decide(self.location, plan)
             publishing.carry_out(self.location, plan, self._claim.confirm)
         self._published = True
-
-    def _plan(
-        self, root: Document, new: Iterable[str], old: Iterable[str], staged: set[str]
-    ) -> publishing.Publication:
-        nodes, before = metadata.nodes_of(root), metadata.nodes_of(self._old_root or {})
-        present = self._old_files | staged if self._staging.in_place else self._old_files
-        wanted = {DOCUMENT, *new, *old, *(f"{name}/{DOCUMENT}" for name in nodes)}
-        # Only what lies in the store's own arrays and groups: a user's notes or report stay.
-        ours = {*nodes, *before}
-        ours |= {name.rpartition("/")[0] for name in present if name.endswith(DOCUMENT)}
-        stale = [n for n in present - wanted if "/" in n and n.partition("/")[0] in ours]
-        unchanged = [
-            name
-            for name, node in nodes.items()
-            if self._reuses and f"{name}/{DOCUMENT}" in present and _same(node, before.get(name))
-        ]
-        return publishing.Publication(self._name, root, sorted(new), sorted(stale), unchanged)
-
-    def _is_as_before(self, plan: publishing.Publication) -> bool:
-        old, nodes = self._old_root or {}, metadata.nodes_of(plan.root)
-        return (
-            {*plan.unchanged, EDITION} == nodes.keys() == metadata.nodes_of(old).keys()
-            and metadata.edition_of(plan.root)["sparse"] == metadata.edition_of(old)["sparse"]
-            and _same(plan.root["attributes"], old["attributes"])
-        )
 
     def _prepare(self) -> None:
         root, names = both(
@@ -234,39 +215,6 @@ class Transaction:
         chunks = [(name, index) for name in arrays for index in writer.layouts[name].indices()]
         overlapped(write, chunks, not self.location.is_local)
 
-    def _check_chunks(
-        self, new: Mapping[str, Chunk], old: Mapping[str, Chunk], staged: set[str]
-    ) -> None:
-        layouts = metadata.layouts_of(self._nodes)
-        before = self.previous_chunks.layouts if self.previous_chunks else {}
-        for name in {name for name, _ in old.values()}:
-            was, now = before.get(name), layouts[name]
-            if was is None or (was.chunks, was.dtype) != (now.chunks, now.dtype):
-                raise ValueError(f"Chunks of {name} cannot be kept: {was} became {now}.")
-        if outside := [
-            k for k, (name, at) in {**new, **old}.items() if not layouts[name].holds(at)
-        ]:
-            raise ValueError(f"The chunk {outside[0]} lies outside its array.")
-        if missing := new.keys() - staged:
-            raise InputError(
-                f"The chunk {min(missing)} did not reach {self.location}. Workers and client must "
-                "see the same store: use a shared disk or an s3:// URL."
-            )
-        if missing := old.keys() - self._old_files:
-            raise InputError(
-                f"{self.location} is damaged: the chunk {min(missing)} is missing. "
-                "Make it again with --overwrite."
-            )
-
-    def _new_root(self, chunks: Mapping[str, Chunk], attrs: Document) -> Document:
-        counts = Counter(name for name, _ in chunks.values())
-        layouts = metadata.layouts_of(self._nodes)
-        sparse = [name for name, array in layouts.items() if counts[name] < math.prod(array.grid)]
-        attrs = {**self._attrs, **attrs, **self._stamp, "complete": True}
-        edition = {"id": uuid.uuid4().hex, "sparse": sorted(sparse)}
-        nodes = {**self._nodes, EDITION: metadata.group(edition)}
-        return metadata.group(attrs, dict(sorted(nodes.items())))
-
     def _abandon(self) -> None:
         root, left = both(
             lambda: metadata.read_document(self.location / DOCUMENT) or {}, self._staging.file_names
@@ -288,15 +236,6 @@ class Transaction:
         self._claim.release()
         if not self._existed:
             self.location.remove_if_empty()
-
-
-def _same(document: Document, stored: Document | None) -> bool:
-    # As text, because NaN is not equal to itself.
-    texts = (
-        json.dumps(json.loads(metadata.to_bytes(d or {})), sort_keys=True)
-        for d in (document, stored)
-    )
-    return len(set(texts)) == 1
 
 
 def _digest(content: bytes) -> str:
