@@ -7,6 +7,7 @@ from functools import cache
 
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
+from angular_dask.formats.file_names import stem_of
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import WEEKLY, Step
@@ -104,14 +105,16 @@ def _naming_fault(
 
 
 def _drop_superseded(selected: Selection) -> None:
+    """Of files whose names differ only in their date, the later counts for an origin."""
     dated = cache(lambda path: date_in_name(path) or 0)
-    latest: dict[tuple[int, str], int] = {}
+    undated = cache(lambda path: stem_of(path).replace(spelt(dated(path)), "").casefold())
+    latest: dict[tuple[int, str, str], int] = {}
     for (path, _), group in selected.groups.items():
-        key = group.origin, group.forecaster
+        key = group.origin, group.forecaster, undated(path)
         latest[key] = max(latest.get(key, NO_DATE), dated(path))
     selected.drop(
         account.SUPERSEDED,
-        lambda identity, group: dated(identity[0]) < latest[group.origin, group.forecaster],
+        lambda at, group: dated(at[0]) < latest[group.origin, group.forecaster, undated(at[0])],
     )
 
 

@@ -46,3 +46,33 @@ def test_real_samples(shared, ingest):
         stored = store["forecast"].sel(series="US", horizon=1, forecaster=team).values.ravel()
         np.testing.assert_allclose(stored[np.isfinite(stored)], expected)
     assert store["probability"].sel(series="US").count() >= 100
+
+
+ONTARIO = {"time": "date", "geo_value": "location", "rsv": "value"}
+TRUTHS = [
+    ("respicast-flu", None, "target-data/latest-*", {"truth_date": "date"}, 7),
+    ("respicast-ili", "ILI incidence", "target-data/latest-*", {"truth_date": "date"}, 7),
+    ("ontario-hosp", "wk inc rsv hosp", "*-data/**/hospitalization-data.csv", ONTARIO, 7),
+    ("respinow", None, "data/**/*.csv", {}, 7),
+    ("us-macro", "UNRATE", "target-data/latest-*", {"truth_date": "date"}, 28),
+    ("example-simple", None, "target-data/*.csv", {"time_idx": "date"}, 1),
+]
+
+
+@pytest.mark.parametrize(("name", "target", "files", "columns", "least_lag"), TRUTHS)
+def test_each_hub_finds_its_truth(shared, ingest, name, target, files, columns, least_lag):
+    hub = shared / "data/more-hubs" / name
+    store = ingest(hub, target=target, skip_bad_files=True)
+    tables = (pd.read_csv(file, dtype={"location": str}) for file in hub.glob(files))
+    rows = pd.concat(tables).rename(columns=columns)
+    rows = rows[rows["target"] == target] if target and "target" in rows else rows
+    series = rows["location"] + ("/" + rows["age_group"] if "age_group" in rows else "")
+    known = dict(zip(zip(series, rows["date"], strict=True), rows["value"], strict=True))
+    dates = np.datetime_as_string(store["target_date"].values, "D")
+    expected = [
+        [[known.get((code, day), np.nan) for day in days] for days in dates]
+        for code in store["series"].values
+    ]
+    np.testing.assert_allclose(store["observed"], expected, rtol=1e-12)
+    assert store["observed"].notnull().mean() > 0.8
+    assert (store["known_at"] - store["target_date"]).min() == np.timedelta64(least_lag, "D")

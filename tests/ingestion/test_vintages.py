@@ -37,6 +37,12 @@ FORMS = {
     "a synonym": {TRUTH: snapshots().rename(columns={"as_of": "version"})},
     "a folder": as_files("target-data/snapshots"),
     "a folder beside the latest": LATEST | as_files("auxiliary-data/archive"),
+    "the newest beside an archive for each season": as_files("target-data", [9])
+    | as_files("target-data/archive/early", range(3))
+    | as_files("target-data/archive/late", range(3, 9)),
+    "beside a source that the latest does not follow": LATEST
+    | {at: it.assign(value=it["value"] + 9) for at, it in as_files("target-data/A").items()}
+    | as_files("target-data/B"),
     "a folder for each source": LATEST
     | as_files("target-data/A", location="north")
     | as_files("target-data/B", location="south"),

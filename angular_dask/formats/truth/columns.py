@@ -108,6 +108,8 @@ class Columns:
         for column in own:
             name = self.known.find(column, *(SERIES if len(own) == 1 else ()))
             if not name or not self._shared_codes(self.known, name, column):
+                # A column left blank, as for another target's sake, is as good as absent.
+                name = name if name and (len(own) == 1 or _given(self.known, name)) else None
                 name = self._series_by_codes(column, {*own, *found.values()}) or name
             if name:
                 found[column] = name
@@ -255,7 +257,7 @@ class TwoColumns(InputError):
 
 
 def loose_code(code: str) -> str:
-    return series_names.loosely(code).casefold()
+    return "all" if series_names.is_total(code) else series_names.loosely(code).casefold()
 
 
 def _texts(table: Table, column: str) -> list[str]:

@@ -132,9 +132,8 @@ class Grid:
 
     @cached_property
     def _absent(self) -> list[str]:
-        """A scenario is an assumption of the forecast's, so no truth tells scenarios apart."""
         absent = (it for it in self.wanted.parts if CODE + it not in self._columns)
-        return [column for column in absent if "scenario" not in column]
+        return [column for column in absent if not self.wanted.shares_truth(column)]
 
     @cached_property
     def _keys(self) -> pd.MultiIndex:
@@ -172,7 +171,7 @@ class Grid:
 
     def _respelt(self, codes: pd.Series, column: str, tally: Tally) -> pd.Series:
         ours, theirs = set(self.wanted.parts[column]), set(codes.unique())
-        form = loose_code if self.wanted.mends is None else str.casefold
+        form = loose_code if self.wanted.mends is None else _plain_code
         forms = {form(code): code for code in ours - theirs}
         mends = {code: forms[form(code)] for code in theirs - ours if form(code) in forms}
         mends |= (self.wanted.mends or {}).get(column, {})
@@ -249,6 +248,10 @@ class OtherDates(Unfit):
             f"{_span(dates.min(), dates.max())}; theirs from {_span(first, last)}, in steps of "
             f"{step}. {cure}"
         )
+
+
+def _plain_code(code: str) -> str:
+    return "all" if series_names.is_total(code) else code.casefold()
 
 
 def _months(dates: np.ndarray) -> np.ndarray:

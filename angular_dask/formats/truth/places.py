@@ -63,7 +63,8 @@ def places_in(source: Source, wanted: Wanted) -> list[Place]:
             rank = LEGACY
         folder = pattern.partition("*")[0].rpartition("/")[0]
         if len(paths) == 1:
-            places.append(Place(paths[0], paths, rank))
+            # A dated file has another name next week.
+            places.append(Place(paths[0], paths, rank, snapshot_date(paths[0]) is None))
         elif paths == [path for path in tables if path.startswith(f"{folder}/")]:
             places.append(Place(folder, paths, rank))
         else:

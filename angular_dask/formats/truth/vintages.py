@@ -45,10 +45,9 @@ def find_vintages(source: Source, found: Found, during: range | None = None) -> 
     """The truth's own vintages, or else its snapshots'. With `during`, only a few from then."""
     reading = found.reading
     own = reading.truth.vintages
-    if len(own) and own["as_of"].nunique() > 1:
-        return Vintages(_on_grid(reading.grid, own), [])
-    parts = []
-    for place in snapshots_of(found.paths, places_in(source, reading.wanted)):
+    parts = [Vintages(_on_grid(reading.grid, own), [])] if len(own) else []
+    has_own = len(own) and own["as_of"].nunique() > 1 and not any(map(snapshot_date, found.paths))
+    for place in [] if has_own else snapshots_of(found.paths, places_in(source, reading.wanted)):
         try:
             part = _snapshots(source, place if during is None else _sample(place, during), reading)
         except InputError:
@@ -56,9 +55,7 @@ def find_vintages(source: Source, found: Found, during: range | None = None) -> 
                 raise
             continue
         parts += [part] if part else []
-    if parts:
-        return _closest_for_each_series(parts, reading.grid.values)
-    return Vintages(_on_grid(reading.grid, own), []) if len(own) else None
+    return _merged(parts, reading.grid.values) if parts else None
 
 
 def _sample(place: Place, during: range) -> Place:
@@ -82,18 +79,24 @@ def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages | None
     return Vintages(_on_grid(grid, grid.truth.vintages), [place.name])
 
 
-def _closest_for_each_series(parts: list[Vintages], latest: np.ndarray) -> Vintages:
-    """Where several sources report a series, the one that the latest truth follows counts."""
-    gaps = np.full((len(parts), len(latest)), np.inf)
-    for gap, part in zip(gaps, parts, strict=True):
-        last = part.rows.drop_duplicates(["series", "date"], keep="last")
-        errors = (last["value"] - latest[last["series"], last["date"]]).abs()
-        by_series = errors.groupby(last["series"]).mean().dropna()
-        gap[by_series.index] = by_series
-    best = gaps.argmin(axis=0)
-    kept = [part.rows[best[part.rows["series"]] == at] for at, part in enumerate(parts)]
-    sources = [part.sources[0] for part, rows in zip(parts, kept, strict=True) if len(rows)]
-    return Vintages(pd.concat(kept).sort_values(["series", "date", "as_of"]), sources)
+def _merged(parts: list[Vintages], latest: np.ndarray) -> Vintages:
+    """At a time when several sources report a series, the one nearest the latest truth counts."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = pd.concat(part.rows.assign(part=at) for at, part in enumerate(parts))
+    last = rows.drop_duplicates(["part", "series", "date"], keep="last")
+    last = last.assign(gap=(last["value"] - latest[last["series"], last["date"]]).abs())
+    spans = rows.groupby(["series", "part"])["as_of"].agg(["min", "max"])
+    spans["gap"] = last.groupby(["series", "part"])["gap"].mean()
+    spans["rank"] = spans["gap"].groupby("series").rank(method="first", na_option="bottom")
+    rows = rows.merge(spans["rank"].reset_index())
+    for _, rivals in spans.reset_index().groupby("part"):
+        rival = rivals.set_index("series").reindex(rows["series"]).set_axis(rows.index)
+        is_covered = rows["as_of"].between(rival["min"], rival["max"])
+        rows = rows[~(is_covered & (rival["rank"] < rows["rank"]))]
+    sources = [name for at in sorted(rows["part"].unique()) for name in parts[at].sources]
+    rows = rows[["series", "date", "as_of", "value"]]
+    return Vintages(rows.sort_values(["series", "date", "as_of"], ignore_index=True), sources)
 
 
 def _on_grid(grid: Grid, vintages: pd.DataFrame) -> pd.DataFrame:

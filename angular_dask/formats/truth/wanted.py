@@ -1,7 +1,7 @@
 """What the forecasts need of a truth."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -35,13 +35,22 @@ class Wanted:
     # Whether the forecasts gave their target dates, or these follow from a rule.
     is_dated: bool = True
     # By column, the spellings of codes to replace. None leaves it to the codes' loose forms.
-    mends: Mapping[str, Mapping[str, str]] | None = field(default=None)
+    mends: Mapping[str, Mapping[str, str]] | None = None
 
     @cached_property
     def parts(self) -> pd.DataFrame:
         """Each series' code in each of the forecasts' series columns."""
         codes = [name.split(series_names.JOINT) for name in self.series]
         return pd.DataFrame(codes, columns=list(self.hub.layout.series or ("series",)))
+
+    def shares_truth(self, column: str) -> bool:
+        """Whether series that differ only in this column, as scenarios do, have one truth."""
+        if "scenario" in column:
+            return True
+        described = self.hub.config.target_data
+        unit = described.time_series.observable_unit if described else ()
+        has_total = self.parts[column].map(series_names.is_total).any()
+        return bool(unit) and column not in unit and not has_total
 
     @property
     def daily_rule(self) -> str | None:

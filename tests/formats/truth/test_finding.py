@@ -1,5 +1,6 @@
 """Which file is taken as the truth."""
 
+import json
 import re
 
 import pandas as pd
@@ -110,6 +111,17 @@ def test_one_truth_serves_every_scenario(tmp_path, ingest):
     store = ingest(made.hub(tmp_path / "hub", rows))
     assert store.sizes["series"] == 4
     assert_right(store)
+
+
+def test_the_hubs_description_gives_the_date_and_what_is_observed(tmp_path, ingest):
+    rows = pd.concat([made.forecasts().assign(assumption=name) for name in "AB"])
+    table = truth().assign(day=truth()["date"], date=truth()["date"] + made.days(7))
+    hub = made.hub(tmp_path / "hub", rows, {"target-data/time-series.csv": table})
+    made.configure(hub, rows, assumption=["A", "B"])
+    described = {"observable_unit": ["day", "location"], "date_col": "day"}
+    (hub / "hub-config/target-data.json").write_text(json.dumps(described))
+    assert_right(store := ingest(hub))
+    assert store.sizes["series"] == 4
 
 
 def test_a_total_is_not_the_truth_of_an_age_group(tmp_path, ingest, refused):
