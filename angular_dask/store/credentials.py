@@ -60,8 +60,8 @@ class Keyring:
     """A process's ways to sign requests to one bucket, and which of them last worked."""
 
     def __init__(self, options: StorageOptions, loan: Keys | None) -> None:
-        # botocore changes the options that it is given.
-        self._options = deepcopy(dict(options))
+        # botocore changes the settings that it is given.
+        self._options = {**options, "config_kwargs": deepcopy(options.get("config_kwargs"))}
         self._profile = self._options.pop("profile", None)
         self._first_loan = self._loan = loan
         self._lock = threading.RLock()

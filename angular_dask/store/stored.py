@@ -10,6 +10,7 @@ from weakref import WeakSet
 
 import dask
 import dask.array as da
+import dask.threaded
 import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
@@ -143,7 +144,11 @@ def load(*lazy: Lazy) -> tuple[Lazy, ...]:
         for array in list(_opened)
         if array.dask_name in layers and not array.source.location.is_local
     ]
-    if not sizes or active_client():
+    if active_client():
         return dask.compute(*lazy)
-    threads = max(min(REQUESTS_IN_FLIGHT, _BYTES_IN_FLIGHT // max(sizes)), CPU_COUNT)
-    return dask.compute(*lazy, num_workers=threads)
+    # With no scheduler named, Dask imports `distributed` to look for a client.
+    scheduler = None if dask.config.get("scheduler", None) else dask.threaded.get
+    threads = min(REQUESTS_IN_FLIGHT, _BYTES_IN_FLIGHT // max(sizes)) if sizes else 0
+    return dask.compute(
+        *lazy, scheduler=scheduler, num_workers=threads if threads > CPU_COUNT else None
+    )

@@ -185,7 +185,9 @@ class Transaction:
             logger.info("Finishing the interrupted publication of %s.", self.location)
             publishing.carry_out(self.location, plan, self._claim.confirm)
             root, names = plan.root, self.location.file_names()
-            if plan.staging == self._name:
+            # The same command names its work otherwise than an earlier release did.
+            earlier = root["attributes"]["format_version"] < FORMAT_VERSION
+            if plan.staging == self._name or earlier:
                 self._may_replace = self._reuses = True
         if root and root["attributes"].get("complete", True):
             if not self._may_replace:

@@ -1,5 +1,6 @@
 import json
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from unittest.mock import Mock
 
@@ -212,6 +213,18 @@ def test_the_same_work_may_finish_its_own_publication_without_overwrite(tmp_path
         write_line(tmp_path / "a", [1.0, 2], identity="same")
     with Transaction(tmp_path / "a", "results", identity="same") as transaction:
         assert transaction.previous.x.values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("version", [1, FORMAT_VERSION])
+def test_other_work_follows_only_an_earlier_releases_publication(tmp_path, monkeypatch, version):
+    with monkeypatch.context() as patch, pytest.raises(Crash):
+        patch.setattr("angular_dask.store.transaction.FORMAT_VERSION", version)
+        patch.setattr(publishing, "carry_out", Mock(side_effect=Crash))
+        write_line(tmp_path / "a", [1.0, 2], identity="then")
+    with suppress(InputError):
+        write_line(tmp_path / "a", [3.0, 4], identity="now")
+    values = bare(Location.of(tmp_path / "a")).x.values.tolist()
+    assert values == ([3, 4] if version == 1 else [1, 2])
 
 
 def test_a_plan_cannot_delete_files_outside_its_store(tmp_path):
