@@ -160,7 +160,9 @@ def _roles(task: Task, config: HubConfig, options: Options) -> _Roles:
     later = [name for name in dated if max(task.allowed(name).texts) > newest]
     others = [name for name in (*derived, *later) if name not in (round_date, *ORIGINS)]
     target_date = take("target_date", *TARGET_DATES, declared, *others)
-    origin = origin or take("origin", *dated)
+    # A hub may name its rounds' column and not yet list any date in it.
+    unlisted = task.round.column if task.round.column in ORIGINS else None
+    origin = origin or unlisted or take("origin", *dated)
     horizon = take("horizon", "horizon", *filter(_HORIZON.search, free))
     take("target", "target" if not task.target.keys else None)
     unfit = {*dated, *task.round.derived_task_ids, task.round.column}

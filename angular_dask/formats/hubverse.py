@@ -8,7 +8,7 @@ from angular_dask.formats import hub_targets, inference, rounds
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import Submissions, model_folders, round_id_of, submissions
-from angular_dask.formats.hub import Description, Hub
+from angular_dask.formats.hub import Description, Hub, Layout
 from angular_dask.formats.hub_columns import ORIGINS, PLAIN, cells_of, configured_layout
 from angular_dask.formats.hub_config import OUTPUT_COLUMNS, HubConfig
 from angular_dask.formats.hub_documents import TASKS, read_config
@@ -112,6 +112,8 @@ def _configured(hub: Hub, options: Options, previews: Previews) -> Hub:
     tasks = [task for task in tasks if hub.output_type in task.model_task.output_types]
     layout, guesses = configured_layout(tasks, hub.config, hub.files, options)
     hub = hub.guessing(*guesses, layout=layout)
+    if "origin" not in options.columns:
+        _refuse_undated(tasks[-1], layout, previews)
     if not layout.horizon:
         hub = replace(hub, step=_step(in_use(tasks, period)))
         hub = _with_unlisted_horizons(hub, previews)
@@ -152,6 +154,17 @@ def _with_output_type(hub: Hub, tasks: Sequence[Task], options: Options, preview
         )
     hub = replace(hub, output_type=options.output_type or offered[0])
     return inference.with_output_type_found(hub, options, previews, offered)
+
+
+def _refuse_undated(task: Task, layout: Layout, previews: Previews) -> None:
+    if any(map(task.is_dated, task.listed)) or not layout.origin:
+        return
+    if not previews.header({*layout.wanted, *ORIGINS}).find(*layout.origin):
+        raise InputError(
+            f"{TASKS}: none of the task ids ({', '.join(task.listed)}) holds dates such as "
+            "2024-01-06, so the forecasts cannot be put in order of time. Add a column of origins "
+            "to the files, called `origin_date`."
+        )
 
 
 def _with_unlisted_horizons(hub: Hub, previews: Previews) -> Hub:

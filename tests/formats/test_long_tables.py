@@ -1,9 +1,14 @@
 """Long tables: their columns, their calendars and their sizes."""
 
+import sys
+from pathlib import Path
+from types import ModuleType
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from angular_dask.formats import detection
 from angular_dask.ingestion import rows, spill
 from tests import hubs
 from tests.hubs import assert_holds, forecasts, left_out, notices, save
@@ -86,3 +91,13 @@ def test_the_store_does_not_depend_on_how_the_work_is_cut(tmp_path, ingest, monk
     store = ingest(save(table.sample(frac=1, random_state=0), tmp_path / "t.parquet"))
     assert store["forecast"].data.numblocks == (2, 2, 1, 1, 1)
     assert_holds(store, table)
+
+
+def test_the_manuals_example_of_a_format_works(tmp_path, ingest, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
+    module = ModuleType("angular_dask.formats.rivers")
+    exec(page.partition("```python")[2].partition("```")[0], vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setattr(detection, "FORMATS", ("rivers", *detection.FORMATS))
+    names = ["station", "issued", "lead", "target_date", "team", "level", "flow"]
+    assert_holds(ingest(save(forecasts().set_axis(names, axis=1), tmp_path / "t.csv")), forecasts())

@@ -287,3 +287,28 @@ def test_every_target_is_listed_with_its_output_types(hub):
     assert listed() == {"inc hosp": ("quantile",), "trend": ("pmf",)}
     shutil.rmtree(hub / "hub-config")
     assert listed() == {"inc hosp": ("quantile",), "other": ("quantile",)}
+
+
+def test_months_counted_between_month_ends(hub, ingest):
+    months = ["2024-01-31", "2024-02-29", "2024-03-31", "2024-04-30"]
+    ids = task(origin_date=months[:2], target_date=months[1:], horizon=None, unit="month")
+    configure(hub, one_round(ids))
+    for at in (0, 1):
+        ahead = months[at + 1 : at + 3]
+        submit(hub, months[at], rows(origin_date=months[at], horizon=None, target_date=ahead))
+    store = ingest(hub)
+    assert (labels(store, "horizon"), ends(store)) == ([1, 2], [months[1:3], months[2:]])
+
+
+def test_a_round_column_that_lists_no_dates_is_still_the_origin(hub, ingest):
+    configure(hub, one_round(task(origin_date=[], target_end_date=["2024-01-12"])))
+    submit(hub, FIRST, ending(rows(origin_date=FIRST), days_later=-1))
+    assert labels(ingest(hub), "origin") == [FIRST]
+
+
+def test_rounds_without_any_date_are_refused_for_that(hub, ingest, refused):
+    configure(hub, one_round(task(epiweek=["EW202401"]), column="epiweek"))
+    submit(hub, "EW202401", rows(epiweek="EW202401"))
+    assert "Add a column of origins to the files, called `origin_date`" in refused(hub)
+    submit(hub, "EW202401", rows(epiweek="EW202401", origin_date=FIRST))
+    assert ingest(hub).attrs["source"]["rounds"] == {FIRST: "EW202401"}
