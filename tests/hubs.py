@@ -170,4 +170,5 @@ def left_out(store):
 
 
 def notices(store):
-    return "\n".join(store.attrs["account"]["notices"])
+    """All but the one that these tables' values, which encode their labels, always draw."""
+    return "\n".join(it for it in store.attrs["account"]["notices"] if "in other units" not in it)

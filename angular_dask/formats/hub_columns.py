@@ -153,13 +153,12 @@ def _roles(task: Task, config: HubConfig, options: Options) -> _Roles:
         return found
 
     derived = [name for name in task.round.derived_task_ids if name in dated]
-    declared = config.target_data and config.target_data.date_column
     round_date = task.round.column if task.round.column in dated else None
     origin = take("origin", *ORIGINS[:2], round_date, *ORIGINS)
     newest = max(task.allowed(origin).texts, default="9")
     later = [name for name in dated if max(task.allowed(name).texts) > newest]
     others = [name for name in (*derived, *later) if name not in (round_date, *ORIGINS)]
-    target_date = take("target_date", *TARGET_DATES, declared, *others)
+    target_date = take("target_date", *TARGET_DATES, config.date_column, *others)
     # A hub may name its rounds' column and not yet list any date in it.
     unlisted = task.round.column if task.round.column in ORIGINS else None
     origin = origin or unlisted or take("origin", *dated)
@@ -201,10 +200,14 @@ def _partition(tasks: Sequence[Task], files: Collection[str]) -> Names:
 
 
 def _guesses(roles: _Roles, layout: Layout, config: HubConfig, options: Options) -> list[Guess]:
-    declared = config.target_data and config.target_data.date_column
     found = []
     for role, column, usual, why in (
-        ("target_date", roles.target_date, (*TARGET_DATES, declared), "it lists later dates"),
+        (
+            "target_date",
+            roles.target_date,
+            (*TARGET_DATES, config.date_column),
+            "it lists later dates",
+        ),
         ("horizon", roles.horizon, ("horizon",), "by its name"),
     ):
         if column and column not in usual and role not in options.columns:

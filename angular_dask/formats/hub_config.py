@@ -5,7 +5,7 @@ Names of columns are as `column_key` gives them. `hub_documents` reads the files
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import TypeAlias
 
@@ -111,12 +111,6 @@ class SubmissionsDue:
     end: date | int
     relative_to: str | None = None
 
-    def last_day(self, anchor: date | None) -> date | None:
-        """The deadline's day, given the round's date in the column `relative_to`."""
-        if isinstance(self.end, date):
-            return self.end
-        return anchor and anchor + timedelta(days=self.end)
-
 
 @dataclass(frozen=True)
 class Round:
@@ -185,6 +179,10 @@ class HubConfig:
     spellings: Mapping[str, str] = field(default_factory=dict)
     # The three documents by name, as compact JSON, which `hub_documents.stored_config` takes.
     text: str = field(default="{}", repr=False, compare=False)
+
+    @property
+    def date_column(self) -> str | None:
+        return self.target_data.date_column if self.target_data else None
 
     def tasks(self) -> Iterator[tuple[Round, ModelTask]]:
         return ((one, task) for one in self.rounds for task in one.model_tasks)

@@ -91,7 +91,7 @@ def _due(part: Part) -> SubmissionsDue | None:
         start = part["start"].whole_number()
         return None if days is None else SubmissionsDue(start, days, column_key(anchor))
     end = part["end"].day()
-    return end and SubmissionsDue(part["start"].day(), end)
+    return SubmissionsDue(part["start"].day(), end) if end else None
 
 
 def _model_task(part: Part) -> ModelTask:

@@ -35,7 +35,7 @@ def with_columns_found(
                     why="by its name",
                     flag=f"--column {role}=NAME",
                 ),
-                layout=replace(hub.layout, **{role: (column,)}),  # type: ignore[arg-type]
+                layout=hub.layout.with_roles({role: (column,)}),
             )
     return hub
 

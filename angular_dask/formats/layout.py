@@ -1,5 +1,6 @@
 """Which of a file's columns play each role, and how its rows are read from them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -58,9 +59,12 @@ class Layout:
     def wanted(self) -> frozenset[str]:
         return frozenset(name for role in _ROLES for name in getattr(self, role))
 
+    def with_roles(self, columns: Mapping[str, Names]) -> Self:
+        return type(self)(**{**vars(self), **columns})
+
     def mapped(self, options: Options) -> Self:
         """With the columns that the user named."""
-        layout = replace(self, **options.columns)  # type: ignore[arg-type]
+        layout = self.with_roles(options.columns)
         return replace(layout, sample=()) if "quantile" in options.columns else layout
 
     def column(self, table: Table, role: str) -> str:
@@ -187,9 +191,9 @@ class Layout:
 
 def only_column(table: Table, role: str, names: Names) -> str | None:
     """The one of these columns that a file has. Several are refused unless they are copies."""
-    first, *others = [name for name in names if name in table] or [None]
-    for other in others:
-        if first and other and not _are_copies(table, first, other):
+    first = table.find(*names)
+    for other in (name for name in names if name in table and name != first):
+        if first and not _are_copies(table, first, other):
             raise InputError(
                 f"{table.name}: both `{first}` and `{other}` could be the {role}, and they "
                 f"differ. Choose with --column {role}={first} or --column {role}={other}."

@@ -121,7 +121,7 @@ def _daily_target(hub: Hub, previews: Previews) -> str | None:
 
 def _daily(hub: Hub, options: Options) -> Hub:
     """A day's value is not known on that day, so the lag is one step."""
-    layout = DailyLayout(**{**vars(hub.layout), "weekday": None})
+    layout = replace(DailyLayout(**vars(hub.layout)), weekday=None)
     hub = replace(hub, layout=layout, step=DAILY, lag_steps=1)
     days = Counter(day % WEEK for path in hub.files if (day := date_in_name(path)) is not None)
     if options.trust_origin_column or len(days) < 2:

@@ -28,7 +28,7 @@ def deadlines(tasks: Sequence[Task], origin_columns: Names) -> tuple[dict[int, i
     offset = None
     if last and last.relative_to in origin_columns and isinstance(last.end, int):
         offset = last.end * DAY
-    due = {}
+    due: dict[int, int] = {}
     for one in {id(task.round): task.round for task in tasks}.values():
         origins = next(filter(None, (_dates(one, name) for name in origin_columns)), [])
         due |= {at: day for at, day in _last_days(one, origins).items() if day - at != offset}

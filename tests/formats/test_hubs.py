@@ -28,7 +28,7 @@ def test_a_legacy_hub(tmp_path, ingest):
     assert lag_in_days(store) == {0}
     assert store.attrs["lower_bound"] == 0
     assert store.attrs["source"]["target"] == "inc death"
-    assert store.attrs["account"]["notices"] == []
+    assert notices(store) == ""
 
 
 def test_a_hubverse_hub_of_csv_and_parquet(tmp_path, ingest):
@@ -257,7 +257,7 @@ def test_the_command_ends_with_the_account(tmp_path, cli):
         "Read 6 files with 143 rows, and used 140.",
         "3  incomplete quantile sets (as in data-processed/b-two/2024-01-08-b-two.csv)",
         "1  crossed quantile sets sorted",
-        "its first use: 7D.",
+        "taken as known 7 days after its date",
     ):
         assert line in done.stderr
     assert "--overwrite" in cli("ingest", hub, tmp_path / "s.zarr", code=2).stderr

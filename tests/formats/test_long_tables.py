@@ -80,7 +80,7 @@ def test_target_dates_with_an_offset_are_followed_and_reported(tmp_path, ingest)
     table["target_date"] -= pd.Timedelta("1D")
     store = ingest(save(table, tmp_path / "t.csv"))
     assert store["target_date"].to_series().tolist() == table["target_date"][::2].tolist()
-    assert "horizon 1 from 2024-01-07 is 2024-01-13" in notices(store)
+    assert "from Sunday 2024-01-21 is Saturday 2024-01-27" in store.attrs["account"]["calendar"]
 
 
 def test_the_store_does_not_depend_on_how_the_work_is_cut(tmp_path, ingest, monkeypatch):
