@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.detection import Source
+from angular_dask.formats.hub_documents import TASKS
 from angular_dask.store.location import FileInfo
 from angular_dask.tables.dates import date_in_name
 from angular_dask.tables.files import TABLE_SUFFIX, is_table_file
@@ -35,6 +36,11 @@ def stem_of(path: str) -> str:
 def holds_truth(path: str) -> bool:
     """Whether a file lies in a folder that is named for truth or for auxiliary data."""
     return bool(_NOT_FORECASTS.search(path))
+
+
+def is_inside_a_hub(source: Source) -> bool:
+    """Whether the source is a configured hub's forecasts, without their configuration."""
+    return source.location.name == "model-output" and (source.folder.parent / TASKS).exists()
 
 
 @lru_cache(maxsize=16)

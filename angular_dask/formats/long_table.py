@@ -9,7 +9,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats import inference, wide_tables
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
-from angular_dask.formats.file_names import Submissions, holds_truth, stem_of
+from angular_dask.formats.file_names import Submissions, holds_truth, is_inside_a_hub, stem_of
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import OUTPUT_TYPES, Options
@@ -110,9 +110,7 @@ def _is_truth(source: Source, path: str, options: Options) -> bool:
 
 def matches(source: Source) -> bool:
     """Any file, and any folder of tables but the inside of a hub."""
-    tables = [path for path in source.files if source.is_file or is_table_file(path)]
-    in_a_hub = any(f"-{path.split('/')[-2]}." in path for path in tables if "/" in path)
-    return bool(tables) and not (in_a_hub and (source.folder.parent / "hub-config").exists())
+    return source.is_file or (any(map(is_table_file, source.files)) and not is_inside_a_hub(source))
 
 
 def describe(source: Source, options: Options) -> Hub:

@@ -6,10 +6,9 @@ from dataclasses import replace
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import account, hubverse, legacy, long_table
 from angular_dask.formats.detection import Source
-from angular_dask.formats.file_names import model_folders, stem_of, submissions
+from angular_dask.formats.file_names import is_inside_a_hub, model_folders, stem_of, submissions
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_config import HubConfig
-from angular_dask.formats.hub_documents import TASKS
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import first_header
 from angular_dask.tables.table import Table
@@ -21,23 +20,27 @@ def _header(source: Source, files: list[str]) -> Table:
 
 def _folders(source: Source) -> dict[str, str]:
     """The folders of forecasts, each by the part of its path that the others do not share."""
-    found = []
+    known, unknown = [], []
     for folder, files in model_folders(source).items():
         try:
             head = _header(source, files)
         except InputError:
+            unknown.append(folder)
             continue
         # Files named by their date alone may be a long table, in folders of years or places.
-        is_table = len(stem_of(files[0])) == 10 and long_table.names_forecasters(head)
-        if long_table.holds_distributions(head) and not is_table:
-            found.append(folder)
+        is_bare, holds = len(stem_of(files[0])) == 10, long_table.holds_distributions(head)
+        if holds and not (is_bare and long_table.names_forecasters(head)):
+            known.append(folder)
+        elif not is_bare:
+            unknown.append(folder)
+    # Columns of other names may yet be named with --column.
+    found = known or unknown
     shared = len(posixpath.commonpath(found)) if len(found) > 1 else 0
     return {folder[shared:].lstrip("/") or folder or ".": folder for folder in sorted(found)}
 
 
 def matches(source: Source) -> bool:
-    """Not the inside of a configured hub, whose own description would go unread."""
-    return bool(_folders(source)) and not (source.folder.parent / TASKS).exists()
+    return bool(_folders(source)) and not is_inside_a_hub(source)
 
 
 def targets(source: Source, options: Options) -> dict[str, tuple[str, ...]] | None:

@@ -43,6 +43,13 @@ def test_other_names_count_where_most_files_have_them(tmp_path, ingest, name):
     assert_holds(ingest(in_folders(tmp_path / "in", with_horizons(forecasts()), name)), forecasts())
 
 
+def test_model_folders_with_columns_of_other_names(tmp_path, ingest, refused):
+    names = {"quantile": "prob", "value": "wert"}
+    folder = in_folders(tmp_path / "in", with_horizons(forecasts()).rename(columns=names))
+    assert "--column quantile=NAME --column value=NAME" in refused(folder)
+    assert_holds(ingest(folder, columns=names), forecasts())
+
+
 def test_a_flat_folder_of_files_named_for_their_models(tmp_path, ingest):
     for (team, day), part in forecasts().groupby(["forecaster", "origin"]):
         save(part.drop(columns="forecaster"), tmp_path / "in" / f"{day}-{team}.csv")
