@@ -32,21 +32,22 @@ def with_flags(
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command all of `group`'s parameters in place of its own parameter `flags`.
 
-    `flags` then receives what `group` returns for them.
+    `flags` then receives what `group` returns for them. The command's own parameters win.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        shared = signature(group).parameters
+        own = signature(command).parameters
+        shared = {name: it for name, it in signature(group).parameters.items() if name not in own}
 
         @wraps(command)
         def spliced(**given: object) -> None:
-            own = {name: value for name, value in given.items() if name not in shared}
-            command(**own, flags=group(**{name: given[name] for name in shared}))
+            rest = {name: value for name, value in given.items() if name not in shared}
+            command(**rest, flags=group(**{name: given[name] for name in shared}))
 
         parameters = [
             parameter.replace(kind=Parameter.KEYWORD_ONLY)
-            for own in signature(command).parameters.values()
-            for parameter in (shared.values() if own.name == "flags" else [own])
+            for it in own.values()
+            for parameter in (shared.values() if it.name == "flags" else [it])
         ]
         vars(spliced)["__signature__"] = Signature(parameters)
         spliced.__annotations__ = {it.name: it.annotation for it in parameters}

@@ -12,6 +12,8 @@ from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.account import Tally
 from angular_dask.formats.detection import Source
+from angular_dask.formats.hub_documents import ADMIN
+from angular_dask.formats.hub_json import Part, read_json
 from angular_dask.store.location import Location
 from angular_dask.tables.text import clean, decode_text
 
@@ -90,14 +92,11 @@ def _read(file: Location) -> Fields:
 def hub_titles(source: Source) -> list[str]:
     """What the hub calls itself and its maintainer in admin.json, and its folder's name."""
     titles = [] if source.is_file else [source.location.name]
-    if (path := "hub-config/admin.json") in source.files:
-        import json5
-
-        with suppress(InputError, ValueError, AttributeError):
-            admin = json5.loads(decode_text((source.folder / path).read_bytes(), path))
-            repository = admin.get("repository") or {}
-            found = admin.get("name"), admin.get("maintainer"), repository.get("name")
-            titles += [title for title in found if isinstance(title, str)]
+    if ADMIN in source.files:
+        with suppress(InputError):
+            admin = Part.of(read_json(source.folder / ADMIN, ADMIN), ADMIN)
+            titles += [admin[key].text() or "" for key in ("name", "maintainer")]
+            titles.append(admin["repository"]["name"].text() or "")
     return titles
 
 

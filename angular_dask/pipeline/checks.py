@@ -1,17 +1,20 @@
 """A pipeline checked as far as it can be with no data read, and its paths resolved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 from angular_dask.cluster.settings import ClusterSettings
-from angular_dask.engine.settings import check_settings
+from angular_dask.combiners.combiner import Combiner
+from angular_dask.combiners.naming import parse_combiners, parse_score
+from angular_dask.combiners.scores import ScoreKind
+from angular_dask.engine.settings import Settings, check_settings
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.groups import Groups
 from angular_dask.evaluation.groups_file import groups_from
-from angular_dask.formats.options import Options
+from angular_dask.formats.options import Choices, Options
 from angular_dask.pipeline.models import ModelScript
 from angular_dask.pipeline.output import SIGNIFICANCE, SUMMARY
 from angular_dask.pipeline.places import DataFolder, beneath
@@ -19,6 +22,18 @@ from angular_dask.pipeline.schema import Backtest, Export, Ingest, Pipeline, Sum
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place
 from angular_dask.submission.export import check_file_name, choose_label, read_origin
+
+
+class IngestArguments(Choices):
+    source: Location
+
+
+class BacktestArguments(TypedDict, total=False):
+    combiners: tuple[Combiner, ...]
+    windows: list[str]
+    score: str | ScoreKind
+    burn_in: int | dict[str, int]
+    keep: list[str]
 
 
 @dataclass(frozen=True)
@@ -30,10 +45,14 @@ class CheckedPipeline:
 
     pipeline: Pipeline
     file: Location
-    forecasts: Location | ModelScript | dict[str, Any]
+    forecasts: Location | ModelScript | IngestArguments
+    backtest: BacktestArguments
     groups: Groups
     output: Location
     cluster: ClusterSettings
+    # Where the forecasts came from, and other pages for the report to link to.
+    hub: Location | None = None
+    links: Mapping[str, str] = field(default_factory=dict)
 
 
 @contextmanager
@@ -50,10 +69,15 @@ def check_pipeline(
 ) -> CheckedPipeline:
     """`data` and `output` are taken from the working directory, the file's paths from the file."""
     with about(file):
-        configuration = _check_backtest(pipeline.backtest)
+        backtest = _check_backtest(
+            pipeline.backtest, beneath(file.parent, pipeline.backtest.modules)
+        )
+        with about("[backtest]"):
+            settings = check_settings(**backtest)
         _check_summary(pipeline.summary)
         if pipeline.export:
-            _check_export(pipeline.export, configuration, list(pipeline.selections))
+            _check_export(pipeline.export, settings, list(pipeline.selections))
+            _check_forecasts_are_kept(pipeline.backtest)
         with about("[cluster]"):
             cluster = ClusterSettings(**pipeline.cluster.model_dump())
         if pipeline.ingest:
@@ -68,22 +92,31 @@ def check_pipeline(
         if data is None:
             data = beneath(file.parent, pipeline.data or ".", options)
         folder = DataFolder.holding(Location.of(data, options), _input_paths(pipeline), options)
+        forecasts = _forecasts(pipeline, file, folder)
         return CheckedPipeline(
             pipeline,
             file,
-            _forecasts(pipeline, file, folder),
+            forecasts,
+            backtest,
             _groups(pipeline.summary.groups, file),
             Location.of(output, pipeline.storage_options),
             cluster,
+            forecasts["source"] if isinstance(forecasts, dict) else None,
         )
 
 
-def _check_backtest(table: Backtest) -> dict[str, Any]:
-    for key, value in table.model_dump().items():
+def _check_backtest(table: Backtest, modules: Location) -> BacktestArguments:
+    """The arguments of `backtest`, with the user's own combiners and score loaded."""
+    arguments = table.model_dump(exclude={"modules"}, exclude_none=True)
+    with about("`backtest.combiners`"):
+        arguments["combiners"] = parse_combiners(table.combiners, modules)
+    with about("`backtest.score`"):
+        if ":" in table.score:
+            arguments["score"] = parse_score(table.score, modules)
+    for key, value in arguments.items():
         with about(f"`backtest.{key}`"):
             check_settings(**{key: value})
-    with about("[backtest]"):
-        return check_settings(**table.model_dump()).as_attribute()
+    return cast(BacktestArguments, arguments)
 
 
 def _check_ingest(table: Ingest) -> None:
@@ -101,7 +134,8 @@ def _check_summary(table: Summary) -> None:
         raise InputError('`summary.alone` sets series apart from ranks: add groups = "rank".')
 
 
-def _check_export(table: Export, configuration: dict[str, Any], selections: list[str]) -> None:
+def _check_export(table: Export, settings: Settings, selections: list[str]) -> None:
+    configuration = settings.as_attribute()
     with about("`export.combiner`"):
         choose_label("combiner", table.combiner, configuration["combiners"])
     with about("`export.window`"):
@@ -117,6 +151,13 @@ def _check_export(table: Export, configuration: dict[str, Any], selections: list
             raise unknown_name("selection", table.selection, selections)
 
 
+def _check_forecasts_are_kept(table: Backtest) -> None:
+    if table.keep and not {"all", "forecast"} & set(table.keep):
+        raise InputError(
+            '[export] needs the combined forecasts: add "forecast" to `backtest.keep`.'
+        )
+
+
 def _input_paths(pipeline: Pipeline) -> list[str]:
     if table := pipeline.ingest:
         return [path for paths in table.places().values() for path in paths]
@@ -125,13 +166,14 @@ def _input_paths(pipeline: Pipeline) -> list[str]:
 
 def _forecasts(
     pipeline: Pipeline, file: Location, data: DataFolder
-) -> Location | ModelScript | dict[str, Any]:
+) -> Location | ModelScript | IngestArguments:
     if table := pipeline.ingest:
         found = {
             key: [data.find(f"ingest.{key}", path) for path in paths]
             for key, paths in table.places().items()
         }
-        return table.choices() | {key: it if key == "truth" else it[0] for key, it in found.items()}
+        places = {key: it if key == "truth" else it[0] for key, it in found.items()}
+        return cast(IngestArguments, {**table.choices(), **places})
     if models := pipeline.models:
         source = data.find("models.source", models.source)
         return ModelScript.load(models, beneath(file.parent, models.script), source)

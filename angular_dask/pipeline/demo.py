@@ -62,6 +62,9 @@ def demo(
 
     Raises:
         InputError: A size is impossible, or the folder holds something else.
+
+    Example:
+        >>> ad.demo("small-demo", series=3, origins=12, teams=4)
     """
     world = World(seed, series, origins, horizons, teams)
     if world.rows > _MOST_ROWS:

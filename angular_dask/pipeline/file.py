@@ -3,12 +3,12 @@
 import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any, get_args
+from typing import get_args
 
 from pydantic import ValidationError
 
 from angular_dask.errors import InputError
-from angular_dask.pipeline.schema import Pipeline, Section
+from angular_dask.pipeline.schema import Keys, Pipeline, Section, Value
 from angular_dask.store.location import Location
 from angular_dask.tables.content import read_content
 from angular_dask.tables.text import decode_text
@@ -31,13 +31,13 @@ _SYNTAX_HINTS = {
 }
 
 
-def read_pipeline(file: Location, settings: Mapping[str, Any]) -> Pipeline:
+def read_pipeline(file: Location, settings: Mapping[str, Value | None]) -> Pipeline:
     """The file's pipeline, with `settings` such as `{"ingest.to": …}` in place of its keys."""
     name = str(file)
     return parse_pipeline(decode_text(read_content(file, name), name), name, settings)
 
 
-def parse_pipeline(text: str, file: str, settings: Mapping[str, Any]) -> Pipeline:
+def parse_pipeline(text: str, file: str, settings: Mapping[str, Value | None]) -> Pipeline:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -51,7 +51,7 @@ def parse_pipeline(text: str, file: str, settings: Mapping[str, Any]) -> Pipelin
         raise InputError(f"{file}: " + "\n  ".join(_complaints(document, error))) from None
 
 
-def parse_setting(words: str) -> tuple[str, Any]:
+def parse_setting(words: str) -> tuple[str, Value]:
     """`KEY=VALUE` from the command line. A value that is not TOML is taken as text."""
     key, equals, value = (part.strip() for part in words.partition("="))
     if not (key and equals):
@@ -62,19 +62,20 @@ def parse_setting(words: str) -> tuple[str, Any]:
         return key, value
 
 
-def _put(document: dict[str, Any], key: str, value: Any) -> None:
+def _put(document: Keys, key: str, value: Value | None) -> None:
     *tables, last = key.split(".")
     for name in tables:
-        document = document.setdefault(name, {})
-        if not isinstance(document, dict):
+        table = document.setdefault(name, {})
+        if not isinstance(table, dict):
             raise InputError(f"Cannot set `{key}`: `{name}` is not a table.")
+        document = table
     if value is None:
         document.pop(last, None)
     else:
         document[last] = value
 
 
-def _complaints(document: dict[str, Any], error: ValidationError) -> list[str]:
+def _complaints(document: Keys, error: ValidationError) -> list[str]:
     """A sentence for each wrong key. Values are not quoted, since they may be secrets."""
     complaints: dict[str, str] = {}
     expected: dict[str, list[str]] = {}
@@ -103,7 +104,7 @@ def _complaints(document: dict[str, Any], error: ValidationError) -> list[str]:
     ]
 
 
-def _key_at(value: Any, place: tuple[int | str, ...]) -> str:
+def _key_at(value: Value, place: tuple[int | str, ...]) -> str:
     """The dotted key of an error's place, without the names of types that pydantic puts in."""
     key = ""
     for part in place:

@@ -8,15 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.pipeline.schema import Models
+from angular_dask.pipeline.schema import Keys, Models
 from angular_dask.store.blocks import in_blocks, writing_tasks
 from angular_dask.store.chunks import ChunkWriter
 from angular_dask.store.location import Location
@@ -34,9 +34,9 @@ _FINGERPRINT = "models_fingerprint"
 class ModelScript:
     """A loaded function, with its checked arguments."""
 
-    function: Callable[..., Any]
+    function: Callable[..., xr.Dataset]
     source: Location
-    options: dict[str, Any]
+    options: Keys
     code: bytes
 
     @classmethod
@@ -44,7 +44,9 @@ class ModelScript:
         code = script.read_if_present()
         if code is None:
             raise InputError(f"`models.script` points to {script}, which is not a file.")
-        functions = {name: it for name, it in _run_script(script, code).items() if callable(it)}
+        functions = {
+            name: it for name, it in vars(_run_script(script, code)).items() if callable(it)
+        }
         if table.function not in functions:
             raise InputError(
                 f"`models.function`: {script} has no function {table.function!r}. Define it as "
@@ -94,7 +96,7 @@ class ModelScript:
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _run_script(script: Location, code: bytes) -> dict[str, Any]:
+def _run_script(script: Location, code: bytes) -> ModuleType:
     module = ModuleType(f"pipeline_script_{hashlib.sha256(code).hexdigest()[:12]}")
     module.__file__ = str(script)
     # Dataclasses look their module up while it runs. Afterwards it must not be importable, so
@@ -108,10 +110,10 @@ def _run_script(script: Location, code: bytes) -> dict[str, Any]:
         raise InputError(f"{script} needs the package {error.name!r}. Install it.") from None
     finally:
         del sys.modules[module.__name__]
-    return vars(module)
+    return module
 
 
-def _checked_options(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+def _checked_options(function: Callable[..., xr.Dataset], options: Keys) -> Keys:
     """The options as the types that the function's annotations ask for."""
     try:
         signature = inspect.signature(function, eval_str=True)
@@ -139,7 +141,7 @@ def _checked_options(function: Callable[..., Any], options: dict[str, Any]) -> d
     return checked
 
 
-def _not_yet_written(tasks: dict[str, Any], writer: ChunkWriter) -> list[Any]:
+def _not_yet_written(tasks: dict[str, da.Array], writer: ChunkWriter) -> list[da.Array]:
     """The writing tasks, less those that a stopped run finished."""
     chunks = [(name, at) for name in tasks for at in np.ndindex(tasks[name].shape)]
     left = [(name, at) for name, at in chunks if writer.read(name, at) is None]

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TypedDict
 
 from angular_dask.errors import InputError
 from angular_dask.pipeline.places import beneath
@@ -16,6 +16,11 @@ logger = logging.getLogger(__name__)
 FORECASTS, RESULTS = "forecasts.zarr", "results.zarr"
 SUMMARY, SIGNIFICANCE, REPORT = "summary.csv", "significance.csv", "report.html"
 UNFINISHED = ".unfinished-run.json"
+
+
+class Mode(TypedDict):
+    overwrite: bool
+    update: bool
 
 
 class Output:
@@ -69,7 +74,7 @@ class Output:
         self._save()
 
     @contextmanager
-    def store(self, name: str) -> Iterator[dict[str, Any]]:
+    def store(self, name: str) -> Iterator[Mode]:
         """Yields the `overwrite` and `update` with which to write this store."""
         afresh = self._overwrite and name not in self._rewritten
         yield {"overwrite": afresh, "update": not afresh}

@@ -1,13 +1,13 @@
 """`run`: ingest, backtest, summary, report and export, from one file."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
 from angular_dask.pipeline.checks import check_pipeline
 from angular_dask.pipeline.file import read_pipeline
 from angular_dask.pipeline.output import Output
+from angular_dask.pipeline.schema import Value
 from angular_dask.pipeline.stages import MAIN_GROUPS, carry_out
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place
@@ -23,7 +23,7 @@ def run(
     cluster: str | None = None,
     workers: int | None = None,
     skip_bad_files: bool = False,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Value | None] | None = None,
 ) -> pd.DataFrame:
     """Run a pipeline file, after checking all of it.
 
@@ -51,7 +51,7 @@ def run(
         InputError: A key is unknown or wrong, the input is bad, or the output exists.
 
     Example:
-        >>> run("pipelines/flusight.toml", data="FluSight-forecast-hub", output="flu", update=True)
+        >>> ad.run("angular-dask-demo/pipeline.toml", update=True, settings={"backtest.burn_in": 4})
     """
     location = Location.of(file)
     pipeline = read_pipeline(location, settings or {})

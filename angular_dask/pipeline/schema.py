@@ -1,12 +1,17 @@
 """The tables and keys of a pipeline file, and their types."""
 
 import re
-from datetime import date
-from typing import Annotated, Any, Literal, Self, TypeVar
+from datetime import date, time
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from angular_dask.formats.options import Choices
+
 Given = TypeVar("Given")
+# What a key of a TOML file can hold.
+Value = str | float | bool | date | time | list["Value"] | dict[str, "Value"]
+Keys = dict[str, Value]
 
 PLACES = ("source", "truth", "eligibility", "names")
 
@@ -66,9 +71,11 @@ class Ingest(Section):
     append: bool = False
     storage_options: dict[str, Any] | None = Field(None, repr=False)
 
-    def choices(self) -> dict[str, Any]:
+    def choices(self) -> Choices:
         """The keywords for `ingest`, but for those that say where files lie."""
-        return self.model_dump(exclude={*PLACES, "storage_options"}, exclude_none=True)
+        return cast(
+            Choices, self.model_dump(exclude={*PLACES, "storage_options"}, exclude_none=True)
+        )
 
     def places(self) -> dict[str, list[str]]:
         """The paths under each key that has any."""
@@ -88,6 +95,8 @@ class Backtest(Section):
     windows: SomeNames | None = None
     score: Text = "mqs"
     burn_in: int | dict[str, int] = 10
+    keep: SomeNames | None = None
+    modules: Text = "."
 
 
 class Summary(Section):
@@ -152,7 +161,7 @@ class Pipeline(Section):
 
     def with_flags(self, cluster: str | None, workers: int | None, skip_bad_files: bool) -> Self:
         """The pipeline with the command line's choices in place of the file's."""
-        changes: dict[str, Any] = {}
+        changes: dict[str, Value | None] = {}
         if cluster is not None:
             changes["kind"] = cluster
             # One kind's address and options mean nothing to another.

@@ -17,11 +17,13 @@ from angular_dask.evaluation.significance import significant_counts
 from angular_dask.evaluation.summary import summarize
 from angular_dask.ingestion.ingest import ingest
 from angular_dask.pipeline.checks import CheckedPipeline, about
+from angular_dask.pipeline.contents import CONTENTS, Contents
 from angular_dask.pipeline.models import ModelScript
 from angular_dask.pipeline.output import FORECASTS, REPORT, RESULTS, SIGNIFICANCE, SUMMARY, Output
 from angular_dask.pipeline.places import beneath
 from angular_dask.pipeline.schema import Export
-from angular_dask.reporting.report import report
+from angular_dask.reporting.report import write_report
+from angular_dask.reporting.verdict import Verdict
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_forecasts
 from angular_dask.submission.export import Submission
@@ -36,23 +38,38 @@ _EVERYONE = ""
 
 def carry_out(plan: CheckedPipeline, output: Output) -> pd.DataFrame:
     """Do all that the plan says, and return the summary."""
+    with output.writing(_files_written(plan)), connect(plan.cluster):
+        return backtest_and_report(plan, output, _forecasts(plan, output))
+
+
+def backtest_and_report(
+    plan: CheckedPipeline, output: Output, forecasts: xr.Dataset
+) -> pd.DataFrame:
+    """All that follows the forecast store, in an output that is already held."""
     pipeline = plan.pipeline
     selections = pipeline.selections or {_EVERYONE: []}
-    with output.writing(_files_written(plan)), connect(plan.cluster):
-        forecasts = _forecasts(plan, output)
-        # All are laid out before any is computed, so that a wrong name costs no waiting.
-        lazy = {name: _lazy_results(plan, forecasts, name) for name in selections}
-        saved, tables = {}, {}
-        for name in selections:
-            if name != _EVERYONE:
-                logger.info("Selection %s:", name)
-            with output.store(_within(name, RESULTS)) as mode:
-                saved[name] = save(lazy[name], plan.output / name / RESULTS, **mode)
-            tables[name] = _evaluate(plan, saved[name], plan.output / name)
-        first = next(iter(selections))
-        whole = _gather(tables, plan.output) if pipeline.selections else tables[first]
-        if pipeline.export:
-            _export(plan, pipeline.export, saved[pipeline.export.selection or first], output)
+    # All are laid out before any is computed, so that a wrong name costs no waiting.
+    lazy = {name: _lazy_results(plan, forecasts, name) for name in selections}
+    saved, tables, verdicts = {}, {}, {}
+    for name in selections:
+        if name != _EVERYONE:
+            logger.info("Selection %s:", name)
+        with output.store(_within(name, RESULTS)) as mode:
+            saved[name] = save(lazy[name], plan.output / name / RESULTS, **mode)
+        tables[name] = _tabulate(plan, saved[name], plan.output / name)
+        verdicts[name] = _report(plan, saved[name], name)
+    first = next(iter(selections))
+    whole = _gather(tables, plan.output) if pipeline.selections else tables[first]
+    issued = (pipeline.export and pipeline.export.selection) or first
+    if pipeline.export:
+        _export(plan, pipeline.export, saved[issued], output)
+    Contents(
+        target=forecasts.attrs.get("source", {}).get("target"),
+        results=_within(issued, RESULTS),
+        combiner=(pipeline.export and pipeline.export.combiner) or verdicts[issued].recommended,
+        hub=str(plan.hub) if plan.hub else None,
+        verdict=verdicts[issued].text,
+    ).write(plan.output)
     summary = whole[SUMMARY]
     summary.attrs[MAIN_GROUPS] = list(series_groups(forecasts, plan.groups, pipeline.summary.alone))
     return summary
@@ -67,7 +84,7 @@ def _files_written(plan: CheckedPipeline) -> list[str]:
     pages = [SUMMARY, REPORT, *([SIGNIFICANCE] if pipeline.summary.significance else [])]
     folders = list(pipeline.selections) or [_EVERYONE]
     own = [_within(folder, name) for folder in folders for name in (RESULTS, *pages)]
-    return [*([] if pipeline.forecasts else [FORECASTS]), *own, *pages]
+    return [*([] if pipeline.forecasts else [FORECASTS]), *own, *pages, CONTENTS]
 
 
 def _forecasts(plan: CheckedPipeline, output: Output) -> xr.Dataset:
@@ -92,7 +109,7 @@ def _lazy_results(plan: CheckedPipeline, forecasts: xr.Dataset, selection: str) 
     if selection != _EVERYONE:
         with about(f"{plan.file}: `selections.{selection}`"):
             forecasts = _select(forecasts, pipeline.selections[selection])
-    results = backtest(forecasts, **pipeline.backtest.model_dump())
+    results = backtest(forecasts, **plan.backtest)
     with about(f"{plan.file}: [summary]"):
         Comparison.of(results, benchmark=pipeline.summary.benchmark)
         series_groups(forecasts, plan.groups, pipeline.summary.alone)
@@ -116,10 +133,10 @@ def _select(forecasts: xr.Dataset, patterns: list[str]) -> xr.Dataset:
     return forecasts.sel(forecaster=[name for name in names if name in chosen])
 
 
-def _evaluate(
+def _tabulate(
     plan: CheckedPipeline, results: xr.Dataset, folder: Location
 ) -> dict[str, pd.DataFrame]:
-    """Write one backtest's tables and report, and return the tables by file name."""
+    """Write one backtest's tables, and return them by file name."""
     asked = plan.pipeline.summary
     shared = asked.model_dump(include={"benchmark", "alone"})
     shared["groups"] = plan.groups
@@ -130,8 +147,20 @@ def _evaluate(
         counts = significant_counts(results, **rows)
         tables[SIGNIFICANCE] = counts.reset_index()
     _write(tables, folder)
-    report(results, folder / REPORT, overwrite=True, **shared)
     return tables
+
+
+def _report(plan: CheckedPipeline, results: xr.Dataset, selection: str) -> Verdict:
+    asked = plan.pipeline.summary
+    logger.info("Drawing the report.")
+    return write_report(
+        results,
+        plan.output / selection / REPORT,
+        benchmark=asked.benchmark,
+        groups=plan.groups,
+        alone=asked.alone,
+        links=plan.links if selection == _EVERYONE else None,
+    )
 
 
 def _gather(

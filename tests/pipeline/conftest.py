@@ -1,6 +1,7 @@
 """A small hub, and pipeline files for it."""
 
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
@@ -28,5 +29,6 @@ def brief_reports(monkeypatch):
 
     def report(results, file, **_):
         file.write_bytes(" ".join(results["forecaster"].values).encode())
+        return SimpleNamespace(text="A brief verdict.", recommended="vertical")
 
-    monkeypatch.setattr("angular_dask.pipeline.stages.report", report)
+    monkeypatch.setattr("angular_dask.pipeline.stages.write_report", report)

@@ -22,7 +22,7 @@ KILLED_AT_THE_REPORT = """
 import os, signal, sys
 from angular_dask.pipeline import run
 from angular_dask.pipeline import stages
-stages.report = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
+stages.write_report = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
 run.run(sys.argv[1])
 """
 
@@ -41,6 +41,7 @@ def test_a_run_equals_its_steps_done_one_by_one(pipeline, tmp_path):
     out = tmp_path / "out"
     assert names_in(out) == [
         "2022-02-19-us-angular.csv",
+        "contents.json",
         "forecasts.zarr",
         "report.html",
         "results.zarr",
@@ -159,7 +160,14 @@ def test_each_selection_is_backtested_from_one_store(pipeline, tmp_path):
     assert not out.exists()
 
     summary = ad.run(pipeline, settings=settings)
-    assert names_in(out) == ["every", "latest", "report.html", "summary.csv", "two"]
+    assert names_in(out) == [
+        "contents.json",
+        "every",
+        "latest",
+        "report.html",
+        "summary.csv",
+        "two",
+    ]
     assert names_in(out / "two") == ["report.html", "results.zarr", "summary.csv"]
     pair = ["hub-ensemble", "team01-calibrated", "team03-high"]
     assert (out / "report.html").read_text().split() == pair

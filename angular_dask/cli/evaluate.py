@@ -1,0 +1,115 @@
+"""`angular-dask evaluate`."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from angular_dask.cli.ingest_flags import FLAGS, ingest_flags
+from angular_dask.cli.options import Cluster, Workers, with_flags
+from angular_dask.cli.terminal import printable
+from angular_dask.errors import InputError
+
+if TYPE_CHECKING:
+    from angular_dask.formats.options import CommonChoices
+
+
+def _option(metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+@with_flags(ingest_flags)
+def command(
+    *,
+    source: Annotated[
+        str, typer.Argument(metavar="HUB", help="A hub, a table or a survey: path or URL.")
+    ],
+    target: Annotated[
+        list[str] | None, _option("NAME", "The target, if there are several; or all. Repeatable.")
+    ] = None,
+    output: Annotated[
+        str | None, _option("DIR", "Where the results go. By default, HUB-TARGET-evaluation.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print only the guesses, and write nothing.")
+    ] = False,
+    benchmark: Annotated[
+        str | None, _option("NAME", "What to compare with. By default, the hub's ensemble.")
+    ] = None,
+    burn_in: Annotated[
+        int | None, _option("N", "First origins left out. By default 10, or fewer in a short hub.")
+    ] = None,
+    combiner: Annotated[
+        list[str] | None, _option("NAME", "In place of the default ones and auto. Repeatable.")
+    ] = None,
+    window: Annotated[
+        list[str] | None, _option("KIND", "expanding, rolling:N or decay:N. Repeatable.")
+    ] = None,
+    score: Annotated[str | None, _option("NAME", "mqs (the default) or crps.")] = None,
+    flags: "CommonChoices",
+    cluster: Cluster = None,
+    workers: Workers = None,
+    update: Annotated[
+        bool, typer.Option("--update", help="Take over an output that other commands wrote.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Start afresh, whatever the output holds.")
+    ] = False,
+) -> None:
+    """From a hub to a verdict: ingest, backtest and report, saying what was guessed.
+
+    The same command again brings the output up to date.
+    """
+    from angular_dask.pipeline.evaluate import evaluate
+    from angular_dask.pipeline.targets import EVERY_TARGET, SeveralTargets
+
+    try:
+        evaluation = evaluate(
+            source,
+            output,
+            target=target,
+            combiners=combiner,
+            windows=window,
+            score=score,
+            burn_in=burn_in,
+            benchmark=benchmark,
+            dry_run=dry_run,
+            update=update,
+            overwrite=overwrite,
+            cluster=cluster,
+            workers=workers,
+            **flags,
+        )
+    except SeveralTargets as several:
+        given = {FLAGS[name].name: value for name, value in flags.items()}
+        given |= {"--benchmark": benchmark, "--burn-in": burn_in, "--combiner": combiner}
+        given |= {"--window": window, "--score": score, "--cluster": cluster, "--workers": workers}
+        given |= {"--output": output, "--dry-run": dry_run or None, "--update": update or None}
+        rest = list(_words(given | {"--overwrite": overwrite or None}))
+        lines = (
+            _quoted(["angular-dask", "evaluate", source, "--target", name, *rest])
+            for name in (*several.targets, EVERY_TARGET)
+        )
+        heading = f"{several.source} has {len(several.targets)} targets. Run one of:"
+        raise InputError("\n  ".join([heading, *lines])) from None
+    # A full run has logged its guesses already, before the long wait.
+    print(printable(evaluation.text(guesses=dry_run)))
+
+
+def _words(given: Mapping[str, object]) -> Iterator[str]:
+    """The flags as they could have been typed."""
+    for flag, value in given.items():
+        if isinstance(value, bool):
+            yield flag.split("/")[0 if value else -1]
+        elif isinstance(value, dict):
+            yield from _words({flag: [f"{role}={name}" for role, name in value.items()]})
+        elif value is not None:
+            for item in value if isinstance(value, list) else [value]:
+                yield from (flag, str(item))
+
+
+def _quoted(words: list[str]) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,0 +1,214 @@
+"""`evaluate`: from a hub to a verdict, working out what it is not told."""
+
+import logging
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from angular_dask.cluster.client import connect
+from angular_dask.cluster.settings import ClusterSettings
+from angular_dask.engine.settings import check_settings
+from angular_dask.errors import InputError
+from angular_dask.formats.detection import Source, detect
+from angular_dask.formats.options import CommonChoices, Options, Place
+from angular_dask.pipeline import guessing
+from angular_dask.pipeline.asked import Asked
+from angular_dask.pipeline.contents import Contents, read_contents
+from angular_dask.pipeline.evaluation import Evaluation
+from angular_dask.pipeline.frames import Frame, HeldFrames, is_frame
+from angular_dask.pipeline.one_target import evaluate_target
+from angular_dask.pipeline.output import REPORT
+from angular_dask.pipeline.schema import Keys
+from angular_dask.pipeline.targets import (
+    EVERY_TARGET,
+    INDEX,
+    Overview,
+    choose_targets,
+    folder_name,
+)
+from angular_dask.store.location import Location
+from angular_dask.tables.files import TABLE_SUFFIX
+from angular_dask.tables.text import clean
+
+logger = logging.getLogger(__name__)
+
+_IN_A_MODULE = re.compile(r"[\w.-]+:[^\W\d][\w.]*($|[:,])")
+
+
+def evaluate(
+    source: Place | Frame,
+    output: Place | None = None,
+    *,
+    target: str | Sequence[str] | None = None,
+    combiners: str | Sequence[str] | None = None,
+    windows: str | Sequence[str] | None = None,
+    score: str | None = None,
+    burn_in: int | None = None,
+    benchmark: str | None = None,
+    dry_run: bool = False,
+    update: bool = False,
+    overwrite: bool = False,
+    cluster: str | None = None,
+    workers: int | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    **choices: Unpack[CommonChoices],
+) -> Evaluation:
+    """Read a hub, backtest the ways of combining its forecasts, and say which to use.
+
+    The truth, its vintages, the hub's own models, the benchmark and the series' names are worked
+    out, and each guess is reported. The output gets `forecasts.zarr`, `results.zarr`,
+    `summary.csv`, `report.html`, and a `pipeline.toml` that repeats the run. The same call again
+    brings it up to date.
+
+    Args:
+        source: A hub or a table, as a path or URL; or a pandas, Polars or Arrow table.
+        output: A folder or URL. By default `HUB-evaluation`, or `HUB-TARGET-evaluation`.
+        target: A target's name, several, or `"all"`. Each of several gets a folder of its own.
+        combiners: Names as for `backtest`. By default, the default ones and `auto`.
+        windows: As for `backtest`.
+        score: As for `backtest`.
+        burn_in: The first origins, which comparisons leave out. By default 10, or fewer for a
+            short hub.
+        benchmark: A combiner or a forecaster. By default, the hub's main ensemble.
+        dry_run: Only find the guesses, and write nothing.
+        update: Take over an output that `run` or other commands wrote.
+        overwrite: Start afresh, whatever the output holds. An edited pipeline is kept as a copy.
+        cluster: `threads`, `local`, `gateway`, `slurm` or `tcp://HOST:PORT`.
+        workers: How many threads, or workers on a cluster.
+        storage_options: Settings for the file system of every URL, such as `{"anon": True}`.
+        **choices: Any of `ingest`'s arguments, in place of a guess.
+
+    Returns:
+        The verdict, the summary and the guesses. Printing it shows the guesses and the verdict.
+
+    Raises:
+        InputError: The input is bad, no target is chosen among several, or the output holds
+            something else.
+
+    Example:
+        >>> evaluation = ad.evaluate("angular-dask-demo/hub", "demo-evaluation")
+        >>> print(evaluation)
+    """
+    wanted = [clean(name) for name in ([target] if isinstance(target, str) else target or ())]
+    backtest = _backtest_keys(combiners, windows, score, burn_in)
+    settings = ClusterSettings(kind=cluster or "threads", workers=workers)
+    with tempfile.TemporaryDirectory() as scratch:
+        frames = HeldFrames(Location.of(scratch))
+        given = Asked.given_in(choices)
+        if is_frame(truth := choices.get("truth")):
+            choices["truth"] = frames.hold(truth, "truth")
+        place = frames.hold(source, "forecasts") if is_frame(source) else source
+        options = Options.of(storage_options, **choices)
+        asked = Asked(Location.of(place, storage_options), options, given, backtest, benchmark)
+        folder = Location.of(output or _default_output(asked.source, wanted), storage_options)
+        targets = choose_targets(asked, wanted)
+        if dry_run:
+            return _dry_run(asked, targets, folder)
+        _check_apart(asked.source, folder)
+        with connect(settings):
+            several = len(targets) > 1 or EVERY_TARGET in wanted
+            return _evaluate(asked, targets, several, folder, frames, update, overwrite)
+
+
+def _backtest_keys(
+    combiners: str | Sequence[str] | None,
+    windows: str | Sequence[str] | None,
+    score: str | None,
+    burn_in: int | None,
+) -> Keys:
+    """The user's choices for the backtest, refused now if they are wrong."""
+    check_settings(combiners=combiners, windows=windows, score=score or "mqs", burn_in=burn_in or 0)
+    keys: Keys = {}
+    for key, names in (("combiners", combiners), ("windows", windows), ("score", score)):
+        listed = [names] if isinstance(names, str) or callable(names) else list(names or ())
+        if not all(isinstance(name, str) for name in listed):
+            raise InputError(f"A pipeline file must repeat `{key}`, so write it as module:name.")
+        if listed:
+            keys[key] = listed[0] if key == "score" else [*listed]
+        if any(_IN_A_MODULE.match(str(name)) for name in listed):
+            keys["modules"] = str(Path.cwd())
+    return keys if burn_in is None else keys | {"burn_in": int(burn_in)}
+
+
+def _default_output(source: Location, wanted: Sequence[str]) -> str:
+    target = wanted[0] if len(wanted) == 1 and wanted[0] != EVERY_TARGET else ""
+    return f"{folder_name(TABLE_SUFFIX.sub('', source.name) + ' ' + target)}-evaluation"
+
+
+def _check_apart(source: Location, folder: Location) -> None:
+    inside = f"{folder}/".startswith(f"{source}/")
+    if inside and detect(Source.at(source)).__name__.endswith(".long_table"):
+        raise InputError(
+            f"{folder} lies within {source}, so its tables would be read as forecasts. Give an "
+            "--output elsewhere."
+        )
+
+
+def _dry_run(asked: Asked, targets: Sequence[str | None], folder: Location) -> Evaluation:
+    evaluation = Evaluation(str(folder))
+    for target in targets:
+        try:
+            evaluation.guesses[target or ""] = guessing.dry_run(asked.of_target(target))
+        except InputError as error:
+            if len(targets) == 1:
+                raise
+            evaluation.failures[target or ""] = str(error)
+    return _unless_all_failed(evaluation)
+
+
+def _evaluate(
+    asked: Asked,
+    targets: Sequence[str | None],
+    several: bool,
+    folder: Location,
+    frames: HeldFrames,
+    update: bool,
+    overwrite: bool,
+) -> Evaluation:
+    earlier = Contents.read(folder)
+    overview = None
+    if targets[0] is not None and (several or (earlier and earlier.folders is not None)):
+        overview = Overview(folder, asked.source, update or overwrite)
+    evaluation = Evaluation(str(folder), str(folder / (INDEX if overview else REPORT)))
+    links = {"Every target": f"../{INDEX}"} if overview else {}
+    summaries = {}
+    for at, target in enumerate(targets, 1):
+        place = overview.place_of(target) if overview and target else folder
+        if len(targets) > 1:
+            logger.info("Target %d of %d: %s.", at, len(targets), target)
+        try:
+            summary, guesses = evaluate_target(
+                asked.of_target(target),
+                place,
+                frames,
+                update=update,
+                overwrite=overwrite,
+                links=links,
+            )
+        except InputError as error:
+            if len(targets) == 1:
+                raise
+            logger.warning("%s cannot be evaluated: %s", target, error)
+            evaluation.failures[target or ""] = str(error)
+        else:
+            (done,) = read_contents(place)
+            name = target or done.target or ""
+            summaries[name], evaluation.guesses[name] = summary, guesses
+            evaluation.verdicts[name], evaluation.combiners[name] = done.verdict, done.combiner
+        if overview and target:
+            overview.note(target, evaluation.failures.get(target))
+    _unless_all_failed(evaluation)
+    whole = pd.concat(summaries, names=["target"]).reset_index(0).reset_index(drop=True)
+    evaluation.summary = whole if several else whole.drop(columns="target")
+    return evaluation
+
+
+def _unless_all_failed(evaluation: Evaluation) -> Evaluation:
+    if not evaluation.guesses:
+        reasons = "".join(f"\n{name}: {why}" for name, why in evaluation.failures.items())
+        raise InputError(f"No target can be evaluated.{reasons}")
+    return evaluation

@@ -1,0 +1,79 @@
+"""`evaluate` for one target: ingest with guesses, write them down, then run the rest."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats.account import Guess, log_account
+from angular_dask.pipeline.asked import Asked
+from angular_dask.pipeline.checks import check_pipeline
+from angular_dask.pipeline.contents import CONTENTS
+from angular_dask.pipeline.file import parse_pipeline, read_pipeline
+from angular_dask.pipeline.frames import HeldFrames
+from angular_dask.pipeline.guessing import ingest_guessing
+from angular_dask.pipeline.output import FORECASTS, REPORT, RESULTS, SUMMARY, Output
+from angular_dask.pipeline.record import PIPELINE, Record, pipeline_text, write_pipeline
+from angular_dask.pipeline.stages import backtest_and_report, carry_out
+from angular_dask.store.location import Location
+from angular_dask.store.opening import open_forecasts
+
+logger = logging.getLogger(__name__)
+
+
+def evaluate_target(
+    asked: Asked,
+    folder: Location,
+    frames: HeldFrames,
+    *,
+    update: bool,
+    overwrite: bool,
+    links: Mapping[str, str],
+) -> tuple[pd.DataFrame, list[Guess]]:
+    """Fill the folder, or bring it up to date. Returns the summary and the guesses."""
+    record = None if overwrite else Record.read(folder)
+    output = Output(folder, update=update or record is not None, overwrite=overwrite)
+    kept = frames.moved(asked, folder)
+    if record:
+        record.check_is_of(kept, folder)
+    if record and record.is_edited(folder):
+        record.check_nothing_new(kept, folder)
+        frames.copy_to(folder)
+        return _run_edited(kept, output, links), []
+    with output.writing([FORECASTS, RESULTS, SUMMARY, REPORT, CONTENTS, PIPELINE, *frames.names]):
+        frames.copy_to(folder)
+        return _guess_and_run(kept, output, links)
+
+
+def _guess_and_run(
+    asked: Asked, output: Output, links: Mapping[str, str]
+) -> tuple[pd.DataFrame, list[Guess]]:
+    folder = output.folder
+    with output.store(FORECASTS) as mode:
+        guessed = ingest_guessing(asked, folder / FORECASTS, mode["overwrite"])
+    forecasts = open_forecasts(folder / FORECASTS)
+    forecasts.attrs["account"] = {**forecasts.attrs["account"], "guesses": guessed.guesses}
+    log_account(forecasts.attrs["account"])
+    text = pipeline_text(asked, guessed.tables, guessed.guesses)
+    write_pipeline(folder, asked, forecasts.attrs["source"].get("target"), text)
+
+    rest = {"ingest": None, "forecasts": FORECASTS}
+    plan = check_pipeline(parse_pipeline(text, PIPELINE, rest), folder / PIPELINE, folder, folder)
+    plan = replace(plan, links=links, hub=asked.source)
+    return backtest_and_report(plan, output, forecasts), guessed.guesses
+
+
+def _run_edited(asked: Asked, output: Output, links: Mapping[str, str]) -> pd.DataFrame:
+    file = output.folder / PIPELINE
+    logger.warning("%s was edited, so it is run as it stands. --overwrite guesses afresh.", file)
+    secrets = {"storage_options": dict(asked.source.options)} if asked.source.options else {}
+    pipeline = read_pipeline(file, secrets)
+    plan = check_pipeline(pipeline, file, None, output.folder)
+    if plan.hub and str(plan.hub) != str(asked.source):
+        raise InputError(
+            f"{file} was edited, and reads {plan.hub}, not {asked.source}. Correct its `data` and "
+            "`source`; or give --overwrite, which starts afresh and keeps a copy of the file."
+        )
+    return carry_out(replace(plan, links=links), output)
