@@ -14,8 +14,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="A combiner, such as auto, median, angular:angle=67.5, or the groups paper and "
-            "default. Repeatable.",
+            help="A combiner, such as auto, median, angular:angle=67.5, the groups paper and "
+            "default, or your own as module:name. Repeatable.",
         ),
     ] = None,
     window: Annotated[
@@ -24,10 +24,20 @@ def command(
             metavar="KIND", help="expanding (the default), rolling:N or decay:N. Repeatable."
         ),
     ] = None,
-    score: Annotated[str, typer.Option(metavar="NAME", help="mqs or crps.")] = "mqs",
+    score: Annotated[
+        str, typer.Option(metavar="NAME", help="mqs, crps, or your own as module:name.")
+    ] = "mqs",
     burn_in: Annotated[
         int, typer.Option(min=0, metavar="N", help="First origins left out of summaries.")
     ] = 10,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="What to store besides scores: all (the default), scores for nothing more, or "
+            "any of forecast, forecaster_forecast and weight. Repeatable.",
+        ),
+    ] = None,
     cluster: Cluster = None,
     workers: Workers = None,
     update: Update = False,
@@ -44,7 +54,9 @@ def command(
     from angular_dask.evaluation.formatting import format_summary
     from angular_dask.evaluation.summary import summarize
 
-    lazy = backtest(store, combiners=combiner, windows=window, score=score, burn_in=burn_in)
+    lazy = backtest(
+        store, combiners=combiner, windows=window, score=score, burn_in=burn_in, keep=keep
+    )
     with connect(ClusterSettings(kind=cluster or "threads", workers=workers)):
         saved = save(lazy, results, overwrite=overwrite, update=update)
         print(format_summary(summarize(saved)), end="")

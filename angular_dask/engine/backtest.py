@@ -1,8 +1,6 @@
 """`backtest`: forecasts in, lazy results out."""
 
-import logging
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -10,17 +8,19 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task
+from dask.typing import Key
 
-from angular_dask.combiners.naming import Request
-from angular_dask.engine.graph import Graph
+from angular_dask.combiners.naming import Request, ScoreRequest
+from angular_dask.engine.cores import cores_at_hand
 from angular_dask.engine.job import Job, make_job
+from angular_dask.engine.lazy_graph import LazyGraph
+from angular_dask.engine.notices import note_idle_windows
 from angular_dask.engine.settings import check_settings
-from angular_dask.engine.tasks import InMemory, Outcome
-from angular_dask.engine.variables import CANDIDATE_SCORE, Variable, variables_by_step
-from angular_dask.engine.weights import LEAST_ORIGINS
+from angular_dask.engine.tasks import Receipt
+from angular_dask.engine.variables import Variable
+from angular_dask.store.location import StorageOptions
+from angular_dask.store.metadata import CACHE
 from angular_dask.store.opening import Place, as_forecasts
-
-logger = logging.getLogger(__name__)
 
 _JOB = "angular_dask_job"
 
@@ -30,45 +30,52 @@ def backtest(
     *,
     combiners: Request | Iterable[Request] | None = None,
     windows: str | Iterable[str] | None = None,
-    score: str = "mqs",
+    score: ScoreRequest = "mqs",
     burn_in: int | Mapping[str, int] = 10,
+    keep: str | Iterable[str] | None = None,
     chunks: Mapping[str, int] | None = None,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> xr.Dataset:
     """Combine the forecasts at every origin, using only what was known then, and score them.
 
     Nothing is computed yet: pass the result to `save`, or call its `compute`.
 
     Args:
-        forecasts: A forecast store, or a dataset laid out like one.
-        combiners: Names such as `"angular"`, `"angular:angle=67.5"` or `"paper"`, or mappings
-            such as `{"name": "angular", "angle": [30, 60]}`. By default `vertical`, `horizontal`,
-            `switching`, `angular`, the same four with `weighted-`, and `median`.
+        forecasts: A forecast store, or a dataset laid out like one. If it has vintages of the
+            truth, each origin learns from the values known at its deadline.
+        combiners: Names such as `"angular"`, `"angular:angle=67.5"` or `"paper"`, mappings
+            such as `{"name": "angular", "angle": [30, 60]}`, or functions of your own. By default
+            `vertical`, `horizontal`, `switching`, `angular`, the same four with `weighted-`, and
+            `median`.
         windows: `"expanding"` (the default), `"rolling:N"` or `"decay:N"`, or a list of them.
-        score: `"mqs"` or `"crps"`, to choose by and to report.
+        score: `"mqs"`, `"crps"` or a function of your own, to choose by and to report.
         burn_in: The first origins, which summaries leave out. A mapping gives a number for each
             series, counted from that series' first forecast.
+        keep: Which large variables the results hold: `"all"` (the default), `"scores"` for none,
+            or any of `"forecast"`, `"forecaster_forecast"` and `"weight"`.
         chunks: Series and origins per task, as `{"series": 16, "origin": 16}`. Results do not
             depend on it.
         storage_options: Settings for the store's file system.
+
+    Returns:
+        The results, as a dataset of Dask arrays.
 
     Raises:
         InputError: A name or option is wrong, or these are not forecasts.
 
     Example:
-        >>> results = backtest("flu.zarr", combiners=["angular", "median"], windows="rolling:12")
-        >>> results["chosen_angle"].sel(combiner="angular").compute()
+        >>> store = "angular-dask-demo/forecasts.zarr"
+        >>> results = ad.backtest(store, combiners=["angular", "median"], windows="rolling:12")
+        >>> results["chosen_angle"].sel(combiner="angular").compute().dims
+        ('window', 'series', 'origin')
     """
-    settings = check_settings(combiners=combiners, windows=windows, score=score, burn_in=burn_in)
+    settings = check_settings(
+        combiners=combiners, windows=windows, score=score, burn_in=burn_in, keep=keep
+    )
     job = make_job(as_forecasts(forecasts, storage_options), settings, chunks)
-    for window in {source.window for source in job.plan.sources}:
-        if window and window.span < LEAST_ORIGINS:
-            logger.warning(
-                "Note: weights need scores from %d origins, so with %s they stay equal.",
-                LEAST_ORIGINS,
-                window.label,
-            )
     results = xr.Dataset(_lazy_variables(job), job.coords, job.attrs)
+    if not results["known_at"].chunks:
+        note_idle_windows(job.plan, results)
     results.encoding[_JOB] = job, _identity(results)
     return results
 
@@ -85,31 +92,34 @@ def _identity(results: xr.Dataset) -> str:
     return tokenize(names, {name: labels.variable for name, labels in results.coords.items()})
 
 
-def _lazy_variables(job: Job) -> dict[str, Any]:
-    token = tokenize(job.forecasts, job.recipe, job.chunks)
-    graph = Graph(job, InMemory(), token)
-    engine = graph.delayed(graph.outcomes["issue"][0, 0])
-    blocks = [block for group in job.blocks() for block in group]
+def _lazy_variables(job: Job) -> dict[str, xr.Variable]:
+    tiling, by_block = job.tiling, job.tiling.by_block(cores_at_hand())
+    token = tokenize(job.forecasts, job.recipe, repr((tiling, by_block, job.variables)))
+    graph = LazyGraph(job, token, by_block)
+    cut = {"series": tiling.block, "origin": tiling.tile}
     lazy = {}
-    for step, variables in variables_by_step(job.plan).items():
+    for step, variables in job.variables.items():
         for name, variable in variables.items():
-            if name == CANDIDATE_SCORE:
+            if name.startswith(f"{CACHE}/"):
                 continue
             layer = f"{name}-{token}"
-            tasks: dict[Any, Task] = {}
-            for block in blocks:
-                key = (layer, *variable.chunk_index(block.position))
-                outcome = graph.outcomes[step][block.position]
-                tasks[key] = Task(key, _chunk, outcome, name, variable, block.shape)
+            tasks: dict[Key, Task] = {}
+            for position, receipt in graph.receipts[step].items():
+                key = (layer, *variable.chunk_index(position))
+                tasks[key] = Task(key, _chunk, receipt, step, position, name, variable)
+            shape = tuple(job.sizes[dim] for dim in variable.dims)
             array = da.Array(
-                HighLevelGraph.from_collections(layer, tasks, [engine]),
+                HighLevelGraph.from_collections(layer, tasks, [graph.collection]),
                 layer,
-                job.dask_chunks(variable.dims),
+                da.core.normalize_chunks(tuple(cut.get(dim, -1) for dim in variable.dims), shape),
                 meta=np.empty((0,) * len(variable.dims), variable.dtype),
             )
-            lazy[name] = variable.dims, array
+            lazy[name] = xr.Variable(variable.dims, array)
     return lazy
 
 
-def _chunk(outcome: Outcome, name: str, variable: Variable, shape: tuple[int, int]) -> np.ndarray:
-    return variable.from_rows(outcome.arrays[name], shape)
+def _chunk(
+    receipt: Receipt, step: str, position: tuple[int, int], name: str, variable: Variable
+) -> np.ndarray:
+    batches = receipt.outcomes[step, position].arrays[name]
+    return variable.as_stored(np.concatenate(batches, axis=1))

@@ -1,60 +1,55 @@
 """Choosing each run's candidate at each origin, from the candidates' past scores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from angular_dask.engine import shrinkage
 from angular_dask.engine.plan import Plan, Run, as_slice
+from angular_dask.engine.records import Record, over_horizons
+from angular_dask.engine.shrinkage import Totals
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.weights import LEAST_PENALTY
 
 TIE = 1e-9
 
-# By the number of the run. Both are over (series, origin, horizon or 1, …): evidence has a last
-# axis of candidates, and picks one of the candidates to average. Pooled runs wait as evidence.
-Evidence = dict[int, Floats]
-Picks = dict[int, Integers]
+# For each run, over (series, origin, horizon or 1, …). Picks have a last axis of the candidates to
+# average. A run that pools waits as evidence instead, which has a last axis of all candidates.
+Picks = list[Integers]
+Verdicts = Sequence[np.ndarray]
 
 
-def judge(plan: Plan, usable: Integers, tables: Sequence[Floats]) -> tuple[Picks, Evidence]:
+def judge(plan: Plan, record: Record) -> Verdicts:
     """The picks of runs that go by each series alone, and the evidence of those that pool."""
-    shape = len(tables[0]), sum(table.shape[1] for table in tables)
-    picks: Picks = {}
-    evidence: Evidence = {}
-    for number, run in enumerate(plan.runs):
-        if run.columns is None:
-            picks[number] = np.zeros((*shape, 1, 1), np.int64)
-            continue
-        scores = np.concatenate([table[..., as_slice(run.columns)] for table in tables], axis=1)
-        past = _past_scores(run, scores, np.broadcast_to(usable, scores.shape[:3]))
-        if run.combiner.rule.pooling:
-            evidence[number] = _log_ratios(past)
-        else:
-            picks[number] = _best(run, past)
-    return picks, evidence
+    return [_verdict(run, record) for run in plan.runs]
 
 
-def subtotals(judged: tuple[Picks, Evidence]) -> Evidence:
-    return {number: shrinkage.subtotal(own) for number, own in judged[1].items()}
+def subtotals(plan: Plan, verdicts: Verdicts) -> Totals:
+    return {at: shrinkage.subtotal(verdicts[at]) for at, run in enumerate(plan.runs) if run.pools}
 
 
-def settle(plan: Plan, judged: tuple[Picks, Evidence], totals: Mapping[int, Floats]) -> Picks:
+def settle(plan: Plan, verdicts: Verdicts, totals: Totals) -> Picks:
     """Every run's picks, once the evidence of all series is in."""
-    picks, evidence = dict(judged[0]), judged[1]
-    for number, own in evidence.items():
-        run = plan.runs[number]
-        ratios = np.exp(shrinkage.shrunk(own, totals[number], run.combiner.rule.pooling))
-        picks[number] = _best(run, ratios)
+    picks = list(verdicts)
+    for at, total in totals.items():
+        run = plan.runs[at]
+        picks[at] = _best(
+            run, np.exp(shrinkage.shrunk(picks[at], total, run.combiner.rule.pooling))
+        )
     return picks
 
 
-def _past_scores(run: Run, scores: Floats, usable: Integers) -> Floats:
-    overall = run.window.means(scores, usable)
-    if not run.combiner.rule.per_horizon:
-        return overall[:, :, None]
-    each = [run.window.means(scores[:, :, [h]], usable[:, :, [h]]) for h in range(scores.shape[2])]
-    return np.stack([np.where(np.isnan(own), overall, own) for own in each], axis=2)
+def _verdict(run: Run, record: Record) -> Floats | Integers:
+    if run.columns is None:
+        return np.zeros((*record.usable.shape[:2], 1, 1), np.int64)
+    columns = as_slice(run.columns)
+    own = record.map(lambda scores: scores[:, columns])
+    if run.combiner.rule.per_horizon:
+        each = own.means_by_horizon(run.window)
+        past = np.where(np.isnan(each), over_horizons(each)[:, :, None], each)
+    else:
+        past = own.means(run.window)[:, :, None]
+    return _log_ratios(past) if run.pools else _best(run, past)
 
 
 def _log_ratios(past: Floats) -> Floats:
@@ -69,7 +64,8 @@ def _best(run: Run, past: Floats) -> Integers:
     left = np.where(unknown, np.inf, past)
     picks = np.empty((*past.shape[:-1], min(run.combiner.rule.blend, past.shape[-1])), np.int64)
     for rank in range(picks.shape[-1]):
-        picks[..., rank] = (left <= left.min(axis=-1, keepdims=True) * (1 + TIE)).argmax(axis=-1)
+        least = left.min(axis=-1, keepdims=True)
+        picks[..., rank] = (left <= least + TIE * np.abs(least)).argmax(axis=-1)
         np.put_along_axis(left, picks[..., [rank]], np.inf, axis=-1)
     picks[unknown.all(axis=-1)] = run.combiner.first_choice
     return picks

@@ -1,4 +1,4 @@
-"""Issuing and scoring each run's chosen forecast on one chunk."""
+"""Issuing and scoring each run's chosen forecast on one batch."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Issued(NamedTuple):
 
 def issue(plan: Plan, cells: Cells, penalties: Penalties, picks: Picks) -> dict[str, Floats]:
     """`forecast`, `score` and each `chosen_…`, over (row, window, combiner, …)."""
-    rows, horizons = cells.shape
+    rows, horizons = cells.rows, cells.horizons
     levels = len(plan.score.levels)
     shape = rows, len(plan.runs)
     result = {f"chosen_{name}": np.empty(shape) for name in plan.chosen_axes}
@@ -40,12 +40,12 @@ def issue(plan: Plan, cells: Cells, penalties: Penalties, picks: Picks) -> dict[
         chosen = np.broadcast_to(own, (rows, horizons, own.shape[-1])).reshape(rows * horizons, -1)
         own_penalties = penalties[WeightSource.of(run.combiner.weighting, run.window)]
         issued = _issue_run(plan.score, run, cells, own_penalties, chosen, earlier)
-        result["forecast"][:, number] = cells.unflatten(issued.forecast)
-        result["score"][:, number] = cells.unflatten(issued.score)
+        result["forecast"][:, number] = cells.by_row(issued.forecast)
+        result["score"][:, number] = cells.by_row(issued.score)
         for name in plan.chosen_axes:
             values = run.combiner.values(name, np.nan)[own].reshape(rows, -1)
             if name == "angle" and np.isnan(values).all():
-                values = cells.unflatten(issued.angle)
+                values = cells.by_row(issued.angle)
             result[f"chosen_{name}"][:, number] = _mean(values)
     grid = rows, len(plan.settings.windows), len(plan.settings.combiners)
     return {name: array.reshape(*grid, *array.shape[2:]) for name, array in result.items()}
@@ -75,17 +75,21 @@ def _issue_run(
             same = needed & (other_identities == identities).all(axis=1)
             for own, theirs in zip(issued, other, strict=True):
                 own[same] = theirs[same]
-            needed &= ~same
+            needed = needed & ~same
     if needed.any():
         combiner, parts = run.combiner, []
         for places in chosen.T:
             power, screen, trim = (values[places] for values in combiner.pool_values)
-            pool = cells.pool(penalties, power, screen, trim, combiner.trimming, combiner.scale)
+            weights = cells.weights(combiner.weighting, penalties, power)
+            pool = cells.pool(weights, screen, trim, combiner.trimming, combiner.scale)
             parts.append(_Part(score, run, pool.take(needed), places[needed]))
         forecast = np.mean([part.quantiles() for part in parts], axis=0)
         issued.forecast[needed] = forecast
         issued.score[needed] = score.of_forecasts(
-            forecast[:, None], lambda: _blended(parts), cells.observed[needed]
+            forecast[:, None],
+            lambda: _blended(parts),
+            cells.observed[needed],
+            cells.frame.take(needed),
         )[:, 0]
         angles = np.mean([part.angles() for part in parts], axis=0)
         issued.angle[needed] = np.where(np.isnan(forecast[:, 0]), np.nan, angles)
@@ -97,7 +101,7 @@ class _Part:
     """One candidate for each of some cells."""
 
     def __init__(self, score: Score, run: Run, pool: Pool, places: Integers) -> None:
-        self._levels, self._floor = score.levels, score.floor
+        self._levels, self._bounds = score.levels, (score.floor, score.ceiling)
         self._method, self._transform = run.combiner.method, run.combiner.transform
         self._pool, self._settings = pool, run.combiner.settings[places]
         self._variants = run.combiner.variants[places]
@@ -108,7 +112,7 @@ class _Part:
     def quantiles(self) -> Floats:
         result = np.empty((len(self._pool), len(self._levels)))
         for cells, pool, variant in self._by_variant():
-            remap = self._transform.remap((variant,), self._levels, self._floor)
+            remap = self._transform.remap((variant,), self._levels, *self._bounds)
             sources = self._method.quantiles(pool, self._settings[cells], remap.sources)
             result[cells] = remapped(sources, remap) if variant else sources
         return result
@@ -118,7 +122,7 @@ class _Part:
         for cells, pool, variant in self._by_variant():
             combined = self._method.curves(pool, self._settings[cells])
             batches.append(
-                (cells, self._transform.curves(combined, variant, self._levels, self._floor))
+                (cells, self._transform.curves(combined, variant, self._levels, *self._bounds))
             )
         if len(batches) == 1:
             return batches[0][1]

@@ -1,164 +1,168 @@
-"""The Dask graph of a backtest.
+"""The Dask graph of a backtest, which docs/sizing.md draws.
 
-    read ─► member scores ─► weights ─► sweep ─► choice ─► issue
-    per chunk                per group   per chunk  per group  per chunk
-                             of series              of series
-
-A step that pools evidence waits for all series. The chunks are read again after such a wait, so
-that they need not all be held through it.
+With many series, one task takes a block from reading to writing. A step that pools evidence waits
+for sums over all blocks, and the block is then read again rather than held. With a few long series,
+tasks take tiles, and meet once a block to weigh and once to judge.
 """
 
-from collections.abc import Callable
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from typing import ParamSpec, TypeVar
 
-from dask.delayed import Delayed
-from dask.graph_manipulation import bind
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.typing import Key
 
-from angular_dask.engine import choice, shrinkage, tasks, weights
-from angular_dask.engine.cells import read_cells
+from angular_dask.engine import tasks, weights
+from angular_dask.engine.batches import BY_BATCH
 from angular_dask.engine.job import Job
-from angular_dask.engine.tasks import Block, Keeper
+from angular_dask.engine.tasks import Brief, Sealed, Share
+from angular_dask.engine.tiling import Region
 
-_FAN_IN = 8
+_FAN_IN = 32
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 Position = tuple[int, int]
+# A task's result: still to come, or in hand.
+Node = TaskRef | DataNode
+# A block's findings, and the totals over all blocks, for the weights and then for the choice.
+Known = tuple[Node | None, ...]
 
 
-class Graph:
-    """Builds the tasks. `outcomes[step][position]` is the task that does a step on a chunk."""
+class Graph(ABC):
+    """Lays out the tasks. `receipts[step][position]` tells of a step on a tile."""
 
-    def __init__(self, job: Job, keeper: Keeper, token: str) -> None:
-        self._job, self._token = job, token
-        self._tasks: dict[Any, Any] = {}
-        self._upstream: list[Any] = []
-        self._layers = 0
-        self._groups = list(job.blocks())
-        self._blocks = [block for group in self._groups for block in group]
-        names = ("known_at", "forecast", "member", "observed", "probability")
-        self._inputs = [job.input(name) for name in names if name in job.forecasts]
-        self._plan, self._keeper = self._share("plan", job.plan), self._share("keeper", keeper)
-        self.outcomes: dict[str, dict[Position, TaskRef]] = {}
-        self._build()
+    def __init__(self, job: Job, brief: Brief, token: str, by_block: bool) -> None:
+        self._job, self._tiling, self._token = job, job.tiling, token
+        self._sealed, self._by_block = Sealed(brief), by_block
+        self._tasks: dict[Key, Task] = {}
+        self._inputs = dict(job.unstored)
+        self._blocks = job.tiling.blocks()
+        self.receipts: dict[str, dict[Position, Node]] = {}
 
-    def add(
-        self, name: str, place: tuple[int, ...], call: Callable[..., Any], *args: Any
-    ) -> TaskRef:
-        key: Any = (f"{name}-{self._token}", *place)
+    @abstractmethod
+    def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
+        """The end of a pass, whose results these are. If it `pools`, all that follows needs all."""
+
+    def _after_total(self, name: str, total: Node) -> None:  # noqa: B027
+        """Called before the tasks that wait for a total are laid out."""
+
+    def _lay_out(self, describe_apart: bool) -> None:
+        plan = self._job.plan
+        pools = any(weighting.pooling for weighting in plan.weightings)
+        waits = any(run.pools for run in plan.runs)
+        in_one = self._by_block and not (pools or waits or describe_apart)
+        learned: list[Known] = [(None, None)] * len(self._blocks)
+        if not in_one and any(weighting.learns for weighting in plan.weightings):
+            learned = self._with_total("weights", self._weigh(), pools)
+        first = ("sweep",) if describe_apart else ("describe", "sweep")
+        if describe_apart:
+            self._steps("describe", ("describe",), learned)
+        if self._by_block and not waits:
+            self._steps("backtest", (*first, "issue"), learned)
+            return
+        judged = self._with_total("choice", self._judge(first, learned), waits)
+        self._steps("issue", ("issue",), [a + b for a, b in zip(learned, judged, strict=True)])
+
+    def _weigh(self) -> list[Node]:
+        if self._by_block or weights.needs_cells(self._job.plan):
+            return [self._on("weigh", b, tasks.weigh, self._given(b), ()) for b in self._blocks]
+        tiles = [tile for block in self._blocks for tile in self._parts(block)]
+        records = [self._on("measure", tile, tasks.measure, self._given(tile)) for tile in tiles]
+        return [
+            self._on("weigh", block, tasks.weigh, Task(None, dict), own)
+            for block, own in self._by_blocks(self._wait("members", records, False))
+        ]
+
+    def _judge(self, first: tuple[str, ...], learned: Sequence[Known]) -> list[Node]:
+        if self._by_block:
+            return self._steps("sweep", (*first, "judge"), learned, leaves="judged")
+        records = self._steps("sweep", first, learned, leaves="record")
+        return [
+            self._on("judge", block, tasks.judge, own)
+            for block, own in self._by_blocks(self._wait("candidates", records, False))
+        ]
+
+    def _steps(
+        self, name: str, steps: tuple[str, ...], learned: Sequence[Known], leaves: str = ""
+    ) -> list[Node]:
+        """Add the tasks that take these steps. Gives that part of what each `leaves`."""
+        tiling, left = self._tiling, list[Node]()
+        for block, own in zip(self._blocks, learned, strict=True):
+            for region in self._parts(block):
+                at, given = tiling.position(region), self._given(region)
+                call = tasks.take_steps if leaves else tasks.take_last_steps
+                receipt = done = self._on(name, region, call, given, steps, *own)
+                if leaves:
+                    # Apart, so that what the sweep found need not be held until the end.
+                    receipt = self._add("receipt", at, attrgetter("receipt"), done)
+                    left.append(self._add(leaves, at, attrgetter(leaves), done))
+                places = dict.fromkeys(map(tiling.position, region.cut(tiling.tile)), receipt)
+                for step in steps:
+                    self.receipts.setdefault(step, {}).update(places)
+        return left
+
+    def _with_total(self, name: str, findings: Sequence[Node], pools: bool) -> list[Known]:
+        findings = self._wait(name, findings, pools)
+        if not pools:
+            return [(own, None) for own in findings]
+        level = [self._subtotals(name, at, own) for at, own in enumerate(findings)]
+        while len(level) > 1:
+            groups = [List(*level[at : at + _FAN_IN]) for at in range(0, len(level), _FAN_IN)]
+            level = [
+                self._add(f"total-{name}", (len(level), at), tasks.add_up, self._sealed, group)
+                for at, group in enumerate(groups)
+            ]
+        (total,) = self._wait(f"total of the {name}", level, True)
+        self._after_total(name, total)
+        return [(own, total) for own in findings]
+
+    def _subtotals(self, name: str, at: int, learned: Node) -> Node:
+        if isinstance(learned, DataNode):
+            return DataNode(None, learned.value.subtotals)
+        return self._add(f"subtotal-{name}", (at,), attrgetter("subtotals"), learned)
+
+    def _parts(self, block: Region) -> list[Region]:
+        return [block] if self._by_block else block.cut(self._tiling.tile)
+
+    def _by_blocks(self, by_tile: Sequence[Node]) -> list[tuple[Region, List]]:
+        count = len(by_tile) // len(self._blocks)
+        return [
+            (block, List(*by_tile[at * count : (at + 1) * count]))
+            for at, block in enumerate(self._blocks)
+        ]
+
+    def _on(
+        self,
+        name: str,
+        region: Region,
+        call: Callable[Arguments, Result],
+        *args: Node | Task | tuple[str, ...] | None,
+    ) -> Node:
+        share = Share(self._sealed, region, self._job.series_names[region.series])
+        return self._add(name, self._tiling.position(region), call, share, *args)
+
+    def _add(
+        self,
+        name: str,
+        place: tuple[int, ...],
+        call: Callable[Arguments, Result],
+        *args: Node | Task | Share | Sealed | tuple[str, ...] | None,
+    ) -> Node:
+        key = (f"{name}-{self._token}", *place)
         self._tasks[key] = Task(key, call, *args)
         return TaskRef(key)
 
-    def delayed(self, task: TaskRef) -> Any:
-        """The task as a collection, whose graph holds all tasks so far."""
-        self._layers += 1
-        name = f"backtest{self._layers}-{self._token}"
-        layers = HighLevelGraph.from_collections(name, self._tasks, self._upstream)
-        collection = Delayed(task.key, layers, layer=name)
-        self._tasks, self._upstream = {}, [collection]
-        return collection
-
-    def _share(self, name: str, value: object) -> TaskRef:
-        """One copy for all tasks."""
-        key = f"{name}-{self._token}"
-        self._tasks[key] = DataNode(key, value)
-        return TaskRef(key)
-
-    def _build(self) -> None:
-        plan, usable = self._job.plan, self._usable()
-        cells = self._read("read")
-        penalties = [self._weigh(group, usable, cells) for group in self._groups]
-        if any(weighting.pooling for weighting in plan.weightings):
-            total = self._total("weights", weights.subtotals, penalties)
-            penalties = [
-                self.add("pool-weights", (row,), weights.pooled, own, total)
-                for row, own in enumerate(penalties)
-            ]
-            cells = self._read("reread-weighted", after=total)
-        self._step("describe", tasks.describe_step, cells, penalties)
-        self._step("sweep", tasks.sweep_step, cells, penalties)
-        judged = [self._judge(group, usable) for group in self._groups]
-        totals: Any = {}
-        if any(run.combiner.rule.pooling and run.columns is not None for run in plan.runs):
-            totals = self._total("choice", choice.subtotals, judged)
-            cells = self._read("reread-chosen", after=totals)
-        picks = [
-            self.add("pick", (row,), choice.settle, self._plan, own, totals)
-            for row, own in enumerate(judged)
-        ]
-        self._step("issue", tasks.issue_step, cells, penalties, picks)
-
-    def _usable(self) -> list[TaskRef]:
-        usable = self._job.clock.usable_from
-        return [
-            self._share(f"usable-{row}", usable[group[0].series] if usable.ndim == 3 else usable)
-            for row, group in enumerate(self._groups)
-        ]
-
-    def _read(self, name: str, after: TaskRef | None = None) -> dict[Position, TaskRef]:
-        arrays = self._inputs
-        if after is not None:
-            arrays = bind(arrays, self.delayed(after), seed=f"{name}-{self._token}")
-        self._upstream += arrays
-        return {
-            block.position: self.add(
-                name,
-                block.position,
-                read_cells,
-                self._job.plan.score,
-                self._job.labels(block),
-                *(_chunk(array, block) for array in arrays),
-            )
-            for block in self._blocks
-        }
-
-    def _weigh(
-        self, group: list[Block], usable: list[TaskRef], cells: dict[Position, TaskRef]
-    ) -> TaskRef:
-        row, own = group[0].position[0], {block.position: cells[block.position] for block in group}
-        scores = [self.add("member-scores", at, weights.member_scores, own[at]) for at in own]
-        fits = any(weighting.kind == "optimized" for weighting in self._job.plan.weightings)
-        chunks = List(*own.values()) if fits else ()
-        return self.add(
-            "weigh", (row,), weights.weigh, self._plan, usable[row], List(*scores), chunks
-        )
-
-    def _judge(self, group: list[Block], usable: list[TaskRef]) -> TaskRef:
-        row = group[0].position[0]
-        swept = List(*(self.outcomes["sweep"][block.position] for block in group))
-        return self.add("judge", (row,), _judge, self._plan, usable[row], group, swept)
-
-    def _step(
-        self,
-        name: str,
-        call: Callable[..., Any],
-        cells: dict[Position, TaskRef],
-        *by_group: list[TaskRef],
-    ) -> None:
-        self.outcomes[name] = {}
-        for block in self._blocks:
-            at = block.position
-            own = (cells[at], *(tasks[at[0]] for tasks in by_group))
-            self.outcomes[name][at] = self.add(
-                name, at, call, self._plan, self._keeper, block, *own
-            )
-
-    def _total(self, name: str, subtotal: Callable[..., Any], parts: list[TaskRef]) -> TaskRef:
-        level = [self.add(f"subtotal-{name}", (i,), subtotal, part) for i, part in enumerate(parts)]
-        while len(level) > 1:
-            level = [
-                self.add(f"total-{name}", (len(level), i), shrinkage.add, *level[i : i + _FAN_IN])
-                for i in range(0, len(level), _FAN_IN)
-            ]
-        return level[0]
-
-
-def _chunk(array: Any, block: Block) -> TaskRef:
-    """The block's chunk of an input. Only `known_at`, over (origin, horizon), may lack series."""
-    position = block.position[1:] if array.ndim == 2 else block.position
-    return TaskRef((array.name, *position, *[0] * (array.ndim - len(position))))
-
-
-def _judge(plan: Any, usable: Any, group: list[Block], swept: list[tasks.Outcome]) -> Any:
-    tables = [tasks.candidate_table(plan, *pair) for pair in zip(group, swept, strict=True)]
-    return choice.judge(plan, usable, tables)
+    def _given(self, region: Region) -> Task:
+        """The region's chunks of the variables that a task cannot read from a store."""
+        tiling, given = self._tiling, []
+        for name, array in self._inputs.items():
+            places = [(tiling.position(region)[0], 0)]
+            if name in BY_BATCH:
+                places = [tiling.position(part, tiling.batch) for part in region.cut(tiling.batch)]
+            elif array.ndim == 2:
+                places = [(0, 0)]
+            rest = [0] * (array.ndim - 2)
+            given.append(List(name, List(*(TaskRef((array.name, *at, *rest)) for at in places))))
+        return Task(None, dict, List(*given))

@@ -1,26 +1,29 @@
-"""A plan together with the forecasts that it runs on, cut into chunks."""
+"""A plan together with the forecasts that it runs on."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
-from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
-from angular_dask.clock import Clock
 from angular_dask.combiners import checks
 from angular_dask.combiners.methods.angular import ANGLE
-from angular_dask.combiners.scores import SCORES
+from angular_dask.engine.batches import BY_BATCH, BY_BLOCK, BY_TASK, Source
 from angular_dask.engine.cells import CellLabels
 from angular_dask.engine.plan import Plan, make_plan
 from angular_dask.engine.settings import Settings
-from angular_dask.engine.tasks import Block
-from angular_dask.errors import InputError, unknown_name
+from angular_dask.engine.tiling import Tiling, make_tiling
+from angular_dask.engine.variables import Variable, variables_by_step
+from angular_dask.errors import unknown_name
 from angular_dask.kernels.curves import floats
-from angular_dask.store.schema import FORMAT_VERSION, block_shape, levels_of
+from angular_dask.kernels.diagnostics import DIAGNOSTICS
+from angular_dask.store.metadata import Document
+from angular_dask.store.schema import FORMAT_VERSION, levels_of
+from angular_dask.store.stored import StoredArray, stored_array
 from angular_dask.version import __version__, code_digest
 
 _CARRIED_ATTRS = ("lower_bound", "upper_bound", "source", "account")
@@ -34,67 +37,94 @@ _CODE = ("clock", "combiners", "engine", "kernels")
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`chunks` gives the series and the origins in a chunk."""
-
     plan: Plan
     forecasts: xr.Dataset
-    chunks: dict[str, int]
+    tiling: Tiling
 
-    def input(self, name: str) -> Any:
-        """One variable of the forecasts as a Dask array, whole but for series and origins."""
-        variable = self.forecasts[name].variable
-        shape = tuple(self.chunks.get(str(dim), -1) for dim in variable.dims)
-        if variable.chunks is None:
-            return variable.chunk(dict(zip(variable.dims, shape, strict=True))).data
-        # Left to choose a method, Dask imports `distributed`, which is slow to start.
-        return variable.data.rechunk(shape, method="tasks")
-
-    def blocks(self) -> Iterator[list[Block]]:
-        """The blocks of each group of series, in order of origin."""
-        series, origins = (self._slices(dim) for dim in ("series", "origin"))
-        for row, some_series in enumerate(series):
-            yield [Block((row, column), some_series, span) for column, span in enumerate(origins)]
-
-    def labels(self, block: Block) -> CellLabels:
-        whole = self._labels
-        return whole._replace(series=whole.series[block.series], origin=whole.origin[block.origins])
+    @property
+    def real_time(self) -> bool:
+        return "vintage" in self.forecasts
 
     @cached_property
-    def coords(self) -> dict[str, Any]:
-        settings, source = self.plan.settings, self.forecasts
-        coords = {
+    def variables(self) -> dict[str, dict[str, Variable]]:
+        return variables_by_step(self.plan, self.real_time)
+
+    @cached_property
+    def series_names(self) -> tuple[str, ...]:
+        return tuple(map(str, self.forecasts["series"].values))
+
+    @cached_property
+    def source(self) -> Source:
+        given, names = self.forecasts, self.plan.forecasters
+        reference = given["reference"].values if "reference" in given.variables else False
+        flags = np.full(len(names), reference, dtype=bool)
+        stored: dict[str, StoredArray] = {}
+        common: dict[str, np.ndarray] = {}
+        for name, variable in self._inputs.items():
+            if "series" in variable.dims:
+                stored |= {name: array} if (array := stored_array(variable)) else {}
+            elif self.coords[name].chunks is None:
+                common[name] = self.coords[name].values
+        return Source(
+            self.plan.score,
+            CellLabels((), given["origin"].values, given["horizon"].values, names, flags),
+            given["deadline"].values if "deadline" in given.variables else None,
+            given["truth_date"].values if self.real_time else None,
+            stored,
+            common,
+        )
+
+    @cached_property
+    def unstored(self) -> dict[str, da.Array]:
+        """The variables that reach tasks through Dask, cut as tasks take them."""
+        arrays = {}
+        for name, variable in self._inputs.items():
+            if name in self.source.stored or name in self.source.common:
+                continue
+            sizes = {"series": self.tiling.block}
+            sizes |= {"origin": self.tiling.batch} if name in BY_BATCH else {}
+            shape = tuple(sizes.get(str(dim), -1) for dim in variable.dims)
+            if variable.chunks is None:
+                arrays[name] = variable.chunk(dict(zip(variable.dims, shape, strict=True))).data
+            else:
+                # Left to choose a method, Dask imports `distributed`, which is slow to start.
+                arrays[name] = variable.data.rechunk(shape, method="tasks")
+        return arrays
+
+    @cached_property
+    def coords(self) -> dict[str, xr.Variable]:
+        settings, given = self.plan.settings, self.forecasts
+        labels = {
             "window": [window.label for window in settings.windows],
             "combiner": [combiner.label for combiner in settings.combiners],
             "weighting": [weighting.label for weighting in self.plan.weightings],
-            **{
-                name: source[name].variable.compute()
-                for name in _CARRIED
-                if name in source.variables
-            },
             "quantile": self.plan.score.levels,
+            "diagnostic": list(DIAGNOSTICS),
         }
-        swept = self.plan.angle_columns.max() >= 0
-        return coords | ({"angle": np.array(ANGLE.values)} if swept else {})
-
-    @cached_property
-    def clock(self) -> Clock:
-        return Clock.of(self.forecasts)
+        labels |= {"angle": ANGLE.values} if self.plan.angle_columns.max() >= 0 else {}
+        coords = {dim: xr.Variable(dim, np.array(values)) for dim, values in labels.items()}
+        return coords | {n: _read(given[n].variable) for n in _CARRIED if n in given.variables}
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        sizes = {name: len(labels) for name, labels in self.coords.items()}
+        sizes = {name: len(labels) for name, labels in self.coords.items() if labels.ndim}
         return sizes | {"candidate": len(self.plan.other_columns)}
 
-    def dask_chunks(self, dims: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
-        return tuple(tuple(part.stop - part.start for part in self._slices(dim)) for dim in dims)
+    def chunk_shape(self, variable: Variable) -> tuple[int, ...]:
+        """In the store."""
+        numbers = math.prod(self.sizes[dim] for dim in (*variable.leading, *variable.trailing))
+        if variable.dtype is object:
+            numbers = self.sizes["horizon"] * self.plan.width
+        cut = {"series": self.tiling.block, "origin": self.tiling.stored_width(8 * numbers)}
+        return tuple(cut.get(dim, self.sizes[dim]) for dim in variable.dims)
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> Document:
         given = self.forecasts.attrs
         return {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
-            "learned_from": "latest",
+            "learned_from": "real-time" if self.real_time else "latest",
             "configuration": self.plan.settings.as_attribute(),
             **{name: given[name] for name in _CARRIED_ATTRS if name in given},
         }
@@ -107,55 +137,64 @@ class Job:
             code_digest(*_CODE),
             [combiner.definition for combiner in settings.combiners],
             [(window.span, window.fade) for window in settings.windows],
-            (settings.score, score.levels.tolist(), score.floor, "probability" in self.forecasts),
-            self._labels.horizon.tolist(),
+            (settings.score.definition, score.levels.tolist(), score.floor, score.ceiling),
+            ("probability" in self.forecasts, self.real_time),
+            self.forecasts["horizon"].values.tolist(),
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     @cached_property
-    def _labels(self) -> CellLabels:
-        source, names = self.forecasts, self.plan.forecasters
-        reference = source["reference"].values if "reference" in source.variables else False
-        axes = (source[dim].values for dim in ("series", "origin", "horizon"))
-        series, origin, horizon = axes
-        return CellLabels(
-            series, origin, horizon, names, np.full(len(names), reference, dtype=bool)
-        )
-
-    def _slices(self, dim: str) -> list[slice]:
-        size = self.sizes[dim]
-        step = self.chunks.get(dim, size)
-        return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+    def _inputs(self) -> dict[str, xr.Variable]:
+        found = self.forecasts.variables
+        inputs = {name: found[name] for name in (*BY_BATCH, *BY_TASK, *BY_BLOCK) if name in found}
+        dates = inputs.get("target_date")
+        if dates is not None and not _is_calendar(dates):
+            del inputs["target_date"]
+        return inputs
 
 
 def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int] | None) -> Job:
     forecasters = tuple(map(str, forecasts["forecaster"].values))
-    _check_names(settings, forecasters, tuple(map(str, forecasts["series"].values)))
-    bound = checks.lower_bound(forecasts.attrs.get("lower_bound"))
-    score = SCORES[settings.score](floats(levels_of(forecasts)), bound)
-    plan = make_plan(settings, score, forecasters)
-    sizes = forecasts.sizes
+    _check_names(settings, forecasters, set(map(str, forecasts["series"].values)))
+    score = settings.score.on(
+        floats(levels_of(forecasts)),
+        checks.lower_bound(forecasts.attrs.get("lower_bound")),
+        checks.upper_bound(forecasts.attrs.get("upper_bound")),
+    )
+    plan, sizes = make_plan(settings, score, forecasters), forecasts.sizes
     widest = max(
         sizes["forecaster"] * sizes["quantile"], plan.width, len(plan.runs) * len(score.levels)
     )
-    shape = block_shape(sizes["series"], sizes["origin"], 8 * sizes["horizon"] * widest)
-    usual = dict(zip(("series", "origin"), shape, strict=True))
-    if not isinstance(chunks, Mapping | None):
-        raise InputError(f"Give chunks as in {usual}, not {chunks!r}.")
-    for dim, size in (chunks or {}).items():
-        if dim not in usual:
-            raise unknown_name("dimension to chunk", str(dim), usual)
-        if not isinstance(size, Integral) or (size < 1 and size != -1):
-            raise InputError(f"A chunk holds 1 or more of each {dim}, or -1 for all, not {size!r}.")
-        usual[dim] = sizes[dim] if size == -1 else min(int(size), sizes[dim])
-    return Job(plan, forecasts, usual)
+    row = 8 * sizes["horizon"]
+    tiling = make_tiling(sizes["series"], sizes["origin"], row * widest, row * plan.width, chunks)
+    return Job(plan, _with_calendar(forecasts), tiling)
 
 
-def _check_names(settings: Settings, forecasters: tuple[str, ...], series: tuple[str, ...]) -> None:
+def _with_calendar(forecasts: xr.Dataset) -> xr.Dataset:
+    """A `target_date` that does not vary by origin or horizon is spread over them."""
+    dates = forecasts.variables.get("target_date")
+    if dates is None or _is_calendar(dates) or not set(dates.dims) < {"origin", "horizon"}:
+        return forecasts
+    spread = dates.set_dims({dim: forecasts.sizes[dim] for dim in ("origin", "horizon")})
+    return forecasts.assign_coords(target_date=spread)
+
+
+def _is_calendar(dates: xr.Variable) -> bool:
+    by_cell = ("series", "origin", "horizon")
+    return dates.dtype.kind == "M" and dates.dims in (by_cell, by_cell[1:])
+
+
+def _read(variable: xr.Variable) -> xr.Variable:
+    """In memory if it lies in a store. Anything else that is lazy stays so."""
+    stored = stored_array(variable)
+    return variable.copy(data=stored[:]) if stored else variable
+
+
+def _check_names(settings: Settings, forecasters: tuple[str, ...], series: set[str]) -> None:
     for combiner in settings.combiners:
         for name, _ in combiner.weighting.given:
             if name not in forecasters:
                 raise unknown_name(f"forecaster (weighted in {combiner.label})", name, forecasters)
     for name in settings.burn_in if isinstance(settings.burn_in, dict) else ():
         if name not in series:
-            raise unknown_name("series (in the burn-in)", name, series)
+            raise unknown_name("series (in the burn-in)", name, sorted(series))

@@ -6,7 +6,9 @@ import numpy as np
 
 from angular_dask.combiners.combiner import Weighting
 from angular_dask.combiners.pool import Flags, Pool, cell_scales
+from angular_dask.engine.batches import Batch
 from angular_dask.engine.cells import Cells
+from angular_dask.engine.versions import Versions
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Curves, Floats, Integers
 from angular_dask.kernels.gradient import mqs_and_gradient
@@ -17,7 +19,7 @@ _MOST_STEPS = 50
 
 
 def optimized_weights(
-    chunks: Sequence[Cells],
+    batches: Sequence[Batch],
     usable: Integers,
     seasoned: Flags,
     weighting: Weighting,
@@ -27,33 +29,44 @@ def optimized_weights(
     """(series, origin, forecaster). A forecaster not yet seasoned gets the others' mean weight."""
     result = np.ones(seasoned.shape)
     for series in range(len(usable)):
-        curves, members, observed = _one_series(chunks, series)
-        equal = members.astype(float)
-        pool = Pool(curves, equal, cell_scales(weighting.scale, curves, equal))
-        scored = (members.any(axis=1) & ~np.isnan(observed)).reshape(usable.shape[1:])
+        parts = [_one_series(batch, series) for batch in batches]
+        pool, versions = _pool(parts, weighting), _versions(parts)
+        observed = np.concatenate([part.observed for part in parts])
         for now in np.flatnonzero(seasoned[series].sum(axis=1) > 1):
+            known = versions.as_of(int(now), len(observed)) if versions else observed
+            scored = (pool.weights.any(axis=1) & ~np.isnan(known)).reshape(usable.shape[1:])
             shares = window.shares(int(now), usable[series], scored).reshape(-1)
             past = shares > 0
             fitted = seasoned[series, now]
             result[series, now] = _fit(
-                pool.take(past), observed[past], shares[past], fitted, weighting.angle or 0, levels
+                pool.take(past), known[past], shares[past], fitted, weighting.angle or 0, levels
             )
     return result
 
 
-def _one_series(chunks: Sequence[Cells], series: int) -> tuple[Curves, Flags, Floats]:
-    parts = [
-        cells.take(np.repeat(np.arange(cells.shape[0]) == series, cells.shape[1]))
-        for cells in chunks
-    ]
+def _one_series(batch: Batch, series: int) -> Cells:
+    count, origins = batch.region.shape
+    return batch.cells.take(np.repeat(np.arange(count) == series, origins))
+
+
+def _pool(parts: Sequence[Cells], weighting: Weighting) -> Pool:
     probabilities = [np.broadcast_to(p.curves.probabilities, p.curves.values.shape) for p in parts]
     curves = Curves(
         np.concatenate([part.curves.values for part in parts]),
         np.concatenate(probabilities),
         np.concatenate([part.curves.counts for part in parts]),
     )
-    members = np.concatenate([part.members for part in parts])
-    return curves, members, np.concatenate([part.observed for part in parts])
+    equal = np.concatenate([part.members for part in parts]).astype(float)
+    return Pool(curves, equal, cell_scales(weighting.scale, curves, equal))
+
+
+def _versions(parts: Sequence[Cells]) -> Versions | None:
+    moved, cells = [], 0
+    for part in parts:
+        if part.versions:
+            moved.append(part.versions._replace(cell=part.versions.cell + cells))
+        cells += len(part.observed)
+    return Versions(*map(np.concatenate, zip(*moved, strict=True))) if moved else None
 
 
 def _fit(

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -70,6 +71,11 @@ class Run(NamedTuple):
     identities: Integers
     columns: Integers | None
 
+    @property
+    def pools(self) -> bool:
+        """Whether its choice waits for the evidence of all series."""
+        return self.columns is not None and self.combiner.rule.pooling > 0
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -88,12 +94,12 @@ class Plan:
         """The number of columns in the table of candidate scores."""
         return self.sweeps[-1].columns.stop if self.sweeps else 0
 
-    @property
+    @cached_property
     def other_columns(self) -> Integers:
         """The columns that `score_by_angle` does not hold."""
         return np.setdiff1d(np.arange(self.width), self.angle_columns)
 
-    @property
+    @cached_property
     def sources(self) -> tuple[WeightSource, ...]:
         pairs = product(self.weightings, self.settings.windows)
         return tuple(dict.fromkeys(WeightSource.of(*pair) for pair in pairs))

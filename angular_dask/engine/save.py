@@ -2,31 +2,34 @@
 
 import hashlib
 import logging
-import uuid
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.task_spec import List
+from dask.base import tokenize
 
-from angular_dask.cluster.compute import compute
+from angular_dask.cluster.client import active_client
 from angular_dask.engine.backtest import job_behind
 from angular_dask.engine.cells import text_digest
-from angular_dask.engine.graph import Graph
+from angular_dask.engine.cores import cores_at_hand
 from angular_dask.engine.job import Job
-from angular_dask.engine.reuse import KEYS, Previous, Reuse, keys_name
-from angular_dask.engine.tasks import Outcome
-from angular_dask.engine.variables import Variable, variables_by_step
-from angular_dask.store.location import Location
+from angular_dask.engine.notices import note_idle_windows
+from angular_dask.engine.passes import Passes
+from angular_dask.engine.previous import Moves, Previous
+from angular_dask.engine.reuse import KEYS, Destination, keys_name
+from angular_dask.engine.tasks import Brief, Receipt
+from angular_dask.engine.variables import Variable
+from angular_dask.kernels.digests import Digests
+from angular_dask.store.chunks import Chunk, ChunkReader
+from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.metadata import CACHE
 from angular_dask.store.opening import Place, as_results, open_results
 from angular_dask.store.transaction import Transaction, write_dataset
 
 logger = logging.getLogger(__name__)
 
-VariablesByStep = dict[str, dict[str, Variable]]
+# On threads and up to this size, what passes between the passes of a pooled run stays in memory.
+_MOST_HELD_BYTES = 32 * 2**20
 
 
 def save(
@@ -35,7 +38,7 @@ def save(
     *,
     overwrite: bool = False,
     update: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> xr.Dataset:
     """Compute results into a store, on the active Dask client or else on threads.
 
@@ -55,6 +58,11 @@ def save(
 
     Raises:
         InputError: The store exists, another run is writing it, or a forecast is malformed.
+
+    Example:
+        >>> results = ad.backtest("angular-dask-demo/forecasts.zarr", combiners="median")
+        >>> ad.save(results, "median.zarr", overwrite=True)["combiner"].values.tolist()
+        ['median']
     """
     location = Location.of(target, storage_options)
     results = as_results(results)
@@ -69,87 +77,122 @@ def save(
 
 
 def _run(job: Job, results: xr.Dataset, location: Location, overwrite: bool, update: bool) -> None:
-    variables = variables_by_step(job.plan)
-    layout = {step: {**own, keys_name(step): KEYS} for step, own in variables.items()}
-    identity = repr((job.recipe, job.chunks, job.sizes))
+    was_lazy = bool(results["known_at"].chunks)
+    results = results.assign_coords({name: c.compute() for name, c in results.coords.items()})
+    if was_lazy:
+        note_idle_windows(job.plan, results)
+    layout = {n: v for own in job.variables.values() for n, v in own.items()}
+    layout |= {keys_name(step): KEYS for step in job.variables}
+    identity = repr((job.recipe, job.tiling, job.sizes, list(layout)))
+    made_from, computed = _made_from(job, results, identity), 0
     with Transaction(
         location, "results", overwrite=overwrite, update=update, identity=identity
     ) as transaction:
-        writer = transaction.stage(*_templates(job, results, layout))
-        previous = _previous(job, transaction, layout)
-        graph = Graph(
-            job, Reuse(writer, variables, text_digest(job.recipe), previous), uuid.uuid4().hex
-        )
-        blocks = [block for group in job.blocks() for block in group]
-        receipts = [
-            graph.add(f"receipt-{step}", at, _receipt, outcome)
-            for step in layout
-            for at, outcome in graph.outcomes[step].items()
-        ]
-        final = graph.delayed(graph.add("receipts", (0,), list, List(*receipts)))
-        found = iter(compute(final, label="Backtest")[0])
-
-        chunks: dict[bool, list[Any]] = {False: [], True: []}
-        computed = np.zeros((job.sizes["series"], job.sizes["origin"]), bool)
-        digests = np.empty(computed.shape, np.uint64)
-        for step, own in layout.items():
-            for block in blocks:
-                outcome = next(found)
-                chunks[outcome.kept] += [(n, v.chunk_index(block.position)) for n, v in own.items()]
-                if step == "describe":
-                    digests[block.series, block.origins] = outcome.arrays["input_digest"].reshape(
-                        block.shape
-                    )
-                else:
-                    computed[block.series, block.origins] |= outcome.computed.reshape(block.shape)
-        attrs = {"input_fingerprint": _fingerprint(results, digests)}
-        transaction.commit(written=chunks[False], kept=chunks[True], attrs=attrs)
-    done, total = int(computed.sum()), computed.size
-    logger.info("Computed %d of %d origins of series; reused %d.", done, total, total - done)
+        if not _is_up_to_date(transaction, made_from):
+            computed = _write(job, results, layout, made_from, transaction)
+    total = job.tiling.series * job.tiling.origins
+    logger.info(
+        "Computed %d of %d origins of series; reused %d.", computed, total, total - computed
+    )
 
 
-def _receipt(outcome: Outcome) -> Outcome:
-    """The outcome without what is large."""
-    return outcome._replace(arrays={n: a for n, a in outcome.arrays.items() if n == "input_digest"})
+def _write(
+    job: Job,
+    results: xr.Dataset,
+    layout: dict[str, Variable],
+    made_from: str | None,
+    transaction: Transaction,
+) -> int:
+    """Gives the number of rows that were computed."""
+    root, cache = _templates(job, results, layout)
+    writer = transaction.stage(root, cache.assign_attrs(made_from=made_from))
+    previous, recipe = _previous(job, transaction, layout), text_digest(job.recipe)
+    to = Destination(writer, job.tiling, job.variables, recipe, previous, transaction.is_resuming)
+    by_block = job.tiling.by_block(cores_at_hand())
+    is_large = by_block and _held_bytes(job) > _MOST_HELD_BYTES
+    parking = transaction.scratch if is_large or active_client() else None
+    brief = Brief(job.plan, job.tiling, job.source, job.variables, to.keeper, parking)
+    kept, computed, digests = _tally(job, Passes(job, brief, by_block).run())
+    written = [chunk for chunk in _chunks(writer, list(layout)) if chunk not in kept]
+    transaction.commit(written, kept, {"input_fingerprint": _fingerprint(results, digests)})
+    return computed
 
 
-def _chunk_shape(job: Job, variable: Variable) -> tuple[int, ...]:
-    return tuple(job.chunks.get(dim, job.sizes[dim]) for dim in variable.dims)
+def _tally(job: Job, receipts: Sequence[Receipt]) -> tuple[set[Chunk], int, Digests]:
+    """The chunks that were kept, the number of rows computed, and the input's digests."""
+    tiling, kept = job.tiling, set[Chunk]()
+    tiles = {tiling.position(t): t for block in tiling.blocks() for t in block.cut(tiling.tile)}
+    computed = np.zeros((tiling.series, tiling.origins), bool)
+    digests = np.empty(computed.shape, np.uint64)
+    for receipt in receipts:
+        for (step, position), outcome in receipt.outcomes.items():
+            kept.update(outcome.kept)
+            computed[tiles[position]] |= outcome.computed & (step != "describe")
+        for position, own in receipt.digests.items():
+            digests[tiles[position]] = own
+    return kept, int(computed.sum()), digests
+
+
+def _held_bytes(job: Job) -> int:
+    plan, sizes = job.plan, job.sizes
+    evidence = sum(sizes["horizon"] * run.combiner.size for run in plan.runs if run.pools)
+    penalties = len(plan.sources) * sizes["forecaster"]
+    return 8 * sizes["series"] * sizes["origin"] * (evidence + penalties)
+
+
+def _made_from(job: Job, results: xr.Dataset, identity: str) -> str | None:
+    """A digest of the whole run, if all its input lies in stores: known without reading a chunk."""
+    if job.unstored:
+        return None
+    source = job.source
+    stamps = [one.stamp() for one in {a.edition: a for a in source.stored.values()}.values()]
+    arrays = {name: (array.edition, array.name) for name, array in source.stored.items()}
+    labels = {name: (v.dims, v.attrs) for name, v in results.variables.items()}
+    coords = {name: coord.values for name, coord in results.coords.items()}
+    return tokenize(identity, stamps, arrays, labels, coords, source.truth_dates, results.attrs)
+
+
+def _is_up_to_date(transaction: Transaction, made_from: str | None) -> bool:
+    chunks = transaction.previous_chunks
+    if not (made_from and chunks) or transaction.is_resuming:
+        return False
+    cache = transaction.previous_cache
+    if cache is None or cache.attrs.get("made_from") != made_from:
+        return False
+    return all(transaction.can_keep(*chunk) for chunk in _chunks(chunks, list(chunks.layouts)))
+
+
+def _chunks(store: ChunkReader, names: list[str]) -> Iterator[Chunk]:
+    return ((name, index) for name in names for index in store.layouts[name].indices())
 
 
 def _templates(
-    job: Job, results: xr.Dataset, layout: VariablesByStep
+    job: Job, results: xr.Dataset, layout: dict[str, Variable]
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The store's root and its cache, with arrays that stand only for their shapes."""
     root, cache = results.copy(), xr.Dataset()
-    for own in layout.values():
-        for name, variable in own.items():
-            group, label = root, name.removeprefix(f"{CACHE}/")
-            if label != name:
-                shape = [job.sizes[dim] for dim in variable.dims]
-                group, cache[label] = cache, (variable.dims, da.empty(shape, dtype=variable.dtype))
-            group[label].encoding = {"chunks": _chunk_shape(job, variable)}
-    return root.assign_coords({name: c.compute() for name, c in root.coords.items()}), cache
+    for name, variable in layout.items():
+        group, label = root, name.removeprefix(f"{CACHE}/")
+        if label != name:
+            shape = [job.sizes[dim] for dim in variable.dims]
+            empty = np.broadcast_to(np.zeros((), variable.dtype), shape)
+            group, cache[label] = cache, xr.Variable(variable.dims, empty, fastpath=True)
+        group[label].encoding = {"chunks": job.chunk_shape(variable), "written_by_tasks": True}
+    return root, cache
 
 
-def _previous(job: Job, transaction: Transaction, layout: VariablesByStep) -> Previous | None:
+def _previous(job: Job, transaction: Transaction, layout: dict[str, Variable]) -> Previous | None:
     old, chunks = transaction.previous, transaction.previous_chunks
     if old is None or chunks is None or not {"series", "origin"} <= set(old.indexes):
         return None
-    keepable = frozenset(
-        (step, block.position)
-        for step, own in layout.items()
-        if all(
-            n in chunks and chunks.chunk_shape(n) == _chunk_shape(job, v) for n, v in own.items()
-        )
-        for group in job.blocks()
-        for block in group
-        if all(transaction.can_keep(n, v.chunk_index(block.position)) for n, v in own.items())
-    )
     series, origins = (
-        old.indexes[dim].get_indexer(job.forecasts.indexes[dim]) for dim in ("series", "origin")
+        Moves.of(old.indexes[dim].get_indexer(job.forecasts.indexes[dim]))
+        for dim in ("series", "origin")
     )
-    return Previous(chunks, series, origins, keepable)
+    shapes = {name: job.chunk_shape(variable) for name, variable in layout.items()}
+    present = [name for name in layout if name in chunks]
+    absent = frozenset(c for c in _chunks(chunks, present) if not transaction.can_keep(*c))
+    return Previous(chunks, series, origins, shapes, absent)
 
 
 def _fingerprint(results: xr.Dataset, digests: np.ndarray) -> str:

@@ -3,30 +3,51 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import TypedDict
 
-from angular_dask.combiners.combiner import Combiner
-from angular_dask.combiners.naming import Request, parse_combiners
-from angular_dask.combiners.scores import SCORES
+from angular_dask.combiners.combiner import Combiner, CombinerDefinition
+from angular_dask.combiners.naming import Request, ScoreRequest, parse_combiners, parse_score
+from angular_dask.combiners.scores import ScoreDefinition, ScoreKind
 from angular_dask.engine.windows import Window, parse_windows
 from angular_dask.errors import InputError, unknown_name
 
 MOST_CANDIDATES_IN_A_RUN = 100_000
+# The large variables that summaries can do without.
+OPTIONAL_VARIABLES = ("forecast", "forecaster_forecast", "weight")
+_KEEPABLE = {
+    "all": OPTIONAL_VARIABLES,
+    "scores": (),
+    **{name: (name,) for name in OPTIONAL_VARIABLES},
+    **dict.fromkeys(("score", "score_by_angle", "forecaster_score"), ()),
+}
+
+
+class Configuration(TypedDict):
+    combiners: list[str]
+    windows: list[str]
+    score: str
+    score_signed: bool
+    score_definition: ScoreDefinition
+    burn_in: int | dict[str, int]
+    definitions: dict[str, CombinerDefinition]
 
 
 @dataclass(frozen=True)
 class Settings:
     combiners: tuple[Combiner, ...]
     windows: tuple[Window, ...]
-    score: str
+    score: ScoreKind
     burn_in: int | dict[str, int]
+    keep: frozenset[str]
 
-    def as_attribute(self) -> dict[str, Any]:
+    def as_attribute(self) -> Configuration:
         """The `configuration` that results record."""
         return {
             "combiners": [combiner.label for combiner in self.combiners],
             "windows": [window.label for window in self.windows],
-            "score": self.score,
+            "score": self.score.name,
+            "score_signed": self.score.signed,
+            "score_definition": self.score.definition,
             "burn_in": self.burn_in,
             "definitions": {combiner.label: combiner.definition for combiner in self.combiners},
         }
@@ -36,19 +57,20 @@ def check_settings(
     *,
     combiners: Request | Iterable[Request] | None = None,
     windows: str | Iterable[str] | None = None,
-    score: str = "mqs",
+    score: ScoreRequest = "mqs",
     burn_in: int | Mapping[str, int] = 10,
+    keep: str | Iterable[str] | None = None,
 ) -> Settings:
-    if not isinstance(score, str) or score not in SCORES:
-        raise unknown_name("score", str(score), SCORES)
     settings = Settings(
         parse_combiners(combiners),
         parse_windows(windows),
-        score,
+        parse_score(score),
         {str(series): _origins(count) for series, count in burn_in.items()}
         if isinstance(burn_in, Mapping)
         else _origins(burn_in),
+        _kept("all" if keep is None else keep),
     )
+    settings.score.check_suits(settings.combiners)
     total = len(settings.windows) * sum(combiner.size for combiner in settings.combiners)
     if total > MOST_CANDIDATES_IN_A_RUN:
         raise InputError(
@@ -56,6 +78,15 @@ def check_settings(
             f"{MOST_CANDIDATES_IN_A_RUN:,} in one run. Use coarser grids, or several runs."
         )
     return settings
+
+
+def _kept(keep: str | Iterable[str]) -> frozenset[str]:
+    texts = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    names = [name.strip() for text in texts for name in str(text).split(",")]
+    for name in names:
+        if name not in _KEEPABLE:
+            raise unknown_name("thing to keep", name, _KEEPABLE)
+    return frozenset(variable for name in names for variable in _KEEPABLE[name])
 
 
 def _origins(count: object) -> int:

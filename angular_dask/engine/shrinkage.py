@@ -1,13 +1,11 @@
 """Sharing evidence between series: each one's estimate is shrunk toward the mean of all."""
 
-from collections.abc import Mapping
-from typing import TypeVar
-
 import numpy as np
 
 from angular_dask.kernels.curves import Floats
 
-Key = TypeVar("Key")
+# By the number of a run or source of weights: sums over series, with origins on the second axis.
+Totals = dict[int, Floats]
 
 
 def subtotal(evidence: Floats) -> Floats:
@@ -15,7 +13,7 @@ def subtotal(evidence: Floats) -> Floats:
     return np.stack([np.nansum(evidence, axis=0), (~np.isnan(evidence)).sum(axis=0)])
 
 
-def add(*parts: Mapping[Key, Floats]) -> dict[Key, Floats]:
+def add(*parts: Totals) -> Totals:
     return {key: np.sum([part[key] for part in parts], axis=0) for key in parts[0]}
 
 

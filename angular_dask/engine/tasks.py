@@ -1,168 +1,223 @@
-"""The three tasks that each chunk goes through: describe its input, sweep, and issue."""
+"""What runs on workers. A task reads its own cells, so only small findings pass between tasks."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+import pickle
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
+import cloudpickle
 import numpy as np
 
-from angular_dask.combiners.pool import Flags
-from angular_dask.engine.candidate_scores import score_candidates
-from angular_dask.engine.cells import Cells, text_digest
-from angular_dask.engine.choice import Picks
-from angular_dask.engine.combined_forecasts import issue
-from angular_dask.engine.plan import Plan, WeightSource, as_slice
-from angular_dask.engine.variables import CANDIDATE_SCORE, Arrays
-from angular_dask.engine.weights import Penalties
-from angular_dask.kernels.curves import Floats
-from angular_dask.kernels.digests import Digests, digest
+from angular_dask.engine import choice, shrinkage, weights
+from angular_dask.engine.batches import Batch, Given, Source
+from angular_dask.engine.keepers import Keeper, Outcome
+from angular_dask.engine.parking import Parked, fetch, fetch_all, park
+from angular_dask.engine.plan import Plan
+from angular_dask.engine.records import Record
+from angular_dask.engine.shrinkage import Totals
+from angular_dask.engine.steps import Tile
+from angular_dask.engine.tiling import Region, Tiling
+from angular_dask.engine.variables import Variable
+from angular_dask.kernels.digests import Digests
+from angular_dask.store.location import Location
+
+HeldTotals = Totals | Parked[Totals]
+HeldRecord = Record | Parked[Record]
+HeldRecords = weights.Records | Parked[weights.Records]
+# By step, and the position of the tile.
+Outcomes = dict[tuple[str, tuple[int, int]], Outcome]
 
 
-class Block(NamedTuple):
-    """A chunk's place in the grid of chunks, and the series and origins that it covers."""
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """What all of a run's tasks have in common. With `parking`, findings wait there in files."""
 
-    position: tuple[int, int]
-    series: slice
-    origins: slice
+    plan: Plan
+    tiling: Tiling
+    source: Source
+    variables: Mapping[str, Mapping[str, Variable]]
+    keeper: Callable[[], Keeper]
+    parking: Location | None = None
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.series.stop - self.series.start, self.origins.stop - self.origins.start
 
+class Sealed:
+    """A brief that is pickled once and opened once on each worker.
 
-class Outcome(NamedTuple):
-    """What a step made, over rows, and which of those rows it had to compute.
-
-    `kept` is True if the chunk in the store was right already.
+    The scheduler handles only bytes. As a dependency, the brief would draw tasks to one worker.
     """
 
-    arrays: Arrays
-    computed: Flags
-    kept: bool = False
+    def __init__(self, content: Brief | bytes) -> None:
+        self._content = content
+
+    def __reduce__(self) -> tuple[type["Sealed"], tuple[bytes]]:
+        return Sealed, (self._pickled,)
+
+    def open(self) -> Brief:
+        return _unpickled(self._content) if isinstance(self._content, bytes) else self._content
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        content = self._content
+        return content if isinstance(content, bytes) else bytes(cloudpickle.dumps(content))
 
 
-class Keeper(Protocol):
-    """Decides which rows of a step must be computed, and where they go."""
-
-    def obtain(
-        self,
-        step: str,
-        block: Block,
-        keys: Callable[[], Digests],
-        compute: Callable[[Flags], Arrays],
-        wanted: bool = False,
-    ) -> Outcome:
-        """Equal keys mean equal results. The arrays may be left out unless they are `wanted`."""
+@lru_cache(maxsize=2)
+def _unpickled(content: bytes) -> Brief:
+    brief: Brief = pickle.loads(content)
+    return brief
 
 
-class InMemory:
-    """Computes every row and hands it on."""
+@dataclass(frozen=True)
+class Share:
+    """One task's part of the work: a block or a tile, and the names of its series."""
 
-    def obtain(
-        self,
-        step: str,
-        block: Block,
-        keys: Callable[[], Digests],
-        compute: Callable[[Flags], Arrays],
-        wanted: bool = False,
-    ) -> Outcome:
-        rows = np.ones(np.prod(block.shape), bool)
-        return Outcome(compute(rows), rows)
+    sealed: Sealed
+    region: Region
+    series: tuple[str, ...]
+
+    def read(self, given: Given) -> list[Batch]:
+        brief = self.sealed.open()
+        return brief.source.read(self.region, brief.tiling.batch, self.series, given)
 
 
-def describe_step(
-    plan: Plan, keeper: Keeper, block: Block, cells: Cells, penalties: Penalties
-) -> Outcome:
-    own, inputs = _rows_of(block, penalties), cells.row_digests
+class Learned(NamedTuple):
+    """A block's penalties or verdicts, each over (series, origin, …), and its part in totals."""
 
-    def compute(rows: Flags) -> Arrays:
-        part = cells.take(rows)
-        weights = {source: part.unflatten(part.weights(own[source][rows])) for source in own}
-        by_window = [
-            np.stack(
-                [weights[WeightSource.of(weighting, window)] for weighting in plan.weightings], 1
-            )
-            for window in plan.settings.windows
-        ]
-        return {
-            "weight": np.stack(by_window, axis=1),
-            "forecaster_forecast": part.unflatten(part.quantiles),
-            "forecaster_score": part.unflatten(part.scores),
-            "member": np.asarray(part.unflatten(part.members).any(axis=1)),
-            "observed": part.unflatten(part.observed),
-            "input_digest": inputs[rows],
-        }
+    arrays: Sequence[np.ndarray] | Parked[Sequence[np.ndarray]]
+    subtotals: HeldTotals
 
-    # These arrays run over forecasters, so even an absent newcomer changes them.
-    roster = text_digest(repr(plan.forecasters))
-    outcome = keeper.obtain("describe", block, lambda: _keys(cells, own) ^ roster, compute)
-    return outcome._replace(arrays=outcome.arrays | {"input_digest": inputs})
+    @classmethod
+    def of(cls, brief: Brief, arrays: Sequence[np.ndarray], subtotals: Totals) -> "Learned":
+        return cls(park(arrays, brief.parking), subtotals and park(subtotals, brief.parking))
+
+    def during(self, origins: slice) -> list[np.ndarray]:
+        return [array[:, origins] for array in fetch(self.arrays)]
 
 
-def sweep_step(
-    plan: Plan, keeper: Keeper, block: Block, cells: Cells, penalties: Penalties
-) -> Outcome:
-    own = _rows_of(block, penalties)
+@dataclass
+class Receipt:
+    """What a task did. `digests` holds the input's, by position, for each tile it described."""
 
-    def compute(rows: Flags) -> Arrays:
-        part = cells.take(rows)
-        table = part.unflatten(score_candidates(plan, part, _only(rows, own)))
-        arrays = {}
-        if plan.angle_columns.max() >= 0:
-            by_angle = table.take(plan.angle_columns, axis=2)
-            by_angle[:, :, plan.angle_columns[..., 0] < 0] = np.nan
-            arrays["score_by_angle"] = np.moveaxis(by_angle, 1, 3)
-        if len(plan.other_columns):
-            arrays[CANDIDATE_SCORE] = table.take(plan.other_columns, axis=2)
-        return arrays
+    outcomes: Outcomes = field(default_factory=dict)
+    digests: dict[tuple[int, int], Digests] = field(default_factory=dict)
 
-    return keeper.obtain("sweep", block, lambda: _keys(cells, own), compute, wanted=True)
+    @property
+    def nbytes(self) -> int:
+        """Dask reads this to decide what to move and spill."""
+        made = (own for outcome in self.outcomes.values() for own in outcome.arrays.values())
+        return sum(array.nbytes for own in (*made, self.digests.values()) for array in own)
 
 
-def candidate_table(plan: Plan, block: Block, swept: Outcome) -> Floats:
-    """(series, origin, horizon, column), from what the sweep made or found in a store."""
-    by_angle, others = swept.arrays.get("score_by_angle"), swept.arrays.get(CANDIDATE_SCORE)
-    horizons = (
-        others.shape[1] if others is not None else 0 if by_angle is None else by_angle.shape[3]
-    )
-    table = np.empty((np.prod(block.shape), horizons, plan.width))
-    if others is not None:
-        table[..., plan.other_columns] = others
-    if by_angle is not None:
-        for window, weighting in np.argwhere(plan.angle_columns[..., 0] >= 0):
-            table[..., as_slice(plan.angle_columns[window, weighting])] = by_angle[
-                :, window, weighting
-            ]
-    return table.reshape(*block.shape, horizons, plan.width)
+class Done(NamedTuple):
+    """A task's receipt, and what it leaves for the steps that it did not take."""
+
+    receipt: Receipt
+    record: HeldRecord | None = None
+    judged: Learned | None = None
 
 
-def issue_step(
-    plan: Plan, keeper: Keeper, block: Block, cells: Cells, penalties: Penalties, picks: Picks
-) -> Outcome:
-    own, chosen = _rows_of(block, penalties), _rows_of(block, picks)
-
-    def keys() -> Digests:
-        places = np.hstack([array.reshape(len(array), -1) for array in chosen.values()])
-        return digest(places, _keys(cells, own))
-
-    def compute(rows: Flags) -> Arrays:
-        return issue(plan, cells.take(rows), _only(rows, own), _only(rows, chosen))
-
-    return keeper.obtain("issue", block, keys, compute)
+def measure(share: Share, given: Given) -> HeldRecords:
+    brief = share.sealed.open()
+    return park(weights.measure(brief.plan, share.read(given)), brief.parking)
 
 
-def _keys(cells: Cells, penalties: Penalties) -> Digests:
-    """A digest of each row's input, and of the penalties of its members."""
-    present = cells.members.reshape(-1, cells.horizons, cells.members.shape[1]).any(axis=1)
-    own = digest(np.stack(list(penalties.values()), axis=-1), cells.names)
-    return cells.row_digests + np.where(present, own, np.uint64(0)).sum(axis=1)
+def add_up(sealed: Sealed, parts: Sequence[HeldTotals]) -> HeldTotals:
+    return park(shrinkage.add(*fetch_all(parts)), sealed.open().parking)
 
 
-def _rows_of(block: Block, whole: dict) -> dict:
-    """This block's rows of arrays that cover all the origins of its series."""
-    return {
-        key: array[:, block.origins].reshape(-1, *array.shape[2:]) for key, array in whole.items()
-    }
+def weigh(share: Share, given: Given, held: Sequence[HeldRecords]) -> Learned:
+    """A block's penalties, from the records of its tiles, or else from its cells."""
+    brief = share.sealed.open()
+    if tiles := fetch_all(held):
+        records = {one: Record.joined([tile[one] for tile in tiles]) for one in tiles[0]}
+        penalties = weights.weigh(weights.Past(brief.plan, share.region.shape, records, ()))
+    else:
+        penalties = _penalties(brief.plan, share.region, share.read(given))
+    return Learned.of(brief, penalties, weights.subtotals(brief.plan, penalties))
 
 
-def _only(rows: Flags, arrays: dict) -> dict:
-    return {key: array[rows] for key, array in arrays.items()}
+def judge(share: Share, tiles: Sequence[HeldRecord]) -> Learned:
+    """A block's verdicts, from the records of its candidates."""
+    brief = share.sealed.open()
+    verdicts = choice.judge(brief.plan, Record.joined(fetch_all(tiles)))
+    return Learned.of(brief, verdicts, choice.subtotals(brief.plan, verdicts))
+
+
+def take_steps(
+    share: Share,
+    given: Given,
+    steps: Collection[str],
+    weighed: Learned | None,
+    weight_totals: HeldTotals | None,
+    judged: Learned | None = None,
+    choice_totals: HeldTotals | None = None,
+) -> Done:
+    """Take some of the steps describe, sweep, judge and issue; weigh first if no other task did."""
+    brief, region, receipt = share.sealed.open(), share.region, Receipt()
+    plan, keeper, batches = brief.plan, brief.keeper(), share.read(given)
+    own = weighed.during(region.origins) if weighed else _penalties(plan, region, batches)
+    penalties = weights.pooled(plan, own, _during(weight_totals, region))
+    tiles = _tiles(brief, keeper, region, batches, penalties)
+    records = []
+    for position, tile in tiles.items():
+        if "describe" in steps:
+            receipt.outcomes["describe", position] = tile.describe()
+            receipt.digests[position] = tile.input_digests
+        if "sweep" in steps:
+            receipt.outcomes["sweep", position], record = tile.sweep()
+            records.append(record)
+    done = Done(receipt)
+    if "issue" in steps:
+        verdicts = (
+            judged.during(region.origins) if judged else choice.judge(plan, Record.joined(records))
+        )
+        picks = choice.settle(plan, verdicts, _during(choice_totals, region))
+        for position, tile in tiles.items():
+            origins = tile.region.within(region)
+            receipt.outcomes["issue", position] = tile.issue([own[:, origins] for own in picks])
+    elif "judge" in steps:
+        done = Done(receipt, judged=judge(share, records))
+    elif records:
+        done = Done(receipt, record=park(Record.joined(records), brief.parking))
+    keeper.finish()
+    if not keeper.hands_on:
+        receipt.outcomes = {at: own._replace(arrays={}) for at, own in receipt.outcomes.items()}
+    return done
+
+
+def take_last_steps(
+    share: Share,
+    given: Given,
+    steps: Collection[str],
+    weighed: Learned | None,
+    weight_totals: HeldTotals | None,
+    judged: Learned | None = None,
+    choice_totals: HeldTotals | None = None,
+) -> Receipt:
+    """As `take_steps`, for steps that leave nothing to others."""
+    return take_steps(share, given, steps, weighed, weight_totals, judged, choice_totals).receipt
+
+
+def _penalties(plan: Plan, region: Region, batches: Sequence[Batch]) -> list[np.ndarray]:
+    return weights.weigh(weights.Past(plan, region.shape, weights.measure(plan, batches), batches))
+
+
+def _during(totals: HeldTotals | None, region: Region) -> Totals:
+    return {at: total[:, region.origins] for at, total in fetch(totals or {}).items()}
+
+
+def _tiles(
+    brief: Brief,
+    keeper: Keeper,
+    region: Region,
+    batches: Sequence[Batch],
+    penalties: Sequence[np.ndarray],
+) -> dict[tuple[int, int], Tile]:
+    tiling, tiles = brief.tiling, {}
+    for part in region.cut(tiling.tile):
+        position = tiling.position(part)
+        inside = [batch for batch in batches if tiling.position(batch.region) == position]
+        own = [array[:, part.within(region)] for array in penalties]
+        tiles[position] = Tile(brief.plan, keeper, brief.variables, part, inside, own)
+    return tiles

@@ -24,6 +24,35 @@ def past_means(scores: Floats, usable: Integers, span: int, fade: float) -> Floa
     return result
 
 
+def revised_means(
+    scores: Floats,
+    series: Integers,
+    origin: Integers,
+    horizon: Integers,
+    start: Integers,
+    place: Integers,
+    superseded: Floats,
+    span: int,
+    fade: float,
+) -> Floats:
+    """(series, origin, horizon, column): as `past_means` for each horizon, as scores are revised.
+
+    From the origin `start`, the cell (series, origin, horizon) counts with the scores in row
+    `place` of `superseded`, or with those in `scores` if that is -1.
+    """
+    count, origins, horizons, columns = scores.shape
+    lanes = series * horizons + horizon
+    order = np.lexsort((start, lanes))
+    bounds = np.searchsorted(lanes[order], np.arange(count * horizons + 1))
+    changes = np.stack([origin[order], start[order], place[order]], axis=1).astype(np.int64)
+    work = np.empty(origins, np.int64), np.empty((origins + 1, 2, columns))
+    result = np.empty(scores.shape)
+    _revised_means(
+        floats(scores), floats(superseded), bounds, changes, span, float(fade), *work, result
+    )
+    return result
+
+
 @routine
 def _accumulate(totals: Floats, horizon: int, scores: Floats, weight: float) -> None:
     sums, weights = totals[0, horizon], totals[1, horizon]
@@ -95,3 +124,49 @@ def _past_means(
                     if usable[series, epoch - age, horizon] <= now:
                         _accumulate(older[age], horizon, scores[series, epoch - age, horizon], 1.0)
             _average(recent, older[kept], seen, result[series, now])
+
+
+@routine
+def _extend(before: Floats, scores: Floats, counts: bool, fade: float, after: Floats) -> None:
+    for column in range(len(scores)):
+        scored = counts and scores[column] == scores[column]
+        after[0, column] = fade * before[0, column] + (scores[column] if scored else 0.0)
+        after[1, column] = fade * before[1, column] + (1.0 if scored else 0.0)
+
+
+@kernel
+def _revised_means(
+    scores: Floats,
+    superseded: Floats,
+    bounds: Integers,
+    changes: Integers,
+    span: int,
+    fade: float,
+    places: Integers,
+    totals: Floats,
+    result: Floats,
+) -> None:
+    # Subtracting a revised outlier would leave its rounding error behind. So `totals[n]` sums the
+    # origins before n, and is summed again from the earliest that changed.
+    origins, horizons, columns = scores.shape[1:]
+    for lane in range(len(bounds) - 1):
+        series, horizon = divmod(lane, horizons)
+        change = bounds[lane]
+        for now in range(origins):
+            places[now], stale, oldest = -2, max(now - 1, 0), max(now - span, 0)
+            while change < bounds[lane + 1] and changes[change, 1] <= now:
+                places[changes[change, 0]] = changes[change, 2]
+                stale = min(stale, changes[change, 0])
+                change += 1
+            if oldest or not now:
+                stale = oldest
+                for column in range(columns):
+                    totals[oldest, 0, column] = totals[oldest, 1, column] = 0.0
+            for past in range(stale, now):
+                place = places[past]
+                own = superseded[place] if place >= 0 else scores[series, past, horizon]
+                _extend(totals[past], own, place > -2, fade, totals[past + 1])
+            means = result[series, now, horizon]
+            for column in range(columns):
+                weight = totals[now, 1, column]
+                means[column] = totals[now, 0, column] / weight if weight > 0 else np.nan

@@ -103,9 +103,7 @@ def test_order_of_forecasters_series_and_dimensions(hub, expected):
 def test_a_combiner_is_the_same_alone_as_in_company(hub, expected):
     for name in ("switching", "weighted-angular", "auto"):
         alone = ad.backtest(hub, combiners=name, windows="rolling:6")["forecast"].compute()
-        xr.testing.assert_allclose(
-            alone, expected["forecast"].sel(alone.drop_vars("target_date", errors="ignore").coords)
-        )
+        xr.testing.assert_allclose(alone, expected["forecast"].sel(alone.indexes))
 
 
 def test_nothing_is_computed_until_asked(hub):

@@ -22,10 +22,46 @@ class Hub:
         bound = self.data.attrs.get("lower_bound")
         self.floor = -np.inf if bound is None else bound
         self.members = {cell: self._members(cell) for cell in np.ndindex(self.shape)}
-        self.member_scores = np.full((*self.shape, self.data.sizes["forecaster"]), np.nan)
-        for cell, members in self.members.items():
-            for forecaster, curve in members.items():
-                self.member_scores[(*cell, forecaster)] = self.score(curve, cell)
+        self.deadlines = self.data.get("deadline", self.data["origin"]).values
+        self.truths = [self._truth(now) for now in range(self.shape[1])]
+        teams = range(self.data.sizes["forecaster"])
+        curves = {(cell, f): own.get(f) for cell, own in self.members.items() for f in teams}
+        self.member_tables = self.tables(curves, len(teams))
+        self.member_scores = self.member_tables[-1]
+
+    def _truth(self, now):
+        """Every cell's observation as that origin learns from it."""
+        if "vintage" not in self.data:
+            return self.observed
+        truth, dates = np.full(self.shape, np.nan), list(self.data["truth_date"].values)
+        values, as_of, targets = (
+            self.data[name].values for name in ("vintage", "vintage_as_of", "target_date")
+        )
+        for cell in np.ndindex(self.shape):
+            at = cell[0], dates.index(targets[cell[1:]])
+            known = [
+                (date, value)
+                for date, value in zip(as_of[at], values[at], strict=True)
+                if date <= self.deadlines[now] and not np.isnan(value)
+            ]
+            truth[cell] = max(known)[1] if known else np.nan
+        return truth
+
+    def tables(self, curves, columns):
+        """For each origin, the scores of curves by (cell, column) against the truth known then."""
+        scored = {}
+
+        def table(truth):
+            scores = np.full((*self.shape, columns), np.nan)
+            for (cell, column), curve in curves.items():
+                if (key := (cell, column, str(truth[cell]))) not in scored:
+                    scored[key] = self.score(curve, cell, truth)
+                scores[(*cell, column)] = scored[key]
+            return scores
+
+        if "vintage" not in self.data:
+            return [table(self.observed)] * self.shape[1]
+        return [table(truth) for truth in self.truths]
 
     def _members(self, cell):
         found = {}
@@ -39,12 +75,13 @@ class Hub:
                 )
         return found
 
-    def score(self, curve, cell):
-        if curve is None or np.isnan(self.observed[cell]):
+    def score(self, curve, cell, truth=None):
+        observed = (self.observed if truth is None else truth)[cell]
+        if curve is None or np.isnan(observed):
             return np.nan
         if self.score_name == "crps":
-            return plain.crps(curve, self.observed[cell])
-        return plain.mqs(plain.quantiles(curve, self.levels), self.levels, self.observed[cell])
+            return plain.crps(curve, observed)
+        return plain.mqs(plain.quantiles(curve, self.levels), self.levels, observed)
 
     def past(self, scores, series, now, horizons=None):
         """The past score of one (origin, horizon) table, and how many origins it rests on."""
@@ -54,7 +91,7 @@ class Hub:
             usable = [
                 origin
                 for origin in range(max(now - int(size), 0) if kind == "rolling" else 0, now)
-                if self.known_at[series, origin, horizon] <= self.origins[now]
+                if self.known_at[series, origin, horizon] <= self.deadlines[now]
                 and not np.isnan(scores[origin, horizon])
             ]
             if usable:
@@ -65,13 +102,12 @@ class Hub:
         return (np.mean(means) if means else np.nan), len(origins)
 
     def inverse_weights(self, cell):
-        pasts = [
-            self.past(self.member_scores[cell[0], ..., f], *cell[:2]) for f in self.members[cell]
-        ]
+        scores = self.member_tables[cell[1]][cell[0]]
+        pasts = [self.past(scores[..., f], *cell[:2]) for f in self.members[cell]]
         return fill_and_invert([max(score, 1e-12) if n >= 5 else np.nan for score, n in pasts])
 
     def relative_weights(self, cell, pooling=0):
-        scores = np.maximum(self.member_scores, 1e-12)
+        scores = np.maximum(self.member_tables[cell[1]], 1e-12)
         middle = np.ma.median(np.ma.masked_invalid(scores), axis=-1, keepdims=True).filled(np.nan)
         shares, penalties = scores / (scores + middle), []
         for forecaster in self.members[cell]:
@@ -104,18 +140,18 @@ class Hub:
     def run(self, combine, grid, start, weights=None, pooling=0, per_horizon=False, blend=1):
         """Forecasts, scores and choices of `combine(hub, members, weights, **candidate)`."""
         candidates = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-        issued, scores = {}, np.full((*self.shape, len(candidates)), np.nan)
+        issued = {}
         for cell, members in self.members.items():
             shares = weights(self, cell) if weights and members else np.ones(len(members))
             for number, candidate in enumerate(candidates if members else ()):
                 issued[cell, number] = combine(self, list(members.values()), shares, **candidate)
-                scores[(*cell, number)] = self.score(issued[cell, number], cell)
+        tables = self.tables(issued, len(candidates))
         forecast = np.full((*self.shape, len(self.levels)), np.nan)
         score = np.full(self.shape, np.nan)
         chosen = {name: np.empty(self.shape) for name in grid}
         for cell in self.members:
             if per_horizon or cell[2] == 0:
-                best = self.ranked(scores, cell, pooling, per_horizon, blend)
+                best = self.ranked(tables[cell[1]], cell, pooling, per_horizon, blend)
                 best = best or [candidates.index(start)]
             for name in grid:
                 chosen[name][cell] = np.mean([candidates[number][name] for number in best])

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import norm
 
-from angular_dask.store.schema import FORECAST_DIMS
+from angular_dask.store.schema import FORECAST_DIMS, VINTAGE_DIMS
 
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 
@@ -56,3 +56,33 @@ def ragged_hub(**sizes):
         values[place][:count], probability[place][:count] = x, p
     ragged = hub.drop_vars(["forecast", "quantile"]).assign_attrs(levels=LEVELS.tolist())
     return ragged.assign(forecast=(FORECAST_DIMS, values), probability=(FORECAST_DIMS, probability))
+
+
+def with_vintages(hub, seed=2):
+    """Truth that comes early or late and is revised up to four times, sometimes long after.
+
+    Deadlines are a day before the origins. Some values are revised back, and some withdrawn.
+    """
+    rng, day = np.random.default_rng(seed), np.timedelta64(1, "D")
+    targets = hub["origin"].values[:, None] + hub["horizon"].values * 7 * day
+    dates, place = np.unique(targets, return_inverse=True)
+    place = place.reshape(targets.shape)
+    shape = hub.sizes["series"], len(dates), 5
+    usual = hub["observed"].median(["origin", "horizon"]).values[:, None, None]
+    values = usual * rng.gamma(4, 0.25, (*shape[:2], 1)) * rng.choice([0.3, 0.8, 1, 1.5], shape)
+    as_of = dates[:, None] + (np.cumsum(rng.choice([1, 3, 7, 13, 30], shape), axis=2) - 2) * day
+    counts = rng.choice(6, shape[:2], p=[0.05, 0.2, 0.2, 0.2, 0.2, 0.15])
+    unused = np.arange(5) >= counts[..., None]
+    values[unused], as_of[unused] = np.nan, np.datetime64("NaT", "ns")
+    latest = np.take_along_axis(values, counts[..., None] - 1, axis=2)[..., 0]
+    latest[rng.random(latest.shape) < 0.05] = np.nan
+    return hub.assign(
+        observed=(FORECAST_DIMS[:3], latest[:, place]),
+        known_at=(FORECAST_DIMS[:3], as_of[..., 0][:, place]),
+        vintage=(VINTAGE_DIMS, values),
+        vintage_as_of=(VINTAGE_DIMS, as_of),
+    ).assign_coords(
+        truth_date=dates,
+        target_date=(FORECAST_DIMS[1:3], targets),
+        deadline=("origin", hub["origin"].values - day),
+    )

@@ -1,0 +1,143 @@
+"""Reading a task's share of the forecasts, as batches of cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from angular_dask.clock import Clock, Dates
+from angular_dask.combiners.scores import Score
+from angular_dask.engine.cells import CellLabels, Cells, read_cells, text_digest
+from angular_dask.engine.records import Record, Revisions
+from angular_dask.engine.tiling import Region
+from angular_dask.engine.versions import Versions, versions_in_force
+from angular_dask.kernels.curves import Floats, Integers
+from angular_dask.kernels.digests import Digests
+from angular_dask.store.stored import StoredArray, read_regions
+
+# Read for each batch; for the task's own origins; and whole but for series.
+BY_BATCH = ("forecast", "probability")
+BY_TASK = ("member", "observed")
+BY_BLOCK = ("known_at", "target_date", "vintage", "vintage_as_of")
+
+# Variables that reach a task through Dask: one array for each batch, or one for the block.
+Given = Mapping[str, Sequence[np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """`usable` and `known_at` are over (series, origin, horizon)."""
+
+    region: Region
+    cells: Cells
+    usable: Integers
+    known_at: Dates
+    names: Digests
+
+    @cached_property
+    def digests(self) -> Digests:
+        """By row."""
+        seconds = self.known_at.astype("datetime64[s]").astype(float)
+        return self.cells.row_digests(self.names, seconds.reshape(-1))
+
+    def record(self, latest: Floats, superseded: Floats) -> Record:
+        """From scores by cell, and by superseded version."""
+        scores, versions = latest.reshape(*self.usable.shape, latest.shape[-1]), self.cells.versions
+        if versions is None:
+            return Record(scores, self.usable)
+        old = versions.differ_from(self.cells.observed)
+        series, origin, horizon = np.unravel_index(versions.cell, self.usable.shape)
+        places = np.where(old, np.cumsum(old) - 1, -1)
+        revisions = Revisions(series, origin, horizon, versions.start, places, superseded)
+        return Record(scores, self.usable, revisions)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What every task needs to read its cells. Nothing here grows with the number of series.
+
+    `stored` variables are read by the task itself, and `common` ones are the same for all series.
+    """
+
+    score: Score
+    labels: CellLabels
+    deadlines: Dates | None
+    truth_dates: Dates | None
+    stored: Mapping[str, StoredArray]
+    common: Mapping[str, np.ndarray]
+
+    def read(self, region: Region, width: int, series: Sequence[str], given: Given) -> list[Batch]:
+        """The region's batches of `width` origins, fetched in one round trip."""
+        parts = region.cut(width)
+        arrays = self._fetch(region, parts, given)
+        whole = {name: arrays[name][0] for name in BY_BLOCK if name in arrays} | dict(self.common)
+        labels, dates = self.labels, whole.get("target_date")
+        clock = Clock(labels.origin, labels.horizon, whole["known_at"], self.deadlines, dates)
+        shape = len(series), len(labels.origin), len(labels.horizon)
+        usable, known_at = (np.broadcast_to(a, shape) for a in (clock.usable_from, clock.known_at))
+        vintages = self._vintages(whole, clock, shape)
+        names = np.array([text_digest(name) for name in labels.forecaster])
+        batches = []
+        for number, part in enumerate(parts):
+            first, versions = usable[:, part.origins], None
+            if vintages:
+                versions = vintages.versions(part.origins, first)
+                first = versions.first_starts(first.size, shape[1]).reshape(first.shape)
+            cells = read_cells(
+                self.score,
+                labels._replace(series=series, origin=labels.origin[part.origins]),
+                arrays["forecast"][number],
+                arrays["probability"][number] if "probability" in arrays else None,
+                arrays["member"][0][:, part.within(region)],
+                arrays["observed"][0][:, part.within(region)],
+                versions,
+            )
+            batches.append(Batch(part, cells, first, known_at[:, part.origins], names))
+        return batches
+
+    def _fetch(self, region: Region, parts: list[Region], given: Given) -> Given:
+        regions: dict[str, Sequence[tuple[slice, ...]]] = {
+            **dict.fromkeys(BY_BATCH, parts),
+            **dict.fromkeys(BY_TASK, (region,)),
+            **dict.fromkeys(BY_BLOCK, ((region.series,),)),
+        }
+        wanted = [(array, tuple(at)) for name, array in self.stored.items() for at in regions[name]]
+        found = iter(read_regions(wanted))
+        return {
+            **given,
+            **{name: [given[name][0][:, region.origins]] for name in BY_TASK if name in given},
+            **{name: [next(found) for _ in regions[name]] for name in self.stored},
+        }
+
+    def _vintages(
+        self, whole: Mapping[str, np.ndarray], clock: Clock, shape: tuple[int, int, int]
+    ) -> "_Vintages | None":
+        if self.truth_dates is None:
+            return None
+        order = np.argsort(whole["vintage_as_of"], axis=-1, kind="stable")
+        values, as_of = (
+            np.take_along_axis(whole[name], order, -1) for name in ("vintage", "vintage_as_of")
+        )
+        rising = np.argsort(self.truth_dates)
+        targets = np.broadcast_to(whole["target_date"], shape)
+        places = rising[np.searchsorted(self.truth_dates[rising], targets) % len(rising)]
+        places = np.where(self.truth_dates[places] == targets, places, -1)
+        return _Vintages(values, clock.first_origin_after(as_of), places)
+
+
+@dataclass(frozen=True)
+class _Vintages:
+    """`values` and `published` are (series, date, revision); `places` gives each cell's date."""
+
+    values: Floats
+    published: Integers
+    places: Integers
+
+    def versions(self, origins: slice, usable: Integers) -> Versions:
+        places, never = self.places[:, origins], self.places.shape[1]
+        at = np.arange(len(places))[:, None, None], places
+        values, published = (a[at].reshape(places.size, -1) for a in (self.values, self.published))
+        return versions_in_force(
+            values, published, np.where(places < 0, never, usable).reshape(-1), never
+        )

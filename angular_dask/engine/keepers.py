@@ -1,0 +1,74 @@
+"""Where a step's arrays go, and so which of its rows must be computed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from angular_dask.combiners.pool import Flags
+from angular_dask.engine.tiling import Region
+from angular_dask.engine.variables import Arrays, Variable
+from angular_dask.kernels.digests import Digests
+from angular_dask.store.chunks import Chunk
+
+# For some rows of the tile's batch of that number, each of the step's variables by row.
+Compute = Callable[[int, Flags], Arrays]
+
+
+class Outcome(NamedTuple):
+    """What a step made of a tile.
+
+    `arrays` holds one for each batch, over (series, origin, …). `computed` flags the rows that
+    were not reused, and `kept` lists the chunks of the old store that were right already.
+    """
+
+    arrays: Mapping[str, Sequence[np.ndarray]]
+    computed: Flags
+    kept: Sequence[Chunk] = ()
+
+
+class Keeper(Protocol):
+    """Serves one task. `hands_on` says whether the task's result must hold the arrays."""
+
+    hands_on: ClassVar[bool]
+
+    def obtain(
+        self,
+        step: str,
+        tile: Region,
+        keys: Callable[[], Digests],
+        compute: Compute,
+        wanted: bool = False,
+    ) -> Outcome:
+        """Equal keys (series, origin) mean equal results. Arrays may be absent unless `wanted`."""
+
+    def finish(self) -> None:
+        """Called once the task's steps are done."""
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """Computes every row and hands it on."""
+
+    variables: Mapping[str, Mapping[str, Variable]]
+    batch: int
+    hands_on: ClassVar[bool] = True
+
+    def obtain(
+        self,
+        step: str,
+        tile: Region,
+        keys: Callable[[], Digests],
+        compute: Compute,
+        wanted: bool = False,
+    ) -> Outcome:
+        arrays: dict[str, list[np.ndarray]] = {name: [] for name in self.variables[step]}
+        for number, batch in enumerate(tile.cut(self.batch)):
+            made = compute(number, np.ones(np.prod(batch.shape), bool))
+            for name, own in arrays.items():
+                own.append(made[name].reshape(*batch.shape, *made[name].shape[1:]))
+        return Outcome(arrays, np.ones(tile.shape, bool))
+
+    def finish(self) -> None:
+        pass

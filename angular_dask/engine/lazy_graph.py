@@ -1,0 +1,47 @@
+"""The whole backtest as one graph, behind lazy results."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import dask.array as da
+from dask.delayed import Delayed
+from dask.graph_manipulation import bind
+from dask.highlevelgraph import HighLevelGraph
+
+from angular_dask.engine.batches import BY_BATCH
+from angular_dask.engine.graph import Graph, Node
+from angular_dask.engine.job import Job
+from angular_dask.engine.keepers import InMemory
+from angular_dask.engine.tasks import Brief
+
+
+class LazyGraph(Graph):
+    """`collection` holds every task. Describing is apart, so that weights come without a sweep."""
+
+    def __init__(self, job: Job, token: str, by_block: bool) -> None:
+        keeper = partial(InMemory, job.variables, job.tiling.batch)
+        brief = Brief(job.plan, job.tiling, job.source, job.variables, keeper)
+        super().__init__(job, brief, token, by_block)
+        self._upstream: list[da.Array | Delayed] = list(self._inputs.values())
+        self._lay_out(describe_apart=True)
+        self.collection = self._layer("last", self.receipts["issue"][0, 0])
+
+    def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
+        return nodes
+
+    def _after_total(self, name: str, total: Node) -> None:
+        """Make lazy forecasts anew after a wait, so that they are not all held through it."""
+        large = [n for n in BY_BATCH if n in self._inputs and self._job.forecasts[n].chunks]
+        if large:
+            arrays = [self._job.unstored[n] for n in large]
+            arrays = bind(arrays, self._layer(name, total), seed=f"{name}-{self._token}")
+            self._inputs |= dict(zip(large, arrays, strict=True))
+            self._upstream += arrays
+
+    def _layer(self, name: str, task: Node) -> Delayed:
+        """The task as a collection, whose graph holds all tasks so far."""
+        layer = f"backtest-{name}-{self._token}"
+        layers = HighLevelGraph.from_collections(layer, self._tasks, self._upstream)
+        collection = Delayed(task.key, layers, layer=layer)
+        self._tasks, self._upstream = {}, [collection]
+        return collection

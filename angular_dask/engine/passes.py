@@ -1,0 +1,45 @@
+"""Running a backtest into a store, one pass after another.
+
+The client takes each task's small result as it finishes, so a run ends even if no worker lives
+through it.
+"""
+
+import uuid
+from collections.abc import Sequence
+
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, TaskRef
+from dask.typing import Key
+
+from angular_dask.cluster.compute import compute_keys
+from angular_dask.engine.graph import Graph, Node
+from angular_dask.engine.job import Job
+from angular_dask.engine.tasks import Brief, Receipt
+
+
+class Passes(Graph):
+    def __init__(self, job: Job, brief: Brief, by_block: bool) -> None:
+        super().__init__(job, brief, uuid.uuid4().hex, by_block)
+        # Forecasts that come through Dask would be made or sent again for each pass.
+        self._always_waits = brief.parking is not None and "forecast" not in job.unstored
+        self._finished: dict[Key, Receipt] = {}
+
+    def run(self) -> list[Receipt]:
+        self._lay_out(describe_apart=False)
+        self._compute("Backtest", [])
+        return list(self._finished.values())
+
+    def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
+        if (pools or self._always_waits) and isinstance(nodes[0], TaskRef):
+            return self._compute(f"Backtest ({name})", [node.key for node in nodes])
+        return nodes
+
+    def _compute(self, label: str, keys: list[Key]) -> list[Node]:
+        """These keys' values. Receipts are gathered on the way."""
+        receipts = (node.key for step in self.receipts.values() for node in step.values())
+        due = [key for key in dict.fromkeys(receipts) if key not in self._finished]
+        layers = HighLevelGraph.from_collections(self._token, self._tasks, [*self._inputs.values()])
+        graph = dict(layers.cull({*keys, *due}))
+        values = compute_keys(graph, [*keys, *due], label=label)
+        self._finished |= dict(zip(due, values[len(keys) :], strict=True))
+        return [DataNode(None, value) for value in values[: len(keys)]]
