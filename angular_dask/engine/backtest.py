@@ -74,8 +74,8 @@ def backtest(
     )
     job = make_job(as_forecasts(forecasts, storage_options), settings, chunks)
     results = xr.Dataset(_lazy_variables(job), job.coords, job.attrs)
-    if not results["known_at"].chunks:
-        note_idle_windows(job.plan, results)
+    if not job.known_at.chunks:
+        note_idle_windows(job.plan, results.assign(known_at=job.known_at))
     results.encoding[_JOB] = job, _identity(results)
     return results
 
@@ -115,7 +115,7 @@ def _lazy_variables(job: Job) -> dict[str, xr.Variable]:
                 meta=np.empty((0,) * len(variable.dims), variable.dtype),
             )
             lazy[name] = xr.Variable(variable.dims, array)
-    return lazy
+    return lazy | {"known_at": job.known_at.chunk()}
 
 
 def _chunk(

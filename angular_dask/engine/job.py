@@ -29,7 +29,7 @@ from angular_dask.version import __version__, code_digest
 _CARRIED_ATTRS = ("lower_bound", "upper_bound", "source", "account")
 _CARRIED = (
     *("series", "origin", "horizon", "forecaster", "reference"),
-    *("target_date", "deadline", "known_at", "series_name"),
+    *("target_date", "deadline", "series_name"),
 )
 # The code that results depend on.
 _CODE = ("clock", "combiners", "engine", "kernels")
@@ -63,8 +63,8 @@ class Job:
         for name, variable in self._inputs.items():
             if "series" in variable.dims:
                 stored |= {name: array} if (array := stored_array(variable)) else {}
-            elif self.coords[name].chunks is None:
-                common[name] = self.coords[name].values
+            elif (known := self.known_at if name == "known_at" else variable).chunks is None:
+                common[name] = known.values
         return Source(
             self.plan.score,
             CellLabels((), given["origin"].values, given["horizon"].values, names, flags),
@@ -103,7 +103,13 @@ class Job:
         }
         labels |= {"angle": ANGLE.values} if self.plan.angle_columns.max() >= 0 else {}
         coords = {dim: xr.Variable(dim, np.array(values)) for dim, values in labels.items()}
-        return coords | {n: _read(given[n].variable) for n in _CARRIED if n in given.variables}
+        return coords | {n: given[n].variable for n in _CARRIED if n in given.variables}
+
+    @cached_property
+    def known_at(self) -> xr.Variable:
+        """In memory if it lies in a store. Anything else that is lazy stays so."""
+        variable = self.forecasts["known_at"].variable
+        return variable.copy(data=stored[:]) if (stored := stored_array(variable)) else variable
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -182,12 +188,6 @@ def _with_calendar(forecasts: xr.Dataset) -> xr.Dataset:
 def _is_calendar(dates: xr.Variable) -> bool:
     by_cell = ("series", "origin", "horizon")
     return dates.dtype.kind == "M" and dates.dims in (by_cell, by_cell[1:])
-
-
-def _read(variable: xr.Variable) -> xr.Variable:
-    """In memory if it lies in a store. Anything else that is lazy stays so."""
-    stored = stored_array(variable)
-    return variable.copy(data=stored[:]) if stored else variable
 
 
 def _check_names(settings: Settings, forecasters: tuple[str, ...], series: set[str]) -> None:

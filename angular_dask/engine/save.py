@@ -77,9 +77,10 @@ def save(
 
 
 def _run(job: Job, results: xr.Dataset, location: Location, overwrite: bool, update: bool) -> None:
-    was_lazy = bool(results["known_at"].chunks)
     results = results.assign_coords({name: c.compute() for name, c in results.coords.items()})
-    if was_lazy:
+    results["known_at"] = job.known_at.compute().copy(deep=False)
+    results["known_at"].encoding = {}
+    if job.known_at.chunks:
         note_idle_windows(job.plan, results)
     layout = {n: v for own in job.variables.values() for n, v in own.items()}
     layout |= {keys_name(step): KEYS for step in job.variables}
@@ -148,7 +149,7 @@ def _made_from(job: Job, results: xr.Dataset, identity: str) -> str | None:
     stamps = [one.stamp() for one in {a.edition: a for a in source.stored.values()}.values()]
     arrays = {name: (array.edition, array.name) for name, array in source.stored.items()}
     labels = {name: (v.dims, v.attrs) for name, v in results.variables.items()}
-    coords = {name: coord.values for name, coord in results.coords.items()}
+    coords = {str(name): results[name].values for name in (*results.coords, "known_at")}
     return tokenize(identity, stamps, arrays, labels, coords, source.truth_dates, results.attrs)
 
 

@@ -22,20 +22,20 @@ from tests.servers import free_port, serving, wait_until
 def test_a_worker_killed_while_writing_changes_nothing(
     forecast_store, undisturbed, tmp_path, monkeypatch
 ):
-    written_by_client, write = set(), ChunkWriter.write
+    written_by_client, write = set(), ChunkWriter.write_encoded
 
-    def noted(writer, name, *rest):
-        written_by_client.add(name)
-        write(writer, name, *rest)
+    def noted(writer, key, content):
+        written_by_client.add(key.partition("/")[0])
+        write(writer, key, content)
 
-    monkeypatch.setattr(ChunkWriter, "write", noted)
+    monkeypatch.setattr(ChunkWriter, "write_encoded", noted)
     with connect(ClusterSettings("local", workers=1)) as client:
         (victim,) = client.run(os.getpid).values()
         client.run(doomed.doom, "SIGKILL", "write", 3)
         saved = ad.save(ad.backtest(forecast_store), tmp_path / "results.zarr")
         assert not psutil.pid_exists(victim)
     xr.testing.assert_identical(saved, undisturbed)
-    assert written_by_client == set(saved.coords)
+    assert written_by_client == {*saved.coords, "known_at"}
 
 
 def test_a_task_that_kills_every_worker_is_explained():
