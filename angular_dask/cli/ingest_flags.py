@@ -2,11 +2,13 @@
 
 import inspect
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import typer
 
 from angular_dask.errors import InputError
+
+Value = str | float | bool | list[str]
 
 _ROWS, _TRUTH, _MEMBERS, _FILES = "What to keep", "Truth and calendar", "Members", "Reading files"
 
@@ -95,10 +97,12 @@ _PANELS = {
 FLAGS = {flag.argument: flag for flags in _PANELS.values() for flag in flags}
 
 
-def ingest_flags(**values: Any) -> dict[str, Any]:
+def ingest_flags(**values: Value | None) -> dict[str, Value | dict[str, str]]:
     """The flags that were given, as `ingest`'s arguments. A group for `with_flags`."""
     return {
-        name: _columns_by_role(value, FLAGS[name].name) if FLAGS[name].kind is dict else value
+        name: _columns_by_role(value, FLAGS[name].name)
+        if FLAGS[name].kind is dict and isinstance(value, list)
+        else value
         for name, value in values.items()
         if value is not None
     }

@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 from angular_dask.errors import InputError
 
@@ -40,6 +40,34 @@ class Guess(TypedDict):
     choice: NotRequired[dict[str, bool | str | list[str] | dict[str, str]]]
 
 
+class Tallied(TypedDict):
+    """A tally, as a store keeps it."""
+
+    left_out: dict[str, int]
+    mended: dict[str, int]
+    examples: dict[str, str]
+    notices: list[str]
+    guesses: list[Guess]
+
+
+class Calendar(TypedDict, total=False):
+    """When observations are taken as known: briefly, in a sentence, and what that makes stale."""
+
+    lag: str
+    calendar: str
+    published_horizons: list[int]
+
+
+class Account(Tallied, Calendar):
+    """A store's attribute `account`."""
+
+    files: int
+    rows: int
+    rows_used: int
+    skipped_files: list[dict[str, str]]
+    benchmark: NotRequired[str]
+
+
 def guess_line(guess: Guess) -> str:
     return f"{guess['what']}: {guess['why']}. Override with {guess['flag']}."
 
@@ -67,7 +95,7 @@ class Tally:
         self.notices += other.notices
         self.guesses += other.guesses
 
-    def as_attrs(self) -> dict[str, Any]:
+    def as_attrs(self) -> Tallied:
         return {
             "left_out": dict(sorted(self.left_out.items(), key=lambda it: (-it[1], it[0]))),
             "mended": dict(sorted((+self.mended).items())),
@@ -106,12 +134,13 @@ def list_files(broken: Sequence[Mapping[str, str]]) -> str:
     return "\n".join(f"  {entry['file']}: {entry['reason']}" for entry in broken)
 
 
-def log_account(account: Mapping[str, Any]) -> None:
+def log_account(account: Account) -> None:
     """Give the account. What the user should look into is logged as a warning."""
     files, rows = counted(account["files"], "file"), counted(account["rows"], "row")
     logger.info("Read %s with %s, and used %s.", files, rows, f"{account['rows_used']:,}")
-    for title, key in (("Rows left out", "left_out"), ("Mended", "mended")):
-        if counts := account.get(key):
+    tallies = {"Rows left out": account.get("left_out"), "Mended": account.get("mended")}
+    for title, counts in tallies.items():
+        if counts:
             examples = account.get("examples", {})
             lines = (
                 f"{count:>12,}  {what}" + (f" (as in {examples[what]})" if what in examples else "")

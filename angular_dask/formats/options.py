@@ -13,6 +13,7 @@ import numpy as np
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.store.location import Location
+from angular_dask.store.s3 import StorageOptions
 from angular_dask.tables import dates, limits
 from angular_dask.tables.text import clean, column_key
 
@@ -110,7 +111,7 @@ class Options:
     tolerated_share: float = 0.0
 
     @classmethod
-    def of(cls, storage_options: Mapping[str, Any] | None = None, **given: Any) -> "Options":
+    def of(cls, storage_options: StorageOptions | None = None, **given: Any) -> "Options":
         """Check options given as `ingest` takes them. Reads no file."""
         checks: dict[str, Callable[..., Any]] = {
             "target": lambda text: clean(str(text)),
@@ -169,7 +170,7 @@ class Options:
 
 
 def _places(
-    given: Place | Sequence[Place], storage_options: Mapping[str, Any] | None
+    given: Place | Sequence[Place], storage_options: StorageOptions | None
 ) -> tuple[Location, ...]:
     places = [given] if isinstance(given, str | os.PathLike | Location) else given
     return tuple(Location.of(place, storage_options) for place in places)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from angular_dask.formats.references import find_references
 from angular_dask.ingestion.hub_store import write_hub_store
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_forecasts
+from angular_dask.store.s3 import StorageOptions
 from angular_dask.store.transaction import Transaction, write_dataset
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def ingest(
     append: bool = False,
     overwrite: bool = False,
     update: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: StorageOptions | None = None,
 ) -> xr.Dataset:
     """Read forecasts into a store, and return it opened.
 

@@ -15,7 +15,8 @@ from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.formats.repeats import agree
-from angular_dask.formats.truth.finding import Found, find_truth
+from angular_dask.formats.truth.finding import find_truth
+from angular_dask.formats.truth.search import Found
 from angular_dask.formats.truth.vintages import find_vintages
 from angular_dask.formats.truth.wanted import Wanted
 from angular_dask.formats.truth.words import Target
@@ -60,7 +61,7 @@ class Observations:
         deadlines = None if self.deadlines is None else as_dates(self.deadlines)
         return Clock(origins, np.array(self.horizons), known_at, deadlines).published_horizons
 
-    def account(self) -> dict[str, str | list[int]]:
+    def account(self) -> account.Calendar:
         return {
             "lag": self.timing.lag,
             "calendar": self.timing.line(self.revisions.source if self.revisions else None),

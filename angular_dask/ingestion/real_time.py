@@ -8,7 +8,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Guess, Tally
 from angular_dask.formats.truth.columns import AS_OF, OTHER_AS_OF
-from angular_dask.formats.truth.finding import Found
+from angular_dask.formats.truth.search import Found
 from angular_dask.formats.truth.vintages import Vintages
 from angular_dask.ingestion.timing import Timing
 from angular_dask.tables.dates import NO_DATE, spelt

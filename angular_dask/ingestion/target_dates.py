@@ -41,7 +41,7 @@ def settle_dates(groups: Collection[Group], declared: Step | None, offset: int |
     are_few = 2 * len(dated) < len(every)
     if are_few:
         spaced = fit_step(starts, horizons, dates, weights, declared or step_between(origins))
-        if np.array_equal(*(it.target_dates(starts, horizons) for it in (spaced, voted))):
+        if (spaced.target_dates(starts, horizons) == voted.target_dates(starts, horizons)).all():
             voted = spaced
     step, notices = voted if offset is None else _offset(voted, origins, offset), []
     if are_few and voted.shift and offset is None:

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Account, Calendar
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
+from angular_dask.formats.hub_config import Json
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.model_metadata import designated
 from angular_dask.formats.options import Options
@@ -39,17 +40,17 @@ class Template:
     reports: Mapping[str, Report]
     selected: Selection
     axes: Axes
-    _calendar: dict[str, str | list[int]] = field(default_factory=dict)
+    _calendar: Calendar = field(default_factory=Calendar)
 
     def template(self, truth: Observations | None, broken: list[dict[str, str]]) -> xr.Dataset:
         """The store, with placeholders for what tasks write. Adds to the `broken` files."""
         axes, selected, options = self.axes, self.selected, self.options
-        eligible = self._eligible(broken)
-        account.refuse_broken(broken, options.skips(broken, self.reports))
         if truth is None:
             inputs = self.source, self.hub, options, self.target, self.reports
             again, truth = select_and_observe(*inputs)
             selected.tally, selected.step = again.tally, again.step
+        eligible = self._eligible(broken)
+        account.refuse_broken(broken, options.skips(broken, self.reports))
         assert truth is not None
         self._calendar.update(truth.account())
         patterns = options.reference, options.guess_references
@@ -72,7 +73,7 @@ class Template:
         coords = self._labels() | dates | {"reference": _variable(["forecaster"], references)}
         return xr.Dataset(variables | known, coords, self._attrs())
 
-    def account(self, broken: list[dict[str, str]], unopened: int) -> dict[str, Any]:
+    def account(self, broken: list[dict[str, str]], unopened: int) -> Account:
         """Every row of every sound file is either used or left out for one reason."""
         sound = {p: report for p, report in self.reports.items() if p not in self.selected.broken}
         tally, stray = self.selected.tally, self.hub.stray_files
@@ -130,15 +131,15 @@ class Template:
         )
         return coords if names is None else coords | {"series_name": _variable(["series"], names)}
 
-    def _attrs(self) -> dict[str, Any]:
+    def _attrs(self) -> dict[str, Json]:
         hub, layout = self.hub, self.hub.layout
         bound = hub.lower_bound if self.options.lower_bound is None else self.options.lower_bound
         columns = hub.description["columns"]
-        roles: dict[str, Any] = {
+        roles: dict[str, Json] = {
             role: next((name for name in getattr(layout, role) if name in columns), None)
             for role in ("origin", "horizon", "target", "target_date")
         }
-        source = {
+        source: dict[str, Json] = {
             "format": hub.format,
             "name": self.source.location.name,
             "target": self.target,
@@ -152,14 +153,14 @@ class Template:
         }
         used = {(path, group.origin) for (path, _), group in self.selected.groups.items()}
         if rounds := round_ids(hub, used):
-            source["rounds"] = rounds
+            source["rounds"] = {**rounds}
         if len(layout.series) > 1:
-            parts = {
-                series_names.shown(name): name.split(series_names.JOINT)
+            parts: Json = {
+                series_names.shown(name): [*name.split(series_names.JOINT)]
                 for name in self.axes.series
             }
             source["series_values"] = parts
-        attrs: dict[str, Any] = {"lower_bound": None if bound == -math.inf else bound}
+        attrs: dict[str, Json] = {"lower_bound": None if bound == -math.inf else bound}
         upper = hub.upper_bound if self.options.upper_bound is None else self.options.upper_bound
         if upper is not None and upper < math.inf:
             attrs["upper_bound"] = upper

@@ -64,6 +64,10 @@ class Reading:
         both = self.observed & other.observed
         return bool(agree(self.grid.values[both], other.grid.values[both]).all())
 
+    def filled_from(self, other: "Reading") -> "Reading":
+        columns = self.columns if self.columns == other.columns else {}
+        return replace(self, truth=self.truth.filled_from(other.truth), columns=columns)
+
     def guesses(self) -> list[Guess]:
         """What was worked out about the table's columns, target and dates."""
         found = []

@@ -9,10 +9,17 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.truth import oracle
+from angular_dask.formats.truth.contents import (
+    holds_dates,
+    holds_numbers,
+    loose_code,
+    sample_of,
+    texts_of,
+)
 from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.formats.truth.words import AGAINST, words
-from angular_dask.tables import dates, numbers
+from angular_dask.tables import dates
 from angular_dask.tables.table import Table
 from angular_dask.tables.text import column_key
 
@@ -76,7 +83,9 @@ class Columns:
             return column
         if column := self._one_of("date", DATES):
             return column
-        dated = [it for it in self.whole.columns if self._holds_dates(self.whole, it)]
+        dated = [
+            it for it in self.whole.columns if it not in VALUES and holds_dates(self.whole, it)
+        ]
         dated = [it for it in dated if it not in (*AS_OF, self._named("as_of"))]
         dated = [it for it in dated if it not in OTHER_AS_OF] or dated
         if not dated:
@@ -88,7 +97,7 @@ class Columns:
         if column := self._named("as_of") or self._one_of("as_of", AS_OF):
             return column
         others = [it for it in OTHER_AS_OF if it in self.known and it != self.date]
-        return self._one_of("as_of", [it for it in others if self._holds_dates(self.known, it)])
+        return self._one_of("as_of", [it for it in others if holds_dates(self.known, it)])
 
     @cached_property
     def target(self) -> str | None:
@@ -109,7 +118,7 @@ class Columns:
             name = self.known.find(column, *(SERIES if len(own) == 1 else ()))
             if not name or not self._shared_codes(self.known, name, column):
                 # A column left blank, as for another target's sake, is as good as absent.
-                name = name if name and (len(own) == 1 or _given(self.known, name)) else None
+                name = name if name and (len(own) == 1 or sample_of(self.known, name)) else None
                 name = self._series_by_codes(column, {*own, *found.values()}) or name
             if name:
                 found[column] = name
@@ -145,7 +154,7 @@ class Columns:
             if column not in (*taken, *_PERIODS, *VALUES)
             and not words(column) & _NOT_MEASURES
             and self.wanted.target.support(column) >= least
-            and self._holds_numbers(column)
+            and holds_numbers(self.whole, column)
         ]
         if not found and not self.plain_value:
             cure = "Name it with --truth-column value=NAME."
@@ -156,7 +165,7 @@ class Columns:
         """The columns of text that play no role."""
         taken = {self.date, self.as_of, self.target, *self.series.values(), *VALUES}
         others = (column for column in self.whole.columns if column not in taken)
-        return [it for it in others if not self._holds_numbers(it)]
+        return [it for it in others if not holds_numbers(self.whole, it)]
 
     @property
     def _declared_dates(self) -> tuple[str, ...]:
@@ -193,11 +202,12 @@ class Columns:
         table = self.table(columns)
         if role == "value":
             one, other = map(table.numbers, columns)
-            return np.array_equal(one, other, equal_nan=True)
-        if role in ("date", "as_of"):
-            return np.array_equal(*table.dates(*columns))
-        labels = (table.labels(column, blank=True) for column in columns)
-        return np.array_equal(*(np.array(texts)[codes] for texts, codes in labels))
+        elif role in ("date", "as_of"):
+            one, other = table.dates(*columns)
+        else:
+            labels = (table.labels(column, blank=True) for column in columns)
+            one, other = (np.array(texts)[codes] for texts, codes in labels)
+        return np.array_equal(one, other, equal_nan=role == "value")
 
     def _series_by_codes(self, own: str, taken: set[str]) -> str | None:
         taken = {*taken, self.date, *VALUES, *_PERIODS, "horizon", *self._declared_values}
@@ -210,37 +220,22 @@ class Columns:
         fitting = [
             column
             for column, count in shared.items()
-            if count and (not self._holds_numbers(column) or self._is_key(column))
+            if count and (not holds_numbers(self.whole, column) or self._is_key(column))
         ]
         return self._best("series", fitting, shared.__getitem__) if fitting else None
 
     def _is_key(self, column: str) -> bool:
         """Whether most dates have the same numbers in this column."""
-        texts, days = (_texts(self.whole, it) for it in (column, self.date))
+        texts, days = (texts_of(self.whole, it) for it in (column, self.date))
         return len(texts) * len(days) <= 2 * len(self.whole) and len(texts) > 1
 
     def _shared_codes(self, table: Table, column: str, own: str) -> int:
         ours = {loose_code(code) for code in self.wanted.parts[own].unique()}
-        return len(ours.intersection(map(loose_code, _texts(table, column))))
+        return len(ours.intersection(map(loose_code, texts_of(table, column))))
 
     def _shared_dates(self, column: str) -> int:
         found = dates.whole_days(self.whole.dates(column)[0])
         return int(np.isin(dates.whole_days(self.wanted.dates), found).sum())
-
-    def _holds_dates(self, table: Table, column: str) -> bool:
-        texts = [] if column in VALUES else _given(table, column)
-        # A count of 45,000 is a date to a spreadsheet, so a bare number needs a date's name.
-        may_be_serial = any(word in column for word in ("date", "time", "day", "week"))
-        return bool(texts) and all(
-            any(day is not None for day in dates.readings(text))
-            and (may_be_serial or len(text) == 8 or numbers.readings(text).point is None)
-            for text in texts
-        )
-
-    def _holds_numbers(self, column: str) -> bool:
-        texts = _given(self.whole, column)
-        readings = map(numbers.readings, texts)
-        return bool(texts) and all(it.point is not None or it.comma is not None for it in readings)
 
     def _lacks(self, table: Table, what: str, cure: str) -> Unfit:
         have = ", ".join(filter(None, table.header))[:200]
@@ -254,19 +249,3 @@ class TwoColumns(InputError):
         flags = " or ".join(f"--truth-column {role}={column}" for column in columns[:5])
         listed = account.some(f"`{column}`" for column in columns)
         super().__init__(f"{name}: its columns {listed} could each be the {role}. Give {flags}.")
-
-
-def loose_code(code: str) -> str:
-    return "all" if series_names.is_total(code) else series_names.loosely(code).casefold()
-
-
-def _texts(table: Table, column: str) -> list[str]:
-    try:
-        return table.labels(column, blank=True).used()
-    except InputError:
-        return []
-
-
-def _given(table: Table, column: str) -> list[str]:
-    """A sample of the cells that are not missing."""
-    return [text for text in _texts(table, column)[:200] if text.lower() not in numbers.MISSING]

@@ -30,7 +30,11 @@ class TruthFile(NamedTuple):
     def at(cls, file: Location, path: str, encoding: str | None) -> "TruthFile":
         name = str(file)
         content = cache(partial(read_content, file, name))
-        return cls(name, path, lambda *columns: parse_table(content(), name, *columns, encoding))
+
+        def parse(wanted: Collection[str], measures: Collection[str]) -> Table:
+            return parse_table(content(), name, wanted, measures, encoding)
+
+        return cls(name, path, parse)
 
     def whole(self, known: Table, measures: Collection[str]) -> Table:
         """With every column that has a name of its own, beside those that are `known`."""

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Guess, Tally
 from angular_dask.formats.time_steps import MONTH_STARTS, Step
-from angular_dask.formats.truth.columns import loose_code
-from angular_dask.formats.truth.reading import CODE, Truth
+from angular_dask.formats.truth.reading import Truth
+from angular_dask.formats.truth.units import Units
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.tables.dates import DAY, spelt
 
@@ -28,43 +27,47 @@ class Days(NamedTuple):
     """For each target date, the last day of truth that goes into it, and how many do."""
 
     last: np.ndarray
-    count: np.ndarray
+    length: np.ndarray
     rule: str | None
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Series that differ only in a column that the truth lacks, as scenarios do, share a unit."""
+    """The tally gets what is mended, guessed and missing."""
 
     truth: Truth
     wanted: Wanted
     tally: Tally = field(default_factory=Tally)
 
     @cached_property
+    def units(self) -> Units:
+        return Units(self.truth, self.wanted, self.tally)
+
+    @cached_property
     def values(self) -> np.ndarray:
         """The latest truth by series and date; NaN where there is none."""
-        latest, units, days = self.truth.latest, self._latest_units, self.days
+        latest, units, days = self.truth.latest, self.units.of_latest, self.days
         dates, values = latest["date"].to_numpy(), latest["value"].to_numpy()
-        totals = np.zeros((len(self._units) + 1, len(days.last)))
+        totals = np.zeros((len(self.units.codes) + 1, len(days.last)))
         reported = np.zeros(totals.shape, dtype=np.int16)
-        for back in range(days.count.max()):
+        for back in range(days.length.max()):
             at = self.places(dates, back)
             found = (at >= 0) & (units >= 0)
             totals[units[found], at[found]] += values[found]
             reported[units[found], at[found]] += 1
-        totals, reported = totals[self.unit_of_series], reported[self.unit_of_series]
+        totals, reported = totals[self.units.of_series], reported[self.units.of_series]
         if not reported.any():
             self._refuse_dates(dates[units >= 0])
         self._note_gaps(reported)
-        totals = totals / days.count if days.rule == "mean" else totals
-        return np.where(reported == days.count, totals, np.nan)
+        totals = totals / days.length if days.rule == "mean" else totals
+        return np.where(reported == days.length, totals, np.nan)
 
     @cached_property
     def days(self) -> Days:
         dates, step, rule = self.wanted.dates, self.wanted.step, self.wanted.daily_rule
-        found = self._latest_units >= 0
+        found = self.units.of_latest >= 0
         own = self.truth.latest["date"].to_numpy()[found]
-        if not (step.exceeds_a_day and _is_daily(own, self._latest_units[found])):
+        if not (step.exceeds_a_day and _is_daily(own, self.units.of_latest[found])):
             return Days(dates, np.ones(len(dates), dtype=int), None)
         if rule is None:
             raise Unfit(
@@ -86,35 +89,7 @@ class Grid:
         if self._is_by_month:
             return np.asarray(pd.Index(_months(self.wanted.dates)).get_indexer(_months(dates)))
         at = pd.Index(self.days.last - back * DAY).get_indexer(dates)
-        return np.where(back < self.days.count[at], at, -1)
-
-    @cached_property
-    def unit_of_series(self) -> np.ndarray:
-        """For each series, the place of its unit; -1 if the truth cannot speak for it."""
-        return np.where(self._served, self._units.get_indexer(self._keys), -1)
-
-    def units_of(self, rows: pd.DataFrame, tally: Tally) -> np.ndarray:
-        """For each of the truth's rows, the place of its unit, or -1."""
-        codes = [self._respelt(rows[it], it.removeprefix(CODE), tally) for it in self._columns]
-        if not codes:
-            return np.zeros(len(rows), dtype=int)
-        return np.asarray(self._units.get_indexer(pd.MultiIndex.from_arrays(codes)))
-
-    @cached_property
-    def doubtful_columns(self) -> list[str]:
-        """The columns that the truth lacks, though --series chose one of their values."""
-        parts, listed = self.wanted.parts, self.wanted.hub.listed_series
-        return [
-            column
-            for column in self._absent
-            if self.wanted.options.series
-            and len(listed.get(column, ())) != 1
-            and not parts[column].map(series_names.is_total).any()
-        ]
-
-    @property
-    def _columns(self) -> list[str]:
-        return self.truth.code_columns
+        return np.where(back < self.days.length[at], at, -1)
 
     @cached_property
     def _is_by_month(self) -> bool:
@@ -130,88 +105,11 @@ class Grid:
             )
         return by_month
 
-    @cached_property
-    def _absent(self) -> list[str]:
-        absent = (it for it in self.wanted.parts if CODE + it not in self._columns)
-        return [column for column in absent if not self.wanted.shares_truth(column)]
-
-    @cached_property
-    def _keys(self) -> pd.MultiIndex:
-        parts = self.wanted.parts
-        codes = [parts[it.removeprefix(CODE)] for it in self._columns]
-        return pd.MultiIndex.from_arrays(codes or [[""] * len(parts)])
-
-    @cached_property
-    def _units(self) -> pd.MultiIndex:
-        return self._keys[self._served].unique()
-
-    @cached_property
-    def _served(self) -> np.ndarray:
-        parts = self.wanted.parts
-        served = np.ones(len(parts), dtype=bool)
-        for column in (it for it in self._absent if parts[it].nunique() > 1):
-            totals = parts[column].map(series_names.is_total).to_numpy()
-            if not totals.any():
-                raise Unfit(
-                    f"{self.truth.name}: has no column `{column}`, which tells the forecasts' "
-                    "series apart. Name the truth's columns with --truth-column series="
-                    f"{','.join(['NAME'] * parts.shape[1])}, or give --truth a file that has it."
-                )
-            served &= totals
-            self.tally.notices.append(
-                f"The truth has no column `{column}`, so it is taken as the total, "
-                f"{account.some(parts[column][totals].unique())}. The other series are unobserved."
-            )
-        for column in self.doubtful_columns:
-            self.tally.notices.append(
-                f"The truth has no column `{column}`, and was used for {parts[column].iloc[0]!r}. "
-                "If it is a total over several, the scores are wrong: give --truth its own file."
-            )
-        return served
-
-    def _respelt(self, codes: pd.Series, column: str, tally: Tally) -> pd.Series:
-        ours, theirs = set(self.wanted.parts[column]), set(codes.unique())
-        form = loose_code if self.wanted.mends is None else _plain_code
-        forms = {form(code): code for code in ours - theirs}
-        mends = {code: forms[form(code)] for code in theirs - ours if form(code) in forms}
-        mends |= (self.wanted.mends or {}).get(column, {})
-        mends = {wrong: it for wrong, it in mends.items() if wrong in theirs and it in ours}
-        if not mends:
-            return codes
-        counts = codes.value_counts()
-        for wrong, right in mends.items():
-            tally.mended[f"truth rows of {wrong} read as {right}"] += int(counts[wrong])
-        return codes.astype(object).replace(mends)
-
-    @cached_property
-    def _latest_units(self) -> np.ndarray:
-        latest = self.truth.latest
-        units = self.units_of(latest, self.tally)
-        if (units < 0).all():
-            theirs = sorted({"/".join(row) for row in latest[self._columns].to_numpy()})
-            ours = map(series_names.shown, self.wanted.series)
-            raise Unfit(
-                f"{self.truth.name}: has none of the forecasts' series. It has "
-                f"{account.some(theirs)}; they have {account.some(ours)}. Use the same names in "
-                "both, or name the column that has them with --truth-column series=NAME."
-            )
-        # Mending a code may have put two observations in one cell.
-        cells = latest[["date", "value"]].assign(unit=units)
-        units = np.where(cells.duplicated(), -1, units)
-        cells = cells[units >= 0]
-        if len(twice := cells[cells.duplicated(["unit", "date"])]):
-            series, date = self._units[twice["unit"].iloc[0]], twice["date"].iloc[0]
-            raise InputError(
-                f"{self.truth.name}: spells the series {'/'.join(series)} in two ways, with "
-                f"conflicting values on {spelt(date)}. Keep one."
-            )
-        return units
-
     def _note_gaps(self, reported: np.ndarray) -> None:
         has_later = np.logical_or.accumulate(reported[:, ::-1] > 0, axis=1)[:, ::-1]
         period = "week" if self.wanted.step.is_weekly else "period"
         for lacking, noun, cause in (
-            ((reported > 0) & (reported < self.days.count), period, "only partly reported"),
+            ((reported > 0) & (reported < self.days.length), period, "only partly reported"),
             ((reported == 0) & has_later, "value", "missing though later ones are known"),
         ):
             if lacking.any():
@@ -248,10 +146,6 @@ class OtherDates(Unfit):
             f"{_span(dates.min(), dates.max())}; theirs from {_span(first, last)}, in steps of "
             f"{step}. {cure}"
         )
-
-
-def _plain_code(code: str) -> str:
-    return "all" if series_names.is_total(code) else code.casefold()
 
 
 def _months(dates: np.ndarray) -> np.ndarray:

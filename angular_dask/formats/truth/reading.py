@@ -221,6 +221,11 @@ def _one_value_each(rows: pd.DataFrame, cell: list[str], names: Sequence[str]) -
         return rows
     first = rows.groupby(key, observed=True)[["value", "row", "file"]].transform("first")
     differ = ~agree(rows["value"].to_numpy(), first["value"].to_numpy())
+    if differ.any() and len(cell) == 1:
+        raise Unfit(
+            f"{names[0]}: has several values for a date, and no column with the forecasts' series. "
+            "Add it, or name it with --truth-column series=NAME."
+        )
     if differ.any():
         one, other = first.iloc[differ.argmax()], rows.iloc[differ.argmax()]
         elsewhere = "" if one["file"] == other["file"] else f" of {names[int(other['file'])]}"

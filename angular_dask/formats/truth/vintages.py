@@ -12,11 +12,11 @@ from angular_dask.formats.detection import Source
 from angular_dask.formats.truth.candidates import Reading
 from angular_dask.formats.truth.columns import Columns
 from angular_dask.formats.truth.files import snapshot_date
-from angular_dask.formats.truth.finding import Found, files_of
 from angular_dask.formats.truth.fit import fit_of
 from angular_dask.formats.truth.grid import Grid
 from angular_dask.formats.truth.places import Place, places_in, snapshots_of
 from angular_dask.formats.truth.reading import read_truth
+from angular_dask.formats.truth.search import Found, files_of
 from angular_dask.formats.truth.wanted import Unfit
 from angular_dask.tables.dates import NO_DATE
 
@@ -100,15 +100,15 @@ def _merged(parts: list[Vintages], latest: np.ndarray) -> Vintages:
 
 
 def _on_grid(grid: Grid, vintages: pd.DataFrame) -> pd.DataFrame:
-    units, days = grid.units_of(vintages, Tally()), grid.days
+    units, days = grid.units.of_rows(vintages, Tally()), grid.days
     rows = vintages[["date", "as_of", "value"]].assign(unit=units)[units >= 0]
     dates = rows["date"].to_numpy()
-    placed = [rows.assign(date=grid.places(dates, n), back=n) for n in range(days.count.max())]
+    placed = [rows.assign(date=grid.places(dates, n), back=n) for n in range(days.length.max())]
     rows = pd.concat([part[part["date"] >= 0] for part in placed])
     rows = rows.drop_duplicates(["unit", "date", "as_of", "back"])
-    if days.count.max() > 1 and len(rows):
-        rows = _over_days(rows, days.count, is_mean=days.rule == "mean")
-    series = pd.DataFrame({"unit": grid.unit_of_series}).reset_index(names="series")
+    if days.length.max() > 1 and len(rows):
+        rows = _over_days(rows, days.length, is_mean=days.rule == "mean")
+    series = pd.DataFrame({"unit": grid.units.of_series}).reset_index(names="series")
     rows = rows.merge(series, on="unit")[["series", "date", "as_of", "value"]]
     return rows.sort_values(["series", "date", "as_of"], ignore_index=True)
 

@@ -74,6 +74,12 @@ def test_two_columns_for_one_role_are_refused_by_name(
     assert not second["observed"].equals(first["observed"])
 
 
+def test_a_mistyped_cell_does_not_turn_the_choice_to_another_column(tmp_path, refused):
+    table = renamed(value="flu").astype({"flu": str}).assign(n=truth(scale=1.1)["value"])
+    table.loc[3, "flu"] = "1O0"
+    assert "row 5, column `flu`: '1O0' is not a number" in refused(with_truth(tmp_path, table))
+
+
 def test_a_named_column_must_be_there(tmp_path, refused):
     message = refused(with_truth(tmp_path, truth()), truth_columns={"value": "cases"})
     assert "has no column `cases`, only: date, location, value" in message

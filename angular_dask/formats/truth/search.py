@@ -1,0 +1,234 @@
+"""Trying a source's tables as the truth, and choosing among those that fit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from angular_dask.errors import InputError
+from angular_dask.formats import account
+from angular_dask.formats.account import Guess, Tally
+from angular_dask.formats.detection import Source
+from angular_dask.formats.truth.candidates import Reading, best_reading
+from angular_dask.formats.truth.columns import Columns, TwoColumns
+from angular_dask.formats.truth.files import TruthFile, stem
+from angular_dask.formats.truth.places import (
+    ELSEWHERE,
+    LEGACY,
+    STANDARD,
+    Place,
+    places_in,
+)
+from angular_dask.formats.truth.wanted import Unfit, Wanted
+
+_MOST_TABLES = 300
+
+
+class Found(NamedTuple):
+    """The truth, and the source's files that it came from."""
+
+    reading: Reading
+    paths: list[str]
+
+
+class _Candidate(NamedTuple):
+    place: Place
+    reading: Reading
+
+    @property
+    def support(self) -> int:
+        return self.reading.support + self.reading.wanted.target.support(self.place.name)
+
+
+def files_of(source: Source, place: Place, wanted: Wanted) -> list[TruthFile]:
+    encoding = wanted.options.encoding
+    return [TruthFile.at(source.folder / path, path, encoding) for path in place.paths]
+
+
+@dataclass
+class Search:
+    """One search of a source. The tally gets the guess, or why there is none."""
+
+    source: Source
+    wanted: Wanted
+    tally: Tally
+    # The tables that were tried, with what came of each.
+    tried: dict[str, Reading | InputError] = field(default_factory=dict)
+
+    def run(self) -> Found | None:
+        every = places_in(self.source, self.wanted)
+        undated = {stem(place.paths[0]) for place in every if not place.is_snapshots}
+        places = [it for it in every if not (it.is_snapshots and stem(it.paths[0]) in undated)]
+        places = places[:_MOST_TABLES]
+        chosen = self._standard([place for place in places if place.rank == STANDARD])
+        for rank, group in groupby(places, key=lambda place: place.rank):
+            if not chosen and rank != STANDARD:
+                chosen = self._best([it for it in self._read(list(group)) if _is_sound(it)])
+        if not (chosen := chosen or self._last_resort(places)):
+            self._say_none(places)
+            return None
+        parts = self._with_its_kin(chosen, places)
+        self.tally.guesses.append(_guess(parts))
+        paths = [path for part in parts for path in part.place.paths]
+        return Found(reduce(Reading.filled_from, (part.reading for part in parts)), paths)
+
+    def _read(self, places: Sequence[Place]) -> Iterator[_Candidate]:
+        for place in places:
+            if place.name not in self.tried:
+                self.tried[place.name] = self._try(place)
+            if isinstance(reading := self.tried[place.name], Reading):
+                yield _Candidate(place, reading)
+
+    def _try(self, place: Place) -> Reading | InputError:
+        files = files_of(self.source, place, self.wanted)
+        name = str(self.source.folder / place.name)
+        try:
+            if place.rank > LEGACY and Columns(files[0], self.wanted).holds_forecasts:
+                return Unfit(f"{name}: holds forecasts.")
+            return best_reading(name, files, self.wanted, place.rank == STANDARD)
+        except Unfit as error:
+            return error
+        except InputError as error:
+            # Passing over the hub's own truth for a copy would hide that it is broken.
+            if place.rank == STANDARD or (place.rank == LEGACY and place.depth == 1):
+                raise
+            return error
+
+    def _standard(self, places: list[Place]) -> _Candidate | None:
+        """Rows that name the target come before rows that might be of any of the hub's."""
+        unlabelled = []
+        for candidate in self._read(places):
+            reading = candidate.reading
+            if reading.is_labelled or (reading.fits and not self.wanted.target.others):
+                return candidate
+            unlabelled.append(candidate)
+        return next((it for it in unlabelled if it.reading.fits), None)
+
+    def _best(self, candidates: list[_Candidate]) -> _Candidate | None:
+        """The best named and nearest the top. Rivals must agree wherever they overlap."""
+        if not candidates:
+            return None
+        candidates = [it for it in candidates if it.reading.observed.any()] or candidates
+        most = max(candidate.support for candidate in candidates)
+        named = [candidate for candidate in candidates if candidate.support == most]
+        top = min(candidate.place.depth for candidate in named)
+        equals = [candidate for candidate in named if candidate.place.depth == top]
+        best = max(equals, key=lambda it: (_last_observed(it), it.reading.observed.sum()))
+        rivals = [it for it in equals if it is best or _is_rival(it, best)]
+        if len(rivals) > 1:
+            names = [rival.place.name for rival in rivals]
+            flags = " or ".join(f'--truth "{self.source.folder / name}"' for name in names[:4])
+            raise InputError(
+                f"Several files could be the truth for {self.wanted.target.name!r}: "
+                f"{account.some(names, 10)}. Choose one with {flags}."
+            )
+        return best
+
+    def _last_resort(self, places: list[Place]) -> _Candidate | None:
+        """What the hub offers as its truth, though its size is odd. Or why it cannot be read."""
+        own = [place for place in places if place.rank <= LEGACY]
+        offered = [
+            candidate
+            for candidate in self._read(own)
+            if not candidate.reading.grid.units.doubtful_columns
+            and (candidate.place.rank == LEGACY or not self.wanted.target.others)
+        ]
+        if offered:
+            return offered[0] if offered[0].place.rank == STANDARD else self._best(offered)
+        for place in places:
+            outcome = self.tried.get(place.name)
+            if isinstance(outcome, InputError):
+                if place in own or (isinstance(outcome, TwoColumns) and place.rank < ELSEWHERE):
+                    raise outcome
+            elif outcome and place in own and (columns := outcome.grid.units.doubtful_columns):
+                raise InputError(
+                    f"{outcome.truth.name}: has no column `{columns[0]}`, and {outcome.fit}, so it "
+                    "seems to be a total. Give --truth a file with these series' own observations."
+                )
+        return None
+
+    def _with_its_kin(self, chosen: _Candidate, places: list[Place]) -> list[_Candidate]:
+        """With its namesakes for other seasons, and the tables beside it for other series."""
+        parts, observed = [chosen], chosen.reading.observed
+        own, folder = stem(chosen.place.paths[0]), chosen.place.name.rpartition("/")[0]
+        for place in places:
+            is_namesake = stem(place.paths[0]) == own
+            is_neighbour = place.rank == chosen.place.rank != STANDARD
+            is_neighbour &= place.name.rpartition("/")[0] == folder
+            lacks = not (observed.all() if is_namesake else observed.any(axis=1).all())
+            if place is chosen.place or not lacks or not (is_namesake or is_neighbour):
+                continue
+            for other in self._read([place]):
+                if _complements(other, chosen, observed, is_namesake):
+                    parts.append(other)
+                    observed = observed | other.reading.observed
+        return parts
+
+    def _say_none(self, places: list[Place]) -> None:
+        reasons = []
+        for place in places[:5]:
+            outcome = self.tried[place.name]
+            if isinstance(outcome, Reading):
+                why = f"{outcome.fit}." if not outcome.fits else "nothing shows it to be the truth."
+            else:
+                why = str(outcome).removeprefix(str(self.source.folder / place.name)).lstrip(":,")
+            reasons.append(f"\n  {place.name}: {why.strip()}")
+        tried = f" These were tried:{''.join(reasons)}" if reasons else ""
+        self.tally.notices.append(
+            f"No truth was found, so nothing can be scored. Name it with --truth.{tried}"
+        )
+
+
+def _is_sound(candidate: _Candidate) -> bool:
+    """Outside the folders of truth, a table must speak of the target or follow it closely."""
+    fit = candidate.reading.fit
+    if candidate.place.rank < ELSEWHERE:
+        return candidate.reading.fits
+    return fit is not None and (fit.is_close or (fit.is_fair and candidate.support > 0))
+
+
+def _last_observed(candidate: _Candidate) -> int:
+    return int(candidate.reading.observed.nonzero()[1].max(initial=-1))
+
+
+def _is_rival(other: _Candidate, best: _Candidate) -> bool:
+    """Seasons of one table may overlap a little, and the later then has the revised values."""
+    shared = (other.reading.observed & best.reading.observed).sum()
+    is_namesake = stem(other.place.paths[0]) == stem(best.place.paths[0])
+    if is_namesake and 2 * shared < other.reading.observed.sum():
+        return False
+    return not (best.reading.fits and other.reading.agrees_with(best.reading))
+
+
+def _complements(
+    other: _Candidate, chosen: _Candidate, seen: np.ndarray, is_namesake: bool
+) -> bool:
+    reading, first = other.reading, chosen.reading
+    alike = (
+        reading.truth.code_columns == first.truth.code_columns and reading.offset == first.offset
+    )
+    if not (alike and reading.fits and reading.columns.get("value") == first.columns.get("value")):
+        return False
+    new_series = reading.observed.any(axis=1) & ~seen.any(axis=1)
+    if not is_namesake:
+        is_apart = np.array_equal(new_series, reading.observed.any(axis=1))
+        return bool(new_series.any() and is_apart and other.support == chosen.support)
+    return bool(new_series.any() or (reading.observed.any(axis=0) & ~seen.any(axis=0)).any())
+
+
+def _guess(parts: list[_Candidate]) -> Guess:
+    place, reading = parts[0]
+    why = "its series, dates and sizes fit the forecasts"
+    if place.rank == STANDARD:
+        why = "it has the hubverse's name for truth"
+        why += ", and rows of this target" if reading.is_labelled else ""
+    elif not reading.fit or not reading.fits:
+        why = "its name fits the target"
+    names = [part.place.name for part in parts]
+    guess = Guess(what=f"The truth is {account.some(names)}", why=why, flag="--truth FILE")
+    if all(part.place.can_be_named for part in parts):
+        guess["choice"] = {"truth": names}
+    return guess

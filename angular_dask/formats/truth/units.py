@@ -1,0 +1,133 @@
+"""Matching the truth's series with the forecasts'."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Tally
+from angular_dask.formats.truth.contents import loose_code, plain_code
+from angular_dask.formats.truth.reading import CODE, Truth
+from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.tables.dates import spelt
+
+
+@dataclass(frozen=True)
+class Units:
+    """What is observed. Series that differ only in a column that the truth lacks share a unit."""
+
+    truth: Truth
+    wanted: Wanted
+    tally: Tally
+
+    @cached_property
+    def of_series(self) -> np.ndarray:
+        """For each series, the place of its unit; -1 if the truth cannot speak for it."""
+        return np.where(self._served, self.codes.get_indexer(self._keys), -1)
+
+    def of_rows(self, rows: pd.DataFrame, tally: Tally) -> np.ndarray:
+        """For each of the truth's rows, the place of its unit, or -1."""
+        codes = [self._respelt(rows[it], it.removeprefix(CODE), tally) for it in self._columns]
+        if not codes:
+            return np.zeros(len(rows), dtype=int)
+        return np.asarray(self.codes.get_indexer(pd.MultiIndex.from_arrays(codes)))
+
+    @cached_property
+    def doubtful_columns(self) -> list[str]:
+        """The columns that the truth lacks, though --series chose one of their values."""
+        parts, listed = self.wanted.parts, self.wanted.hub.listed_series
+        return [
+            column
+            for column in self._absent
+            if self.wanted.options.series
+            and len(listed.get(column, ())) != 1
+            and not parts[column].map(series_names.is_total).any()
+        ]
+
+    @property
+    def _columns(self) -> list[str]:
+        return self.truth.code_columns
+
+    @cached_property
+    def _absent(self) -> list[str]:
+        absent = (it for it in self.wanted.parts if CODE + it not in self._columns)
+        return [column for column in absent if not self.wanted.shares_truth(column)]
+
+    @cached_property
+    def _keys(self) -> pd.MultiIndex:
+        parts = self.wanted.parts
+        codes = [parts[it.removeprefix(CODE)] for it in self._columns]
+        return pd.MultiIndex.from_arrays(codes or [[""] * len(parts)])
+
+    @cached_property
+    def codes(self) -> pd.MultiIndex:
+        return self._keys[self._served].unique()
+
+    @cached_property
+    def _served(self) -> np.ndarray:
+        parts = self.wanted.parts
+        served = np.ones(len(parts), dtype=bool)
+        for column in (it for it in self._absent if parts[it].nunique() > 1):
+            totals = parts[column].map(series_names.is_total).to_numpy()
+            if not totals.any():
+                raise Unfit(
+                    f"{self.truth.name}: has no column `{column}`, which tells the forecasts' "
+                    "series apart. Name the truth's columns with --truth-column series="
+                    f"{','.join(['NAME'] * parts.shape[1])}, or give --truth a file that has it."
+                )
+            served &= totals
+            self.tally.notices.append(
+                f"The truth has no column `{column}`, so it is taken as the total, "
+                f"{account.some(parts[column][totals].unique())}. The other series are unobserved."
+            )
+        for column in self.doubtful_columns:
+            self.tally.notices.append(
+                f"The truth has no column `{column}`, and was used for {parts[column].iloc[0]!r}. "
+                "If it is a total over several, the scores are wrong: give --truth its own file."
+            )
+        return served
+
+    def _respelt(self, codes: pd.Series, column: str, tally: Tally) -> pd.Series:
+        ours, theirs = set(self.wanted.parts[column]), set(codes.unique())
+        form = loose_code if self.wanted.mends is None else plain_code
+        shared = Counter(map(form, ours))
+        open_to = ours - theirs if self.wanted.mends is None else ours
+        forms = {form(code): code for code in open_to if shared[form(code)] == 1}
+        mends = {code: forms[form(code)] for code in theirs - ours if form(code) in forms}
+        mends |= (self.wanted.mends or {}).get(column, {})
+        mends = {wrong: it for wrong, it in mends.items() if wrong in theirs and it in ours}
+        if not mends:
+            return codes
+        counts = codes.value_counts()
+        for wrong, right in mends.items():
+            tally.mended[f"truth rows of {wrong} read as {right}"] += int(counts[wrong])
+        return codes.astype(object).replace(mends)
+
+    @cached_property
+    def of_latest(self) -> np.ndarray:
+        """As `of_rows`, for the latest truth. A cell spelt twice counts once."""
+        latest = self.truth.latest
+        units = self.of_rows(latest, self.tally)
+        if (units < 0).all():
+            theirs = sorted({"/".join(row) for row in latest[self._columns].to_numpy()})
+            ours = map(series_names.shown, self.wanted.series)
+            raise Unfit(
+                f"{self.truth.name}: has none of the forecasts' series. It has "
+                f"{account.some(theirs)}; they have {account.some(ours)}. Use the same names in "
+                "both, or name the column that has them with --truth-column series=NAME."
+            )
+        # Mending a code may have put two observations in one cell.
+        cells = latest[["date", "value"]].assign(unit=units)
+        units = np.where(cells.duplicated(), -1, units)
+        cells = cells[units >= 0]
+        if len(twice := cells[cells.duplicated(["unit", "date"])]):
+            series, date = self.codes[twice["unit"].iloc[0]], twice["date"].iloc[0]
+            raise InputError(
+                f"{self.truth.name}: spells the series {'/'.join(series)} in two ways, with "
+                f"conflicting values on {spelt(date)}. Keep one."
+            )
+        return units
