@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -10,8 +11,7 @@ import xarray as xr
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Account, Calendar
 from angular_dask.formats.detection import Source
-from angular_dask.formats.hub import Hub
-from angular_dask.formats.hub_config import Json
+from angular_dask.formats.hub import Description, Hub
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.model_metadata import designated
 from angular_dask.formats.options import Options
@@ -23,6 +23,23 @@ from angular_dask.ingestion.observations import Observations, as_dates, select_a
 from angular_dask.ingestion.scan import Report
 from angular_dask.ingestion.selection import Selection
 from angular_dask.store.schema import FORECAST_DIMS, VINTAGE_DIMS
+
+
+class _SourceAttrs(Description):
+    format: str
+    name: str
+    target: str | None
+    output_type: str
+    step: str
+    rounds: NotRequired[dict[str, str]]
+    series_values: NotRequired[dict[str, list[str]]]
+
+
+class _Attrs(TypedDict):
+    source: _SourceAttrs
+    lower_bound: float | None
+    upper_bound: NotRequired[float]
+    levels: NotRequired[list[float]]
 
 
 def find_truth(hub: Hub, target: str | None, options: Options) -> None:
@@ -131,43 +148,45 @@ class Template:
         )
         return coords if names is None else coords | {"series_name": _variable(["series"], names)}
 
-    def _attrs(self) -> dict[str, Json]:
+    def _attrs(self) -> _Attrs:
+        hub, options = self.hub, self.options
+        lower = hub.lower_bound if options.lower_bound is None else options.lower_bound
+        upper = hub.upper_bound if options.upper_bound is None else options.upper_bound
+        attrs = _Attrs(lower_bound=None if lower == -math.inf else lower, source=self._source())
+        if upper is not None and upper < math.inf:
+            attrs["upper_bound"] = upper
+        if self.selected.own_knots and self.selected.levels:
+            attrs["levels"] = list(self.selected.levels)
+        return attrs
+
+    def _source(self) -> _SourceAttrs:
         hub, layout = self.hub, self.hub.layout
-        bound = hub.lower_bound if self.options.lower_bound is None else self.options.lower_bound
         columns = hub.description["columns"]
-        roles: dict[str, Json] = {
+        roles: dict[str, str | list[str] | None] = {
             role: next((name for name in getattr(layout, role) if name in columns), None)
             for role in ("origin", "horizon", "target", "target_date")
         }
-        source: dict[str, Json] = {
+        source: _SourceAttrs = {
             "format": hub.format,
             "name": self.source.location.name,
             "target": self.target,
             "output_type": hub.output_type,
             "step": str(self.selected.step),
             "simulated": False,
-            "roles": roles | {"series": list(layout.series)},
+            "roles": {**roles, "series": list(layout.series)},
             "constants": {},
             "value_type": "double",
             **hub.description,
         }
         used = {(path, group.origin) for (path, _), group in self.selected.groups.items()}
         if rounds := round_ids(hub, used):
-            source["rounds"] = {**rounds}
+            source["rounds"] = rounds
         if len(layout.series) > 1:
-            parts: Json = {
-                series_names.shown(name): [*name.split(series_names.JOINT)]
+            source["series_values"] = {
+                series_names.shown(name): name.split(series_names.JOINT)
                 for name in self.axes.series
             }
-            source["series_values"] = parts
-        attrs: dict[str, Json] = {"lower_bound": None if bound == -math.inf else bound}
-        upper = hub.upper_bound if self.options.upper_bound is None else self.options.upper_bound
-        if upper is not None and upper < math.inf:
-            attrs["upper_bound"] = upper
-        attrs["source"] = source
-        if self.selected.own_knots and self.selected.levels:
-            attrs["levels"] = list(self.selected.levels)
-        return attrs
+        return source
 
 
 def _known_variables(

@@ -94,5 +94,9 @@ def guessed(store):
     return {key: value for choice in choices for key, value in choice.items()}
 
 
+def notices(store):
+    return "\n".join(store.attrs["account"]["notices"])
+
+
 def lags(store):
     return set(((store["known_at"] - store["target_date"]) / np.timedelta64(1, "D")).values.flat)

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from tests.formats.truth import made
-from tests.formats.truth.made import TARGET, assert_right, guessed, truth, week
-from tests.hubs import notices, save
+from tests.formats.truth.made import TARGET, assert_right, guessed, notices, truth, week
+from tests.hubs import save
 
 EARLY, LATE = [week(n) for n in range(-3, 4)], [week(n) for n in range(4, 12)]
 
