@@ -81,14 +81,14 @@ class Snapshot(Store):
         return content
 
     def lazy_array(self, name: str) -> da.Array | None:
-        """A whole array of plain numbers that this package wrote; None for any other.
+        """A whole array of numbers or dates that this package wrote; None for any other.
 
         Its tasks decode chunks in their own thread, which is quicker than zarr's event loop.
         """
         layout = self._layouts.get(name)
         if not layout or name not in self._edition.whole:
             return None
-        plain = np.dtype(layout.dtype).kind in "bfiu"
+        plain = np.dtype(layout.dtype).kind in "bfiuM"
         return StoredArray(self._edition, name, layout).lazy() if plain else None
 
     async def get(

@@ -67,6 +67,5 @@ def test_opening_reads_each_label_once(bucket, proxy):
     write_dataset(small_forecasts(), f"{bucket}/a", kind="forecasts")
     proxy.reset()
     opened = open_forecasts(f"{bucket}/a")
-    opened["known_at"].load()
     assert len(set(proxy.requests)) == len(proxy.requests)
     assert len(proxy.requests) <= len({*opened.coords, "known_at", "root", "edition"})

@@ -14,6 +14,7 @@ from angular_dask.store import publishing
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_store
 from angular_dask.store.schema import FORMAT_VERSION
+from angular_dask.store.stored import stored_array
 from angular_dask.store.transaction import Transaction, write_dataset
 from tests.store.datasets import small_forecasts
 
@@ -61,7 +62,9 @@ def test_missing_dates_scalars_and_unevenly_chunked_input_survive(tmp_path):
     known_at[3, 2, 1] = np.datetime64("NaT", "ns")
     forecasts["known_at"] = known_at
     write_dataset(forecasts.chunk(series=(2, 17), origin=7), tmp_path / "a", kind="forecasts")
-    xr.testing.assert_equal(open_forecasts(tmp_path / "a"), forecasts)
+    opened = open_forecasts(tmp_path / "a")
+    xr.testing.assert_equal(opened, forecasts)
+    assert np.isnat(stored_array(opened["known_at"])[:]).sum() == 1
 
 
 def test_a_store_is_replaced_only_when_asked_and_old_chunks_go(store):
