@@ -47,17 +47,18 @@ class Grid:
     def values(self) -> np.ndarray:
         """The latest truth by series and date; NaN where there is none."""
         latest, units, days = self.truth.latest, self.units.of_latest, self.days
-        dates, values = latest["date"].to_numpy(), latest["value"].to_numpy()
+        dates, values = (latest[column].to_numpy()[units >= 0] for column in ("date", "value"))
+        units = units[units >= 0]
         totals = np.zeros((len(self.units.codes) + 1, len(days.last)))
         reported = np.zeros(totals.shape, dtype=np.int16)
         for back in range(days.length.max()):
             at = self.places(dates, back)
-            found = (at >= 0) & (units >= 0)
+            found = at >= 0
             totals[units[found], at[found]] += values[found]
             reported[units[found], at[found]] += 1
         totals, reported = totals[self.units.of_series], reported[self.units.of_series]
         if not reported.any():
-            self._refuse_dates(dates[units >= 0])
+            self._refuse_dates(dates)
         self._note_gaps(reported)
         totals = totals / days.length if days.rule == "mean" else totals
         return np.where(reported == days.length, totals, np.nan)

@@ -110,7 +110,7 @@ class Units:
     @cached_property
     def of_latest(self) -> np.ndarray:
         """As `of_rows`, for the latest truth. A cell spelt twice counts once."""
-        latest = self.truth.latest
+        latest, mends = self.truth.latest, self.tally.mended.total()
         units = self.of_rows(latest, self.tally)
         if (units < 0).all():
             theirs = sorted({"/".join(row) for row in latest[self._columns].to_numpy()})
@@ -120,6 +120,8 @@ class Units:
                 f"{account.some(theirs)}; they have {account.some(ours)}. Use the same names in "
                 "both, or name the column that has them with --truth-column series=NAME."
             )
+        if self.tally.mended.total() == mends:
+            return units
         # Mending a code may have put two observations in one cell.
         cells = latest[["date", "value"]].assign(unit=units)
         units = np.where(cells.duplicated(), -1, units)
