@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +28,7 @@ def combine(
     scale: str | float = "span",
     levels: ArrayLike | None = None,
     lower_bound: float | None = None,
+    upper_bound: float | None = None,
     probability: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Combine forecasts along lines at an angle, exactly.
@@ -49,6 +49,7 @@ def combine(
         levels: The levels wanted, any from 0 to 1. By default those of `quantiles`, or with
             `probability` the hubs' 23.
         lower_bound: The least possible value, where the lower tails stop; 0 for counts.
+        upper_bound: The greatest, where the upper tails stop; 100 for percentages.
         probability: For knots that differ by forecaster: the probability of each value, from
             0 to 1, both arrays padded at the end with NaN.
 
@@ -56,7 +57,9 @@ def combine(
         The combined quantiles over (…, quantile), lazy if the input is; NaN with no members.
 
     Example:
-        >>> combine(forecasts["forecast"], angle=[0, 45, 90], levels=[0.05, 0.5, 0.95])
+        >>> forecasts = ad.open_forecasts("angular-dask-demo/forecasts.zarr")
+        >>> members = forecasts["forecast"].where(forecasts["member"])
+        >>> combined = ad.combine(members, angle=[0, 45, 90], levels=[0.05, 0.5, 0.95])
     """
     if not isinstance(quantiles, xr.DataArray) or not set(_CORE) <= set(quantiles.dims):
         raise InputError("Give a DataArray with the dimensions `forecaster` and `quantile`.")
@@ -73,8 +76,9 @@ def combine(
     checks.finite_list("Levels", wanted)
     arrays = [_angles(angle), _weights(weights, quantiles), quantiles]
     arrays += [] if probability is None else [probability]
+    bounds = checks.lower_bound(lower_bound), checks.upper_bound(upper_bound)
     combined = xr.apply_ufunc(
-        partial(_combine, given, wanted, checks.lower_bound(lower_bound), read_scale(scale)),
+        partial(_combine, given, wanted, bounds, read_scale(scale)),
         *arrays,
         input_core_dims=[[], ["forecaster"], _CORE, _CORE][: len(arrays)],
         output_core_dims=[["quantile"]],
@@ -87,16 +91,18 @@ def combine(
     return combined.assign_coords(quantile=wanted).rename(quantiles.name)
 
 
-def _angles(angle: Any) -> xr.DataArray:
+def _angles(angle: ArrayLike | xr.DataArray) -> xr.DataArray:
     if isinstance(angle, xr.DataArray):
         return angle
     if np.ndim(angle) == 0:
         return xr.DataArray(read_angle(angle))
-    angles = [read_angle(each) for each in angle]
+    angles = [read_angle(each) for each in np.asarray(angle, dtype=object)]
     return xr.DataArray(angles, coords={"angle": angles})
 
 
-def _weights(weights: Any, quantiles: xr.DataArray) -> xr.DataArray:
+def _weights(
+    weights: ArrayLike | Mapping[str, float] | xr.DataArray | None, quantiles: xr.DataArray
+) -> xr.DataArray:
     names = quantiles["forecaster"].values.tolist()
     if isinstance(weights, xr.DataArray) and "forecaster" in weights.coords:
         _check_names(weights["forecaster"].values.tolist(), names)
@@ -112,7 +118,7 @@ def _weights(weights: Any, quantiles: xr.DataArray) -> xr.DataArray:
     return weights
 
 
-def _check_names(weighted: list[Any], names: list[Any]) -> None:
+def _check_names(weighted: list[str], names: list[str]) -> None:
     for name in weighted:
         if name not in names:
             raise unknown_name("forecaster", str(name), map(str, names))
@@ -121,7 +127,7 @@ def _check_names(weighted: list[Any], names: list[Any]) -> None:
 def _combine(
     given: Floats,
     wanted: Floats,
-    lower_bound: float,
+    bounds: tuple[float, float],
     scale: str | float,
     angles: Floats,
     weights: Floats,
@@ -142,7 +148,7 @@ def _combine(
     if probabilities:
         curves = curve.from_knots(values, *probabilities)
     else:
-        curves = curve.from_quantiles(values, given, lower_bound)
+        curves = curve.from_quantiles(values, given, *bounds)
     for _, forecaster in np.argwhere(curve.malformed(curves))[:1]:
         raise InputError(
             f"The forecaster at position {forecaster} has values that fall or are infinite, or "

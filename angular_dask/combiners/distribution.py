@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,15 +20,23 @@ _NORMAL_SCORES = np.linspace(-5.5, 5.5, 4001)
 _MOST_ATOMS = 1_000_000
 
 
+class _HasCdf(Protocol):
+    def cdf(self, x: Floats, /) -> Floats: ...
+
+
 class Distribution:
     """A piecewise-linear CDF through knots whose probabilities run from 0 to 1.
 
     Equal values are a point mass, and equal probabilities a gap.
 
+    Args:
+        values: The knots' values, which never fall.
+        probabilities: The CDF at each.
+
     Example:
         >>> from scipy.stats import norm
-        >>> members = [Distribution.from_scipy(norm(mean, 0.1)) for mean in (-0.15, 0.15)]
-        >>> round(Distribution.combine(members, angle=45, scale=1).std(), 3)
+        >>> members = [ad.Distribution.from_scipy(norm(mean, 0.1)) for mean in (-0.15, 0.15)]
+        >>> round(ad.Distribution.combine(members, angle=45, scale=1).std(), 3)
         0.131
     """
 
@@ -46,13 +54,19 @@ class Distribution:
 
     @classmethod
     def from_quantiles(
-        cls, values: ArrayLike, levels: ArrayLike, *, lower_bound: float | None = None
+        cls,
+        values: ArrayLike,
+        levels: ArrayLike,
+        *,
+        lower_bound: float | None = None,
+        upper_bound: float | None = None,
     ) -> Self:
-        """From quantiles. Each tail ends one step beyond the last, but not below `lower_bound`."""
+        """From quantiles. Each tail ends one step beyond the last, but not past its bound."""
         x, p = checks.finite_list("Quantiles", values), checks.quantile_levels(levels)
         if len(x) != len(p):
             raise InputError(f"There are {len(x)} quantiles but {len(p)} levels.")
-        return cls._of(curve.from_quantiles(x[None, None], p, checks.lower_bound(lower_bound)))
+        bounds = checks.lower_bound(lower_bound), checks.upper_bound(upper_bound)
+        return cls._of(curve.from_quantiles(x[None, None], p, *bounds))
 
     @classmethod
     def from_bins(cls, edges: ArrayLike, probabilities: ArrayLike) -> Self:
@@ -74,7 +88,7 @@ class Distribution:
         return cls(x, np.linspace(0, 1, len(x)))
 
     @classmethod
-    def from_scipy(cls, distribution: Any) -> Self:
+    def from_scipy(cls, distribution: _HasCdf) -> Self:
         """From a SciPy distribution with its parameters set, cut off where a tail holds 2e-8.
 
         A continuous one is drawn through 4,001 knots; a discrete one keeps its point masses.
@@ -141,19 +155,19 @@ class Distribution:
         """The knots' probabilities."""
         return self._curves.probabilities[0, 0].copy()
 
-    def cdf(self, x: ArrayLike) -> Any:
+    def cdf(self, x: ArrayLike) -> Floats:
         """The probability of a value at or below x."""
         x, start, height, slope = self._segments(x)
         with np.errstate(invalid="ignore"):
             rise = np.where(slope > 0, slope * np.maximum(x - start, 0), 0)
         return np.where(np.isnan(x), np.nan, height + rise)[()]
 
-    def pdf(self, x: ArrayLike) -> Any:
+    def pdf(self, x: ArrayLike) -> Floats:
         """The density just above x. Point masses have none; see them in `cdf`."""
         x, _, _, slope = self._segments(x)
         return np.where(np.isnan(x), np.nan, slope)[()]
 
-    def ppf(self, levels: ArrayLike) -> Any:
+    def ppf(self, levels: ArrayLike) -> Floats:
         """The smallest value at which the CDF reaches each level."""
         wanted = checks.probabilities("Levels", levels)
         rising, places = np.unique(wanted, return_inverse=True)
@@ -168,7 +182,7 @@ class Distribution:
     def std(self) -> float:
         return math.sqrt(self.variance())
 
-    def crps(self, observed: ArrayLike) -> Any:
+    def crps(self, observed: ArrayLike) -> Floats:
         """The exact continuous ranked probability score for each observation."""
         outcomes = checks.numbers("Observations", observed)
         scores = [crps(self._curves, outcome)[0, 0] for outcome in outcomes.reshape(-1, 1)]
