@@ -78,6 +78,13 @@ class Clock:
         return np.maximum(following, guessed if dated is None else self._patch(dated, guessed))
 
     @cached_property
+    def target_numbers(self) -> NDArray[np.float64]:
+        """By cell, equal where two are for one date. Without dates, a horizon is one origin."""
+        if self.target_dates is None:
+            return np.arange(float(len(self.origins)))[:, None] + self.horizons
+        return (self.target_dates - np.datetime64(0, "s")) / _SECOND
+
+    @cached_property
     def usable_from(self) -> Numbers:
         """By cell, the first origin whose weights and choices may use it."""
         return np.maximum(self.first_origin_after(self.known_at), self.released_from)

@@ -8,6 +8,7 @@ from angular_dask.combiners.methods.angular import Angular
 from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.methods.median import Median
 from angular_dask.combiners.methods.secondary import Secondary
+from angular_dask.combiners.methods.steady import Steady
 from angular_dask.combiners.transforms.base import Transform
 from angular_dask.combiners.transforms.beta import Beta
 from angular_dask.combiners.transforms.recalibration import Recalibration
@@ -76,6 +77,7 @@ CATALOG: dict[str, Entry] = {
     **_TABLE_4,
     "weighted-median": Entry(Median(), _WEIGHTED),
     "auto": Entry(Angular(), _AUTO),
+    "steady": Entry(Steady(), {"weights": "steady", "angle": 60, "scale": "robust"}),
 }
 DEFAULTS = (*_TABLE_1, "median")
 GROUPS = {"default": DEFAULTS, "paper": (*_TABLE_1, *_TABLE_2, *_TABLE_3, *_TABLE_4)}

@@ -1,7 +1,7 @@
 """A combiner: a grid of candidates, and a rule for choosing among them from the past."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import product
 from typing import TypedDict
@@ -10,6 +10,7 @@ import numpy as np
 
 from angular_dask.combiners.axis import Axis
 from angular_dask.combiners.methods.base import Method
+from angular_dask.combiners.steady.settings import Trust
 from angular_dask.combiners.transforms.base import Transform
 from angular_dask.kernels.curves import Floats
 
@@ -19,7 +20,8 @@ class Weighting:
     """Where the members' weights come from, before any power or trimming.
 
     `given` holds a user's weights by forecaster. Optimized weights are fitted at `angle` and
-    `scale`. Relative weights take the share `pooling` of their evidence from all series.
+    `scale`. Relative and steady weights take the share `pooling` of their evidence from all series,
+    and steady ones follow `trust`.
     """
 
     kind: str = "equal"
@@ -27,6 +29,7 @@ class Weighting:
     angle: float | None = None
     scale: str | float = "span"
     pooling: float = 0.0
+    trust: Trust | None = None
 
     @property
     def learns(self) -> bool:
@@ -38,7 +41,11 @@ class Weighting:
         options = [f"{name}={weight!r}" for name, weight in self.given]
         options += [] if self.angle is None else [f"angle={self.angle:.12g}"]
         options += [] if self.scale == "span" else [f"scale={self.scale}"]
-        options += [f"pooling={self.pooling:.12g}"] if self.pooling else []
+        if self.trust:
+            changed = asdict(self.trust).items() - asdict(Trust()).items()
+            options += [f"{name}={value!r}" for name, value in sorted(changed)]
+        elif self.pooling:
+            options += [f"pooling={self.pooling:.12g}"]
         return self.kind + (":" + ",".join(options) if options else "")
 
 

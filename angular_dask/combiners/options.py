@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import SupportsFloat, cast
 
 from angular_dask.combiners.axis import MOST_CANDIDATES, Axis, Option
@@ -12,11 +13,13 @@ from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.methods.function import FunctionMethod
 from angular_dask.combiners.methods.median import Median
 from angular_dask.combiners.methods.spread import SpreadTarget
+from angular_dask.combiners.methods.steady import Steady
 from angular_dask.combiners.pool import POWER, SCALES, SCREEN, TRIM, TRIMMINGS
+from angular_dask.combiners.steady.settings import POOLING, Reshaping, Trust
 from angular_dask.combiners.transforms.widening import Widening
 from angular_dask.errors import InputError, unknown_name
 
-WEIGHTINGS = ("equal", "inverse", "relative", "optimized")
+WEIGHTINGS = ("equal", "inverse", "relative", "optimized", "steady")
 _WEIGHT_PREFIX = "weight."
 
 
@@ -31,10 +34,9 @@ def build(label: str, entry: Entry, asked: Mapping[str, Option]) -> Combiner:
     own = tuple(axis.set_to(options.pop(axis.name, "tuned")) for axis in method.axes)
     transform = Widening() if "widen" in options and not entry.transform.axes else entry.transform
     optional = [SCREEN, TRIM, POWER]
-    known = [axis.name for axis in (*optional, *own, *transform.axes)] + ["trimming", "label"]
-    known += ["pooling", "per_horizon", "blend"] + ([] if transform.axes else ["widen"])
-    known += ["weights"] + ([] if isinstance(method, Median | FunctionMethod) else ["scale"])
-    known += ["sd"] if isinstance(method, Angular) and "angle" not in entry.fixed else []
+    weights = options.get("weights", "inverse" if "power" in options else "equal")
+    known = [axis.name for axis in (*optional, *own, *transform.axes)]
+    known += _other_options(entry, method, weights) + ([] if transform.axes else ["widen"])
     for name in asked.keys() - known:
         raise unknown_name("option", name, known)
 
@@ -46,12 +48,13 @@ def build(label: str, entry: Entry, asked: Mapping[str, Option]) -> Combiner:
         blend=_count("blend", options.get("blend", 1)),
     )
     scale = read_scale(options.get("scale", "span"))
-    weights = options.get("weights", "inverse" if "power" in options else "equal")
     combiner = Combiner(
         label,
         method.over(own),
         tuple(axes),
-        _weighting(weights, axes, scale, rule),
+        _steady_weighting(options)
+        if _is_steady(weights)
+        else _weighting(weights, axes, scale, rule),
         _word("trimming", options.get("trimming", "exterior"), TRIMMINGS),
         scale,
         transform,
@@ -87,7 +90,35 @@ def _gather_weights(asked: Mapping[str, Option]) -> dict[str, Option]:
     return options | ({"weights": shares} if shares else {})
 
 
+def _other_options(entry: Entry, method: Method, weights: Option) -> list[str]:
+    """The options that are not axes."""
+    known = ["trimming", "label", "pooling", "per_horizon", "blend", "weights"]
+    known += [] if isinstance(method, Median | FunctionMethod) else ["scale"]
+    known += ["sd"] if isinstance(method, Angular) and "angle" not in entry.fixed else []
+    known += list(asdict(Trust())) if _is_steady(weights) else []
+    return known + (list(asdict(Reshaping())) if isinstance(method, Steady) else [])
+
+
+def _is_steady(weights: Option) -> bool:
+    return isinstance(weights, str) and weights == "steady"
+
+
+def _steady_weighting(options: Mapping[str, Option]) -> Weighting:
+    numbers = {
+        name: _number(
+            name, options.get(name, usual), *((1, 1e300) if name == "reach" else (0, 100))
+        )
+        for name, usual in asdict(Trust()).items()
+    }
+    return Weighting("steady", pooling=POOLING, trust=Trust(**numbers))
+
+
 def _method(entry: Entry, asked: Mapping[str, Option]) -> Method:
+    if isinstance(entry.method, Steady):
+        if not _is_steady(asked.get("weights", "steady")):
+            raise InputError("its name fixes weights. Use `angular` to set that yourself.")
+        usual = asdict(Reshaping())
+        return Steady(Reshaping(**{n: _number(n, asked.get(n, usual[n]), 0, 10) for n in usual}))
     if "sd" not in asked or not isinstance(entry.method, Angular) or "angle" in entry.fixed:
         return entry.method
     if "angle" in asked:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,21 @@ class Frame:
         return self.name(int(self.numbers[position]))
 
 
+class Tide(NamedTuple):
+    """Each is from -1 to 1. `level` is NaN where the data are not taken to come in waves.
+
+    `level` sets the nearest forecast against the series' usual one. `surprise` sets it against the
+    last origin's forecast for the same date, and `rise` against the last origin's nearest.
+    """
+
+    level: Floats
+    surprise: Floats
+    rise: Floats
+
+    def take(self, cells: Flags | curve.Integers) -> "Tide":
+        return Tide(*(own[cells] for own in self))
+
+
 @dataclass(frozen=True)
 class Pool:
     """`weights` is (cell, forecaster), 0 for a non-member; `scales` is NaN for a cell's span."""
@@ -50,6 +66,7 @@ class Pool:
     weights: Floats
     scales: Floats
     frame: Frame | None = None
+    tide: Tide | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -57,8 +74,8 @@ class Pool:
     def take(self, cells: Flags | curve.Integers) -> "Pool":
         if cells.dtype == bool and cells.all():
             return self
-        frame = self.frame and self.frame.take(cells)
-        return Pool(self.curves.take(cells), self.weights[cells], self.scales[cells], frame)
+        frame, tide = self.frame and self.frame.take(cells), self.tide and self.tide.take(cells)
+        return Pool(self.curves.take(cells), self.weights[cells], self.scales[cells], frame, tide)
 
     def at(self, angles: float | Floats) -> Curves:
         """The angular combination of each cell."""
@@ -68,6 +85,18 @@ class Pool:
     def extremes(self) -> tuple[Curves, Curves]:
         """The horizontal and the vertical combination."""
         return self.at(0.0), self.at(90.0)
+
+
+def with_knots_at(combined: Curves, levels: Floats) -> Curves:
+    """The same curves with a knot at each level from 0 to 1: a weightless partner lends its own."""
+    cells = len(combined.counts)
+    partner = Curves(
+        np.repeat(combined.values[..., :1], len(levels), axis=2),
+        levels.reshape(1, 1, -1),
+        np.where(combined.counts > 0, len(levels), 0),
+    )
+    weights = np.tile([1.0, 1e-200], (cells, 1))
+    return Pool(curve.side_by_side([combined, partner]), weights, np.full(cells, np.nan)).at(0.0)
 
 
 def trimmed(weights: Floats, curves: Curves, trimming: str, shares: float | Floats) -> Floats:

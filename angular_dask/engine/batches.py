@@ -91,6 +91,7 @@ class Source:
                 arrays["probability"][number] if "probability" in arrays else None,
                 arrays["member"][0][:, part.within(region)],
                 arrays["observed"][0][:, part.within(region)],
+                np.broadcast_to(clock.target_numbers, shape)[:, part.origins],
                 versions,
             )
             batches.append(Batch(part, cells, first, known_at[:, part.origins], names))

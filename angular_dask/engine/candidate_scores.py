@@ -36,8 +36,9 @@ def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> tuple[Fl
     latest: dict[Hashable, tuple[Floats, slice]] = {}
     for sweep in plan.sweeps:
         family, grid, variants, columns = sweep
-        weights = cells.weights(family.source.weighting, penalties[family.source], family.power)
-        pool = cells.pool(weights, family.screen, family.trim, family.trimming, family.scale)
+        learned = family.source.weighting, penalties[family.source]
+        weights, tide = cells.weights(*learned, family.power), cells.tide(*learned)
+        pool = cells.pool(weights, family.screen, family.trim, family.trimming, family.scale, tide)
         needed = scorable
         # Neighbouring shares often trim the same members, and early weights are all equal.
         kin = (family.scale, family.method, family.transform, grid.tobytes(), variants)

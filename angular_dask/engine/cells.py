@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from angular_dask.combiners.combiner import Weighting
-from angular_dask.combiners.pool import Flags, Frame, Pool, cell_scales, remoteness, trimmed
+from angular_dask.combiners.pool import Flags, Frame, Pool, Tide, cell_scales, remoteness, trimmed
 from angular_dask.combiners.scores import Score
+from angular_dask.combiners.steady.history import tide_by_cell
+from angular_dask.combiners.steady.standing import Standing
+from angular_dask.combiners.steady.weights import Reasons
 from angular_dask.engine.versions import Versions
 from angular_dask.errors import InputError
 from angular_dask.kernels import curves as curve
@@ -44,7 +47,8 @@ class Cells:
     """Arrays over (cell, forecaster), the cells in the order of (series, origin, horizon).
 
     A row is one (series, origin): the unit in which finished work is recognized and reused.
-    Curves and scores are made only when asked for, since an update needs few of them.
+    `targets` are the clock's numbers for the cells' dates. Curves and scores are made only when
+    asked for, since an update needs few of them.
     """
 
     score: Score
@@ -55,6 +59,7 @@ class Cells:
     present: Flags
     members: Flags
     observed: Floats
+    targets: Floats
     versions: Versions | None = None
 
     @property
@@ -86,6 +91,10 @@ class Cells:
         )
 
     @cached_property
+    def standing(self) -> Standing:
+        return Standing(self.quantiles, self.members, self.score.levels)
+
+    @cached_property
     def superseded(self) -> Versions:
         """The versions that differ from the latest truth: the only ones to score again."""
         if self.versions is None:
@@ -114,8 +123,16 @@ class Cells:
     def weights(
         self, weighting: Weighting, penalties: Floats, powers: float | Floats = 1.0
     ) -> Floats:
-        """(cell, forecaster), from that weighting's penalties over (row, forecaster)."""
+        """(cell, forecaster), from that weighting's penalties over (row, forecaster, …)."""
+        if weighting.trust:
+            return Reasons.of(weighting.trust, self.standing, penalties, self.horizons).weights(
+                powers
+            )
         return inverse_weights(self.by_cell(penalties), self.members, powers)
+
+    def tide(self, weighting: Weighting, penalties: Floats) -> Tide | None:
+        """What steady weights know of the wave that each cell is on."""
+        return tide_by_cell(penalties, self.horizons) if weighting.trust else None
 
     def pool(
         self,
@@ -124,13 +141,16 @@ class Cells:
         trim: float | Floats,
         trimming: str,
         scale: str | float,
+        tide: Tide | None = None,
     ) -> Pool:
         """The members weighted, screened and trimmed. Each number may differ by cell."""
         if np.isfinite(screen).any():
             near = weights * (self._remoteness <= np.asarray(screen)[..., None] * (1 + 1e-9))
             weights = np.where(near.any(axis=1, keepdims=True), near, weights)
         weights = trimmed(weights, self.curves, trimming, trim)
-        return Pool(self.curves, weights, cell_scales(scale, self.curves, weights), self.frame)
+        return Pool(
+            self.curves, weights, cell_scales(scale, self.curves, weights), self.frame, tide
+        )
 
     def row_digests(self, names: Digests, known_at: Floats) -> Digests:
         """One number for all of a row's input. An absent forecaster leaves it unchanged."""
@@ -158,6 +178,7 @@ class Cells:
             self.present[cells],
             self.members[cells],
             self.observed[cells],
+            self.targets[cells],
         )
 
 
@@ -172,6 +193,7 @@ def read_cells(
     probability: Floats | None,
     member: Flags,
     observed: Floats,
+    targets: Floats,
     versions: Versions | None,
 ) -> Cells:
     """Cells from arrays laid out as in the forecast store."""
@@ -191,7 +213,18 @@ def read_cells(
     allowed = np.repeat(member.reshape(-1, len(labels.forecaster)), horizons, axis=0)
     frame = Frame(score.levels, score.floor, score.ceiling, labels.cell, np.arange(len(knots)))
     members = allowed & ~labels.reference & present
-    return Cells(score, frame, horizons, knots, probability, present, members, observed, versions)
+    return Cells(
+        score,
+        frame,
+        horizons,
+        knots,
+        probability,
+        present,
+        members,
+        observed,
+        targets.ravel(),
+        versions,
+    )
 
 
 def _check(

@@ -81,7 +81,8 @@ def _issue_run(
         for places in chosen.T:
             power, screen, trim = (values[places] for values in combiner.pool_values)
             weights = cells.weights(combiner.weighting, penalties, power)
-            pool = cells.pool(weights, screen, trim, combiner.trimming, combiner.scale)
+            tide = cells.tide(combiner.weighting, penalties)
+            pool = cells.pool(weights, screen, trim, combiner.trimming, combiner.scale, tide)
             parts.append(_Part(score, run, pool.take(needed), places[needed]))
         forecast = np.mean([part.quantiles() for part in parts], axis=0)
         issued.forecast[needed] = forecast

@@ -12,6 +12,7 @@ import xarray as xr
 
 from angular_dask.combiners import checks
 from angular_dask.combiners.methods.angular import ANGLE
+from angular_dask.combiners.steady.weights import Reasons
 from angular_dask.engine.batches import BY_BATCH, BY_BLOCK, BY_TASK, Source
 from angular_dask.engine.cells import CellLabels
 from angular_dask.engine.plan import Plan, make_plan
@@ -102,6 +103,9 @@ class Job:
             "diagnostic": list(DIAGNOSTICS),
         }
         labels |= {"angle": ANGLE.values} if self.plan.angle_columns.max() >= 0 else {}
+        labels |= (
+            {"reason": Reasons._fields} if "weight_reason" in self.variables["describe"] else {}
+        )
         coords = {dim: xr.Variable(dim, np.array(values)) for dim, values in labels.items()}
         return coords | {n: given[n].variable for n in _CARRIED if n in given.variables}
 

@@ -23,6 +23,8 @@ def note_idle_windows(plan: Plan, results: xr.Dataset) -> None:
             "usable cell: weights stay equal and nothing is tuned."
         )
         return
+    # Steady weights count a score from the first.
+    waits = any(weighting.learns and not weighting.trust for weighting in plan.weightings)
     enough = f"rolling:{wait + LEAST_ORIGINS - 1}"
     for window in plan.settings.windows:
         if not clock.can_fill(window.span):
@@ -32,7 +34,7 @@ def note_idle_windows(plan: Plan, results: xr.Dataset) -> None:
                 "tuned. Use %s or longer, or expanding.",
                 *(window.label, wait, enough),
             )
-        elif weighs and window.span - wait + 1 < LEAST_ORIGINS:
+        elif waits and window.span - wait + 1 < LEAST_ORIGINS:
             logger.warning(
                 "Note: weights need scores from %d origins, so with %s they stay equal. Use %s or "
                 "longer.",

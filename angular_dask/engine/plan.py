@@ -94,6 +94,11 @@ class Plan:
         """The number of columns in the table of candidate scores."""
         return self.sweeps[-1].columns.stop if self.sweeps else 0
 
+    @property
+    def steady(self) -> Weighting | None:
+        """The weighting whose reasons the results hold: the first steady one."""
+        return next((weighting for weighting in self.weightings if weighting.trust), None)
+
     @cached_property
     def other_columns(self) -> Integers:
         """The columns that `score_by_angle` does not hold."""

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from angular_dask.combiners.pool import Flags
+from angular_dask.combiners.steady.weights import Reasons
 from angular_dask.engine.batches import Batch
 from angular_dask.engine.candidate_scores import score_candidates
 from angular_dask.engine.cells import Cells, text_digest
@@ -104,6 +105,8 @@ class Tile:
         arrays["input_digest"] = self.batches[number].digests[rows]
         if "weight" in self.variables["describe"]:
             arrays["weight"] = _weights(self.plan, cells, penalties)
+        if "weight_reason" in self.variables["describe"]:
+            arrays["weight_reason"] = _reasons(self.plan, cells, penalties)
         return arrays
 
     def _swept(self, number: int, rows: Flags) -> Arrays:
@@ -147,3 +150,11 @@ def _weights(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:
         for window in plan.settings.windows
     ]
     return np.stack(by_window, axis=1)
+
+
+def _reasons(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:
+    """(row, window, forecaster, reason)."""
+    assert plan.steady and plan.steady.trust
+    histories = (penalties[WeightSource(plan.steady, window)] for window in plan.settings.windows)
+    each = (Reasons.of(plan.steady.trust, cells.standing, own, cells.horizons) for own in histories)
+    return np.stack([reasons.by_row(cells.horizons) for reasons in each], axis=1)

@@ -68,6 +68,8 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
             "input_digest": Variable(dtype=np.uint64),
         },
     }
+    if plan.steady and "weight" in plan.settings.keep:
+        steps["describe"]["weight_reason"] = Variable(("window",), ("forecaster", "reason"))
     dropped = set(OPTIONAL_VARIABLES) - plan.settings.keep
     return {
         step: {name: variable for name, variable in own.items() if name not in dropped}

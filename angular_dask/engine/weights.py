@@ -8,7 +8,8 @@ import numpy as np
 
 from angular_dask.combiners.combiner import Weighting
 from angular_dask.combiners.pool import Flags, median_of_members
-from angular_dask.engine import shrinkage
+from angular_dask.combiners.steady import history
+from angular_dask.engine import shrinkage, steady_history
 from angular_dask.engine.batches import Batch
 from angular_dask.engine.cells import Cells
 from angular_dask.engine.optimized_weights import optimized_weights
@@ -142,10 +143,20 @@ def _optimized(past: Past, weighting: Weighting, window: Window) -> Floats:
     return 1 / optimized_weights(past.batches, usable, seasoned, weighting, window, levels)
 
 
+def _steady(past: Past, weighting: Weighting, window: Window) -> Floats:
+    return steady_history.history(past.records[steady_history.shortfalls_and_outlook], window)
+
+
 _LEARNERS = {
     "equal": Learner(_equal, ()),
     "given": Learner(_given, ()),
     "inverse": Learner(_inverse),
     "relative": Learner(_relative),
     "optimized": Learner(_optimized, needs_cells=True),
+    "steady": Learner(
+        _steady,
+        (steady_history.shortfalls_and_outlook,),
+        subtotal=history.subtotal,
+        pooled=lambda own, totals, weighting: history.pooled(own, totals, weighting.pooling),
+    ),
 }

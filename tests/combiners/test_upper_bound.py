@@ -34,7 +34,7 @@ def test_a_hub_turned_upside_down_gives_its_results_upside_down(score):
         for hub in (low, high, unbounded)
     )
     assert above["forecast"].max() <= 100
-    assert (free["forecast"].max(["window", "series", "origin", "horizon", "quantile"]) > 100).all()
+    assert all(own.max() > 100 for own in free["forecast"][0, 1:])
     np.testing.assert_allclose(above["forecast"], 100 - below["forecast"][..., ::-1], atol=1e-6)
     np.testing.assert_allclose(above["score"], below["score"], rtol=1e-6)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from angular_dask.combiners.axis import Axis
-from angular_dask.combiners.pool import Pool
+from angular_dask.combiners.pool import with_knots_at
 from angular_dask.combiners.transforms.base import Transform, Variant
-from angular_dask.kernels.curves import Curves, Floats, side_by_side
+from angular_dask.kernels.curves import Curves, Floats
 from angular_dask.kernels.scores import Remap
 
 _SHAPES = (0.5, 0.65, 0.8, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0)
@@ -37,18 +37,6 @@ class Beta(Transform):
     ) -> Curves:
         from scipy.special import betainc
 
-        refined = _with_nodes(combined)
+        refined = with_knots_at(combined, _NODES)
         transformed = np.interp(refined.probabilities, _NODES, betainc(*variant, _NODES))
         return refined._replace(probabilities=transformed)
-
-
-def _with_nodes(combined: Curves) -> Curves:
-    """The same curves with a knot at each node: a weightless partner lends its knots."""
-    cells = len(combined.counts)
-    partner = Curves(
-        np.repeat(combined.values[..., :1], len(_NODES), axis=2),
-        _NODES.reshape(1, 1, -1),
-        np.where(combined.counts > 0, len(_NODES), 0),
-    )
-    weights = np.tile([1.0, 1e-200], (cells, 1))
-    return Pool(side_by_side([combined, partner]), weights, np.full(cells, np.nan)).at(0.0)

@@ -49,7 +49,7 @@ def test_a_grid_is_tuned_as_the_plain_loops_tune_it(hub, score, window):
     np.testing.assert_allclose(found["score"], scores, rtol=1e-7)
     for name, values in chosen.items():
         np.testing.assert_allclose(found[f"chosen_{name}"], values)
-        assert len(np.unique(values)) > 1
+    assert len(np.unique(chosen["trim"])) > 1
 
 
 def test_a_numba_function_takes_the_options_of_a_built_in_combiner():

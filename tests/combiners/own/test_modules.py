@@ -17,6 +17,7 @@ from typer.testing import CliRunner
 import angular_dask as ad
 from angular_dask.combiners.naming import parse_combiners, parse_score
 from angular_dask.store.location import Location
+from angular_dask.store.transaction import write_dataset
 from tests.plain.hubs import quantile_hub
 from tests.servers import free_port, serving
 
@@ -221,7 +222,7 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
     combiner, score, python, shell, toml, _ = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
     monkeypatch.chdir(tmp_path)
-    quantile_hub().to_zarr("angular-dask-demo/forecasts.zarr", consolidated=False)
+    write_dataset(quantile_hub(), Location.of("angular-dask-demo/forecasts.zarr"), kind="forecasts")
     Path("mine.py").write_text(combiner + score)
     Path("own.toml").write_text(toml)
 

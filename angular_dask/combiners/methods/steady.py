@@ -1,0 +1,51 @@
+"""The angular combination, moved and stretched with the tide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from angular_dask.combiners.methods.angular import ANGLE, Angular
+from angular_dask.combiners.methods.base import Method
+from angular_dask.combiners.pool import Pool, with_knots_at
+from angular_dask.combiners.steady.settings import Reshaping
+from angular_dask.combiners.steady.standing import centre, roots, spread
+from angular_dask.kernels import curves as curve
+from angular_dask.kernels.curves import Curves, Floats
+
+
+@dataclass(frozen=True)
+class Steady(Method):
+    axis = ANGLE
+
+    reshaping: Reshaping = Reshaping()
+
+    def angles(self, pool: Pool, settings: Floats) -> Floats:
+        return settings
+
+    def quantiles(self, pool: Pool, settings: Floats, levels: Floats) -> Floats:
+        assert pool.frame is not None
+        usual = asked = Angular().quantiles(pool, settings, pool.frame.levels)
+        if not np.array_equal(levels, pool.frame.levels):
+            asked = Angular().quantiles(pool, settings, levels)
+        return self._reshaped(asked, usual, pool)
+
+    def curves(self, pool: Pool, settings: Floats) -> Curves:
+        assert pool.frame is not None
+        # Reshaping bends the curve. With a knot at each level, it still meets the quantiles.
+        combined = with_knots_at(pool.at(settings), np.r_[0, pool.frame.levels, 1])
+        usual = curve.quantiles(combined, pool.frame.levels)[:, 0]
+        return combined._replace(values=self._reshaped(combined.values[:, 0], usual, pool)[:, None])
+
+    def _reshaped(self, values: Floats, quantiles: Floats, pool: Pool) -> Floats:
+        """Values (cell, any) of the combination whose `quantiles` these are."""
+        frame, tide, by = pool.frame, pool.tide, self.reshaping
+        assert frame is not None and tide is not None
+        waves = ~np.isnan(tide.level)[:, None]
+        scaled, quantiles = (np.where(waves, roots(own), own) for own in (values, quantiles))
+        middle = centre(quantiles, frame.levels)[:, None]
+        shift = by.surprise * tide.surprise * spread(quantiles, frame.levels)
+        stretch = np.exp(by.rise * tide.rise - by.few * 3 / ((pool.weights > 0).sum(axis=1) + 3))
+        moved = middle + shift[:, None] + stretch[:, None] * (scaled - middle)
+        moved = np.where(waves, moved * np.abs(moved), moved)
+        floor = np.where(waves, max(frame.floor, 0), frame.floor)
+        return np.clip(moved, np.minimum(floor, values), np.maximum(frame.ceiling, values))

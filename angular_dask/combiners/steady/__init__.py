@@ -1,0 +1,1 @@
+"""The arithmetic of `steady`, which docs/auto.md defines."""

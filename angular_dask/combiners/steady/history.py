@@ -1,0 +1,100 @@
+"""What `steady` carries from origin to origin: each member's record, and the tide.
+
+The engine holds it over (series, origin, forecaster, figure). One series alone gives the figures
+of `Own`. Once all series are added up they become a record and a `Tide`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from angular_dask.combiners.pool import Tide
+from angular_dask.combiners.steady.settings import HALF_LIFE
+from angular_dask.combiners.steady.standing import ratio
+from angular_dask.kernels.curves import Floats, Integers
+
+# The tide is averaged as if this many more series had none, so a few series move it little.
+_CALM_SERIES = 2
+
+
+class Spells(NamedTuple):
+    """Shortfalls (spell, forecaster), each in force from the origin `start` until `stop`.
+
+    A cell has one spell for each version of its observation. `origin` is the cell's own, and
+    `known` the first that could use it.
+    """
+
+    series: Integers
+    origin: Integers
+    known: Integers
+    start: Integers
+    stop: Integers
+    shortfalls: Floats
+
+
+class Own(NamedTuple):
+    """`total` and `count` are the faded sum and number of a member's shortfalls."""
+
+    total: Floats
+    count: Floats
+    level: Floats
+    surprise: Floats
+    rise: Floats
+
+
+def own_history(spells: Spells, tide: Tide, horizons: int, span: int, fade: float) -> Floats:
+    """The figures of `Own`, in a window of `span` origins that fades by `fade`."""
+    spells = spells._replace(stop=np.minimum(spells.stop, spells.origin + span + 1))
+    spells = Spells(*(own[spells.start < spells.stop] for own in spells))
+    scored = ~np.isnan(spells.shortfalls)
+    shape, halving = tide.level.shape, 0.5 ** (1 / HALF_LIFE)
+    both = np.hstack([np.where(scored, spells.shortfalls, 0), scored]) / horizons
+    total, count = np.split(_in_force(spells, both, shape, halving, fade), 2, axis=-1)
+    # Taking a spell away leaves its rounding behind, which must not pass for a history.
+    empty = _in_force(spells, scored.astype(float), shape, 1, 1) == 0
+    total[empty], count[empty] = 0, np.nan
+    return np.stack(np.broadcast_arrays(total, count, *(own[..., None] for own in tide)), axis=-1)
+
+
+def subtotal(history: Floats) -> Floats:
+    """(sum or number, origin, forecaster, figure) over the series that have each figure."""
+    known = ~np.isnan(history)
+    return np.stack([history.sum(axis=0, where=known), known.sum(axis=0)])
+
+
+def pooled(history: Floats, totals: Floats, pooling: float) -> Floats:
+    """The record, then the figures of the `Tide`."""
+    own, sums, series = (Own(*np.moveaxis(each, -1, 0)) for each in (history, *totals))
+    overall = ratio(sums.total, sums.count + series.count)
+    here = (own.total + overall) / (np.nan_to_num(own.count) + 1)
+    surprise = sums.surprise / (series.surprise + _CALM_SERIES)
+    rise = sums.rise / (series.rise + _CALM_SERIES)
+    shared = (np.where(np.isnan(own.level), 0, figure) for figure in (surprise, rise))
+    return np.stack([pooling * overall + (1 - pooling) * here, own.level, *shared], axis=-1)
+
+
+def record_by_cell(history: Floats, horizons: int) -> Floats:
+    """(cell, forecaster), from the pooled history of some rows."""
+    return np.repeat(history[..., 0], horizons, axis=0)
+
+
+def tide_by_cell(history: Floats, horizons: int) -> Tide:
+    return Tide(*np.repeat(history[:, 0, 1:].T, horizons, axis=1))
+
+
+def _in_force(
+    spells: Spells, values: Floats, shape: tuple[int, ...], halving: float, fade: float
+) -> Floats:
+    """(series, origin, column): the faded sum of the values of the spells in force."""
+    from scipy.sparse import csr_array
+
+    series, origins = shape
+    when = np.minimum([spells.start, spells.stop], origins)
+    steps = [[1], [-1]] * halving ** (when - spells.known) * fade ** (when - spells.origin)
+    rows, columns = spells.series * (origins + 1) + when, np.indices(when.shape)[1]
+    places = rows.ravel(), columns.ravel()
+    changes = csr_array((steps.ravel(), places), shape=(series * (origins + 1), len(values)))
+    sums: Floats = (changes @ values).reshape(series, origins + 1, -1)[:, :origins]
+    for now in range(1, origins):
+        sums[:, now] += halving * fade * sums[:, now - 1]
+    return sums

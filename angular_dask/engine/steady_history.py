@@ -1,0 +1,41 @@
+"""Feeding `steady` the past of a block of series."""
+
+import numpy as np
+
+from angular_dask.combiners.steady.history import Spells, own_history
+from angular_dask.combiners.steady.tide import Outlook, own_tide
+from angular_dask.engine.cells import Cells
+from angular_dask.engine.records import Record
+from angular_dask.engine.windows import Window
+from angular_dask.kernels.curves import Floats
+
+_OUTLOOK = len(Outlook._fields)
+
+
+def shortfalls_and_outlook(cells: Cells) -> Floats:
+    """(cell, column): a column for each forecaster, then those of the `Outlook`."""
+    standing = cells.standing
+    return np.column_stack(
+        [standing.shortfalls(cells.observed), *Outlook.of(standing, cells.targets)]
+    )
+
+
+def history(record: Record, window: Window) -> Floats:
+    """(series, origin, forecaster, figure), from the record of `shortfalls_and_outlook`."""
+    tide = own_tide(Outlook(*np.moveaxis(record.scores[..., -_OUTLOOK:], -1, 0)))
+    return own_history(_spells(record), tide, record.usable.shape[2], window.span, window.fade)
+
+
+def _spells(record: Record) -> Spells:
+    never = record.usable.shape[1]
+    if (own := record.revisions) is None:
+        cell = np.nonzero(record.usable < never)
+        start, scores = record.usable[cell], record.scores[cell]
+        stop = np.full(len(start), never)
+    else:
+        cell, start = (own.series, own.origin, own.horizon), own.start
+        scores, old = record.scores[cell], own.place >= 0
+        scores[old] = own.superseded[own.place[old]]
+        last = np.diff(np.ravel_multi_index(cell, record.usable.shape), append=-1) != 0
+        stop = np.where(last, never, np.roll(start, -1))
+    return Spells(cell[0], cell[1], record.usable[cell], start, stop, scores[:, :-_OUTLOOK])

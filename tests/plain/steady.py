@@ -1,0 +1,152 @@
+"""`steady` as loops over cells, written from docs/auto.md and sharing no product code."""
+
+import math
+import statistics
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from tests.plain import curves as plain
+
+
+def root(x):
+    return np.sign(x) * np.sqrt(np.abs(x))
+
+
+def contrast(a, b):
+    return 0 if a == b else (a - b) / (abs(a) + abs(b))
+
+
+def over(a, b):
+    return 0 if a == 0 else a / b if b else math.copysign(math.inf, a)
+
+
+class Steady:
+    """On a `tests.plain.engine.Hub`."""
+
+    def __init__(self, hub):
+        self.hub, self.levels = hub, hub.levels
+        self.series, self.origins, self.horizons = map(range, hub.shape)
+        self.given = {
+            cell: {f: plain.quantiles(curve, hub.levels) for f, curve in members.items()}
+            for cell, members in hub.members.items()
+        }
+        for name in ("shortfalls", "sums", "own_tide", "scaled"):
+            setattr(self, name, cache(getattr(self, name)))
+
+    def median(self, q):
+        return np.interp(0.5, self.levels, q)
+
+    def spread(self, q):
+        return 4 * plain.mqs(q, self.levels, self.median(q))
+
+    def signed(self, cell):
+        return bool(self.given[cell]) and np.median([q[0] for q in self.given[cell].values()]) < 0
+
+    def scaled(self, cell):
+        return {f: q if self.signed(cell) else root(q) for f, q in self.given[cell].items()}
+
+    def shortfalls(self, cell, observed):
+        outcome = observed if self.signed(cell) else root(observed)
+        scores = {f: plain.mqs(q, self.levels, outcome) for f, q in self.scaled(cell).items()}
+        shares = {f: 2 * contrast(x, statistics.median(scores.values())) for f, x in scores.items()}
+        return {f: share - statistics.mean(shares.values()) for f, share in shares.items()}
+
+    def known_from(self, cell):
+        hub = self.hub
+        for now in self.origins[cell[1] + 1 :]:
+            published = "vintage" not in hub.data or not np.isnan(hub.truths[now][cell])
+            if published and hub.known_at[cell] <= hub.deadlines[now]:
+                return now
+        return math.inf
+
+    def sums(self, series, now, forecaster):
+        kind, _, size = self.hub.window.partition(":")
+        total = count = 0
+        for cell in product([series], range(now), self.horizons):
+            observed, age = self.hub.truths[now][cell], now - cell[1]
+            if forecaster not in self.given[cell] or np.isnan(observed):
+                continue
+            if self.known_from(cell) > now or (kind == "rolling" and age > int(size)):
+                continue
+            weight = 0.5 ** ((now - self.known_from(cell)) / 3) / len(self.horizons)
+            weight *= 0.5 ** (age / float(size)) if kind == "decay" else 1
+            total += weight * self.shortfalls(cell, observed)[forecaster]
+            count += weight
+        return total, count
+
+    def record(self, series, now, forecaster):
+        each = [self.sums(other, now, forecaster) for other in self.series]
+        pooled = over(sum(a for a, _ in each), sum(n + (n > 0) for _, n in each))
+        total, count = each[series]
+        return pooled / 2 + (total + pooled) / (count + 1) / 2
+
+    def middle(self, cell):
+        return statistics.median(map(self.median, self.given[cell].values()))
+
+    def issued(self, series, origin):
+        cells = product([series], [origin] if origin >= 0 else [], self.horizons)
+        return [cell for cell in cells if self.given[cell]]
+
+    def own_tide(self, series, now):
+        """Level, surprise and rise, or None for each that cannot be had."""
+        so_far = product([series], range(now + 1), self.horizons)
+        if len(self.horizons) < 2 or any(map(self.signed, so_far)) or not self.issued(series, now):
+            return None, None, None
+        nearest = [own[0] for at in range(now + 1) if (own := self.issued(series, at))]
+        cell, before = nearest[-1], self.issued(series, now - 1)
+        middle, surprise = self.middle(cell), None
+        for earlier in before:
+            if earlier[2] == cell[2] + 1:
+                usual = statistics.median(map(self.spread, self.scaled(cell).values()))
+                surprise = math.tanh(over(root(middle) - root(self.middle(earlier)), usual))
+        level = contrast(middle, statistics.mean(map(self.middle, nearest)))
+        return level, surprise, contrast(middle, self.middle(before[0])) if before else None
+
+    def pooled(self, now, figure):
+        known = [x for s in self.series if (x := self.own_tide(s, now)[figure]) is not None]
+        return sum(known) / (len(known) + 2)
+
+    def weights(self, cell):
+        members, level = self.scaled(cell), self.own_tide(*cell[:2])[0]
+        gaps = {f: q - np.median(list(members.values()), axis=0) for f, q in members.items()}
+        usual = statistics.median(np.abs(gap).mean() for gap in gaps.values())
+        spread = statistics.median(map(self.spread, members.values()))
+        lean = 0 if level is None else 1.25 * level + 0.4 * cell[2] / (len(self.horizons) - 1)
+        weights = []
+        for f, q in members.items():
+            penalty = 5 * len(members) / (len(members) + 3) * self.record(*cell[:2], f)
+            penalty += lean * math.tanh(over(gaps[f].mean(), 2 * usual))
+            penalty += 0.3 * (2 * contrast(self.spread(q), spread)) ** 2
+            weights.append(0 if np.abs(gaps[f]).mean() > 7 * usual else math.exp(-penalty))
+        return np.array(weights) / sum(weights)
+
+    def curve(self, cell):
+        members, weights = list(self.hub.members[cell].values()), self.weights(cell)
+        spans = [x[-1] - x[0] for (x, _), weight in zip(members, weights, strict=True) if weight]
+        x, p = plain.angular(members, weights, 60, statistics.median_low(spans))
+        q = plain.quantiles((x, p), self.levels)
+        order = np.lexsort((np.r_[p, self.levels], np.r_[x, q]))
+        x, p = np.r_[x, q][order], np.maximum.accumulate(np.r_[p, self.levels][order])
+        narrowing = math.exp(-0.4 * 3 / (len(spans) + 3))
+        if self.own_tide(*cell[:2])[0] is None:
+            moved, floor = self.median(q) + narrowing * (x - self.median(q)), self.hub.floor
+        else:
+            middle, stretch = self.median(root(q)), narrowing * math.exp(self.pooled(cell[1], 2))
+            shift = 0.5 * self.pooled(cell[1], 1) * self.spread(root(q))
+            moved = middle + shift + stretch * (root(x) - middle)
+            moved, floor = moved * np.abs(moved), max(self.hub.floor, 0)
+        return np.maximum(moved, np.minimum(floor, x)), p
+
+    def run(self):
+        """Forecasts, scores and weights."""
+        shape = self.hub.shape
+        forecast, score = np.full((*shape, len(self.levels)), np.nan), np.full(shape, np.nan)
+        weight = np.zeros((*shape, self.hub.data.sizes["forecaster"]))
+        for cell in filter(self.given.get, self.given):
+            curve = self.curve(cell)
+            forecast[cell] = plain.quantiles(curve, self.levels)
+            score[cell] = self.hub.score(curve, cell)
+            weight[cell][list(self.given[cell])] = self.weights(cell)
+        return forecast, score, weight
