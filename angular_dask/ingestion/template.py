@@ -109,7 +109,7 @@ class Template:
             tally.notices.append(f"{files} dated outside --from and --to went unread.")
         return {
             "files": len(sound),
-            "rows": sum(report.rows for report in sound.values()),
+            "rows": sum(report.rows + report.findings.rows_added for report in sound.values()),
             "rows_used": self.selected.rows_used(),
             **tally.as_attrs(),
             "skipped_files": broken,
