@@ -139,7 +139,8 @@ def describe_files(
 def settled(hub: Hub, options: Options, previews: Previews) -> Hub:
     """A table's hub with its series, horizons and output type found, and its header checked."""
     head = previews.header(hub.layout.wanted | KNOWN)
-    inference.refuse_rivals(hub.layout, previews)
+    is_wide = isinstance(hub.layout, TableLayout) and hub.layout.wide
+    inference.refuse_rivals(replace(hub.layout, value=()) if is_wide else hub.layout, previews)
     if "series" not in options.columns:
         hub = replace(hub, layout=replace(hub.layout, series=_series(hub.layout, head, previews)))
     hub = inference.with_strata(_with_type_column(hub, head, previews), options, previews)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +28,17 @@ class WideColumn(NamedTuple):
 
 def level_columns(head: Table) -> tuple[WideColumn, ...]:
     """The columns called such things as 0.25, q0.25, 25%, q25 or p975, if there are several."""
-    levels = _numbered_levels(head.header)
+    numbered = _numbered_levels(head.header)
+    levels: dict[str, float] = {}
     for name in head.header:
         if match := _PERCENT.fullmatch(name):
             levels[name] = float(re.sub("[,_]", ".", match[1] or match[2])) / 100
         if "%" not in name and (match := _FRACTION.fullmatch(name)):
             levels[name] = float(f"0.{match[1]}")
+    # q1, q2 and q3 are more likely quartiles than the lowest percentiles.
+    every = [*numbered.values(), *levels.values()]
+    if numbered and min(every) < 0.5 < max(every):
+        levels |= numbered
     if len(levels) < 2:
         return ()
     if 0.5 not in levels.values():
@@ -43,14 +48,13 @@ def level_columns(head: Table) -> tuple[WideColumn, ...]:
 
 
 def _numbered_levels(header: Sequence[str]) -> dict[str, float]:
-    """Percents; but beside q975, three digits are thousandths. q1, q2 and q3 are neither."""
+    """Percents; but beside q975, three digits are thousandths."""
     digits = {name: match[1] for name in header if (match := _DIGITS.fullmatch(name))}
     in_thousandths = any(int(it) > 100 for it in digits.values())
-    levels = {
+    return {
         name: int(it) / (1000 if in_thousandths and len(it) == 3 else 100)
         for name, it in digits.items()
     }
-    return levels if levels and min(levels.values()) < 0.5 < max(levels.values()) else {}
 
 
 def melted(table: Table, wide: Sequence[WideColumn]) -> Table:
@@ -87,5 +91,23 @@ def rebuilt(
         for name, cells in table.columns.items()
         if name not in without and name not in columns
     }
-    lines = at if table.lines is None else table.lines[at]
-    return replace(table, columns=kept | dict(columns), size=len(at), selection=None, lines=lines)
+    return _Rebuilt.of(
+        replace(table, columns=kept | dict(columns), size=len(at), selection=None), at
+    )
+
+
+@dataclass
+class _Rebuilt(Table):
+    """Messages give the number of the file's row from which each of these rows came."""
+
+    sources: np.ndarray = field(kw_only=True)
+
+    @classmethod
+    def of(cls, table: Table, sources: np.ndarray) -> "_Rebuilt":
+        return cls(**{it.name: getattr(table, it.name) for it in fields(Table)}, sources=sources)
+
+    def _showing(self, selection: np.ndarray | None) -> Table:
+        return self.of(super()._showing(selection), self.sources)
+
+    def row_number(self, index: int) -> int:
+        return self.first_row + int(self.sources[super().row_number(index) - self.first_row])
