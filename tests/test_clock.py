@@ -13,7 +13,12 @@ from angular_dask.store.schema import FORECAST_DIMS
 from tests.plain.hubs import LEVELS, quantile_hub
 
 DAY = np.timedelta64(1, "D")
-COMBINERS = ["auto", "weighted-angular:angle=0:90:30", "angular:angle=0:90:30,pooling=0.5"]
+COMBINERS = [
+    "auto",
+    "steady",
+    "weighted-angular:angle=0:90:30",
+    "angular:angle=0:90:30,pooling=0.5",
+]
 
 
 def random_calendar(rng):

@@ -1,12 +1,13 @@
 """Scoring every candidate on one batch: the hot step."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from angular_dask.combiners.methods.angular import Angular
-from angular_dask.combiners.pool import Pool
+from angular_dask.combiners.pool import Flags, Pool
 from angular_dask.combiners.scores import (
     ContinuousRankedProbabilityScore,
     MultipleQuantileScore,
@@ -14,11 +15,28 @@ from angular_dask.combiners.scores import (
 )
 from angular_dask.combiners.transforms.base import Variant
 from angular_dask.engine.cells import Cells
-from angular_dask.engine.plan import Plan, Sweep
+from angular_dask.engine.plan import Plan, Sweep, as_slice
+from angular_dask.engine.walking import can_walk, walk
 from angular_dask.engine.weights import Penalties
 from angular_dask.kernels.curves import Curves, Floats, Integers
 from angular_dask.kernels.rescoring import MOST_LEVELS, angular_mqs_against
-from angular_dask.kernels.scores import Remap, crps, remapped
+from angular_dask.kernels.scores import Remap, crps, mqs, remapped
+
+# Up to this many angles, sweeps are quicker walked together; and this many combinations at once.
+_FEW_ANGLES = 12
+_MOST_WALKED = 96
+
+
+class _Truths(NamedTuple):
+    """The rows of the table: each cell against its latest truth, then the superseded versions."""
+
+    cell: Integers
+    observed: Floats
+
+    def rows_of(self, cells: Flags) -> Integers:
+        """The observed rows of these cells, in order of cell."""
+        rows = np.flatnonzero(cells[self.cell] & ~np.isnan(self.observed))
+        return rows[np.argsort(self.cell[rows], kind="stable")]
 
 
 def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> tuple[Floats, Floats]:
@@ -27,32 +45,75 @@ def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> tuple[Fl
     They are NaN where there is no observation or no member.
     """
     count, old = len(cells.observed), cells.superseded
-    owners = np.concatenate([np.arange(count), old.cell])
-    observed = np.concatenate([cells.observed, old.value])
-    by_owner = np.argsort(owners, kind="stable")
+    truths = _Truths(np.r_[np.arange(count), old.cell], np.r_[cells.observed, old.value])
     revised = np.bincount(old.cell, minlength=count) > 0
     scorable = (revised | ~np.isnan(cells.observed)) & cells.combinable
-    table = np.full((len(owners), plan.width), np.nan)
-    latest: dict[Hashable, tuple[Floats, slice]] = {}
+    table = np.full((len(truths.cell), plan.width), np.nan)
+    if scorable.any():
+        pool_of = partial(_pool, cells, penalties)
+        lots, apart = _lots(plan)
+        for lot in lots:
+            _walk(plan.score, lot, [pool_of(sweep) for sweep in lot], scorable, truths, table)
+        _sweep_apart(
+            plan.score, zip(apart, map(pool_of, apart), strict=True), scorable, truths, table
+        )
+    return table[:count], table[count:]
+
+
+def _pool(cells: Cells, penalties: Penalties, sweep: Sweep) -> Pool:
+    family = sweep.family
+    learned = family.source.weighting, penalties[family.source]
+    weights, tide = cells.weights(*learned, family.power), cells.tide(*learned)
+    return cells.pool(weights, family.screen, family.trim, family.trimming, family.scale, tide)
+
+
+def _lots(plan: Plan) -> tuple[list[list[Sweep]], list[Sweep]]:
+    """The sweeps that can share their cells' tables, in lots; and the others."""
+    lots: list[list[Sweep]] = []
+    apart, room = [], 0
     for sweep in plan.sweeps:
+        family, size = sweep.family, len(sweep.grid)
+        walks = can_walk(family.method, family.transform, plan.score.levels) and size <= _FEW_ANGLES
+        if not walks or type(plan.score) is not MultipleQuantileScore:
+            apart.append(sweep)
+        elif size <= room:
+            lots[-1].append(sweep)
+            room -= size
+        else:
+            lots.append([sweep])
+            room = _MOST_WALKED - size
+    return lots, apart
+
+
+def _walk(
+    score: Score, lot: list[Sweep], pools: list[Pool], cells: Flags, truths: _Truths, table: Floats
+) -> None:
+    angles = np.where(cells[:, None], np.concatenate([sweep.grid for sweep in lot]), np.nan)
+    owners = np.repeat(np.arange(len(lot)), [len(sweep.grid) for sweep in lot])
+    quantiles = walk(pools, owners, angles, score.levels)
+    columns = np.concatenate([np.arange(s.columns.start, s.columns.stop) for s in lot])
+    each = quantiles if len(truths.cell) == len(cells) else quantiles[truths.cell]
+    table[:, as_slice(columns)] = mqs(each, score.levels, truths.observed)
+
+
+def _sweep_apart(
+    score: Score, sweeps: Iterable[tuple[Sweep, Pool]], cells: Flags, truths: _Truths, table: Floats
+) -> None:
+    latest: dict[Hashable, tuple[Floats, slice]] = {}
+    for sweep, pool in sweeps:
         family, grid, variants, columns = sweep
-        learned = family.source.weighting, penalties[family.source]
-        weights, tide = cells.weights(*learned, family.power), cells.tide(*learned)
-        pool = cells.pool(weights, family.screen, family.trim, family.trimming, family.scale, tide)
-        needed = scorable
+        needed = cells
         # Neighbouring shares often trim the same members, and early weights are all equal.
         kin = (family.scale, family.method, family.transform, grid.tobytes(), variants)
-        if kin in latest:
+        if kin in latest and pool.tide is None:
             same = (latest[kin][0] == pool.weights).all(axis=1)
-            table[same[owners], columns] = table[same[owners], latest[kin][1]]
-            needed = scorable & ~same
-        latest[kin] = pool.weights, columns
-        if not needed.any():
-            continue
-        rows = by_owner[(needed[owners] & ~np.isnan(observed))[by_owner]]
-        scores = _scores(plan.score, sweep, pool, owners[rows], observed[rows])
-        table[rows, columns] = scores.reshape(len(rows), -1)
-    return table[:count], table[count:]
+            table[same[truths.cell], columns] = table[same[truths.cell], latest[kin][1]]
+            needed = cells & ~same
+        if pool.tide is None:
+            latest[kin] = pool.weights, columns
+        if len(rows := truths.rows_of(needed)):
+            scores = _scores(score, sweep, pool, truths.cell[rows], truths.observed[rows])
+            table[rows, columns] = scores.reshape(len(rows), -1)
 
 
 def _scores(score: Score, sweep: Sweep, pool: Pool, cells: Integers, observed: Floats) -> Floats:

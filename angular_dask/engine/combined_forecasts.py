@@ -1,19 +1,23 @@
 """Issuing and scoring each run's chosen forecast on one batch."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from angular_dask.combiners.pool import Pool
+from angular_dask.combiners.pool import Flags, Pool
 from angular_dask.combiners.scores import Score
 from angular_dask.combiners.transforms.base import Variant
 from angular_dask.engine.cells import Cells
 from angular_dask.engine.choice import Picks
 from angular_dask.engine.plan import Plan, Run, WeightSource
+from angular_dask.engine.walking import can_walk, walk
 from angular_dask.engine.weights import Penalties
 from angular_dask.kernels.curves import Curves, Floats, Integers, side_by_side
 from angular_dask.kernels.scores import remapped
+
+_RUNS_AT_ONCE = 10
 
 
 class Issued(NamedTuple):
@@ -34,12 +38,8 @@ def issue(plan: Plan, cells: Cells, penalties: Penalties, picks: Picks) -> dict[
         "forecast": np.empty((*shape, horizons, levels)),
         "score": np.empty((*shape, horizons)),
     }
-    earlier: list[tuple[Integers, Issued]] = []
-    for number, run in enumerate(plan.runs):
-        own = picks[number]
-        chosen = np.broadcast_to(own, (rows, horizons, own.shape[-1])).reshape(rows * horizons, -1)
-        own_penalties = penalties[WeightSource.of(run.combiner.weighting, run.window)]
-        issued = _issue_run(plan.score, run, cells, own_penalties, chosen, earlier)
+    every = _issue_runs(plan, cells, penalties, picks)
+    for number, (run, own, issued) in enumerate(zip(plan.runs, picks, every, strict=True)):
         result["forecast"][:, number] = cells.by_row(issued.forecast)
         result["score"][:, number] = cells.by_row(issued.score)
         for name in plan.chosen_axes:
@@ -58,59 +58,104 @@ def _mean(values: Floats) -> Floats:
     return least[:, 0] + np.nansum(values - least, axis=1) / counts
 
 
-def _issue_run(
-    score: Score,
-    run: Run,
-    cells: Cells,
-    penalties: Floats,
-    chosen: Integers,
-    earlier: list[tuple[Integers, Issued]],
-) -> Issued:
-    count = len(chosen)
+def _issue_runs(plan: Plan, cells: Cells, penalties: Penalties, picks: Picks) -> list[Issued]:
+    shape = cells.rows, cells.horizons
+    chosen = [
+        np.broadcast_to(own, (*shape, own.shape[-1])).reshape(-1, own.shape[-1]) for own in picks
+    ]
+    identities = [run.identities[own] for run, own in zip(plan.runs, chosen, strict=True)]
+    repeats = [_repeats(own, identities[:number]) for number, own in enumerate(identities)]
+    every: list[Issued] = []
+    # Runs share tables with their neighbours, but only so many runs' weights are held at once.
+    for start in range(0, len(plan.runs), _RUNS_AT_ONCE):
+        numbers = range(start, min(start + _RUNS_AT_ONCE, len(plan.runs)))
+        parts = [
+            _parts(plan.score, plan.runs[n], cells, penalties, chosen[n], repeats[n] < 0)
+            for n in numbers
+        ]
+        _walk_together([part for own in parts for part in own], plan.score.levels)
+        for number in numbers:
+            every.append(_issued(plan.score, cells, parts.pop(0)))
+            for earlier in np.unique(repeats[number][repeats[number] >= 0]):
+                same = repeats[number] == earlier
+                for mine, theirs in zip(every[-1], every[earlier], strict=True):
+                    mine[same] = theirs[same]
+    return every
+
+
+def _repeats(identities: Integers, earlier: list[Integers]) -> Integers:
+    """By cell, an earlier run that chose the same, or -1. `switching` always repeats one."""
+    found = np.full(len(identities), -1)
+    for number, other in enumerate(earlier):
+        if other.shape == identities.shape:
+            found[(other == identities).all(axis=1)] = number
+    return found
+
+
+def _parts(
+    score: Score, run: Run, cells: Cells, penalties: Penalties, chosen: Integers, new: Flags
+) -> list["_Part"]:
+    needed, combiner, parts = new & cells.combinable, run.combiner, []
+    learned = combiner.weighting, penalties[WeightSource.of(combiner.weighting, run.window)]
+    for places in chosen.T if needed.any() else ():
+        power, screen, trim = (values[places] for values in combiner.pool_values)
+        weights, tide = cells.weights(*learned, power), cells.tide(*learned)
+        pool = cells.pool(weights, screen, trim, combiner.trimming, combiner.scale, tide)
+        parts.append(_Part(score, run, pool, places, needed))
+    return parts
+
+
+def _walk_together(parts: list["_Part"], levels: Floats) -> None:
+    if parts := [part for part in parts if part.walks]:
+        angles = np.stack([part.wanted_angles for part in parts], axis=1)
+        found = walk([part.whole for part in parts], np.arange(len(parts)), angles, levels)
+        for number, part in enumerate(parts):
+            part.walked = found[part.needed, number]
+
+
+def _issued(score: Score, cells: Cells, parts: list["_Part"]) -> Issued:
+    count = len(cells.observed)
     issued = Issued(np.full((count, len(score.levels)), np.nan), *np.full((2, count), np.nan))
-    needed, identities = cells.combinable, run.identities[chosen]
-    # Runs often choose the same candidate: `switching` always repeats `vertical` or `horizontal`.
-    for other_identities, other in earlier:
-        if other_identities.shape == identities.shape:
-            same = needed & (other_identities == identities).all(axis=1)
-            for own, theirs in zip(issued, other, strict=True):
-                own[same] = theirs[same]
-            needed = needed & ~same
-    if needed.any():
-        combiner, parts = run.combiner, []
-        for places in chosen.T:
-            power, screen, trim = (values[places] for values in combiner.pool_values)
-            weights = cells.weights(combiner.weighting, penalties, power)
-            tide = cells.tide(combiner.weighting, penalties)
-            pool = cells.pool(weights, screen, trim, combiner.trimming, combiner.scale, tide)
-            parts.append(_Part(score, run, pool.take(needed), places[needed]))
-        forecast = np.mean([part.quantiles() for part in parts], axis=0)
+    if parts:
+        needed, forecast = parts[0].needed, np.mean([part.quantiles() for part in parts], axis=0)
         issued.forecast[needed] = forecast
+        truth = cells.observed[needed], cells.frame.take(needed)
         issued.score[needed] = score.of_forecasts(
-            forecast[:, None],
-            lambda: _blended(parts),
-            cells.observed[needed],
-            cells.frame.take(needed),
+            forecast[:, None], lambda: _blended(parts), *truth
         )[:, 0]
         angles = np.mean([part.angles() for part in parts], axis=0)
         issued.angle[needed] = np.where(np.isnan(forecast[:, 0]), np.nan, angles)
-    earlier.append((identities, issued))
     return issued
 
 
 class _Part:
-    """One candidate for each of some cells."""
+    """One candidate for each of the `needed` cells of the `whole` pool."""
 
-    def __init__(self, score: Score, run: Run, pool: Pool, places: Integers) -> None:
+    def __init__(self, score: Score, run: Run, pool: Pool, places: Integers, needed: Flags) -> None:
         self._levels, self._bounds = score.levels, (score.floor, score.ceiling)
         self._method, self._transform = run.combiner.method, run.combiner.transform
-        self._pool, self._settings = pool, run.combiner.settings[places]
-        self._variants = run.combiner.variants[places]
+        self._settings = run.combiner.settings[places[needed]]
+        self._variants = run.combiner.variants[places[needed]]
+        self.whole, self.needed = pool, needed
+        self.walks = can_walk(self._method, self._transform, self._levels)
+        self.walked: Floats | None = None
+
+    @cached_property
+    def _pool(self) -> Pool:
+        return self.whole.take(self.needed)
+
+    @property
+    def wanted_angles(self) -> Floats:
+        angles = np.full(len(self.needed), np.nan)
+        angles[self.needed] = self._settings
+        return angles
 
     def angles(self) -> Floats:
-        return self._method.angles(self._pool, self._settings)
+        return self._settings if self.walks else self._method.angles(self._pool, self._settings)
 
     def quantiles(self) -> Floats:
+        if self.walked is not None:
+            return self.walked
         result = np.empty((len(self._pool), len(self._levels)))
         for cells, pool, variant in self._by_variant():
             remap = self._transform.remap((variant,), self._levels, *self._bounds)

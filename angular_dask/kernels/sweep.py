@@ -48,8 +48,8 @@ _ALL_LANES = 2**WIDTH - 1
 _FAR = 1e300
 _GAP_SLOPE = 1e30
 # Gives a point mass enough width to be found at 90 degrees; the last solve uses the true shear.
-_LEAST_SHEAR = 1e-11
-_MOST_SHEAR = 1e15
+LEAST_SHEAR = 1e-11
+MOST_SHEAR = 1e15
 _NARROW = 1e-15
 
 Pointer = Any
@@ -93,7 +93,7 @@ def extent(values: Floats, counts: Integers, weights: Floats) -> tuple[int, floa
 
 
 @routine
-def _tabulate(x: Floats, p: Floats, low: float, span: float, table: Pointer, row: int) -> int:
+def tabulate(x: Floats, p: Floats, low: float, span: float, table: Pointer, row: int) -> int:
     """Append one member's segments, with a flat one at each end. Gives the next free row."""
     left, below = -_FAR, 0.0
     for k in range(len(x) + 1):
@@ -107,7 +107,7 @@ def _tabulate(x: Floats, p: Floats, low: float, span: float, table: Pointer, row
 
 
 @routine
-def _seat(table: Pointer, row: int, lanes: Pointer, at: int, level: float) -> None:
+def seat(table: Pointer, row: int, lanes: Pointer, at: int, level: float) -> None:
     """Put one lane of one member on the segment in that row."""
     lanes[at + X_LOW], lanes[at + P_LOW] = table[row + X], table[row + P] - level
     lanes[at + X_HIGH], lanes[at + P_HIGH] = table[row + ROW + X], table[row + ROW + P] - level
@@ -144,11 +144,11 @@ def _follow(
             ) * step > 0:
                 row += step
             positions[slot] = row
-            _seat(table, row, lanes, at, level)
+            seat(table, row, lanes, at, level)
 
 
 @routine
-def _solve(
+def solve(
     lanes: Pointer, shares: Pointer, members: int, shear: float
 ) -> tuple[Vector, Vector, Vector]:
     """The quantile if the present segments held, and the range over which they do."""
@@ -167,7 +167,7 @@ def _solve(
 
 
 @routine
-def _settle(
+def settle(
     table: Pointer,
     positions: Pointer,
     lanes: Pointer,
@@ -181,7 +181,7 @@ def _settle(
     trial = smaller(larger(guess, below), above)
     while True:
         _follow(table, positions, lanes, members, shear, trial)
-        answer, start, end = _solve(lanes, shares, members, shear)
+        answer, start, end = solve(lanes, shares, members, shear)
         found = (start <= answer) & (answer <= end)
         if bits(found) == _ALL_LANES:
             return answer
@@ -218,7 +218,7 @@ def sweep_cell(
     unit = 1.0 if np.isnan(scale) else scale / span
     horizontal = 0
     while horizontal < len(cotangents) and (
-        members < 2 or span == 0 or cotangents[horizontal] * unit > _MOST_SHEAR
+        members < 2 or span == 0 or cotangents[horizontal] * unit > MOST_SHEAR
     ):
         horizontal += 1
 
@@ -235,7 +235,7 @@ def sweep_cell(
                 mean[index] += shares[member] * value
                 starts[member, index] = row + upper * ROW
             if horizontal < len(cotangents):
-                row = _tabulate(x, p, low, span, table, row)
+                row = tabulate(x, p, low, span, table, row)
             member += 1
     for angle in range(horizontal):
         for index in range(size):
@@ -251,17 +251,17 @@ def sweep_cell(
             lanes[LEVEL + lane], lanes[TRIAL + lane] = level, (mean[index] - low) / span
             for member in range(members):
                 positions[member * WIDTH + lane] = starts[member, index]
-                _seat(table, starts[member, index], lanes, MEMBERS + member * MEMBER + lane, level)
+                seat(table, starts[member, index], lanes, MEMBERS + member * MEMBER + lane, level)
         last = before = earlier = load(lanes, TRIAL)
         for angle in range(horizontal, len(cotangents)):
             shear = cotangents[angle] * unit
             guess = multiply_add(spread(3.0), last - before, earlier)
-            answer = _settle(
-                table, positions, lanes, shares, members, max(shear, _LEAST_SHEAR), guess
+            answer = settle(
+                table, positions, lanes, shares, members, max(shear, LEAST_SHEAR), guess
             )
-            if shear < _LEAST_SHEAR:
-                exact = _solve(lanes, shares, members, max(shear, 1e-200))[0]
-                reach = spread(_LEAST_SHEAR)
+            if shear < LEAST_SHEAR:
+                exact = solve(lanes, shares, members, max(shear, 1e-200))[0]
+                reach = spread(LEAST_SHEAR)
                 answer = smaller(larger(exact, answer - reach), answer + reach)
             earlier, before, last = before, last, answer
             value = multiply_add(answer, spread(span), spread(low))

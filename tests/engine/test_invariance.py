@@ -13,6 +13,7 @@ SETTINGS = {
     "combiners": [
         "default",
         "auto",
+        "steady",
         "exterior-angular:angle=0:90:30",
         "weighted-angular:power=tuned,angle=0:90:30,pooling=0.5,blend=3",
     ],

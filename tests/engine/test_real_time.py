@@ -16,7 +16,7 @@ from tests.plain.hubs import quantile_hub, ragged_hub, with_vintages
 
 HUB = with_vintages(quantile_hub(series=3, origins=18))
 SETTINGS = {
-    "combiners": ["weighted-angular:angle=0:90:30", "auto", "vertical:weights=optimized"],
+    "combiners": ["weighted-angular:angle=0:90:30", "auto", "steady", "vertical:weights=optimized"],
     "windows": ["expanding", "rolling:9"],
 }
 SWEPT = "weighted-angular:power=0.2,1,5,angle=0:90:45"
