@@ -31,7 +31,7 @@ class IngestArguments(Choices):
 class BacktestArguments(TypedDict, total=False):
     combiners: tuple[Combiner, ...]
     windows: list[str]
-    score: str | ScoreKind
+    score: ScoreKind
     burn_in: int | dict[str, int]
     keep: list[str]
 
@@ -111,8 +111,7 @@ def _check_backtest(table: Backtest, modules: Location) -> BacktestArguments:
     with about("`backtest.combiners`"):
         arguments["combiners"] = parse_combiners(table.combiners, modules)
     with about("`backtest.score`"):
-        if ":" in table.score:
-            arguments["score"] = parse_score(table.score, modules)
+        arguments["score"] = parse_score(table.score, modules)
     for key, value in arguments.items():
         with about(f"`backtest.{key}`"):
             check_settings(**{key: value})

@@ -68,7 +68,7 @@ def evaluate(
         source: A hub or a table, as a path or URL; or a pandas, Polars or Arrow table.
         output: A folder or URL. By default `HUB-evaluation`, or `HUB-TARGET-evaluation`.
         target: A target's name, several, or `"all"`. Each of several gets a folder of its own.
-        combiners: Names as for `backtest`. By default, the default ones and `auto`.
+        combiners: Names as for `backtest`. By default, the default ones, `auto` and `steady`.
         windows: As for `backtest`.
         score: As for `backtest`.
         burn_in: The first origins, which comparisons leave out. By default 10, or fewer for a
@@ -126,7 +126,10 @@ def _backtest_keys(
     for key, names in (("combiners", combiners), ("windows", windows), ("score", score)):
         listed = [names] if isinstance(names, str) or callable(names) else list(names or ())
         if not all(isinstance(name, str) for name in listed):
-            raise InputError(f"A pipeline file must repeat `{key}`, so write it as module:name.")
+            raise InputError(
+                f"A pipeline file must repeat `{key}`, so give it as text: a function as "
+                "module:name. `ad.backtest` takes functions and mappings themselves."
+            )
         if listed:
             keys[key] = listed[0] if key == "score" else [*listed]
         if any(_IN_A_MODULE.match(str(name)) for name in listed):

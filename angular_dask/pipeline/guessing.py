@@ -1,5 +1,6 @@
 """Working out what the user left open, and the pipeline keys that repeat each guess."""
 
+import logging
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -22,11 +23,13 @@ from angular_dask.pipeline.schema import PLACES, Keys
 from angular_dask.store.location import Location
 from angular_dask.tables.dates import date_in_name
 
-COMBINERS = ("default", "auto")
+logger = logging.getLogger(__name__)
+
+COMBINERS = ("default", "auto", "steady")
 
 # A dry run reads about this much.
-_SAMPLE_BYTES = 12_000_000
-_SAMPLE_FILES = 400
+_SAMPLE_BYTES = 20_000_000
+_SAMPLE_FILES = 700
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,13 @@ class Guessed:
     labels: xr.Dataset
     guesses: list[Guess]
     tables: dict[str, Keys]
+
+    def with_calendar(self) -> list[Guess]:
+        """For where the account, which has a line on the calendar, is not shown."""
+        if not (calendar := self.labels.attrs["account"].get("calendar")):
+            return self.guesses
+        flags = "--target-offset, --lag or --deadline"
+        return [*self.guesses, {"what": "The calendar", "why": calendar.rstrip("."), "flag": flags}]
 
 
 def ingest_guessing(
@@ -59,13 +69,17 @@ def dry_run(asked: Asked) -> list[Guess]:
     with tempfile.TemporaryDirectory() as scratch, dask.config.set(scheduler=dask.threaded.get):
         store = Location.of(Path(scratch, "forecasts.zarr"))
         try:
-            guesses = ingest_guessing(asked, store, True, sample).guesses
+            guessed = ingest_guessing(asked, store, True, sample)
         except InputError:
             if sample.rounds is None:
                 raise
             # The rounds left out may hold the target, or the sound files.
-            return ingest_guessing(asked, store, True).guesses
-    return [*sample.guesses(), *guesses]
+            guessed, sample = ingest_guessing(asked, store, True), _Sample()
+    # A notice that offers a flag is a doubt about the guesses. Others may be due to the sample.
+    for notice in guessed.labels.attrs["account"].get("notices", ()):
+        if "--truth" in notice or "--reference" in notice:
+            logger.warning("Note: %s", notice)
+    return [*sample.guesses(), *guessed.with_calendar()]
 
 
 class _Sample:
@@ -118,7 +132,7 @@ def _complete(asked: Asked, labels: xr.Dataset, rounds: int | None) -> Guessed:
         if "hub_models" in record:
             ingest["target"] = target
     if record.get("skipped_files") and "skip_bad_files" not in asked.given:
-        guesses.append(_skipping(len(record["skipped_files"]), record["files"]))
+        guesses.append(_skipping([it["file"] for it in record["skipped_files"]], record["files"]))
     _pin(asked, guesses, ingest)
     if references := _references(labels):
         ingest.setdefault("reference", [*references])
@@ -153,9 +167,10 @@ def _pin(asked: Asked, guesses: list[Guess], ingest: Keys) -> None:
                 ingest[key] = asked.path(folder / str(choice)) if key in PLACES else choice
 
 
-def _skipping(broken: int, sound: int) -> Guess:
+def _skipping(broken: list[str], sound: int) -> Guess:
+    count = f"{account.counted(len(broken), 'broken file')} of {len(broken) + sound:,}"
     return {
-        "what": f"{account.counted(broken, 'broken file')} of {broken + sound:,} went unread",
+        "what": f"Skipping {count} ({account.some(broken, 2)})",
         "why": f"up to {TOLERATED_SHARE:.0%} are taken for teams' slips",
         "flag": "--no-skip-bad-files",
     }
@@ -168,7 +183,7 @@ def _observed_rounds(labels: xr.Dataset) -> int:
 
 def _burn_in(rounds: int) -> tuple[int, list[Guess]]:
     """The usual burn-in if it leaves half of the rounds, and otherwise a third of them."""
-    if rounds >= 2 * DEFAULT_BURN_IN:
+    if not 0 < rounds < 2 * DEFAULT_BURN_IN:
         return DEFAULT_BURN_IN, []
     guess: Guess = {
         "what": f"The burn-in is {account.counted(rounds // 3, 'origin')}",

@@ -56,7 +56,7 @@ def _guess_and_run(
     forecasts = open_forecasts(folder / FORECASTS)
     forecasts.attrs["account"] = {**forecasts.attrs["account"], "guesses": guessed.guesses}
     log_account(forecasts.attrs["account"])
-    text = pipeline_text(asked, guessed.tables, guessed.guesses)
+    text = pipeline_text(asked, guessed.tables, guessed.with_calendar())
     write_pipeline(folder, asked, forecasts.attrs["source"].get("target"), text)
 
     rest = {"ingest": None, "forecasts": FORECASTS}

@@ -103,4 +103,6 @@ def _flags_text(asked: Asked) -> str:
 
 def _comment(guess: Guess) -> str:
     words = "".join(it if it.isprintable() else " " for it in f"{guess['what']}: {guess['why']}.")
-    return textwrap.fill(words, 100, initial_indent="# - ", subsequent_indent="#   ")
+    return textwrap.fill(
+        words, 100, initial_indent="# - ", subsequent_indent="#   ", break_on_hyphens=False
+    )

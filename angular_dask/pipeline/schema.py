@@ -64,7 +64,7 @@ class Ingest(Section):
     truth_columns: dict[str, Text | list[Text]] | None = None
     truth_target: Text | None = None
     daily_truth: Text | None = None
-    trust_origin_column: bool = False
+    trust_origin_column: bool | None = None
     designated_only: bool = False
     names: Text | None = None
     upper_bound: float | None = None
