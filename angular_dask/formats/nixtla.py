@@ -23,7 +23,7 @@ _LAYOUT = TableLayout(
     forecaster=("forecaster",),
     observed=("y",),
 )
-_LEVEL = re.compile(r"(.+)(?:-(lo|hi|q)-(\d+(?:\.\d+)?)|[-_]ql(0\.\d+)|-median)")
+_LEVEL = re.compile(r"(.+)[-_. ](?:(lo|hi|q)[-_. ](\d+(?:\.\d+)?)|ql(0\.\d+)|median)", re.I)
 # The columns that pandas adds when it saves an index.
 _INDEX = re.compile(r"index|unnamed.*|__index_level_\d+__|")
 
@@ -35,7 +35,8 @@ def matches(source: Source) -> bool:
             head = first_header(source, [path], _LAYOUT.wanted)
         except InputError:
             continue
-        if head.find("ds", "cutoff") and any(map(_LEVEL.fullmatch, head.header)):
+        levels = {it.level for it in map(_level_column, head.header) if it}
+        if head.find("ds", "cutoff") and len(levels) > 1:
             return True
     return False
 
@@ -88,7 +89,7 @@ def _level_column(name: str) -> WideColumn | None:
         return None
     model, kind, percent, fraction = match.groups()
     share = float(percent or 0) / 100
-    level = {"lo": (1 - share) / 2, "hi": (1 + share) / 2, "q": share}.get(kind)
+    level = {"lo": (1 - share) / 2, "hi": (1 + share) / 2, "q": share}.get((kind or "").lower())
     return WideColumn(
         column_key(name), round(float(fraction or 0.5) if level is None else level, 10), model
     )

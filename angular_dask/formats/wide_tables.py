@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from angular_dask.errors import InputError
+from angular_dask.tables.numbers import parse_number
 from angular_dask.tables.table import Column, Labels, Table
 from angular_dask.tables.text import column_key
 
@@ -35,6 +36,8 @@ def level_columns(head: Table) -> tuple[WideColumn, ...]:
             levels[name] = float(re.sub("[,_]", ".", match[1] or match[2])) / 100
         if "%" not in name and (match := _FRACTION.fullmatch(name)):
             levels[name] = float(f"0.{match[1]}")
+        elif 0 < (number := parse_number(name) or 0) < 1:
+            levels[name] = number
     # q1, q2 and q3 are more likely quartiles than the lowest percentiles.
     every = [*numbered.values(), *levels.values()]
     if numbered and min(every) < 0.5 < max(every):

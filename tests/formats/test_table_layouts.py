@@ -133,6 +133,7 @@ def wide(names):
         "0.025 0.15 0.5 0.975",
         "q0.025 q0.15 median q0.975",
         "X0.025 X0.150 X0.500 X0.975",
+        "2.5e-02 1.5E-01 0.5 0.975",
         "2.5% 15% 50% 97.5%",
         "p2.5 p15 p50 p97.5",
         "q025 q15 q50 q975",
@@ -164,7 +165,7 @@ def cross_validation(**models):
 
 
 def test_a_cross_validation_frame(file, ingest):
-    columns = {"Auto-ETS": 5, "Auto-ETS-lo-80": 3, "Auto-ETS-hi-80": 8, "Naive": 1}
+    columns = {"Auto-ETS": 5, "Auto-ETS-lo-80": 3, "Auto-ETS_HI_80": 8, "Naive": 1}
     columns |= {"NHITS": 0, "NHITS-median": 15, "NHITS-lo-80.0": 13, "NHITS-hi-80.0": 18}
     columns |= {"GPT-q-10": 23, "GPT-q-50": 25, "GPT-q-90": 28}
     store = ingest(save(cross_validation(**columns), file, index=True))
