@@ -12,10 +12,9 @@ from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.long_table import TableLayout
 from angular_dask.formats.options import Options
-from angular_dask.formats.previews import Previews, first_header
+from angular_dask.formats.previews import Previews, leading_headers
 from angular_dask.formats.repeats import agree
 from angular_dask.formats.wide_tables import rebuilt
-from angular_dask.tables.files import is_table_file
 from angular_dask.tables.table import Labels, Table
 
 _ENSEMBLES = ("ensemble", "sample")
@@ -128,15 +127,8 @@ _LAYOUT = EfiLayout(
 
 
 def matches(source: Source) -> bool:
-    tables = [path for path in source.files if source.is_file or is_table_file(path)]
-    for path in tables[:2]:
-        try:
-            head = first_header(source, [path], _LAYOUT.wanted)
-        except InputError:
-            continue
-        if all(name in head for name in ("family", "parameter", "prediction")):
-            return True
-    return False
+    heads = leading_headers(source, _LAYOUT.wanted)
+    return any({"family", "parameter", "prediction"} <= head.columns.keys() for head in heads)
 
 
 def describe(source: Source, options: Options) -> Hub:

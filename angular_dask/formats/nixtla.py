@@ -10,9 +10,8 @@ from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.long_table import TableLayout
 from angular_dask.formats.options import Options
-from angular_dask.formats.previews import Previews, first_header
+from angular_dask.formats.previews import Previews, first_header, leading_headers
 from angular_dask.formats.wide_tables import WideColumn
-from angular_dask.tables.files import is_table_file
 from angular_dask.tables.text import column_key
 
 _LAYOUT = TableLayout(
@@ -29,16 +28,11 @@ _INDEX = re.compile(r"index|unnamed.*|__index_level_\d+__|")
 
 
 def matches(source: Source) -> bool:
-    tables = [path for path in source.files if source.is_file or is_table_file(path)]
-    for path in tables[:2]:
-        try:
-            head = first_header(source, [path], _LAYOUT.wanted)
-        except InputError:
-            continue
-        levels = {it.level for it in map(_level_column, head.header) if it}
-        if head.find("ds", "cutoff") and len(levels) > 1:
-            return True
-    return False
+    return any(
+        head.find("ds", "cutoff")
+        and len({it.level for it in map(_level_column, head.header) if it}) > 1
+        for head in leading_headers(source, _LAYOUT.wanted)
+    )
 
 
 def describe(source: Source, options: Options) -> Hub:

@@ -11,7 +11,7 @@ from angular_dask.formats.detection import Source
 from angular_dask.formats.layout import Layout
 from angular_dask.tables import limits
 from angular_dask.tables.content import read_content
-from angular_dask.tables.files import parse_table
+from angular_dask.tables.files import is_table_file, parse_table
 from angular_dask.tables.table import Table
 
 MOST_FILES = 8
@@ -34,6 +34,16 @@ def first_header(
     if isinstance(failures[0], InputError):
         raise failures[0]
     return failures[0]
+
+
+def leading_headers(source: Source, wanted: Collection[str]) -> Iterator[Table]:
+    """The columns of a source's first two tables, of which one may be its truth."""
+    tables = (path for path in source.files if source.is_file or is_table_file(path))
+    for path in islice(tables, 2):
+        try:
+            yield first_header(source, [path], wanted)
+        except InputError:
+            continue
 
 
 @dataclass
