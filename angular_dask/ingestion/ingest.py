@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from datetime import timedelta
 from typing import TYPE_CHECKING, Literal
 
@@ -16,6 +17,7 @@ from angular_dask.formats.hub import Hub
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Date, Options, Place
 from angular_dask.formats.references import find_references
+from angular_dask.ingestion.frames import Frame, holding, is_frame
 from angular_dask.ingestion.hub_store import write_hub_store
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_forecasts
@@ -33,11 +35,11 @@ _FOR_HUBS_ONLY = (
 
 
 def ingest(
-    source: Place,
+    source: Place | Frame,
     store: Place,
     *,
     target: str | None = None,
-    truth: Place | Sequence[Place] | None = None,
+    truth: Place | Sequence[Place] | Frame | None = None,
     horizons: str | Iterable[int] | None = None,
     start: Date | None = None,
     end: Date | None = None,
@@ -74,10 +76,12 @@ def ingest(
 
     Args:
         source: A hubverse or legacy hub, a long table or a folder of them, or a survey's files,
-            as a path or an fsspec URL. The format is detected.
+            as a path or an fsspec URL; or a pandas or Polars DataFrame, or an Arrow table. The
+            format is detected.
         store: Where to write the Zarr store.
         target: The target to read, such as `"inc death"`. Needed if there are several.
-        truth: The observations, in place of the hub's own: a file, a folder, or a list of them.
+        truth: The observations, in place of the hub's own: a file, a folder, a list of them, or
+            a DataFrame.
         horizons: The horizons to keep, as numbers or as `"1:4"`. By default, all from 0 up.
         start: The first origin to keep.
         end: The last origin to keep.
@@ -120,39 +124,44 @@ def ingest(
         >>> forecasts["horizon"].values.tolist()
         [1, 2]
     """
-    options = Options.of(
-        storage_options,
-        target=target,
-        truth=truth,
-        horizons=horizons,
-        start=start,
-        end=end,
-        series=series,
-        reference=reference,
-        eligibility=eligibility,
-        lag=lag,
-        lower_bound=lower_bound,
-        output_type=output_type,
-        levels=levels,
-        mixed_levels=mixed_levels,
-        columns=columns,
-        encoding=encoding,
-        skip_bad_files=skip_bad_files,
-        real_time=real_time,
-        deadline=deadline,
-        target_offset=target_offset,
-        truth_columns=truth_columns,
-        truth_target=truth_target,
-        daily_truth=daily_truth,
-        trust_origin_column=trust_origin_column,
-        designated_only=designated_only,
-        names=names,
-        upper_bound=upper_bound,
-        append=append,
-    )
     location = Location.of(store, storage_options)
-    place = Location.of(source, storage_options)
-    log_account(write_store(place, location, options, overwrite, update).attrs["account"])
+    with ExitStack() as stack:
+        if is_frame(source) or is_frame(truth):
+            holder = stack.enter_context(holding(location))
+            source = holder.hold(source, "forecasts") if is_frame(source) else source
+            truth = holder.hold(truth, "truth") if is_frame(truth) else truth
+        options = Options.of(
+            storage_options,
+            target=target,
+            truth=truth,
+            horizons=horizons,
+            start=start,
+            end=end,
+            series=series,
+            reference=reference,
+            eligibility=eligibility,
+            lag=lag,
+            lower_bound=lower_bound,
+            output_type=output_type,
+            levels=levels,
+            mixed_levels=mixed_levels,
+            columns=columns,
+            encoding=encoding,
+            skip_bad_files=skip_bad_files,
+            real_time=real_time,
+            deadline=deadline,
+            target_offset=target_offset,
+            truth_columns=truth_columns,
+            truth_target=truth_target,
+            daily_truth=daily_truth,
+            trust_origin_column=trust_origin_column,
+            designated_only=designated_only,
+            names=names,
+            upper_bound=upper_bound,
+            append=append,
+        )
+        place = Location.of(source, storage_options)
+        log_account(write_store(place, location, options, overwrite, update).attrs["account"])
     return open_forecasts(location)
 
 
