@@ -39,7 +39,7 @@ def skill_by_angle(
     if "score_by_angle" not in comparison.results:
         raise InputError(
             "These results hold no scores for fixed angles. Backtest with the combiner angular or "
-            "weighted-angular, and without --keep."
+            "weighted-angular."
         )
     members = series_groups(comparison.results, groups, alone)
     cells = in_blocks(comparison.results["score_by_angle"]).where(comparison.counted)

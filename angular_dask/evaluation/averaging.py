@@ -5,6 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import xarray as xr
 
+# Stands in for an infinite score in sums of products, where infinity times 0 would be NaN.
+VAST = 1e290
+
 
 def group_sum(values: xr.DataArray, groups: Mapping[str, list[int]]) -> xr.DataArray:
     """The sum over each group's series, with `group` in place of `series`."""
@@ -14,6 +17,18 @@ def group_sum(values: xr.DataArray, groups: Mapping[str, list[int]]) -> xr.DataA
 def group_mean(values: xr.DataArray, groups: Mapping[str, list[int]]) -> xr.DataArray:
     """The mean over those of each group's series that have a value."""
     return _by_group(_means, values, groups)
+
+
+def total(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
+    """The sum of the values that are there, even over no dimension."""
+    return values.sum(dims) if dims else values.fillna(0)
+
+
+def period_totals(sums: xr.Dataset, in_period: xr.DataArray | None) -> xr.Dataset:
+    """Sums by origin as sums by period, if there are periods."""
+    if in_period is None:
+        return sums
+    return sums.map(lambda each: xr.dot(each.clip(-VAST, VAST), in_period, dim="origin"))
 
 
 def ratio(total: xr.DataArray, count: xr.DataArray) -> xr.DataArray:

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from angular_dask.errors import unknown_name
-from angular_dask.evaluation.metrics import cell_metrics, diagnostics_of, on_log_scale
-from angular_dask.evaluation.results import DEFAULT_BURN_IN as DEFAULT_BURN_IN
+from angular_dask.evaluation.diagnostics import diagnostics_of, on_log_scale
 from angular_dask.evaluation.results import (
     DIMS,
     BurnIn,
@@ -82,7 +81,12 @@ class Comparison:
     @cached_property
     def score(self) -> xr.DataArray:
         """(window, combiner, series, origin, horizon); NaN in the cells that do not count."""
-        return self.metrics["wis"] if self.log else self._stored_score.where(self.counted)
+        return self.wis if self.log else self._stored_score.where(self.counted)
+
+    @property
+    def wis(self) -> xr.DataArray:
+        """As `score`, but the WIS whichever score the backtest used."""
+        return self.diagnostics.sel(diagnostic="wis", drop=True).where(self.counted)
 
     def benchmark_beside(self, scores: xr.DataArray) -> xr.DataArray:
         """For every row, the benchmark's scores on that row's own cells."""
@@ -100,11 +104,6 @@ class Comparison:
     def diagnostics(self) -> xr.DataArray:
         """Everyone's diagnostics, on the scale that is scored, whether a cell counts or not."""
         return self._side_by_side(lambda some, prefix: diagnostics_of(some, prefix, self.log))
-
-    @cached_property
-    def metrics(self) -> xr.Dataset:
-        """Everyone's WIS and metrics; NaN in the cells that do not count."""
-        return cell_metrics(self.diagnostics, self.results["quantile"].values).where(self.counted)
 
     @cached_property
     def forecast(self) -> xr.DataArray:

@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.averaging import ratio
+from angular_dask.evaluation.averaging import VAST, ratio
 from angular_dask.evaluation.comparison import Comparison
-from angular_dask.evaluation.metrics import diagnostics_of
+from angular_dask.evaluation.diagnostics import diagnostics_of
 from angular_dask.evaluation.results import CELL, BurnIn, Results, names_of
 from angular_dask.store.stored import load
 
@@ -15,7 +15,6 @@ from angular_dask.store.stored import load
 _TIMES_EVEN_SHARE = 10
 # A member is named only if it scored this many times worse than the others typically did.
 _TIMES_OTHER_MEMBERS = 10
-_VAST = 1e300
 
 _COLUMNS = [
     *CELL,
@@ -59,7 +58,7 @@ def influential_cells(
 def large_cells(comparison: Comparison, share: float) -> pd.DataFrame:
     """The cells with that share of a mean, and the combiner most affected in each."""
     score = comparison.score.sel(combiner=comparison.combiners)
-    part = ratio(abs(score).clip(max=_VAST), comparison.counted.sum(["origin", "horizon"]))
+    part = ratio(abs(score).clip(max=VAST), comparison.counted.sum(["origin", "horizon"]))
     mean, n = load(part.sum(CELL), comparison.counted.sum())
     shares = ratio(part, mean).fillna(0)
     (largest,) = load(shares.max(["window", "combiner"], skipna=False).transpose(*CELL))

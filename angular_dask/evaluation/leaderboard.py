@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.evaluation.averaging import ratio
+from angular_dask.evaluation.averaging import period_totals, ratio, total
+from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.groups import Periods, periods_asked
-from angular_dask.evaluation.metrics import METRICS, cell_metrics, diagnostics_of, importance_of
+from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.pairwise import shared_totals, tournament
 from angular_dask.evaluation.results import (
-    CELL,
     Results,
     names_of,
     opened,
@@ -29,9 +29,6 @@ from angular_dask.store.stored import load
 logger = logging.getLogger(__name__)
 
 COLUMNS = ("forecaster", "n", "wis", "relative_wis", *METRICS, "share", "importance", "role")
-
-_MEANS = ("wis", *METRICS, "importance")
-_VAST = 1e300
 
 
 def leaderboard(
@@ -82,10 +79,11 @@ def leaderboard(
     entered = _entered(dataset, combiners, baseline)
     splits = [by] if isinstance(by, str) else list(by)
     in_period = periods_asked(dataset, splits, periods, ("series", "horizon"))
-    totals = _totals(_cells(dataset, entered, log), splits, in_period)
+    totals = _totals(dataset, entered, log, splits, in_period)
 
-    board = xr.Dataset({name: ratio(totals[name], totals[f"{name}_n"]) for name in _MEANS})
-    board["n"] = totals["wis_n"].astype("int64")
+    board = xr.Dataset({name: ratio(totals[name], totals["n"]) for name in ("wis", *METRICS)})
+    board["importance"] = ratio(totals["importance"], totals["left_out"])
+    board["n"] = totals["n"].astype("int64")
     board["share"] = ratio(board["n"], totals["cells"])
     listed = (board["n"] > 0) & ((board["share"] >= min_share) | (board["forecaster"] == baseline))
     board["relative_wis"] = _relative(totals["shared"], listed, board["wis"], baseline)
@@ -119,30 +117,36 @@ def _entered(
     return [name for name in known if name in wanted]
 
 
-def _cells(results: xr.Dataset, combiners: list[str], log: bool) -> xr.Dataset:
-    """Each cell's WIS, metrics and importance, with the combiners after the forecasters."""
-    diagnostics = diagnostics_of(results, "forecaster_", log)
-    if combiners:
-        ours = diagnostics_of(results.sel(combiner=combiners), "", log).isel(window=0, drop=True)
-        diagnostics = xr.concat([diagnostics, ours.rename(combiner="forecaster")], "forecaster")
-    if diagnostics.chunks is not None:
-        diagnostics = diagnostics.chunk(forecaster=-1)
-    cells = cell_metrics(diagnostics, results["quantile"].values)
-    return cells.assign(importance=importance_of(results, log).reindex_like(cells))
+def _diagnostics(results: xr.Dataset, combiners: list[str], log: bool) -> xr.DataArray:
+    """The forecasters', and after them the combiners'."""
+    theirs = diagnostics_of(results, "forecaster_", log)
+    if not combiners:
+        return theirs
+    ours = diagnostics_of(results.sel(combiner=combiners), "", log).isel(window=0, drop=True)
+    return xr.concat([theirs, ours.rename(combiner="forecaster")], "forecaster")
 
 
-def _totals(cells: xr.Dataset, splits: list[str], in_period: xr.DataArray | None) -> xr.Dataset:
+def _totals(
+    results: xr.Dataset,
+    combiners: list[str],
+    log: bool,
+    splits: list[str],
+    in_period: xr.DataArray | None,
+) -> xr.Dataset:
     """Sums and counts in each part of the table, in one pass over the chunks."""
-    apart = [*splits, "origin"] if in_period is not None else splits
-    over = [dim for dim in CELL if dim not in apart]
-    sums = {name: cells[name].sum(over) for name in _MEANS}
-    sums |= {f"{name}_n": cells[name].count(over) for name in _MEANS}
-    sums["cells"] = cells["wis"].notnull().any("forecaster").sum(over)
-    sums["shared"] = shared_totals(cells["wis"], "forecaster", over)
-    totals = xr.Dataset(sums)
-    if in_period is not None:
-        totals = totals.map(lambda each: xr.dot(each.clip(-_VAST, _VAST), in_period, dim="origin"))
-    return load(totals)[0]
+    over = ["origin"] * (in_period is None) + ["horizon"] * ("horizon" not in splits)
+    diagnostics = _diagnostics(results, combiners, log)
+    wis = diagnostics.sel(diagnostic="wis", drop=True)
+    importance = importance_of(results, log).reindex(forecaster=wis["forecaster"])
+    sums = metric_totals(diagnostics, None, results["quantile"].values, over).assign(
+        importance=total(importance, over),
+        left_out=importance.count(over),
+        cells=wis.notnull().any("forecaster").sum(over),
+        shared=shared_totals(wis, "forecaster", over),
+    )
+    if "series" not in splits:
+        sums = sums.sum("series", skipna=False)
+    return load(period_totals(sums, in_period))[0]
 
 
 def _relative(
@@ -150,7 +154,7 @@ def _relative(
 ) -> xr.DataArray:
     relative = xr.apply_ufunc(
         tournament,
-        shared.where(listed & listed.rename(forecaster="other"), 0),
+        shared.where(listed & listed.drop_vars("forecaster").rename(forecaster="other"), 0),
         input_core_dims=[["forecaster", "other"]],
         output_core_dims=[["forecaster"]],
     )

@@ -1,12 +1,13 @@
 """What one forecast, given as quantiles, scored against one observation."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from angular_dask.evaluation.results import in_blocks, kept
+from angular_dask.evaluation.results import chunked_like, whole_along
 
 METRICS = (
     "spread",
@@ -17,6 +18,9 @@ METRICS = (
     "bias",
     "median_error",
 )
+_ALL = ("wis", *METRICS)
+# This many forecasts' diagnostics stay in the processor's cache while every metric is summed.
+_AT_ONCE = 16_384
 
 
 def quantile_score(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
@@ -25,73 +29,35 @@ def quantile_score(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArr
     return 2 * miss * ((miss > 0) - forecast["quantile"])
 
 
-def on_log_scale(values: xr.DataArray) -> xr.DataArray:
-    """log(x + 1), with negative values taken as 0."""
-    return xr.ufuncs.log1p(values.clip(min=0))
-
-
-def diagnostics_of(results: xr.Dataset, prefix: str = "", log: bool = False) -> xr.DataArray:
-    """The combiners' diagnostics, or with the prefix `forecaster_` the forecasters'.
-
-    They are worked out from the quantiles on the log scale, and for results that hold none.
-    """
-    if f"{prefix}diagnostics" in results and not log:
-        return in_blocks(results[f"{prefix}diagnostics"])
-    from angular_dask.kernels.diagnostics import DIAGNOSTICS, diagnose
-
-    levels = results["quantile"].values
-    diagnostics = xr.apply_ufunc(
-        lambda quantiles, observed: diagnose(quantiles, levels, observed),
-        *_quantiles_and_observed(results, f"{prefix}forecast", log),
-        input_core_dims=[["quantile"], []],
-        output_core_dims=[["diagnostic"]],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"diagnostic": len(DIAGNOSTICS)}},
-    )
-    return diagnostics.assign_coords(diagnostic=np.array(DIAGNOSTICS, dtype=object))
-
-
-def importance_of(results: xr.Dataset, log: bool = False) -> xr.DataArray:
-    """In each cell, by how much the WIS of the members' mean quantiles rises without each."""
-    if "importance" in results and not log:
-        return in_blocks(results["importance"])
-    from angular_dask.kernels.diagnostics import importance
-
-    levels = results["quantile"].values
-    quantiles, observed = _quantiles_and_observed(results, "forecaster_forecast", log)
-    return xr.apply_ufunc(
-        lambda values, member, outcome: importance(values, member, levels, outcome),
-        quantiles,
-        _chunked_like(results["member"], quantiles),
-        observed,
-        input_core_dims=[["forecaster", "quantile"], ["forecaster"], []],
-        output_core_dims=[["forecaster"]],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-
-
-def cell_metrics(
-    diagnostics: xr.DataArray, levels: np.ndarray, names: Iterable[str] = ("wis", *METRICS)
-) -> xr.Dataset:
+def cell_metrics(diagnostics: xr.DataArray, levels: np.ndarray) -> xr.Dataset:
     """The `wis` and `METRICS` of each forecast; NaN where it is absent or not yet observed."""
-    wis, penalty, miss, below, reached = (
-        diagnostics.sel(diagnostic=name, drop=True)
-        for name in ("wis", "penalty", "miss", "below", "reached")
+    totals = metric_totals(diagnostics, None, levels, over=())
+    return totals[list(_ALL)].where(totals["n"] > 0)
+
+
+def metric_totals(
+    diagnostics: xr.DataArray,
+    counted: xr.DataArray | None,
+    levels: np.ndarray,
+    over: Sequence[str],
+    names: Sequence[str] = _ALL,
+) -> xr.Dataset:
+    """The sums of those metrics over some dimensions, and `n`, the scored forecasts that count.
+
+    A metric that the levels cannot give, such as 95% coverage from deciles, is NaN.
+    """
+    diagnostics = whole_along(diagnostics, [*over, "diagnostic"])
+    totals = xr.apply_ufunc(
+        partial(_totals, levels=levels, names=names, summed=len(over)),
+        diagnostics,
+        True if counted is None else chunked_like(counted, diagnostics),
+        input_core_dims=[[*over, "diagnostic"], [] if counted is None else over],
+        output_core_dims=[["metric"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"metric": len(names) + 1}},
     )
-    recipes = {
-        "wis": lambda: wis,
-        # The spread is the score had the median come true; the rest is the price of missing.
-        "spread": lambda: (wis - penalty).clip(min=0),
-        "underprediction": lambda: penalty * (miss < 0),
-        "overprediction": lambda: penalty * (miss > 0),
-        "coverage_50": lambda: _each(_covered, below, reached, levels=levels, width=0.50),
-        "coverage_95": lambda: _each(_covered, below, reached, levels=levels, width=0.95),
-        "bias": lambda: _each(_bias, miss, below, reached, levels=levels),
-        "median_error": lambda: abs(miss),
-    }
-    return xr.Dataset({name: recipes[name]() for name in names})
+    return xr.Dataset({name: totals.isel(metric=i) for i, name in enumerate(["n", *names])})
 
 
 def quantile_at(values: np.ndarray, levels: np.ndarray, level: float) -> np.ndarray:
@@ -103,41 +69,48 @@ def quantile_at(values: np.ndarray, levels: np.ndarray, level: float) -> np.ndar
     return below + (position % 1) * (above - below)
 
 
-def _quantiles_and_observed(
-    results: xr.Dataset, variable: str, log: bool
-) -> tuple[xr.DataArray, xr.DataArray]:
-    quantiles = in_blocks(kept(results, variable))
-    observed = _chunked_like(results["observed"], quantiles)
-    return (on_log_scale(quantiles), on_log_scale(observed)) if log else (quantiles, observed)
-
-
-def _chunked_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
-    values = values.reset_coords(drop=True)
-    if other.chunks is None:
-        return in_blocks(values)
-    return values.chunk({dim: other.chunksizes[dim] for dim in values.dims})
-
-
-def _each(
-    function: Callable[..., np.ndarray], *values: xr.DataArray, **options: np.ndarray | float
-) -> xr.DataArray:
-    return xr.apply_ufunc(
-        partial(function, **options), *values, dask="parallelized", output_dtypes=[float]
-    )
-
-
-def _covered(
-    below: np.ndarray, reached: np.ndarray, levels: np.ndarray, width: float
+def _totals(
+    diagnostics: np.ndarray,
+    counted: np.ndarray,
+    levels: np.ndarray,
+    names: Sequence[str],
+    summed: int,
 ) -> np.ndarray:
-    lower, upper = (np.flatnonzero(np.isclose(levels, (1 + side * width) / 2)) for side in (-1, 1))
+    shape = diagnostics.shape[:-1]
+    apart, cells = shape[: len(shape) - summed], math.prod(shape[len(shape) - summed :])
+    parts = np.moveaxis(diagnostics, -1, 0).reshape(diagnostics.shape[-1], -1, cells)
+    counts = np.broadcast_to(counted, shape).reshape(-1, cells)
+    totals, step = np.empty((len(counts), len(names) + 1)), max(1, _AT_ONCE // cells)
+    for first in range(0, len(counts), step):
+        rows = slice(first, first + step)
+        some = parts[:, rows].copy()
+        scored = counts[rows] & ~np.isnan(some[0])
+        # Diagnostics of zero add nothing to any metric.
+        np.copyto(some, 0, where=~scored)
+        totals[rows, 0] = scored.sum(axis=1)
+        for column, name in enumerate(names, 1):
+            totals[rows, column] = _metric(name, some, levels).sum(axis=1)
+    return totals.reshape(*apart, -1)
+
+
+def _metric(name: str, diagnostics: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    wis, penalty, miss, below, reached = diagnostics
+    match name:
+        case "wis":
+            return wis
+        case "spread":  # the score had the median come true; the rest is the price of missing
+            return np.maximum(wis - penalty, 0)
+        case "underprediction":
+            return penalty * (miss < 0)
+        case "overprediction":
+            return penalty * (miss > 0)
+        case "median_error":
+            return np.abs(miss)
+        case "bias":  # by the first quantile met on going from the median to the observation
+            place = np.where(miss > 0, reached, below + 1).astype(int)
+            return np.abs(np.sign(miss)) * (1 - 2 * np.concatenate([[0], levels, [1]]))[place]
+    width = int(name.removeprefix("coverage_")) / 100
+    lower, upper = (np.flatnonzero(abs(levels - (1 + side * width) / 2) < 1e-8) for side in (-1, 1))
     if not (len(lower) and len(upper)):
-        return np.full(below.shape, np.nan)
-    return 0 * below + ((reached > lower[0]) & (below <= upper[0]))
-
-
-def _bias(
-    miss: np.ndarray, below: np.ndarray, reached: np.ndarray, levels: np.ndarray
-) -> np.ndarray:
-    """From the level of the first quantile met on going from the median to the observation."""
-    place = np.fmax(np.where(miss > 0, reached, below + 1), 0).astype(int)
-    return np.abs(np.sign(miss)) * (1 - 2 * np.concatenate([[0.0], levels, [1.0]]))[place] + 0.0
+        return np.full(wis.shape, np.nan)
+    return (reached > lower[0]) & (below <= upper[0])

@@ -1,20 +1,18 @@
 """Relative WIS, which ranks forecasters who did not all forecast the same cells."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.averaging import mean_over
+from angular_dask.evaluation.averaging import VAST, mean_over, ratio
 from angular_dask.evaluation.comparison import Comparison
-from angular_dask.evaluation.results import CELL, BurnIn, Results, names_of, opened, pick
+from angular_dask.evaluation.results import BurnIn, Results, names_of, opened, pick, whole_along
 from angular_dask.evaluation.skill import is_signed
 from angular_dask.store.stored import load
-
-# An infinite score times the 0 of a cell that a rival skipped would be NaN.
-_VAST = 1e290
 
 
 def relative_wis(
@@ -51,24 +49,22 @@ def relative_wis(
     dataset = opened(results)
     dataset = dataset.sel(window=[pick(dataset, "window", window)])
     comparison = Comparison.of(dataset, burn_in=burn_in, forecasters=True, log=log)
-    score = comparison.metrics["wis"] if is_signed(dataset) else comparison.score
+    score = comparison.wis if is_signed(dataset) else comparison.score
     score = score.isel(window=0, drop=True)
     if baseline is not None:
         pick(score.rename(combiner="baseline"), "baseline", baseline)
     if not combiners and baseline not in comparison.combiners:
         score = score.sel(combiner=comparison.forecasters)
 
-    shared, mean, n = load(
-        shared_totals(score, "combiner", CELL),
-        mean_over(mean_over(score, ["origin", "horizon"]), ["series"]),
-        score.count(CELL),
-    )
+    within = ["origin", "horizon"]
+    shared, n = load(shared_totals(score, "combiner", within), score.count(within))
+    own = shared.isel(other=xr.DataArray(np.arange(shared.sizes["other"]), dims="combiner"))
     table = pd.DataFrame(
         {
             "forecaster": names_of(score, "combiner"),
-            "relative_wis": tournament(shared.values),
-            "score": mean.values,
-            "n": n.values,
+            "relative_wis": tournament(shared.sum("series").values),
+            "score": mean_over(ratio(own, n), ["series"]).values,
+            "n": n.sum("series").values,
         }
     )
     if baseline is not None and table["n"].any():
@@ -83,9 +79,21 @@ def relative_wis(
 
 def shared_totals(score: xr.DataArray, among: str, over: Sequence[str]) -> xr.DataArray:
     """(..., among, other): each one's total score on the cells that the other forecast too."""
-    present = score.notnull().astype(float).rename({among: "other"})
-    totals = xr.dot(score.fillna(0).clip(max=_VAST), present, dim=over, optimize=True)
-    return totals.transpose(..., among, "other")
+    return xr.apply_ufunc(
+        partial(_shared, summed=len(over)),
+        whole_along(score, [among, *over]),
+        input_core_dims=[[among, *over]],
+        output_core_dims=[[among, "other"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"other": score.sizes[among]}},
+    )
+
+
+def _shared(score: np.ndarray, summed: int) -> np.ndarray:
+    rows = score.reshape(*score.shape[: score.ndim - summed], -1)
+    present = ~np.isnan(rows)
+    return np.where(present, np.minimum(rows, VAST), 0) @ np.swapaxes(present, -1, -2).astype(float)
 
 
 def tournament(shared: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import xarray as xr
 from angular_dask.evaluation.averaging import group_mean, mean_over
 from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.groups import Groups, series_groups
-from angular_dask.evaluation.metrics import METRICS, quantile_score
+from angular_dask.evaluation.metrics import METRICS, cell_metrics, quantile_score
 from angular_dask.evaluation.results import BurnIn, Results
 from angular_dask.evaluation.skill import Yardstick
 
@@ -39,7 +39,10 @@ def cell_scores(
         >>> cells["coverage_95"].mean(["series", "origin"]).compute()
     """
     comparison = Comparison.of(results, burn_in=burn_in, forecasters=forecasters, log=log)
-    return xr.Dataset({"score": comparison.score, **comparison.metrics[list(METRICS)].data_vars})
+    metrics = cell_metrics(comparison.diagnostics, comparison.results["quantile"].values)
+    return xr.Dataset(
+        {"score": comparison.score, **metrics[list(METRICS)].where(comparison.counted).data_vars}
+    )
 
 
 def scores_by_level(

@@ -1,7 +1,7 @@
 """Results as the statistics take them: their labels, their burn-in and their blocks."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import compress
 from numbers import Integral
 
@@ -135,3 +135,16 @@ def in_blocks(values: xr.DataArray) -> xr.DataArray:
         sizes[dim] = min(values.sizes[dim], size * max(1, int(_BLOCK_BYTES / block)))
         block *= sizes[dim] / size
     return values.chunk(sizes)
+
+
+def chunked_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """The smaller array cut to fit the larger, which then need not be cut to fit it."""
+    values = values.reset_coords(drop=True)
+    if other.chunks is None:
+        return in_blocks(values)
+    return values.chunk({dim: other.chunksizes[dim] for dim in values.dims})
+
+
+def whole_along(values: xr.DataArray, dims: Iterable[str]) -> xr.DataArray:
+    """The array with one chunk along these dimensions."""
+    return values if values.chunks is None else values.chunk(dict.fromkeys(dims, -1))

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 import xarray as xr
 
-from angular_dask.evaluation.averaging import group_mean, group_sum, ratio
+from angular_dask.evaluation.averaging import group_mean, group_sum, period_totals, ratio, total
 from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
-from angular_dask.evaluation.metrics import METRICS
+from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.skill import Yardstick
 from angular_dask.store.location import StorageOptions
@@ -20,7 +20,6 @@ logger = logging.getLogger(__name__)
 
 # The table is always split by window and group, so asking for those is no mistake.
 _SPLITS = ("series", "horizon", "window", "group")
-_VAST = 1e300
 
 
 def summarize(
@@ -95,23 +94,18 @@ def series_means(
     metrics: bool = False,
 ) -> xr.Dataset:
     """Each series' `score`, `gap` to the benchmark, `n` and metrics, in one pass over chunks."""
-
-    def total(values: xr.DataArray, skipna: bool = True) -> xr.DataArray:
-        if in_period is None:
-            return values.sum(["origin"] if by_horizon else ["origin", "horizon"], skipna=skipna)
-        values = values.sum([] if by_horizon else ["horizon"], skipna=skipna)
-        # An infinite score times the 0 of another period would spoil that period too.
-        values = values.clip(max=_VAST)
-        return xr.dot(values.fillna(0) if skipna else values, in_period, dim="origin")
-
+    over = ["origin"] * (in_period is None) + ["horizon"] * (not by_horizon)
     score = comparison.score
-    scored = score.notnull()
-    sums = {"score": total(score), "against": total(comparison.benchmark_beside(score))}
+    against = comparison.benchmark_beside(score)
+    sums = xr.Dataset(
+        {"score": total(score, over), "against": total(against, over), "n": score.count(over)}
+    )
     if metrics:
-        # A metric that the levels cannot give, such as 95% coverage from deciles, stays NaN.
-        for name in METRICS:
-            sums[name] = total(comparison.metrics[name].where(scored, 0), skipna=False)
-    totals, n, size = load(xr.Dataset(sums), total(scored), comparison.yardstick.size)
+        levels = comparison.results["quantile"].values
+        found = metric_totals(comparison.diagnostics, comparison.counted, levels, over, METRICS)
+        sums = sums.assign(found[list(METRICS)].data_vars)
+    totals, size = load(period_totals(sums, in_period), comparison.yardstick.size)
+    n, totals = totals["n"], totals.drop_vars("n")
     means = totals.map(lambda values: ratio(values, n))
     yardstick = Yardstick(size, comparison.yardstick.signed)
     means = means.assign(gap=yardstick.gap(means["score"], means["against"]), n=n)

@@ -99,7 +99,7 @@ def find(results: xr.Dataset, benchmark: str | None) -> Findings:
     against_entry = str(labels.index[is_benchmark][0]) if is_benchmark.any() else against
     comparison = Comparison.of(entries, benchmark=against_entry)
 
-    means = series_means(comparison, metrics="diagnostics" in entries)
+    means = series_means(comparison)
     table = tabulate(means, series_groups(entries))
     ranking = table.sel(group=ALL, drop=True).isel(window=0, drop=True).to_dataframe().join(labels)
     ranking["is_combiner"] = ranking["combiner"].notna()

@@ -35,7 +35,6 @@ class Gallery:
         """The variables whose figures are missing."""
         results = self.findings.results
         needed = ["forecast", "forecaster_forecast"] * ("quantile" in results.dims)
-        needed += ["score_by_angle"] * ("angular" in names_of(results, "combiner"))
         return [name for name in needed if name not in results]
 
     def skill(self) -> list[Picture]:

@@ -7,12 +7,12 @@ from itertools import accumulate
 import numpy as np
 import xarray as xr
 
-from angular_dask.evaluation.metrics import diagnostics_of, importance_of
+from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.skill import is_signed
 from angular_dask.store.stored import load
 
 # Nearly every part of the report passes over these.
-_CORE = ("observed", "member", "chosen_angle", "score")
+_CORE = ("known_at", "observed", "member", "chosen_angle", "score")
 _CORE_BYTES = 1_000_000_000
 # Only the figures need these, and they are most of a store.
 _BULK = ("forecast", "forecaster_forecast", "score_by_angle")
@@ -30,7 +30,7 @@ def prepared(results: xr.Dataset) -> xr.Dataset:
             importance=importance_of(results),
         )
     small = _smallest(results, _CORE, _CORE_BYTES) + _smallest(results, _OTHERS, _IN_MEMORY_BYTES)
-    results = results.assign(load(results[small])[0].data_vars)
+    results = results.assign(load(results[small].reset_coords(drop=True))[0].data_vars)
     # Settled once, so that no part of the results can answer otherwise.
     settings = {**results.attrs.get("configuration", {}), "score_signed": is_signed(results)}
     return results.assign_attrs(configuration=settings)

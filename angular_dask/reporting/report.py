@@ -12,6 +12,7 @@ from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.groups import Groups, series_groups
 from angular_dask.evaluation.results import Results, opened
 from angular_dask.reporting import provenance, tables, wording
+from angular_dask.reporting.calibration import calibration
 from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
 from angular_dask.reporting.verdict import Verdict, judge
@@ -94,6 +95,7 @@ def render(
     """The page as text."""
     results, scored = findings.results, findings.is_scored
     score, score_meaning = provenance.score_words(results)
+    metrics = calibration(findings)
     template = _templates().get_template("report.html")
     return template.render(
         source=results.attrs.get("source") or {},
@@ -105,12 +107,12 @@ def render(
         findings=findings,
         scope=provenance.scope(findings),
         verdict=verdict,
-        ranking=tables.ranking_rows(findings) if findings.ranking["n"].any() else None,
+        ranking=tables.ranking_rows(findings, metrics) if findings.ranking["n"].any() else None,
         influence=tables.influence_table(findings) if scored else None,
         parts=tables.part_table(findings, groups, alone) if scored else None,
         ranked_groups=groups == "rank",
         counts=tables.count_table(findings) if scored else None,
-        forecasters=tables.forecaster_table(findings) if scored else None,
+        forecasters=tables.forecaster_table(findings, metrics) if scored else None,
         gallery=Gallery(findings, groups, alone),
         account=results.attrs.get("account") or {},
         ingest_account=provenance.ingest_account(results),

@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from angular_dask.evaluation.averaging import mean_over
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL, Groups, series_groups
 from angular_dask.evaluation.influence import large_cells, with_culprits
-from angular_dask.evaluation.metrics import cell_metrics, diagnostics_of, importance_of
 from angular_dask.evaluation.pairwise import relative_wis
 from angular_dask.evaluation.results import CELL, names_of, references
 from angular_dask.evaluation.significance import significant_counts
 from angular_dask.evaluation.summary import series_means, tabulate
+from angular_dask.reporting.calibration import Calibration
 from angular_dask.reporting.figures.style import to_ratio_scale
 from angular_dask.reporting.findings import Findings, skill_by_part
-from angular_dask.store.stored import load
 
 Rows = list[dict[Hashable, str | float | pd.Timestamp | None]]
 
@@ -28,7 +26,6 @@ _MOST_TESTED = 9
 _MOST_CELLS = 8
 _THIN_SHARE = 0.05
 _LARGE_SHARE, _LESSER_SHARE = 0.05, 0.001
-_COVERAGE = ["coverage_50", "coverage_95"]
 
 
 class PartRow(NamedTuple):
@@ -66,9 +63,9 @@ class InfluenceTable(NamedTuple):
     best_without: str
 
 
-def ranking_rows(findings: Findings) -> Rows:
+def ranking_rows(findings: Findings, calibration: Calibration) -> Rows:
     """The ranking, with where each skill and its interval lie on a bar from 0 to 100."""
-    ranking = findings.ranking
+    ranking = findings.ranking.join(calibration.entries)
     marks = ranking[["low", "skill", "high"]].apply(to_ratio_scale)
     # The better half, where the choice lies, gets half the bar at least; far worse runs off it.
     leading = marks.head(max(4, (len(marks) + 1) // 2)).to_numpy()
@@ -80,7 +77,7 @@ def ranking_rows(findings: Findings) -> Rows:
     rows = ranking.join(places).assign(
         at_zero=4 - 92 * left / width, is_benchmark=ranking.index == findings.benchmark_entry
     )
-    return _rows(rows.reset_index())
+    return _rows(rows.rename_axis("entry").reset_index())
 
 
 def part_table(findings: Findings, groups: Groups, alone: Iterable[str]) -> PartTable | None:
@@ -111,7 +108,7 @@ def count_table(findings: Findings) -> CountTable | None:
     return CountTable(names, counts.where(counts.notna(), None).to_numpy().tolist())
 
 
-def forecaster_table(findings: Findings) -> ForecasterTable | None:
+def forecaster_table(findings: Findings, calibration: Calibration) -> ForecasterTable | None:
     """The forecasters by relative WIS, with the best combiner and the benchmark among them."""
     shown = (findings.combiners.index[0], findings.benchmark_entry)
     ours = findings.entries.sel(combiner=[n for n in findings.combiners.index if n in shown])
@@ -121,7 +118,7 @@ def forecaster_table(findings: Findings) -> ForecasterTable | None:
     scale = table.loc[table["forecaster"] == findings.benchmark_entry, "relative_wis"].dropna()
     if scale.empty:
         return None
-    table = table.join(_coverage_and_importance(everyone), on="forecaster")
+    table = table.join(calibration.everyone, on="forecaster")
     roles = dict.fromkeys(names_of(theirs, "forecaster"), "")
     roles |= dict.fromkeys(references(theirs), "reference")
     table["role"] = [roles.get(name, "combiner") for name in table["forecaster"]]
@@ -131,22 +128,6 @@ def forecaster_table(findings: Findings) -> ForecasterTable | None:
     table["is_thin"] = table["cells"] < _THIN_SHARE
     absent = len(roles) - int((table["role"] != "combiner").sum())
     return ForecasterTable(_rows(table), absent, bool(table["importance"].notna().any()))
-
-
-def _coverage_and_importance(results: xr.Dataset) -> pd.DataFrame:
-    """For forecasters and combiners, on the cells that count."""
-    if "forecaster_diagnostics" not in results:
-        return pd.DataFrame(columns=[*_COVERAGE, "importance"])
-    comparison = Comparison.of(results)
-    ours = comparison.metrics[_COVERAGE].isel(window=0).rename(combiner="forecaster")
-    levels = results["quantile"].values
-    theirs = cell_metrics(diagnostics_of(results, "forecaster_"), levels, _COVERAGE)
-    means = [
-        cells.map(lambda each: mean_over(mean_over(each, ["origin", "horizon"]), ["series"]))
-        for cells in (ours, theirs.where(comparison.counted))
-    ]
-    means[1]["importance"] = mean_over(importance_of(results).where(comparison.counted), [*CELL])
-    return pd.concat([each.reset_coords(drop=True).to_dataframe() for each in load(*means)])
 
 
 def influence_table(findings: Findings) -> InfluenceTable | None:
