@@ -15,7 +15,7 @@ from angular_dask.reporting.figures.angles import draw_skill_by_angle, tuning
 from angular_dask.reporting.figures.selection import featured
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.pictures import Picture, picture
-from angular_dask.reporting.reading import sampled_series
+from angular_dask.reporting.reading import has_quantiles, sampled_series
 from angular_dask.reporting.wording import listed, signed
 from angular_dask.store.stored import load
 
@@ -82,8 +82,7 @@ class Gallery:
         return picture("Members per origin", caption, draw)
 
     def _has_quantiles(self, *variables: str) -> bool:
-        results = self.findings.results
-        return all(name in results and "quantile" in results[name].dims for name in variables)
+        return all(has_quantiles(self.findings.results, name) for name in variables)
 
     @cached_property
     def _featured(self) -> list[str]:

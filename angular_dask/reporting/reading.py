@@ -15,7 +15,8 @@ from angular_dask.store.stored import load
 _CORE = ("known_at", "observed", "member", "chosen_angle", "score")
 _CORE_BYTES = 1_000_000_000
 # Only the figures need these, and they are most of a store.
-_BULK = ("forecast", "forecaster_forecast", "score_by_angle")
+_QUANTILES = ("forecast", "forecaster_forecast")
+_BULK = (*_QUANTILES, "score_by_angle")
 _OTHERS = ("diagnostics", "forecaster_score", "forecaster_diagnostics", "importance", *_BULK)
 _IN_MEMORY_BYTES = 300_000_000
 _SAMPLE_BYTES = 2_000_000_000
@@ -23,7 +24,7 @@ _SAMPLE_BYTES = 2_000_000_000
 
 def prepared(results: xr.Dataset) -> xr.Dataset:
     """The results with diagnostics, and with the smaller variables read at one go."""
-    if "diagnostics" not in results and "quantile" in results.dims:
+    if "diagnostics" not in results and all(has_quantiles(results, name) for name in _QUANTILES):
         results = results.assign(
             diagnostics=diagnostics_of(results),
             forecaster_diagnostics=diagnostics_of(results, "forecaster_"),
@@ -34,6 +35,10 @@ def prepared(results: xr.Dataset) -> xr.Dataset:
     # Settled once, so that no part of the results can answer otherwise.
     settings = {**results.attrs.get("configuration", {}), "score_signed": is_signed(results)}
     return results.assign_attrs(configuration=settings)
+
+
+def has_quantiles(results: xr.Dataset, variable: str) -> bool:
+    return variable in results and "quantile" in results[variable].dims
 
 
 def with_only(results: xr.Dataset, forecasters: list[str]) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """False alarms and power of the test and of the verdict, in seeded simulations.
 
-python -m tests.benchmarks.significance [--studies 200]
+python -m tests.benchmarks.significance [--studies 100]
 """
 
 import argparse
@@ -14,28 +14,33 @@ from tests.evaluation.worlds import WORLDS, World, contest, rejections
 CASES = 10_000
 
 
-def more_than_noise(world, origins, studies, combiners, gain=0):
-    """How often the best combiner's joint interval is above zero, which is the verdict's rule."""
+def one_rival(world, origins, gain=0):
+    """How often a lone rival is "More than noise". Here each rival is a study of its own."""
+    results = contest(world, origins, 1000, gain, exact_benchmark=True)
+    return (ad.evaluation.skill_intervals(results)["low"][1:] > 0).mean()
+
+
+def best_of_eight(world, origins, studies):
+    """How often the best of 8 rivals, none better than the benchmark, is "More than noise"."""
     found = []
     for seed in range(studies):
-        results = contest(world, origins, combiners, gain, seed)
-        table = ad.evaluation.skill_intervals(results).iloc[1:]
+        table = ad.evaluation.skill_intervals(contest(world, origins, 8, seed=seed)).iloc[1:]
         found.append(table.loc[table["skill"].idxmax(), "joint_low"] > 0)
     return np.mean(found)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=200, help="for each rate of the verdict")
+    parser.add_argument("--studies", type=int, default=100, help="with 8 rivals, in each world")
     studies = parser.parse_args().studies
-    print("world, origins: test false, power | verdict false with 1 rival, with 8, power with 8")
+    print("world, origins: test false, power | verdict false with 1 rival, with 8, power with 1")
     tests, verdicts = [], []
     for name, world in WORLDS.items():
         for origins in (20, 80):
             tests.append(rejections(world, origins, CASES))
-            verdicts += [more_than_noise(world, origins, studies, rivals) for rivals in (1, 8)]
+            verdicts += [one_rival(world, origins), best_of_eight(world, origins, studies)]
             power = rejections(world, origins, CASES, shift=0.5)
-            found = more_than_noise(world, origins, studies // 2, 8, gain=0.25)
+            found = one_rival(world, origins, gain=0.1)
             print(
                 f"{name}, {origins}: {tests[-1]:.1%}, {power:.0%} | "
                 f"{verdicts[-2]:.1%}, {verdicts[-1]:.1%}, {found:.0%}",

@@ -63,11 +63,11 @@ def rejections(world, origins, cases, shift=0, **options):
 
 
 def contest(world, origins, combiners, gain=0, seed=0, exact_benchmark=False):
-    """`vertical` and equally good rivals in four series, but the first is better by `gain`."""
+    """`vertical`, and rivals that are all truly better by `gain`, in four series."""
     random, shape = np.random.default_rng(seed), (combiners + 1, 4, origins)
     mixed = noise(world, shape, random) + noise(world, (shape[0], 1, origins), random)
     scores = np.maximum(1 + 0.15 * mixed, 0.01)
-    scores[1] *= 1 - gain
+    scores[1:] *= 1 - gain
     if exact_benchmark:
         scores[0] = 1
     names = ["vertical", *(f"c{i}" for i in range(combiners))]

@@ -26,7 +26,7 @@ def page(results, folder, **options):
 @pytest.fixture
 def lean(backtested):
     """Results as `--keep` may leave them."""
-    return backtested.isel(window=[0]).drop_vars([*QUANTILES, "weight"])
+    return reading.prepared(backtested.isel(window=[0])).drop_vars([*QUANTILES, "weight"])
 
 
 def test_names_are_shown_in_place_of_codes(backtested, tmp_path):
