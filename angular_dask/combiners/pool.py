@@ -46,8 +46,8 @@ class Frame:
 class Tide(NamedTuple):
     """Each is from -1 to 1. `level` is NaN where the data are not taken to come in waves.
 
-    `level` sets the nearest forecast against the series' usual one. `surprise` sets it against the
-    last origin's forecast for the same date, and `rise` against the last origin's nearest.
+    `level` sets the nearest forecast against the series' usual one. `rise` sets it against the
+    last origin's. `surprise` is how far members have moved since then, for the same date.
     """
 
     level: Floats

@@ -9,7 +9,8 @@ from angular_dask.engine.records import Record
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Floats
 
-_OUTLOOK = len(Outlook._fields)
+# The columns of the `Outlook` that are not by forecaster.
+_FIGURES = len(Outlook._fields) - 1
 
 
 def shortfalls_and_outlook(cells: Cells) -> Floats:
@@ -22,8 +23,12 @@ def shortfalls_and_outlook(cells: Cells) -> Floats:
 
 def history(record: Record, window: Window) -> Floats:
     """(series, origin, forecaster, figure), from the record of `shortfalls_and_outlook`."""
-    tide = own_tide(Outlook(*np.moveaxis(record.scores[..., -_OUTLOOK:], -1, 0)))
-    return own_history(_spells(record), tide, record.usable.shape[2], window.span, window.fade)
+    forecasters = (record.scores.shape[-1] - _FIGURES) // 2
+    _, figures, medians = np.split(record.scores, [forecasters, -forecasters], axis=-1)
+    middle, spread, signed, target = np.moveaxis(figures, -1, 0)
+    tide = own_tide(Outlook(middle, spread, signed, target, medians))
+    spells = _spells(record.map(lambda table: table[:, :forecasters]))
+    return own_history(spells, tide, record.usable.shape[2], window.span, window.fade)
 
 
 def _spells(record: Record) -> Spells:
@@ -38,4 +43,4 @@ def _spells(record: Record) -> Spells:
         scores[old] = own.superseded[own.place[old]]
         last = np.diff(np.ravel_multi_index(cell, record.usable.shape), append=-1) != 0
         stop = np.where(last, never, np.roll(start, -1))
-    return Spells(cell[0], cell[1], record.usable[cell], start, stop, scores[:, :-_OUTLOOK])
+    return Spells(cell[0], cell[1], record.usable[cell], start, stop, scores)

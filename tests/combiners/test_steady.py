@@ -98,6 +98,15 @@ def test_the_surprise_goes_by_target_date():
         assert issued(hub)[0, 6].equals(issued(changed)[0, 6]) != matters
 
 
+def test_a_lasting_gap_between_nowcasters_and_forecasters_is_no_surprise():
+    hub = quantile_hub(series=1, horizons=3)
+    hub["forecast"][:] = hub["forecast"][0, -1, 0].fillna(1).values
+    hub["member"][:] = True
+    hub["forecast"][:, :, 0, :2] *= 2
+    hub["forecast"][:, :, 0, 2:] = hub["forecast"][:, :, 1:, :2] = np.nan
+    np.testing.assert_array_equal(issued(hub), issued(hub, "steady:surprise=0"))
+
+
 def test_members_who_agree_on_a_point_give_that_point():
     hub = quantile_hub()
     hub["forecast"][:] = hub["forecast"] * 0

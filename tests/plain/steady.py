@@ -96,13 +96,23 @@ class Steady:
             return None, None, None
         nearest = [own[0] for at in range(now + 1) if (own := self.issued(series, at))]
         cell, before = nearest[-1], self.issued(series, now - 1)
-        middle, surprise = self.middle(cell), None
-        for earlier in before:
-            if earlier[2] == cell[2] + 1:
-                usual = statistics.median(map(self.spread, self.scaled(cell).values()))
-                surprise = math.tanh(over(root(middle) - root(self.middle(earlier)), usual))
+        middle = self.middle(cell)
         level = contrast(middle, statistics.mean(map(self.middle, nearest)))
-        return level, surprise, contrast(middle, self.middle(before[0])) if before else None
+        rise = contrast(middle, self.middle(before[0])) if before else None
+        return level, self.surprise(series, now), rise
+
+    def surprise(self, series, now):
+        for cell in self.issued(series, now):
+            before = self.given.get((series, now - 1, cell[2] + 1), {})
+            moves = [
+                root(self.median(q)) - root(self.median(before[f]))
+                for f, q in self.given[cell].items()
+                if f in before
+            ]
+            if moves:
+                usual = statistics.median(map(self.spread, self.scaled(cell).values()))
+                return math.tanh(over(statistics.median(moves), usual))
+        return None
 
     def pooled(self, now, figure):
         known = [x for s in self.series if (x := self.own_tide(s, now)[figure]) is not None]

@@ -56,9 +56,14 @@ class Standing:
         return median_of_members(self.quantiles[..., 0], self.members)[:, 0] < 0
 
     @cached_property
+    def medians(self) -> Floats:
+        """On the data's own scale."""
+        return np.where(self.members, centre(self.quantiles, self.levels), np.nan)
+
+    @cached_property
     def middle(self) -> Floats:
-        """By cell, the median of the members' medians, on the data's own scale."""
-        return median_of_members(centre(self.quantiles, self.levels), self.members)[:, 0]
+        """By cell, the median of the members' medians."""
+        return median_of_members(self.medians, self.members)[:, 0]
 
     @cached_property
     def usual_spread(self) -> Floats:
