@@ -70,7 +70,8 @@ class Steady:
                 continue
             if self.known_from(cell) > now or (kind == "rolling" and age > int(size)):
                 continue
-            weight = 0.5 ** ((now - self.known_from(cell)) / 3) / len(self.horizons)
+            since = now - self.known_from(cell)
+            weight = (0.5 ** (since / 3) + 0.5 ** (since / 24) / 8) / len(self.horizons)
             weight *= 0.5 ** (age / float(size)) if kind == "decay" else 1
             total += weight * self.shortfalls(cell, observed)[forecaster]
             count += weight
@@ -126,7 +127,7 @@ class Steady:
         lean = 0 if level is None else 1.25 * level + 0.4 * cell[2] / (len(self.horizons) - 1)
         weights = []
         for f, q in members.items():
-            penalty = 5 * len(members) / (len(members) + 3) * self.record(*cell[:2], f)
+            penalty = 5.5 * len(members) / (len(members) + 3) * self.record(*cell[:2], f)
             penalty += lean * math.tanh(over(gaps[f].mean(), 2 * usual))
             penalty += 0.3 * (2 * contrast(self.spread(q), spread)) ** 2
             weights.append(0 if np.abs(gaps[f]).mean() > 7 * usual else math.exp(-penalty))
@@ -139,7 +140,7 @@ class Steady:
         q = plain.quantiles((x, p), self.levels)
         order = np.lexsort((np.r_[p, self.levels], np.r_[x, q]))
         x, p = np.r_[x, q][order], np.maximum.accumulate(np.r_[p, self.levels][order])
-        narrowing = math.exp(-0.4 * 3 / (len(spans) + 3))
+        narrowing = math.exp(-0.3 * 3 / (len(spans) + 3))
         if self.own_tide(*cell[:2])[0] is None:
             moved, floor = self.median(q) + narrowing * (x - self.median(q)), self.hub.floor
         else:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from angular_dask.combiners.pool import Tide
-from angular_dask.combiners.steady.settings import HALF_LIFE
+from angular_dask.combiners.steady.settings import MEMORIES
 from angular_dask.combiners.steady.standing import ratio
 from angular_dask.kernels.curves import Floats, Integers
 
@@ -47,9 +47,12 @@ def own_history(spells: Spells, tide: Tide, horizons: int, span: int, fade: floa
     spells = spells._replace(stop=np.minimum(spells.stop, spells.origin + span + 1))
     spells = Spells(*(own[spells.start < spells.stop] for own in spells))
     scored = ~np.isnan(spells.shortfalls)
-    shape, halving = tide.level.shape, 0.5 ** (1 / HALF_LIFE)
+    shape = tide.level.shape
     both = np.hstack([np.where(scored, spells.shortfalls, 0), scored]) / horizons
-    total, count = np.split(_in_force(spells, both, shape, halving, fade), 2, axis=-1)
+    each = [
+        share * _in_force(spells, both, shape, 0.5 ** (1 / life), fade) for share, life in MEMORIES
+    ]
+    total, count = np.split(np.sum(each, axis=0), 2, axis=-1)
     # Taking a spell away leaves its rounding behind, which must not pass for a history.
     empty = _in_force(spells, scored.astype(float), shape, 1, 1) == 0
     total[empty], count[empty] = 0, np.nan

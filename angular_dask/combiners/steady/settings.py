@@ -1,9 +1,10 @@
-"""The numbers that `steady` is made of. Each can be set to 0 to see what its part is worth."""
+"""The numbers that `steady` is made of. Those in the classes are its options."""
 
 from dataclasses import dataclass
 
-# The record halves over this many origins, and takes this share of itself from all series.
-HALF_LIFE = 3
+# A cell counts in the record by a short memory and a faint long one: (share, half-life in origins).
+MEMORIES = ((1, 3), (1 / 8, 24))
+# The share of the record that is taken from all series.
 POOLING = 0.5
 
 
@@ -14,7 +15,7 @@ class Trust:
     A member further from the middle than `reach` times the usual distance gets no weight.
     """
 
-    record: float = 5.0
+    record: float = 5.5
     level: float = 1.25
     horizon: float = 0.4
     width: float = 0.3
@@ -27,4 +28,4 @@ class Reshaping:
 
     surprise: float = 0.5
     rise: float = 1.0
-    few: float = 0.4
+    few: float = 0.3
