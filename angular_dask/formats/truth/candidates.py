@@ -1,6 +1,7 @@
 """The ways in which one table could be read as the truth, each tried against the forecasts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,13 +13,14 @@ from angular_dask.formats.truth.columns import Columns, TwoColumns
 from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.fit import Fit, fit_of
 from angular_dask.formats.truth.grid import Grid, OtherDates
-from angular_dask.formats.truth.reading import Truth, read_truth
+from angular_dask.formats.truth.reading import SeveralTargets, Truth, read_truth
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.formats.truth.words import AGAINST
 from angular_dask.tables.dates import DAY
 
 # A week that starts on the origin, a Sunday or a Monday, and ends on Saturday or Sunday.
 _USUAL_OFFSETS = (5 * DAY, 6 * DAY)
+_MOST_TARGETS = 20
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,10 @@ class Reading:
             what = f"The truth has its {roles}"
             found.append(Guess(what=what, why=why, flag=flag, choice={"truth_columns": choice}))
         if (label := self.truth.label) and not self.is_labelled:
-            what, why = f"The truth calls the target {label!r}", "no other name there is as close"
+            what, why = (
+                f"The truth calls the target {label!r}",
+                "no other target there fits as well",
+            )
             flag = "--truth-target NAME"
             found.append(Guess(what=what, why=why, flag=flag, choice={"truth_target": label}))
         if self.offset is not None:
@@ -118,8 +123,26 @@ def best_reading(
 
 
 def _reading(name: str, tables: Sequence[Columns], value: str | None, wanted: Wanted) -> Reading:
-    truth = read_truth(name, tables, value, wanted)
-    reading = Reading(truth, wanted, tables[-1].guessed | ({"value": value} if value else {}))
+    def read(label: str | None) -> Reading:
+        truth = read_truth(name, tables, value, wanted, label)
+        columns = tables[-1].guessed | ({"value": value} if value else {})
+        return _on_its_dates(Reading(truth, wanted, columns))
+
+    try:
+        return read(None)
+    except SeveralTargets as error:
+        fitting = []
+        for label in error.labels[:_MOST_TARGETS]:
+            with suppress(Unfit):
+                fitting += [it] if (it := read(label)).fits else []
+        if len(fitting) != 1 or len(error.labels) > _MOST_TARGETS:
+            raise
+        return fitting[0]
+
+
+def _on_its_dates(reading: Reading) -> Reading:
+    """With horizon 1 moved to the end of the origin's week, if that is how the truth is dated."""
+    wanted = reading.wanted
     try:
         _ = reading.fit
     except OtherDates as error:

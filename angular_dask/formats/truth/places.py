@@ -14,7 +14,7 @@ from angular_dask.tables.files import TABLE_SUFFIX, is_table_file
 STANDARD, LEGACY, TRUTH_FOLDER, ELSEWHERE = range(4)
 TIME_SERIES = "target-data/time-series"
 
-_OF_TRUTH = re.compile(r"target|truth|observ|surveillance|ground|actual", re.I)
+_OF_TRUTH = re.compile(r"target|truth|observ|surveillance|ground|actual|time.?series|oracle", re.I)
 _OF_DATA = re.compile(r"(^|/)[^/]*(auxiliary|data)[^/]*/", re.I)
 _NOT_TRUTH = re.compile(
     r"(^|/)(hub-config|model-output|data-processed|data-forecasts|[^/]*metadata)/", re.I

@@ -60,10 +60,21 @@ class Truth:
         return replace(self, latest=latest, vintages=vintages, tally=tally)
 
 
-def read_truth(name: str, files: Sequence[Columns], value: str | None, wanted: Wanted) -> Truth:
-    """The files as one table. `value` is the column of values, unless it is the plain one."""
+class SeveralTargets(Unfit):
+    """The truth has several targets, and the forecasts name none."""
+
+    def __init__(self, name: str, labels: list[str]) -> None:
+        listed = account.some(map(repr, labels), 20)
+        super().__init__(f"{name}: has several targets: {listed}. Choose one with --target.")
+        self.labels = labels
+
+
+def read_truth(
+    name: str, files: Sequence[Columns], value: str | None, wanted: Wanted, label: str | None = None
+) -> Truth:
+    """The files as one table. `value` and `label` settle the column of values and the target."""
     tally = Tally()
-    label = _label(name, files, wanted)
+    label = label or _label(name, files, wanted)
     frames = [_rows(file, value, label, tally).assign(file=at) for at, file in enumerate(files)]
     if not (frames := [frame for frame in frames if len(frame)]):
         raise Unfit(f"{name}: has no observations. Name a file of truth with --truth.")
@@ -103,7 +114,7 @@ def _label(name: str, files: Sequence[Columns], wanted: Wanted) -> str | None:
     if not found or (target.name is None and len(found) == 1):
         return None
     if target.name is None:
-        raise Unfit(f"{name}: has several targets: {listed}. Choose one with --target.")
+        raise SeveralTargets(name, found)
     keys = {cell.casefold() for cell in wanted.hub.target_keys.values()}
     own = next((it for it in found if target.is_called(it) or it.casefold() in keys), None)
     if label := own or target.closest(found):

@@ -70,7 +70,8 @@ def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages | None
     files = [Columns(file, wanted) for file in files_of(source, place, wanted)]
     try:
         name = str(source.folder / place.name)
-        grid = Grid(read_truth(name, files, latest.columns.get("value"), wanted), wanted)
+        truth = read_truth(name, files, latest.columns.get("value"), wanted, latest.truth.label)
+        grid = Grid(truth, wanted)
         fit = fit_of(grid.values, wanted.sizes)
     except Unfit:
         return None

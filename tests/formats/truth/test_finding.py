@@ -106,6 +106,17 @@ def test_one_team_in_other_units_does_not_discredit_the_truth(tmp_path, ingest):
     assert "units" not in notices(store)
 
 
+def test_forecasts_that_name_no_target_get_the_only_one_that_fits(tmp_path, ingest):
+    rows = made.forecasts().drop(columns="target").rename(columns={"team": "model_id"})
+    save(rows, tmp_path / "tables/forecasts.csv")
+    targets = [truth().assign(target="count"), truth(scale=0.01).assign(target="share")]
+    save(pd.concat(targets), tmp_path / "tables/time-series.csv")
+    assert_right(store := ingest(tmp_path / "tables"))
+    assert guessed(store)["truth_target"] == "count"
+    save(pd.concat([*targets, truth().assign(target="twin")]), tmp_path / "tables/time-series.csv")
+    assert "has several targets: 'count', 'share', 'twin'" in notices(ingest(tmp_path / "tables"))
+
+
 def test_one_truth_serves_every_scenario(tmp_path, ingest):
     rows = pd.concat([made.forecasts().assign(scenario_id=name) for name in "AB"])
     store = ingest(made.hub(tmp_path / "hub", rows))
