@@ -64,7 +64,7 @@ def command(
     The same command again brings the output up to date.
     """
     from angular_dask.pipeline.evaluate import evaluate
-    from angular_dask.pipeline.targets import EVERY_TARGET, SeveralTargets
+    from angular_dask.pipeline.targets import SeveralTargets
 
     try:
         evaluation = evaluate(
@@ -89,12 +89,8 @@ def command(
         given |= {"--window": window, "--score": score, "--cluster": cluster, "--workers": workers}
         given |= {"--output": output, "--dry-run": dry_run or None, "--update": update or None}
         rest = list(_words(given | {"--overwrite": overwrite or None}))
-        lines = (
-            _quoted(["angular-dask", "evaluate", source, "--target", name, *rest])
-            for name in (*several.targets, EVERY_TARGET)
-        )
-        heading = f"{several.source} has {len(several.targets)} targets. Run one of:"
-        raise InputError("\n  ".join([heading, *lines])) from None
+        start = ["angular-dask", "evaluate", source, "--target"]
+        raise InputError(several.offering(lambda name: _quoted([*start, name, *rest]))) from None
     # A full run has logged its guesses already, before the long wait.
     print(printable(evaluation.text(guesses=dry_run)))
 

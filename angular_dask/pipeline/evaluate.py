@@ -15,21 +15,17 @@ from angular_dask.engine.settings import check_settings
 from angular_dask.errors import InputError
 from angular_dask.formats.detection import Source, detect
 from angular_dask.formats.options import CommonChoices, Options, Place
+from angular_dask.ingestion.frames import Frame, is_frame
 from angular_dask.pipeline import guessing
 from angular_dask.pipeline.asked import Asked
 from angular_dask.pipeline.contents import Contents, read_contents
 from angular_dask.pipeline.evaluation import Evaluation
-from angular_dask.pipeline.frames import Frame, HeldFrames, is_frame
+from angular_dask.pipeline.frames import HeldFrames
 from angular_dask.pipeline.one_target import evaluate_target
 from angular_dask.pipeline.output import REPORT
+from angular_dask.pipeline.overview import INDEX, Overview, folder_name
 from angular_dask.pipeline.schema import Keys
-from angular_dask.pipeline.targets import (
-    EVERY_TARGET,
-    INDEX,
-    Overview,
-    choose_targets,
-    folder_name,
-)
+from angular_dask.pipeline.targets import EVERY_TARGET, choose_targets
 from angular_dask.store.location import Location
 from angular_dask.tables.files import TABLE_SUFFIX
 from angular_dask.tables.text import clean

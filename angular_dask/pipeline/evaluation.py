@@ -36,6 +36,8 @@ class Evaluation:
         for target, own in self.guesses.items():
             lines = [f"== {target} =="] if several else []
             lines += map(guess_line, own if guesses else ())
+            if not (own or self.verdicts):
+                lines.append("Nothing had to be guessed.")
             parts.append("\n".join([*lines, self.verdicts.get(target, "")]).strip())
         parts += [f"== {name} ==\nNot evaluated: {why}" for name, why in self.failures.items()]
         return "\n\n".join([*parts, *([f"Open {self.report}"] if self.report else [])])

@@ -1,23 +1,10 @@
 """Data frames given to `evaluate`, kept as files in its output so that the pipeline can rerun."""
 
 from dataclasses import dataclass, field, replace
-from typing import Protocol, TypeGuard
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
+from angular_dask.ingestion.frames import Frame, Holder
 from angular_dask.pipeline.asked import Asked
 from angular_dask.store.location import Location
-
-
-class Frame(Protocol):
-    """A pandas or Polars DataFrame, or an Arrow table."""
-
-    def __arrow_c_stream__(self) -> object: ...
-
-
-def is_frame(given: object) -> TypeGuard[Frame]:
-    return hasattr(given, "__arrow_c_stream__")
 
 
 @dataclass
@@ -28,9 +15,9 @@ class HeldFrames:
     names: list[str] = field(default_factory=list)
 
     def hold(self, frame: Frame, stem: str) -> Location:
-        self.names.append(f"{stem}.parquet")
-        pq.write_table(pa.table(frame), (self.scratch / self.names[-1]).url)
-        return self.scratch / self.names[-1]
+        file = Holder(self.scratch).hold(frame, stem)
+        self.names.append(file.name)
+        return file
 
     def moved(self, asked: Asked, folder: Location) -> Asked:
         """The request as it reads once the frames lie in `folder`."""

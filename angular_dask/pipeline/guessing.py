@@ -1,6 +1,7 @@
 """Working out what the user left open, and the pipeline keys that repeat each guess."""
 
 import logging
+import re
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -44,8 +45,9 @@ class Guessed:
         """For where the account, which has a line on the calendar, is not shown."""
         if not (calendar := self.labels.attrs["account"].get("calendar")):
             return self.guesses
+        why = re.sub(r" \(--[\w-]+ overrides\)|\.$", "", calendar)
         flags = "--target-offset, --lag or --deadline"
-        return [*self.guesses, {"what": "The calendar", "why": calendar.rstrip("."), "flag": flags}]
+        return [*self.guesses, {"what": "The calendar", "why": why, "flag": flags}]
 
 
 def ingest_guessing(

@@ -1,106 +1,72 @@
-"""Several targets of one hub: which were asked for, a folder for each, and the page of them all."""
+"""Which of a source's targets to evaluate."""
 
-import hashlib
-import re
-from collections.abc import Sequence
-
-import jinja2
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.formatting import visible
-from angular_dask.formats.detection import Source, list_targets
+from angular_dask.formats import account
+from angular_dask.formats.detection import Source, detect, list_targets
+from angular_dask.formats.options import Options
 from angular_dask.pipeline.asked import Asked
-from angular_dask.pipeline.contents import Contents
-from angular_dask.store.location import Location
+from angular_dask.tables.files import read_table
 
-EVERY_TARGET, INDEX = "all", "index.html"
+EVERY_TARGET = "all"
 
-_LONGEST_FOLDER = 60
+_FILES_LOOKED_AT = 100
+_BYTES_LOOKED_AT = 50_000_000
 
 
 class SeveralTargets(InputError):
-    """The source has several targets, and none was chosen."""
+    """The source has several targets, and none was chosen. No file looked at has the `unseen`."""
 
-    def __init__(self, source: str, targets: Sequence[str]) -> None:
-        super().__init__(source, list(targets))
-        self.source, self.targets = source, list(targets)
+    def __init__(self, source: str, targets: Sequence[str], unseen: Sequence[str]) -> None:
+        super().__init__(source, targets, unseen)
+        self.source, self.targets, self.unseen = source, targets, unseen
+
+    def offering(self, choice: Callable[[str], str]) -> str:
+        """The message, with a line for each target that says how to choose it."""
+        lines = [f"{self.source} has several targets. Choose one, or all:"]
+        lines += [f"  {choice(name)}" for name in (*self.targets, EVERY_TARGET)]
+        if self.unseen:
+            listed = account.some(map(repr, self.unseen), 30)
+            lines.append(f"The hub also takes {listed}, but no file looked at has them.")
+        return "\n".join(lines)
 
     def __str__(self) -> str:
-        lines = "".join(f"\n  target={name!r}" for name in (*self.targets, EVERY_TARGET))
-        return f"{self.source} has {len(self.targets)} targets. Choose with one of:{lines}"
+        return self.offering(lambda name: f"target={name!r}")
 
 
 def choose_targets(asked: Asked, wanted: Sequence[str]) -> Sequence[str | None]:
     """The targets to evaluate. None stands for a source's only one."""
     if wanted and EVERY_TARGET not in wanted:
         return list({name.casefold(): name for name in wanted}.values())
-    found = list_targets(Source.at(asked.source), asked.options)
+    source = Source.at(asked.source)
+    found = list_targets(source, asked.options)
     if not wanted and len(found) > 1:
-        raise SeveralTargets(asked.source.name, found)
+        seen = _submitted(source, asked.options, found) or found
+        raise SeveralTargets(source.location.name, seen, [it for it in found if it not in seen])
     return found if wanted and found else [None]
 
 
-def folder_name(text: str) -> str:
-    """Text as a name that is safe in any file system, address and shell."""
-    words = re.findall(r"[^\W_]+", text.casefold())
-    return "-".join(words)[:_LONGEST_FOLDER].strip("-") or "target"
-
-
-class Overview:
-    """The top of an output with several targets. Targets of earlier runs stay listed."""
-
-    def __init__(self, folder: Location, source: Location, may_replace: bool) -> None:
-        earlier = Contents.read(folder)
-        if earlier and earlier.folders is None:
-            raise InputError(
-                f"{folder} holds the evaluation of one target. Give another --output for several."
+def _submitted(source: Source, options: Options, targets: Sequence[str]) -> list[str]:
+    """Those in some of the teams' files. A configuration also lists what nobody forecasts."""
+    for target in targets:
+        with suppress(InputError):
+            hub = detect(source).describe(source, replace(options, target=target))
+            break
+    else:
+        return []
+    if hub.layout.forecaster:
+        return []
+    size = sum(info.size for info in hub.files.values())
+    step = max(len(hub.files) // _FILES_LOOKED_AT, size // _BYTES_LOOKED_AT, 1)
+    seen: set[str] = set()
+    for path in list(hub.files)[::step]:
+        with suppress(InputError):
+            file, wanted = source.folder / path, hub.layout.wanted
+            labels = hub.layout.targets(
+                read_table(file, wanted, name=path, encoding=options.encoding)
             )
-        if not earlier and not may_replace and (folder / INDEX).exists():
-            raise InputError(
-                f"{folder} already holds {INDEX}. Use --overwrite to replace it, or another "
-                "--output."
-            )
-        self._folder, self._source = folder, source
-        self._folders = dict(earlier.folders or {}) if earlier else {}
-        self._failures = dict(earlier.failures) if earlier else {}
-
-    def place_of(self, target: str) -> Location:
-        known = {name.casefold(): folder for name, folder in self._folders.items()}
-        name = known.get(target.casefold()) or folder_name(target)
-        if target.casefold() not in known and name in known.values():
-            name += "-" + hashlib.sha256(target.casefold().encode()).hexdigest()[:6]
-        return self._folder / name
-
-    def note(self, target: str, failure: str | None) -> None:
-        """A failed target's old results are unlisted, so that no export takes them for new."""
-        name = self.place_of(target).name
-        for listed in (self._folders, self._failures):
-            for other in [it for it in listed if it.casefold() == target.casefold()]:
-                if other != target or (listed is self._folders) != (failure is None):
-                    del listed[other]
-        if failure is None:
-            self._folders[target] = name
-        else:
-            self._failures[target] = failure
-        if self._folders or Contents.read(self._folder):
-            self._write()
-
-    def _write(self) -> None:
-        contents = Contents(hub=str(self._source), folders=self._folders, failures=self._failures)
-        contents.write(self._folder)
-        rows = [
-            (target, name, own.verdict)
-            for target, name in self._folders.items()
-            if (own := Contents.read(self._folder / name))
-        ]
-        packages = ("angular_dask.pipeline", "angular_dask.reporting")
-        environment = jinja2.Environment(
-            loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in packages]),
-            autoescape=True,
-            finalize=lambda text: "\n".join(map(visible, str(text).split("\n"))),
-            trim_blocks=True,
-        )
-        page = environment.get_template(INDEX).render(
-            hub=self._source.name, targets=rows, failures=self._failures
-        )
-        (self._folder / INDEX).write_bytes(page.encode())
+            seen.update(map(str.casefold, labels.used() if labels else ()))
+    return [target for target in targets if target.casefold() in seen]
