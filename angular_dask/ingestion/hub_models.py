@@ -44,9 +44,9 @@ def note_hub_models(
     names = template["forecaster"].values.tolist()
     record = template.attrs["account"]
     references = template["forecaster"].values[template["reference"].values].tolist()
-    combined = dict(zip(names, template["member"].values.any(axis=(0, 1)), strict=True))
+    combined = set(template["forecaster"].values[template["member"].values.any(axis=(0, 1))])
     found = record["hub_models"] = _find(source, names, sample)
-    notices = [_notice(name, model) for name, model in found.items() if combined[name]]
+    notices = [_notice(name, model) for name, model in found.items() if name in combined]
     record["notices"] = [*record["notices"], *notices]
     benchmark, why = _choose_benchmark(references, found, _coverage(groups))
     if benchmark:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import NamedTuple, TypedDict, cast
 
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.combiners.combiner import Combiner
@@ -14,7 +14,7 @@ from angular_dask.engine.settings import Settings, check_settings
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.groups import Groups
 from angular_dask.evaluation.groups_file import groups_from
-from angular_dask.formats.options import Choices, Options
+from angular_dask.formats.options import Options
 from angular_dask.pipeline.models import ModelScript
 from angular_dask.pipeline.output import SIGNIFICANCE, SUMMARY
 from angular_dask.pipeline.places import DataFolder, beneath
@@ -24,8 +24,9 @@ from angular_dask.store.opening import Place
 from angular_dask.submission.export import check_file_name, choose_label, read_origin
 
 
-class IngestArguments(Choices):
+class Reading(NamedTuple):
     source: Location
+    options: Options
 
 
 class BacktestArguments(TypedDict, total=False):
@@ -40,12 +41,12 @@ class BacktestArguments(TypedDict, total=False):
 class CheckedPipeline:
     """What a run will do.
 
-    `forecasts` is an existing store, a script, or the arguments of `ingest`.
+    `forecasts` is an existing store, a script, or a source to ingest.
     """
 
     pipeline: Pipeline
     file: Location
-    forecasts: Location | ModelScript | IngestArguments
+    forecasts: Location | ModelScript | Reading
     backtest: BacktestArguments
     groups: Groups
     output: Location
@@ -101,7 +102,7 @@ def check_pipeline(
             _groups(pipeline.summary.groups, file),
             Location.of(output, pipeline.storage_options),
             cluster,
-            forecasts["source"] if isinstance(forecasts, dict) else None,
+            forecasts.source if isinstance(forecasts, Reading) else None,
         )
 
 
@@ -121,7 +122,7 @@ def _check_backtest(table: Backtest, modules: Location) -> BacktestArguments:
 def _check_ingest(table: Ingest) -> None:
     for name, value in table.choices().items():
         with about(f"`ingest.{Ingest.model_fields[name].alias or name}`"):
-            Options.of(**{name: value})
+            Options.of(None, **{name: value})
     with about("[ingest]"):
         Options.of(**table.choices())
 
@@ -165,14 +166,15 @@ def _input_paths(pipeline: Pipeline) -> list[str]:
 
 def _forecasts(
     pipeline: Pipeline, file: Location, data: DataFolder
-) -> Location | ModelScript | IngestArguments:
+) -> Location | ModelScript | Reading:
     if table := pipeline.ingest:
         found = {
             key: [data.find(f"ingest.{key}", path) for path in paths]
             for key, paths in table.places().items()
         }
         places = {key: it if key == "truth" else it[0] for key, it in found.items()}
-        return cast(IngestArguments, {**table.choices(), **places})
+        del places["source"]
+        return Reading(found["source"][0], Options.of(None, **table.choices(), **places))
     if models := pipeline.models:
         source = data.find("models.source", models.source)
         return ModelScript.load(models, beneath(file.parent, models.script), source)

@@ -13,7 +13,6 @@ from angular_dask.cluster.client import connect
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.engine.settings import check_settings
 from angular_dask.errors import InputError
-from angular_dask.formats.detection import Source, detect
 from angular_dask.formats.options import CommonChoices, Options, Place
 from angular_dask.ingestion.frames import Frame, is_frame
 from angular_dask.pipeline import guessing
@@ -104,7 +103,6 @@ def evaluate(
         targets = choose_targets(asked, wanted)
         if dry_run:
             return _dry_run(asked, targets, folder)
-        _check_apart(asked.source, folder)
         with connect(settings):
             several = len(targets) > 1 or EVERY_TARGET in wanted
             return _evaluate(asked, targets, several, folder, frames, update, overwrite)
@@ -136,15 +134,6 @@ def _backtest_keys(
 def _default_output(source: Location, wanted: Sequence[str]) -> str:
     target = wanted[0] if len(wanted) == 1 and wanted[0] != EVERY_TARGET else ""
     return f"{folder_name(TABLE_SUFFIX.sub('', source.name) + ' ' + target)}-evaluation"
-
-
-def _check_apart(source: Location, folder: Location) -> None:
-    inside = f"{folder}/".startswith(f"{source}/")
-    if inside and detect(Source.at(source)).__name__.endswith(".long_table"):
-        raise InputError(
-            f"{folder} lies within {source}, so its tables would be read as forecasts. Give an "
-            "--output elsewhere."
-        )
 
 
 def _dry_run(asked: Asked, targets: Sequence[str | None], folder: Location) -> Evaluation:

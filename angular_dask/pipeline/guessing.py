@@ -179,8 +179,8 @@ def _skipping(broken: list[str], sound: int) -> Guess:
 
 
 def _observed_rounds(labels: xr.Dataset) -> int:
-    observed = np.isfinite(labels["observed"]).any(["series", "horizon"])
-    return int(observed.sum())
+    observed = labels["observed"].transpose("series", "origin", "horizon").values
+    return int(np.isfinite(observed).any(axis=(0, 2)).sum())
 
 
 def _burn_in(rounds: int) -> tuple[int, list[Guess]]:

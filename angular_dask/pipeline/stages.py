@@ -15,7 +15,8 @@ from angular_dask.evaluation.formatting import format_summary
 from angular_dask.evaluation.groups import series_groups
 from angular_dask.evaluation.significance import significant_counts
 from angular_dask.evaluation.summary import summarize
-from angular_dask.ingestion.ingest import ingest
+from angular_dask.formats.account import log_account
+from angular_dask.ingestion.ingest import write_store
 from angular_dask.pipeline.checks import CheckedPipeline, about
 from angular_dask.pipeline.contents import CONTENTS, Contents
 from angular_dask.pipeline.models import ModelScript
@@ -95,13 +96,15 @@ def _forecasts(plan: CheckedPipeline, output: Output) -> xr.Dataset:
         if isinstance(plan.forecasts, ModelScript):
             return plan.forecasts.write(store, reuse=mode["update"], output=plan.output)
         try:
-            return ingest(store=store, **plan.forecasts, **mode)
+            labels = write_store(plan.forecasts.source, store, plan.forecasts.options, **mode)
         except InputError as error:
             if " --" not in str(error):
                 raise
             raise InputError(
                 f"{error}\nIn {plan.file.name}, the flags of `ingest` are keys under [ingest]."
             ) from None
+    log_account(labels.attrs["account"])
+    return open_forecasts(store)
 
 
 def _lazy_results(plan: CheckedPipeline, forecasts: xr.Dataset, selection: str) -> xr.Dataset:

@@ -136,7 +136,7 @@ def test_paths_start_at_the_file_and_flags_at_the_working_directory(pipeline, mo
 
     def places(*arguments):
         plan = plan_of("../study.toml", *arguments)
-        return plan.forecasts["source"].url, plan.output.url
+        return plan.forecasts.source.url, plan.output.url
 
     assert places() == (f"{beside}/hub", f"{beside}/out")
     assert places({"output": None, "data": "elsewhere/../elsewhere/data"}) == (
@@ -150,8 +150,8 @@ def test_paths_start_at_the_file_and_flags_at_the_working_directory(pipeline, mo
 def test_data_may_be_the_hubs_own_folder(pipeline, name):
     hub = (pipeline.parent / "hub").rename(pipeline.parent / name)
     plan = plan_of(pipeline, {"ingest.truth": "hub/target-data/time-series.csv"}, hub)
-    assert plan.forecasts["source"] == Location.of(hub)
-    assert plan.forecasts["truth"] == [Location.of(hub / "target-data" / "time-series.csv")]
+    assert plan.forecasts.source == Location.of(hub)
+    assert plan.forecasts.options.truth == (Location.of(hub / "target-data" / "time-series.csv"),)
 
 
 def test_flags_take_the_place_of_the_files_cluster():
