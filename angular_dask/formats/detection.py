@@ -44,7 +44,7 @@ class Source:
     @classmethod
     def at(cls, location: Location) -> "Source":
         if location.is_dir():
-            return cls(location, location, location.files())
+            return cls(location, location, _without_outputs(location.files()))
         if not location.exists():
             raise InputError(f"{location} does not exist. Check the path.")
         return cls(location, location.parent, {location.name: _describe_file(location)})
@@ -52,6 +52,14 @@ class Source:
     @property
     def is_file(self) -> bool:
         return self.location != self.folder
+
+
+def _without_outputs(files: dict[str, FileInfo]) -> dict[str, FileInfo]:
+    """An earlier evaluation's folder may lie inside its source."""
+    mark = "results.zarr/zarr.json"
+    folders = (path.removesuffix(mark) for path in files if path.endswith(f"/{mark}"))
+    outputs = tuple(folder for folder in folders if f"{folder}pipeline.toml" in files)
+    return {path: info for path, info in files.items() if not path.startswith(outputs)}
 
 
 def _describe_file(file: Location) -> FileInfo:

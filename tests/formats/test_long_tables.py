@@ -10,6 +10,7 @@ import pytest
 
 from angular_dask.formats import detection
 from angular_dask.ingestion import rows, spill
+from angular_dask.store.location import Location
 from tests import hubs
 from tests.hubs import assert_holds, forecasts, left_out, notices, save
 
@@ -101,3 +102,11 @@ def test_the_manuals_example_of_a_format_works(tmp_path, ingest, monkeypatch):
     monkeypatch.setattr(detection, "FORMATS", ("rivers", *detection.FORMATS))
     names = ["station", "issued", "lead", "target_date", "team", "level", "flow"]
     assert_holds(ingest(save(forecasts().set_axis(names, axis=1), tmp_path / "t.csv")), forecasts())
+
+
+def test_an_evaluations_output_inside_the_source_is_not_read(tmp_path):
+    names = ["out/pipeline.toml", "out/summary.csv", "out/results.zarr/zarr.json"]
+    kept = ["2024/forecasts.csv", "2024/results.zarr/zarr.json"]
+    for name in (*names, *kept):
+        save(forecasts()[:1], tmp_path / name)
+    assert sorted(detection.Source.at(Location.of(tmp_path)).files) == kept
