@@ -55,6 +55,12 @@ def read_contents(folder: Location) -> list[Evaluated]:
     return [_evaluated(place, _required(place)) for place in places]
 
 
+def holds_several(folder: Location) -> bool:
+    """Whether this is an output with a folder for each target."""
+    contents = Contents.read(folder)
+    return contents is not None and contents.folders is not None
+
+
 def read_failures(folder: Location) -> dict[str, str]:
     """The targets that could not be evaluated, each with the reason."""
     return _required(folder).failures

@@ -17,10 +17,10 @@ from angular_dask.formats.options import CommonChoices, Options, Place
 from angular_dask.ingestion.frames import Frame, is_frame
 from angular_dask.pipeline import guessing
 from angular_dask.pipeline.asked import Asked
-from angular_dask.pipeline.contents import Contents, read_contents
+from angular_dask.pipeline.contents import holds_several, read_contents
 from angular_dask.pipeline.evaluation import Evaluation
 from angular_dask.pipeline.frames import HeldFrames
-from angular_dask.pipeline.one_target import evaluate_target
+from angular_dask.pipeline.one_target import TargetWriter
 from angular_dask.pipeline.output import REPORT
 from angular_dask.pipeline.overview import INDEX, Overview, folder_name
 from angular_dask.pipeline.schema import Keys
@@ -103,9 +103,14 @@ def evaluate(
         targets = choose_targets(asked, wanted)
         if dry_run:
             return _dry_run(asked, targets, folder)
+        several = len(targets) > 1 or EVERY_TARGET in wanted or holds_several(folder)
+        overview = None
+        if several and targets[0] is not None:
+            overview = Overview(folder, asked.source, update or overwrite)
         with connect(settings):
-            several = len(targets) > 1 or EVERY_TARGET in wanted
-            return _evaluate(asked, targets, several, folder, frames, update, overwrite)
+            return _evaluate(
+                asked, targets, TargetWriter(folder, frames, update, overwrite), overview
+            )
 
 
 def _backtest_keys(
@@ -149,34 +154,16 @@ def _dry_run(asked: Asked, targets: Sequence[str | None], folder: Location) -> E
 
 
 def _evaluate(
-    asked: Asked,
-    targets: Sequence[str | None],
-    several: bool,
-    folder: Location,
-    frames: HeldFrames,
-    update: bool,
-    overwrite: bool,
+    asked: Asked, targets: Sequence[str | None], writer: TargetWriter, overview: Overview | None
 ) -> Evaluation:
-    earlier = Contents.read(folder)
-    overview = None
-    if targets[0] is not None and (several or (earlier and earlier.folders is not None)):
-        overview = Overview(folder, asked.source, update or overwrite)
-    evaluation = Evaluation(str(folder), str(folder / (INDEX if overview else REPORT)))
-    links = {"Every target": f"../{INDEX}"} if overview else {}
+    evaluation = Evaluation(str(writer.top), str(writer.top / (INDEX if overview else REPORT)))
     summaries = {}
     for at, target in enumerate(targets, 1):
-        place = overview.place_of(target) if overview and target else folder
+        place = overview.place_of(target) if overview and target else writer.top
         if len(targets) > 1:
             logger.info("Target %d of %d: %s.", at, len(targets), target)
         try:
-            summary, guesses = evaluate_target(
-                asked.of_target(target),
-                place,
-                frames,
-                update=update,
-                overwrite=overwrite,
-                links=links,
-            )
+            summary, guesses = writer.write(asked.of_target(target), place)
         except InputError as error:
             if len(targets) == 1:
                 raise
@@ -191,7 +178,7 @@ def _evaluate(
             overview.note(target, evaluation.failures.get(target))
     _unless_all_failed(evaluation)
     whole = pd.concat(summaries, names=["target"]).reset_index(0).reset_index(drop=True)
-    evaluation.summary = whole if several else whole.drop(columns="target")
+    evaluation.summary = whole if overview else whole.drop(columns="target")
     return evaluation
 
 

@@ -71,12 +71,12 @@ def dry_run(asked: Asked) -> list[Guess]:
     with tempfile.TemporaryDirectory() as scratch, dask.config.set(scheduler=dask.threaded.get):
         store = Location.of(Path(scratch, "forecasts.zarr"))
         try:
-            guessed = ingest_guessing(asked, store, True, sample)
+            guessed = ingest_guessing(asked, store, False, sample)
         except InputError:
             if sample.rounds is None:
                 raise
             # The rounds left out may hold the target, or the sound files.
-            guessed, sample = ingest_guessing(asked, store, True), _Sample()
+            guessed, sample = ingest_guessing(asked, store, False), _Sample()
     # A notice that offers a flag is a doubt about the guesses. Others may be due to the sample.
     for notice in guessed.labels.attrs["account"].get("notices", ()):
         if "--truth" in notice or "--reference" in notice:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ from angular_dask.pipeline.file import parse_pipeline, read_pipeline
 from angular_dask.pipeline.frames import HeldFrames
 from angular_dask.pipeline.guessing import ingest_guessing
 from angular_dask.pipeline.output import FORECASTS, REPORT, RESULTS, SUMMARY, Output
+from angular_dask.pipeline.overview import INDEX
 from angular_dask.pipeline.record import PIPELINE, Record, pipeline_text, write_pipeline
 from angular_dask.pipeline.stages import backtest_and_report, carry_out
 from angular_dask.store.location import Location
@@ -23,28 +24,31 @@ from angular_dask.store.opening import open_forecasts
 logger = logging.getLogger(__name__)
 
 
-def evaluate_target(
-    asked: Asked,
-    folder: Location,
-    frames: HeldFrames,
-    *,
-    update: bool,
-    overwrite: bool,
-    links: Mapping[str, str],
-) -> tuple[pd.DataFrame, list[Guess]]:
-    """Fill the folder, or bring it up to date. Returns the summary and the guesses."""
-    record = None if overwrite else Record.read(folder)
-    output = Output(folder, update=update or record is not None, overwrite=overwrite)
-    kept = frames.moved(asked, folder)
-    if record:
-        record.check_is_of(kept, folder)
-    if record and record.is_edited(folder):
-        record.check_nothing_new(kept, folder)
-        frames.copy_to(folder)
-        return _run_edited(kept, output, links), []
-    with output.writing([FORECASTS, RESULTS, SUMMARY, REPORT, CONTENTS, PIPELINE, *frames.names]):
-        frames.copy_to(folder)
-        return _guess_and_run(kept, output, links)
+@dataclass(frozen=True)
+class TargetWriter:
+    """Writes a target's output at `top`, or in a folder below it."""
+
+    top: Location
+    frames: HeldFrames
+    update: bool
+    overwrite: bool
+
+    def write(self, asked: Asked, folder: Location) -> tuple[pd.DataFrame, list[Guess]]:
+        """Fill the folder, or bring it up to date. Returns the summary and the guesses."""
+        record = None if self.overwrite else Record.read(folder)
+        output = Output(folder, update=self.update or record is not None, overwrite=self.overwrite)
+        asked = self.frames.moved(asked, folder)
+        links = {} if folder == self.top else {"Every target": f"../{INDEX}"}
+        if record:
+            record.check_is_of(asked, folder)
+        if record and record.is_edited(folder):
+            record.check_nothing_new(asked, folder)
+            self.frames.copy_to(folder)
+            return _run_edited(asked, output, links), []
+        names = [FORECASTS, RESULTS, SUMMARY, REPORT, CONTENTS, PIPELINE, *self.frames.names]
+        with output.writing(names):
+            self.frames.copy_to(folder)
+            return _guess_and_run(asked, output, links)
 
 
 def _guess_and_run(

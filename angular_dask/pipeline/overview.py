@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from pathlib import Path
 
 import jinja2
 
@@ -30,6 +31,8 @@ class Overview:
             raise InputError(
                 f"{folder} holds the evaluation of one target. Give another --output for several."
             )
+        if earlier and (other := Path(earlier.hub or "").name) != source.name:
+            raise InputError(f"{folder} holds the evaluation of {other}. Give another --output.")
         if not earlier and not may_replace and (folder / INDEX).exists():
             raise InputError(
                 f"{folder} already holds {INDEX}. Use --overwrite to replace it, or another "
