@@ -120,7 +120,11 @@ def _two_columns(file: Location, encoding: str | None) -> list[dict[str, str]]:
     """A table whose first two columns are the codes and the names, whatever its header."""
     grids = read_grids(file, encoding=encoding).values()
     rows = [row for grid in grids for row in grid.rows if len(row) > 1]
-    return [{row[0]: row[1] for row in rows}, {row[1]: row[0] for row in rows}]
+    # A column of numbers, such as populations, is not the names.
+    return [
+        {row[at]: row[1 - at] for row in rows if any(map(str.isalpha, row[1 - at]))}
+        for at in (0, 1)
+    ]
 
 
 def _best(

@@ -67,8 +67,9 @@ def test_the_users_table_wins_whatever_its_header(names, tmp_path):
 
 def test_codes_stay_the_keys(tmp_path, ingest, refused):
     hub, file = hubs.hubverse_hub(tmp_path / "hub"), tmp_path / "names.csv"
-    file.write_text("code,name\nXX,Nowhere\n")
-    assert "names none of the series 01, NA" in refused(hub, names=file)
+    for text in ("code,name\nXX,Nowhere\n", "code,population\n01,5000\n"):
+        file.write_text(text)
+        assert "names none of the series 01, NA" in refused(hub, names=file)
     file.write_text("code,name\n01,Alabama\nNA,Namibia\n")
     store = ingest(hub, names=file)
     assert store["series"].values.tolist() == list(hubs.SERIES)
