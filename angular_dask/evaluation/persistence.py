@@ -13,6 +13,8 @@ import numpy as np
 _OVERLAPS_A_WAVE = 1.5
 _STREAKS_A_WAVE = 2.5
 _FEWEST_WAVES = 2
+# A long overlap passes for an endless streak, which would leave the test no power.
+_LONGEST_GUESS = 20
 
 
 class Uncertainty(NamedTuple):
@@ -68,7 +70,7 @@ def _correlation(centred: np.ndarray, overlap: int) -> np.ndarray:
     if overlap == 1:
         return rho
     # Overlap alone makes neighbours alike, but it ends. What outlasts it shows the rest.
-    hidden = np.minimum(1, 0.7 * (1 + rho) / (1 - rho) / count)
+    hidden = np.minimum(1, 0.7 * np.minimum((1 + rho) / (1 - rho), _LONGEST_GUESS) / count)
     beyond = hidden + (1 - hidden) * _autocorrelation(centred, overlap) * count / (count - overlap)
     return np.minimum(rho, np.maximum(beyond, 0) ** (1 / overlap))
 
