@@ -15,6 +15,7 @@ from angular_dask.reporting import provenance, tables, wording
 from angular_dask.reporting.calibration import calibration
 from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
+from angular_dask.reporting.trust import trusted
 from angular_dask.reporting.verdict import Verdict, judge
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
@@ -113,6 +114,7 @@ def render(
         ranked_groups=groups == "rank",
         counts=tables.count_table(findings) if scored else None,
         forecasters=tables.forecaster_table(findings, metrics) if scored else None,
+        trust=trusted(results, findings.window),
         gallery=Gallery(findings, groups, alone),
         account=results.attrs.get("account") or {},
         ingest_account=provenance.ingest_account(results),

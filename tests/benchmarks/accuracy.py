@@ -1,73 +1,148 @@
-"""`auto` against each hub's own ensemble, and against the paper's best combiner elsewhere.
+"""The accuracy protocol, which gives every figure in docs/auto.md.
 
-Run as `python -m tests.benchmarks.accuracy [FOLDER]`. FOLDER keeps the forecast stores; put the
-Nord Pool pipeline's `forecasts.zarr` there as `nord-pool.zarr` to include that study.
+All origins count, learning is in real time wherever there are vintages, and a hub's own models are
+references. Run as `python -m tests.benchmarks.accuracy --help`.
 """
 
-import sys
+import argparse
 import tempfile
-from pathlib import Path
+import time
+from itertools import product
+
+import numpy as np
+import pandas as pd
 
 import angular_dask as ad
-from tests import real
+from tests.benchmarks.accuracy_data import HUBS, OTHERS, hub_stores
 
-HUBS = {
-    "euro-deaths": "EuroCOVIDhub-ensemble",
-    "euro-deaths-eligible": "EuroCOVIDhub-ensemble",
-    "flusight-table": "FluSight-ensemble",
-    "flusight-hub": "FluSight-ensemble",
-    "flusight-2022-legacy": "Flusight-ensemble",
-}
-# Each takes one part of `auto` away, or adds one that it does without.
+MAIN = ["steady", "auto", "median", "weighted-median"]
 PARTS = [
-    "auto:screen=1000000",
-    "auto:weights=inverse",
-    "auto:pooling=0",
-    "auto:per_horizon=false",
-    "auto:blend=1",
-    "auto:scale=robust",
-    "auto:widen=0.85,1,1.15,blend=12",
+    *(f"steady:{part}=0" for part in ("record", "level", "horizon", "width")),
+    *("steady:reach=1e9", "steady:angle=0", "steady:scale=span"),
+    *(f"steady:{part}=0" for part in ("surprise", "rise", "few")),
+    "steady:surprise=0,rise=0,few=0",
 ]
-PAPERS_BEST = {
-    "name": "weighted-angular",
-    "power": [0.5, 1, 2, 3, 4, 5, 7, 10, 15],
-    "label": "best",
-}
+AUTO_PARTS = [
+    *("auto:screen=1000000", "auto:weights=inverse", "auto:pooling=0", "auto:per_horizon=false"),
+    *("auto:blend=1", "auto:scale=robust", "auto:widen=0.85,1,1.15,blend=12"),
+]
+# The settings among which a hub that is left out has no say.
+_GRID = {"record": (4, 7), "level": (1, 1.5), "surprise": (0.25, 0.75), "few": (0.1, 0.5)}
+GRID = [
+    "steady:" + ",".join(f"{name}={value}" for name, value in zip(_GRID, values, strict=True))
+    for values in product(*_GRID.values())
+]
+SCALES = {"natural": False, "log": True}
 
 
-def show(title, forecasts, benchmark, combiners, **settings):
-    results = ad.backtest(forecasts, combiners=combiners, **settings)
-    results = results[["score", "forecaster_score", "observed", "member"]].compute()
-    table = ad.evaluation.skill_intervals(results, benchmark=benchmark)
-    print(f"\n{title}: skill against {benchmark}, % (95% interval)")
-    for row in table[table.combiner != benchmark].itertuples():
-        print(f"  {row.combiner:36}{row.skill:8.1f} ({row.low:.1f} to {row.high:.1f})", flush=True)
-    return results
+def backtested(forecasts, combiners, score="mqs"):
+    keep = ["forecast", "forecaster_forecast"]
+    return ad.backtest(forecasts, combiners=combiners, score=score, burn_in=0, keep=keep).compute()
 
 
-def main(folder):
-    for name, ensemble in HUBS.items():
-        others = ["median", "weighted-angular", "weighted-angular:scale=robust"]
-        results = show(name, real.store(name, folder), ensemble, ["auto", *others, *PARTS])
-        early = ad.summarize(results.isel(origin=slice(10)), benchmark=ensemble, burn_in=0)
-        print(f"  {'auto, first 10 origins':36}{early.skill[early.combiner == 'auto'].item():8.1f}")
+def skills(results, benchmark, log=False):
+    table = ad.evaluation.skill_intervals(results, benchmark=benchmark, log=log)
+    return table.set_index("combiner")[["skill", "low", "high"]]
 
-    survey = ad.ingest(
-        real.DATA / "us-spf", folder / "us-spf.zarr", end="2023-12-31", overwrite=True
+
+def hub_skills(folder, name, combiners):
+    """By scale and combiner, the mean over the hub's targets."""
+    tables = []
+    for forecasts in hub_stores(folder, name):
+        ensemble = HUBS[name].ensemble
+        results = backtested(forecasts, combiners).sel(forecaster=[ensemble])
+        results = results.drop_vars("member")
+        tables.append(pd.concat({s: skills(results, ensemble, log) for s, log in SCALES.items()}))
+    return sum(tables) / len(tables)
+
+
+def words(row):
+    bounds = "" if np.isnan(row["low"]) else f" ({row['low']:.1f} to {row['high']:.1f})"
+    return f"{row['skill']:.1f}{bounds}"
+
+
+def show_hubs(found):
+    table = pd.concat(found)
+    skill = table["skill"].unstack(0)
+    for scale in SCALES:
+        print(f"\nSkill against each hub's ensemble, {scale} scale, % (95% interval)")
+        shown = table.xs(scale, level=1).apply(words, axis=1).unstack().loc[list(found), MAIN]
+        shown.loc["mean"] = skill.loc[scale].mean(axis=1).map("{:.1f}".format)
+        print(shown.to_string())
+    return skill
+
+
+def show_parts(skill, combiner, parts):
+    means = skill.mean(axis=1).unstack(0)[list(SCALES)]
+    print(f"\nMean points that {combiner} loses with one part changed")
+    print((means.loc[combiner] - means.loc[parts]).round(1).to_string())
+
+
+def show_left_out(skill):
+    print("\nEach hub with the settings that did best on the others")
+    overall, rows = sum(skill.loc[scale].loc[GRID] for scale in SCALES), {}
+    for hub in skill:
+        chosen = overall.drop(columns=hub).mean(axis=1).idxmax()
+        rows[hub] = [skill.loc[(s, c), hub] for c in (chosen, "auto") for s in SCALES]
+    table = pd.DataFrame(rows, [f"{c} {s}" for c in ("steady", "auto") for s in SCALES]).T
+    table.loc["mean"] = table.mean()
+    print(table.round(1).to_string())
+
+
+def show_others(folder, names, days):
+    print("\nSkill against auto of steady, then of weighted-angular, % (95% interval)")
+    for name in names:
+        read, score = OTHERS[name]
+        results = backtested(read(folder, days), ["auto", "steady", "weighted-angular"], score)
+        shown = skills(results, "auto").drop("auto").apply(words, axis=1)
+        print(f"{name:14}{score:6}{shown['steady']:26}{shown['weighted-angular']}", flush=True)
+
+
+def show_costs(folder, names):
+    print("\nProcessor seconds of a saved backtest, the best of two")
+    for name in names:
+        forecasts, seconds = next(hub_stores(folder, name)), {}
+        for combiner in ("steady", "auto") * 2:
+            with tempfile.TemporaryDirectory() as scratch:
+                start = time.process_time()
+                ad.save(ad.backtest(forecasts, combiners=combiner), f"{scratch}/results.zarr")
+                taken = time.process_time() - start
+            seconds[combiner] = min(taken, seconds.get(combiner, taken))
+        steady, auto = seconds.values()
+        print(f"{name:18} steady {steady:5.2f}  auto {auto:5.2f}  ratio {steady / auto:.2f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--stores", metavar="FOLDER", help="Keep the forecast stores here, and reuse them."
     )
-    for series, start, burn_in in (("growth", "1982", 12), ("inflation", "1968", 13)):
-        own = survey.sel(series=[series], origin=slice(start, None))
-        combiners = ["auto", "angular", "exterior-angular", *PARTS]
-        show(f"US SPF {series}", own, "angular", combiners, score="crps", burn_in=burn_in)
-
-    if (folder / "nord-pool.zarr").exists():
-        prices = ad.open_forecasts(folder / "nord-pool.zarr")
-        for count in (2, 3, 4):
-            models = prices.isel(forecaster=slice(count))
-            settings = {"score": "crps", "burn_in": 365, "windows": "rolling:365"}
-            show(f"Nord Pool, {count} models", models, "best", ["auto", PAPERS_BEST], **settings)
+    parser.add_argument("--data", nargs="+", choices=[*HUBS, *OTHERS], default=[*HUBS, *OTHERS])
+    parser.add_argument(
+        "--variants",
+        action="store_true",
+        help="Also change each part, and leave out each hub.",
+    )
+    parser.add_argument("--costs", action="store_true", help="Also time steady against auto.")
+    parser.add_argument("--days", type=int, default=546, help="How many days of Nord Pool.")
+    asked = parser.parse_args()
+    hubs, others = ([name for name in asked.data if name in own] for own in (HUBS, OTHERS))
+    if asked.variants and len(hubs) < 2:
+        parser.error("--variants needs two hubs or more.")
+    combiners = MAIN + [*PARTS, *AUTO_PARTS, *GRID] * asked.variants
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = asked.stores or scratch
+        if hubs:
+            skill = show_hubs({name: hub_skills(folder, name, combiners) for name in hubs})
+        if asked.variants:
+            show_parts(skill, "steady", PARTS)
+            show_parts(skill, "auto", AUTO_PARTS)
+            show_left_out(skill)
+        if others:
+            show_others(folder, others, asked.days)
+        if asked.costs:
+            show_costs(folder, hubs)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1] if sys.argv[1:] else scratch))
+    main()
