@@ -6,9 +6,12 @@ from .combiners.own.declaring import score as score
 from .engine.backtest import backtest as backtest
 from .engine.save import save as save
 from .errors import InputError as InputError
+from .evaluation.leaderboard import leaderboard as leaderboard
 from .evaluation.summary import summarize as summarize
 from .ingestion.ingest import ingest as ingest
 from .pipeline.demo import demo as demo
+from .pipeline.evaluate import evaluate as evaluate
+from .pipeline.export_round import export_round as export_round
 from .pipeline.run import run as run
 from .reporting import figures as figures
 from .reporting.report import report as report

@@ -12,7 +12,18 @@ from angular_dask.cli.terminal import printable, set_output_encoding, show_notic
 from angular_dask.errors import InputError
 from angular_dask.version import __version__
 
-COMMANDS = ("demo", "ingest", "backtest", "summary", "report", "export", "validate", "run")
+COMMANDS = (
+    "evaluate",
+    "demo",
+    "ingest",
+    "backtest",
+    "summary",
+    "leaderboard",
+    "report",
+    "export",
+    "validate",
+    "run",
+)
 
 app = typer.Typer(
     add_completion=False,

@@ -5,17 +5,54 @@ from typing import Annotated
 import typer
 
 from angular_dask.cli.options import Overwrite
+from angular_dask.errors import InputError
 
 
 def command(
-    results: Annotated[str, typer.Argument(help="A store that `backtest` wrote.")],
-    file: Annotated[
+    results: Annotated[
         str,
-        typer.Argument(help="A .csv, .csv.gz or .parquet file. {origin} stands for the date."),
+        typer.Argument(
+            help="A results store; with --round, also a folder from `evaluate` or `run`."
+        ),
     ],
+    file: Annotated[
+        str | None,
+        typer.Argument(
+            help="A .csv, .csv.gz or .parquet file, where {origin} stands for the round. With "
+            "--round, the folder to write in; by default `submission` in the output folder."
+        ),
+    ] = None,
+    round_id: Annotated[
+        str | None,
+        typer.Option(
+            "--round",
+            metavar="DATE|latest",
+            help="Write this round's whole submission, with every target, checked.",
+        ),
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="TEAM-MODEL", help="With --round: the name to submit under."),
+    ] = None,
+    metadata: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="With --round: YAML with the team, contributors and licence."
+        ),
+    ] = None,
+    no_metadata: Annotated[
+        bool, typer.Option("--no-metadata", help="With --round: write no metadata file.")
+    ] = False,
+    hub: Annotated[
+        str | None,
+        typer.Option("--hub", metavar="HUB", help="With --round: the hub, if it has moved."),
+    ] = None,
     combiner: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The default is the only one, else auto, else angular."),
+        typer.Option(
+            metavar="NAME",
+            help="By default the only one, else auto, else angular; with --round, the verdict's.",
+        ),
     ] = None,
     window: Annotated[
         str | None, typer.Option(metavar="KIND", help="The default is the backtest's first.")
@@ -23,11 +60,38 @@ def command(
     origin: Annotated[str, typer.Option(metavar="DATE", help="A date, or latest.")] = "latest",
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one combiner's forecast as a submission in the hub's own format."""
+    """Write a combined forecast as a submission in the hub's own format."""
+    import angular_dask as ad
     from angular_dask.cli.terminal import printable
-    from angular_dask.submission.export import export
 
-    written = export(
-        results, file, combiner=combiner, window=window, origin=origin, overwrite=overwrite
-    )
-    print(printable(written))
+    if round_id is None:
+        if file is None or model or metadata or no_metadata or hub:
+            raise InputError(
+                "For a whole submission, give --round latest --model TEAM-MODEL. For one target's "
+                "file, give RESULTS FILE, without --model, --metadata or --hub."
+            )
+        written = [
+            ad.export(
+                results, file, combiner=combiner, window=window, origin=origin, overwrite=overwrite
+            )
+        ]
+    else:
+        if model is None:
+            raise InputError("Say what the submission is called, with --model TEAM-MODEL.")
+        if origin != "latest" or (metadata and no_metadata):
+            raise InputError(
+                "Give only one of --round and --origin, and of --metadata and --no-metadata."
+            )
+        written = ad.export_round(
+            results,
+            file,
+            model=model,
+            round=round_id,
+            metadata=metadata or not no_metadata,
+            combiner=combiner,
+            window=window,
+            hub=hub,
+            overwrite=overwrite,
+        )
+    for path in written:
+        print(printable(path))

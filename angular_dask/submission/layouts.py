@@ -1,127 +1,143 @@
-"""One origin's quantiles as the rows of a hubverse file, a legacy file or a long table."""
+"""An issued forecast as the rows of a hubverse file, a legacy file or a long table."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import xarray as xr
 
 from angular_dask.errors import InputError
+from angular_dask.submission.files import typed_column
+from angular_dask.submission.issued import IssuedForecast
+from angular_dask.submission.rules import ID, TYPE, VALUE, Rules, number_text
+from angular_dask.submission.source import is_daily, round_date, spelt
 
-Source = Mapping[str, Any]
-
-# A legacy round is named by the Monday after its Saturday origin.
-_TO_MONDAY = pd.Timedelta(days=2)
-_ARROW_TYPES = {"integer": pa.int32(), "double": pa.float64(), "date": pa.date32()}
-
-
-def round_date(origin: pd.Timestamp, source: Source) -> pd.Timestamp:
-    """The date in the name of this origin's submissions."""
-    return origin + _TO_MONDAY if source.get("format") == "legacy" else origin
+_DATATYPES = {"integer": "integer", "double": "double", "date": "Date"}
 
 
-def lay_out(forecast: xr.DataArray, source: Source, forecaster: str, whole: bool) -> pa.Table:
-    """The rows for `forecast`, which is by series, horizon and quantile. `whole` rounds them."""
-    cells = forecast.transpose("series", "horizon", "quantile")
-    rows = cells.to_dataframe("value").dropna(subset="value").reset_index()
-    if whole:
-        rows["value"] = rows["value"].round().astype("int64")
-    if source.get("format") == "hubverse":
-        return _hubverse(rows, source)
-    if source.get("format") == "legacy":
-        return _legacy(rows, source)
-    return _long_table(rows, source, forecaster)
-
-
-def _hubverse(rows: pd.DataFrame, source: Source) -> pa.Table:
-    roles, types = source["roles"], source.get("types", {})
-    by_role = {
-        "origin": _dates(rows["origin"]),
-        "horizon": pa.array(rows["horizon"], pa.int32()),
-        "target": pa.array([source.get("target")] * len(rows), pa.string()),
-        "target_date": _dates(rows["target_date"]) if "target_date" in rows else None,
-    }
-    levels = pa.array(rows["quantile"])
+def task_cells(issued: IssuedForecast) -> pd.DataFrame:
+    """What each cell has in the hub's task columns, as text."""
+    source, cells = issued.source, issued.cells
+    roles = source.get("roles", {})
+    by_role = (
+        (source.get("round_column"), issued.round_id),
+        (roles.get("origin"), spelt(issued.origin)),
+        (roles.get("horizon"), cells["horizon"].astype(str)),
+        (roles.get("target"), source.get("target") or ""),
+        (
+            roles.get("target_date"),
+            cells["target_date"].map(spelt) if "target_date" in cells else None,
+        ),
+    )
     columns = {
-        **{
-            name: pa.array([value] * len(rows), pa.string() if value is None else None)
-            for name, value in source.get("constants", {}).items()
-        },
-        **{roles[role]: column for role, column in by_role.items() if roles.get(role)},
-        **_series_columns(rows, source),
-        "output_type": pa.repeat("quantile", len(rows)),
-        "output_type_id": _typed(levels, types.get("output_type_id", "double")),
-        "value": _values(rows),
+        **{name: text or "" for name, text in source.get("constants", {}).items()},
+        **{name: texts for name, texts in by_role if name and texts is not None},
+        **_series_columns(issued),
     }
-    if missing := [name for name in source["columns"] if columns.get(name) is None]:
+    return pd.DataFrame(columns, cells.index, dtype=object)
+
+
+def _series_columns(issued: IssuedForecast) -> dict[str, list[str]]:
+    parts = issued.source.get("series_values") or {}
+    return {
+        name: [parts.get(series, [str(series)])[at] for series in issued.cells["series"]]
+        for at, name in enumerate(issued.source.get("roles", {}).get("series", ["location"]))
+    }
+
+
+def output_rows(
+    cells: pd.DataFrame, output_type: str, ids: Sequence[str], values: np.ndarray
+) -> pd.DataFrame:
+    """A row for each cell and id, from `values` over both."""
+    rows = cells.loc[cells.index.repeat(len(ids))].reset_index(drop=True)
+    return rows.assign(**{TYPE: output_type, ID: list(ids) * len(cells), VALUE: values.ravel()})
+
+
+def own_output(issued: IssuedForecast) -> tuple[str, list[str]]:
+    """The output type and ids of the forecast as it stands."""
+    labels = map(str, issued.forecast[issued.forecast.dims[-1]].values)
+    if issued.is_categorical:
+        return "pmf", list(labels)
+    return "quantile", list(map(number_text, labels))
+
+
+def round_table(rows: pd.DataFrame, rules: Rules) -> pa.Table:
+    return _typed_table(rows, rules.datatypes, rules.config.spellings)
+
+
+def _typed_table(
+    rows: pd.DataFrame, datatypes: Mapping[str, str], spellings: Mapping[str, str]
+) -> pa.Table:
+    require_columns(rows, list(datatypes))
+    return pa.table(
+        {spellings.get(name, name): typed_column(rows[name], it) for name, it in datatypes.items()}
+    )
+
+
+def require_columns(rows: pd.DataFrame, columns: Sequence[str]) -> None:
+    if missing := [name for name in columns if name not in rows]:
         raise InputError(
             f"The results do not say what belongs in the hub's column {missing[0]!r}. Ingest the "
             "hub again with that column among those of --column series=A,B."
         )
-    return pa.table({name: columns[name] for name in source["columns"]})
 
 
-def _legacy(rows: pd.DataFrame, source: Source) -> pa.Table:
-    points = rows[rows["quantile"] == 0.5].assign(quantile=np.nan)
-    rows = pd.concat([points, rows]).sort_index(kind="stable")
-    return pa.table(
+def hubverse_table(issued: IssuedForecast, rules: Rules | None) -> pa.Table:
+    """The forecast as it stands, whatever the round asks for."""
+    source = issued.source
+    whole = source.get("value_type") == "integer" and not issued.is_categorical
+    values = issued.values.round() if whole else issued.values
+    rows = output_rows(task_cells(issued), *own_output(issued), values)
+    if rules:
+        return round_table(rows, rules)
+    roles, types = source["roles"], {ID: "double", **source.get("types", {})}
+    types.setdefault(VALUE, "integer" if whole else "double")
+    for name, kind in ((roles.get("origin"), "date"), (roles.get("target_date"), "date")):
+        types[name or ""] = kind
+    types[roles.get("horizon") or ""] = "integer"
+    datatypes = {it: _DATATYPES.get(types.get(it, ""), "character") for it in source["columns"]}
+    return _typed_table(rows, datatypes, {})
+
+
+def legacy_table(issued: IssuedForecast) -> pa.Table:
+    source, horizons = issued.source, issued.cells["horizon"]
+    days, unit = (1, "") if is_daily(source) else (7, "wk ahead ")
+    cells = pd.DataFrame(
         {
-            "forecast_date": _dates(rows["origin"] + _TO_MONDAY),
-            "target": [f"{horizon} wk ahead {source['target']}" for horizon in rows["horizon"]],
-            "target_end_date": _dates(rows["origin"] + pd.to_timedelta(7 * rows["horizon"], "D")),
-            **_series_columns(rows, source),
-            "type": np.where(rows["quantile"].isna(), "point", "quantile"),
-            "quantile": pa.array(rows["quantile"]),
-            "value": _values(rows),
+            "forecast_date": spelt(round_date(issued.origin, source)),
+            "target": [f"{horizon} {unit}{source['target']}" for horizon in horizons],
+            "target_end_date": (issued.origin + pd.to_timedelta(days * horizons, "D")).map(spelt),
+            **_series_columns(issued),
         }
     )
+    # A legacy hub states its rules nowhere in its data. The European one takes only integers.
+    whole = issued.submitted is not None and not bool((issued.submitted % 1 > 0).any())
+    rows = output_rows(
+        cells, *own_output(issued), issued.values.round() if whole else issued.values
+    )
+    points = rows[rows[ID] == "0.5"].assign(**{TYPE: "point", ID: ""})
+    rows = pd.concat([points, rows]).sort_index(kind="stable")
+    datatypes = dict.fromkeys([*cells, TYPE], "character")
+    datatypes |= {"forecast_date": "Date", "target_end_date": "Date", ID: "double"}
+    datatypes[VALUE] = "integer" if whole else "double"
+    return _typed_table(rows, datatypes, {TYPE: "type", ID: "quantile"})
 
 
-def _long_table(rows: pd.DataFrame, source: Source, forecaster: str) -> pa.Table:
+def long_table(issued: IssuedForecast) -> pa.Table:
+    rows = issued.forecast.to_dataframe(VALUE).dropna(subset=VALUE).reset_index()
     dated = "target_date" in rows and rows["target_date"].notna().all()
+    last = str(issued.forecast.dims[-1])
     return pa.table(
         {
-            "series": _text(rows["series"]),
+            "series": pa.array(list(rows["series"]), pa.string()),
             "origin": _dates(rows["origin"]),
             "horizon": pa.array(rows["horizon"], pa.int32()),
             **({"target_date": _dates(rows["target_date"])} if dated else {}),
-            "forecaster": pa.repeat(forecaster, len(rows)),
-            "quantile": pa.array(rows["quantile"]),
-            "value": _values(rows),
+            "forecaster": pa.repeat(issued.combiner, len(rows)),
+            last: pa.array(list(rows[last])),
+            VALUE: pa.array(rows[VALUE]),
         }
     )
-
-
-def _series_columns(rows: pd.DataFrame, source: Source) -> dict[str, pa.Array]:
-    names = source.get("roles", {}).get("series", ["location"])
-    parts = source.get("series_values") or {}
-    return {
-        name: _typed(
-            _text([parts.get(series, [series])[at] for series in rows["series"]]),
-            source.get("types", {}).get(name, "text"),
-        )
-        for at, name in enumerate(names)
-    }
-
-
-def _text(values: Any) -> pa.Array:
-    return pa.array(list(values), pa.string())
-
-
-def _typed(values: pa.Array, kind: str) -> pa.Array:
-    try:
-        return values.cast(_ARROW_TYPES.get(kind, pa.string()))
-    except pa.ArrowInvalid:
-        # Teams can submit a series that the hub does not list, and that is not of its type.
-        return values
-
-
-def _values(rows: pd.DataFrame) -> pa.Array:
-    values = pa.array(rows["value"])
-    # The hubverse's integers have 32 bits.
-    return _typed(values, "integer") if pa.types.is_integer(values.type) else values
 
 
 def _dates(moments: pd.Series) -> pa.Array:

@@ -64,7 +64,42 @@ def metadata_problems(metadata: Metadata, schema: Metadata, model: str) -> Itera
         yield Problem("metadata", f"{place and f'`{place}`: '}{error.message[-300:]}. {cure}.")
 
 
-def describe_model(model: str, combiners: Mapping[str, str], schema: Metadata) -> Metadata:
+def metadata_file(
+    model: str,
+    combiners: Mapping[str, str],
+    given: Metadata,
+    hub: Location | None,
+    folder: Location,
+) -> dict[str, bytes]:
+    """The file to write in the folder, by its path; none if the one there is right already."""
+    schema = read_schema(hub) if hub else {}
+    ours = find_metadata(folder, model)
+    earlier = ours or (hub and find_metadata(hub, model))
+    before = read_metadata_file(earlier) if earlier else {}
+    metadata = before | given
+    if not earlier or any(metadata_problems(metadata, schema, model)):
+        metadata = _merged(_describe_model(model, combiners, schema), metadata)
+    if problems := list(metadata_problems(metadata, schema, model)):
+        listed = "\n".join(f"  {problem.cause}" for problem in problems)
+        raise InputError(
+            f"The hub would reject the metadata of {model}, so nothing was written:\n{listed}\n"
+            "Give it in a YAML file with --metadata FILE, or go without with --no-metadata."
+            + _skeleton(metadata, schema)
+        )
+    name = earlier.name if earlier else f"{model}.yml"
+    return {} if ours and metadata == before else {f"{FOLDER}/{name}": _as_yaml(metadata).encode()}
+
+
+def _merged(known: Metadata, given: Metadata) -> Metadata:
+    inner = {
+        key: _merged(ours, theirs)
+        for key, ours in known.items()
+        if isinstance(ours, dict) and isinstance(theirs := given.get(key), dict)
+    }
+    return known | given | inner
+
+
+def _describe_model(model: str, combiners: Mapping[str, str], schema: Metadata) -> Metadata:
     """What is known without asking anyone, as far as the schema has a place for it."""
     team, _, name = model.partition("-")
     used = "; ".join(f"{target}: {label}" for target, label in combiners.items())
@@ -92,13 +127,13 @@ def _properties(schema: Json) -> Metadata:
     return properties if isinstance(properties, dict) else {}
 
 
-def skeleton(metadata: Metadata, schema: Metadata) -> str:
+def _skeleton(metadata: Metadata, schema: Metadata) -> str:
     """YAML with a blank for each required key that the metadata lacks."""
     blanks = _blank(schema)
     lacking = (
         {k: v for k, v in blanks.items() if k not in metadata} if isinstance(blanks, dict) else {}
     )
-    return as_yaml(lacking) if lacking else ""
+    return f" Start from:\n\n{_as_yaml(lacking)}" if lacking else ""
 
 
 def _blank(schema: Json) -> Json:
@@ -113,5 +148,5 @@ def _blank(schema: Json) -> Json:
     return "true or false" if schema.get("type") == "boolean" else "…"
 
 
-def as_yaml(metadata: Metadata) -> str:
+def _as_yaml(metadata: Metadata) -> str:
     return yaml.safe_dump(metadata, sort_keys=False, allow_unicode=True, width=100)

@@ -31,6 +31,11 @@ class Problem(NamedTuple):
     message: str
     rows: tuple[int, ...] = ()
 
+    @property
+    def cause(self) -> str:
+        """The message without its last sentence, the cure."""
+        return f"{self.message.rpartition('. ')[0]}."
+
     def __str__(self) -> str:
         if not self.rows:
             return self.message

@@ -1,0 +1,165 @@
+"""`export_round`: from the output of `evaluate` or `run` to the files that a hub takes."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import pyarrow as pa
+
+from angular_dask.errors import InputError
+from angular_dask.formats.hub_config import HubConfig, Json
+from angular_dask.formats.hub_documents import TASKS, read_config
+from angular_dask.pipeline.contents import CONTENTS, Evaluated, read_contents, read_failures
+from angular_dask.store.location import Location
+from angular_dask.store.opening import Place, open_results
+from angular_dask.submission import legacy, whole_round
+from angular_dask.submission.files import encode
+from angular_dask.submission.issued import IssuedForecast, find_issued
+from angular_dask.submission.metadata import Metadata, metadata_file, read_metadata_file
+from angular_dask.submission.rules import Problem
+from angular_dask.submission.source import config_of
+from angular_dask.submission.validate import MODEL_ID, rules_of
+
+logger = logging.getLogger(__name__)
+
+
+def export_round(
+    output: Place,
+    folder: Place | None = None,
+    *,
+    model: str,
+    round: str | date = "latest",
+    metadata: Place | Mapping[str, Json] | bool = True,
+    combiner: str | None = None,
+    window: str | None = None,
+    hub: Place | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, object] | None = None,
+) -> list[str]:
+    """Write a round's submission with every target, checked as the hub would check it.
+
+    What the hub would reject is mended where that is safe, with a warning. Otherwise nothing is
+    written.
+
+    Args:
+        output: The folder that `evaluate` or `run` wrote, or one results store.
+        folder: Where `model-output/` and `model-metadata/` go, such as a clone of the hub. By
+            default `submission` in the output folder, or beside the store.
+        model: The model's name in the hub, as `TEAM-MODEL`.
+        round: The round's name, its origin, or `"latest"`.
+        metadata: What only you can say of the model, such as its team, contributors and licence:
+            a YAML file or a mapping. With `True`, what the hub or the folder already has. With
+            `False`, no metadata file is written.
+        combiner: By default the one that each target's verdict recommends. A target that lacks
+            it, as a categorical one may, keeps its own.
+        window: By default the first.
+        hub: The hub's top folder, if it has moved since it was read.
+        overwrite: Replace files that exist.
+        storage_options: Settings for the URLs' file system.
+
+    Returns:
+        Where the files were written.
+
+    Raises:
+        InputError: The hub would reject the forecasts or the metadata, or a file exists.
+
+    Example:
+        >>> ad.export_round("angular-dask-demo", "submission", model="myteam-ensemble")
+    """
+    if not re.fullmatch(MODEL_ID, model):
+        raise InputError(
+            f"A model is named TEAM-MODEL, each of letters, digits and underscores, not {model!r}."
+        )
+    source = Location.of(output, storage_options)
+    evaluated, top = _evaluated(source)
+    place = top / "submission" if folder is None else Location.of(folder, storage_options)
+    forecasts = whole_round.in_round(_latest(evaluated, combiner, window), str(round))
+    home = _hub(hub, evaluated, storage_options)
+    name, table = _submission(forecasts, model, home)
+    files = {name: encode(table, name)}
+    if metadata is not False and forecasts[0].source.get("format") == "hubverse":
+        combiners = {it.source.get("target") or "all": it.combiner for it in forecasts}
+        files |= metadata_file(model, combiners, _given(metadata, storage_options), home, place)
+    for path in files:
+        if (place / path).exists() and not overwrite:
+            raise InputError(f"{place / path} already exists. Use --overwrite to replace it.")
+    for issued in forecasts:
+        logger.info("%s: %s (%s).", issued.source.get("target"), issued.combiner, issued.window)
+        issued.log_thin_series()
+    for path, content in files.items():
+        (place / path).write_bytes(content)
+    logger.info("Wrote %d rows for the round %s.", table.num_rows, forecasts[0].round_id)
+    return [str(place / path) for path in files]
+
+
+def _evaluated(source: Location) -> tuple[list[Evaluated], Location]:
+    if (source / "zarr.json").exists() and not (source / CONTENTS).exists():
+        return [Evaluated(None, source, None, None)], source.parent
+    for target, reason in read_failures(source).items():
+        logger.warning("Left out %r, which was not evaluated: %s", target, reason)
+    return read_contents(source), source
+
+
+def _latest(
+    evaluated: Sequence[Evaluated], combiner: str | None, window: str | None
+) -> list[IssuedForecast]:
+    opened = [open_results(it.results) for it in evaluated]
+    offered = [combiner in results.indexes["combiner"] for results in opened]
+    return [
+        find_issued(
+            results,
+            combiner if has or (combiner and not any(offered)) else it.combiner,
+            window,
+            None,
+        )
+        for it, results, has in zip(evaluated, opened, offered, strict=True)
+    ]
+
+
+def _hub(
+    given: Place | None, evaluated: Sequence[Evaluated], options: Mapping[str, object] | None
+) -> Location | None:
+    if given is not None:
+        hub = Location.of(given, options)
+        if not ((hub / TASKS).exists() or legacy.output_folder(hub)):
+            raise InputError(f"{hub} has no {TASKS}. Give the hub's top folder as --hub.")
+        return hub
+    remembered = next((it.hub for it in evaluated if it.hub and it.hub.is_dir()), None)
+    if remembered is None:
+        logger.warning(
+            "Note: the hub is not at hand, so the rules are those that it had when it was read, "
+            "and the metadata goes unchecked. Name it with --hub."
+        )
+    return remembered
+
+
+def _submission(
+    forecasts: Sequence[IssuedForecast], model: str, hub: Location | None
+) -> tuple[str, pa.Table]:
+    source, round_id = forecasts[0].source, forecasts[0].round_id
+    if source.get("format") == "legacy":
+        top = (hub and legacy.output_folder(hub)) or "data-processed"
+        return f"{top}/{model}/{round_id}-{model}.csv", whole_round.legacy_submission(forecasts)
+    config = read_config(hub) if hub else HubConfig()
+    config = config if config.rounds else config_of(source)
+    if source.get("format") != "hubverse" or not config.rounds:
+        raise InputError(
+            f"These results know of no {TASKS} to check a submission against. Name the hub with "
+            "--hub, or write one target's file with `export RESULTS FILE`, without --round."
+        )
+    rules = rules_of(config, round_id)
+    if isinstance(rules, Problem):
+        raise InputError(rules.message)
+    formats = rules.round.file_formats or ("csv",)
+    name = f"{round_id}-{model}.{'csv' if 'csv' in formats else formats[0]}"
+    table = whole_round.hubverse_submission(forecasts, rules)
+    return f"{config.model_output_dir}/{model}/{name}", table
+
+
+def _given(
+    metadata: Place | Mapping[str, Json] | bool, options: Mapping[str, object] | None
+) -> Metadata:
+    if isinstance(metadata, bool | Mapping):
+        return {} if isinstance(metadata, bool) else dict(metadata)
+    return read_metadata_file(Location.of(metadata, options))

@@ -1,0 +1,141 @@
+"""The forecast that one combiner issued at one origin, found in the results."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from angular_dask.errors import InputError, unknown_name
+from angular_dask.formats.account import some
+from angular_dask.submission.source import SourceDescription, round_id, spelt
+from angular_dask.tables import dates
+
+logger = logging.getLogger(__name__)
+
+_PREFERRED_COMBINERS = ("auto", "angular")
+
+
+@dataclass(frozen=True, eq=False)
+class IssuedForecast:
+    results: xr.Dataset
+    combiner: str
+    window: str
+    origin: pd.Timestamp
+
+    @cached_property
+    def forecast(self) -> xr.DataArray:
+        """By series, horizon, and quantile or category."""
+        labels = {"combiner": self.combiner, "window": self.window, "origin": self.origin}
+        return self.results["forecast"].sel(labels).transpose("series", "horizon", ...).compute()
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.forecast.isnull().all())
+
+    @property
+    def is_categorical(self) -> bool:
+        return "category" in self.forecast.dims
+
+    @property
+    def source(self) -> SourceDescription:
+        return self.results.attrs.get("source") or {}
+
+    @property
+    def round_id(self) -> str:
+        return round_id(self.origin, self.source)
+
+    @cached_property
+    def submitted(self) -> xr.DataArray | None:
+        """The forecasters' own forecasts, unless they were not kept."""
+        kept = self.results.get("forecaster_forecast")
+        return None if kept is None else kept.sel(origin=self.origin).compute()
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The series, horizon and any target date of each cell that has a forecast."""
+        first = self.forecast.isel({self.forecast.dims[-1]: 0}, drop=True)
+        return first.to_dataframe("first").dropna(subset="first").reset_index()
+
+    @property
+    def values(self) -> np.ndarray:
+        """A row for each of the `cells`."""
+        rows = self.forecast.values.reshape(-1, self.forecast.shape[-1])
+        return rows[~np.isnan(rows[:, 0])]
+
+    def log_thin_series(self) -> None:
+        """Name the series that had no member, or only one."""
+        target = self.source.get("target")
+        of = f" of {target!r}" if target else ""
+        series = self.forecast["series"].values
+        absent = np.isnan(self.forecast.values).all(axis=(1, 2))
+        if absent.any():
+            count, listed = absent.sum(), some(series[absent])
+            logger.warning("Left out %d series%s with no member then: %s.", count, of, listed)
+        if "member" not in self.results:
+            return
+        members = self.results["member"].sel(origin=self.origin).compute()
+        if self.submitted is not None:
+            members = members & self.submitted.notnull().any(self.forecast.dims[-1])
+        alone = members.sum("forecaster") == 1
+        if alone.any():
+            used = (members & alone).any([dim for dim in members.dims if dim != "forecaster"])
+            logger.warning(
+                "Only one member was combined for the series %s%s, so this is no ensemble "
+                "there, but the forecast of %s.",
+                some(series[alone.any([dim for dim in alone.dims if dim != "series"]).values]),
+                of,
+                some(used["forecaster"].values[used.values]),
+            )
+
+
+def find_issued(
+    results: xr.Dataset, combiner: str | None, window: str | None, asked: pd.Timestamp | None
+) -> IssuedForecast:
+    """At the origin asked for, or else at the last that has a forecast."""
+    combiner = choose_label("combiner", combiner, results["combiner"].values.tolist())
+    window = choose_label("window", window, results["window"].values.tolist())
+    origins = pd.DatetimeIndex(results["origin"].values)
+    if asked is not None and asked not in origins:
+        nearest = origins[np.abs(origins.as_unit("s") - asked).argmin()]
+        raise InputError(
+            f"The results have no origin {spelt(asked)}. The nearest is {spelt(nearest)}; "
+            f"they run from {spelt(origins[0])} to {spelt(origins[-1])}."
+        )
+    for origin in origins[::-1] if asked is None else [asked]:
+        issued = IssuedForecast(results, combiner, window, origin)
+        if not issued.is_empty:
+            if asked is None and origin != origins[-1]:
+                logger.warning("No origin after %s has a member to combine.", spelt(origin))
+            return issued
+    where = "any origin" if asked is None else f"the origin {spelt(asked)}"
+    raise InputError(f"There was no member to combine at {where}, so there is nothing to export.")
+
+
+def choose_label(what: str, asked: str | None, labels: Sequence[str]) -> str:
+    """The combiner or window that was asked for, or the default one."""
+    if asked is not None:
+        if asked not in labels:
+            raise unknown_name(what, asked, labels)
+        return asked
+    if what == "window" or len(labels) == 1:
+        return labels[0]
+    for label in _PREFERRED_COMBINERS:
+        if label in labels:
+            return label
+    raise InputError(f"Say which combiner to export, with --combiner: {', '.join(labels)}.")
+
+
+def read_origin(origin: str | date | np.datetime64) -> pd.Timestamp | None:
+    """The origin that was asked for; None for the latest."""
+    if str(origin) == "latest":
+        return None
+    text = pd.Timestamp(origin).isoformat() if isinstance(origin, np.datetime64) else str(origin)
+    found = set(dates.readings(text)) - {None, dates.NO_DATE}
+    if len(found) != 1:
+        raise InputError(f"Cannot read the origin {text!r}. Write it as 2024-01-06, or latest.")
+    return pd.Timestamp(found.pop(), unit="s")

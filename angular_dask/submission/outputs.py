@@ -1,0 +1,112 @@
+"""An issued forecast in each output type that a task asks for, within the task's bounds."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats.account import counted, some
+from angular_dask.formats.hub_config import ModelTask, OutputType
+from angular_dask.formats.options import LEVEL_DECIMALS
+from angular_dask.submission.issued import IssuedForecast
+from angular_dask.submission.layouts import output_rows, own_output, require_columns, task_cells
+from angular_dask.submission.rules import Rules, number_text
+
+logger = logging.getLogger(__name__)
+
+_FROM_QUANTILES = ("quantile", "cdf", "median", "mean")
+_PROBABILITY_DECIMALS = 12
+
+
+def rows_for_round(issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
+    """Cells that no task takes are given as they stand, for the checks to name."""
+    cells = task_cells(issued)
+    require_columns(cells, rules.round.task_columns)
+    cells = cells[list(rules.round.task_columns)]
+    parts, left = [], np.ones(len(cells), dtype=bool)
+    spelt = pd.DataFrame(
+        {it: cells[it].map(lambda text, it=it: rules.spell(it, text)) for it in rules.keys}
+    )
+    for task in rules.round.model_tasks:
+        own = (
+            left & spelt.isin({it: rules.allowed(task, it) for it in rules.keys}).all(axis=1).values
+        )
+        for output in _wanted(task, issued) if own.any() else ():
+            ids, values = _convert(issued, issued.values[own], output, rules)
+            parts.append(output_rows(cells[own], output.name, ids, _bounded(values, output)))
+            left &= ~own
+    if left.any():
+        parts.append(output_rows(cells[left], *own_output(issued), issued.values[left]))
+    return rules.respelt(pd.concat(parts, ignore_index=True))
+
+
+def _wanted(task: ModelTask, issued: IssuedForecast) -> Iterator[OutputType]:
+    """The fullest output type that the task takes and we can give, and any that it requires."""
+    possible = ("pmf",) if issued.is_categorical else _FROM_QUANTILES
+    offered = [task.output_types[name] for name in possible if name in task.output_types]
+    return (output for output in offered if output is offered[0] or output.is_required)
+
+
+def _convert(
+    issued: IssuedForecast, values: np.ndarray, output: OutputType, rules: Rules
+) -> tuple[list[str], np.ndarray]:
+    if output.name == "pmf":
+        return _probabilities(own_output(issued)[1], values, output, rules)
+    levels = issued.forecast["quantile"].values.round(LEVEL_DECIMALS)
+    if output.name in ("quantile", "median"):
+        wanted = sorted({*output.levels, *np.intersect1d(output.allowed_levels, levels)} or {0.5})
+        ids = [number_text(str(it)) for it in wanted] if output.name == "quantile" else [""]
+        return ids, _at_levels(values, levels, wanted)
+    from angular_dask.kernels import curves
+
+    bounds = (issued.results.attrs.get(name) for name in ("lower_bound", "upper_bound"))
+    whole = curves.from_quantiles(values[:, None], levels, *bounds)
+    if output.name == "mean":
+        return [""], curves.moments(whole)[0]
+    ids = rules.ids(output)
+    points = pd.to_numeric(pd.Series(ids), errors="coerce").to_numpy(dtype=float)
+    probabilities = np.broadcast_to(whole.probabilities, whole.values.shape)
+    pairs = zip(whole.values[:, 0], probabilities[:, 0], strict=True)
+    return ids, np.array([np.interp(points, *pair) for pair in pairs])
+
+
+def _at_levels(values: np.ndarray, levels: np.ndarray, wanted: list[float]) -> np.ndarray:
+    """Between its levels a forecast is known to within a step. Beyond them it is not."""
+    if beyond := [level for level in wanted if not levels[0] <= level <= levels[-1]]:
+        raise InputError(
+            f"The round requires the quantile levels {some(beyond)}, beyond those of the results. "
+            f"Evaluate again with --mixed-levels --levels {','.join(map(str, wanted))}."
+        )
+    if between := [level for level in wanted if level not in levels]:
+        logger.warning("The results lack the levels %s, which were interpolated.", some(between))
+    return np.array([np.interp(wanted, levels, row) for row in values])
+
+
+def _probabilities(
+    categories: list[str], values: np.ndarray, output: OutputType, rules: Rules
+) -> tuple[list[str], np.ndarray]:
+    """With 0 for a required category that no member gave, and summing to 1 once rounded."""
+    given = pd.DataFrame(values, columns=[rules.spell_id("pmf", it) for it in categories])
+    required, used = rules.ids(output, only_required=True), given.columns[given.any()]
+    ids = [it for it in rules.ids(output) if it in required or it in given]
+    if strange := [it for it in used if it not in ids]:
+        return strange, given[strange].to_numpy()
+    shares = given.reindex(columns=ids, fill_value=0.0).to_numpy()
+    rounded = (shares / shares.sum(axis=1, keepdims=True)).round(_PROBABILITY_DECIMALS)
+    rounded[np.arange(len(rounded)), rounded.argmax(axis=1)] += 1 - rounded.sum(axis=1)
+    return ids, rounded.round(_PROBABILITY_DECIMALS)
+
+
+def _bounded(values: np.ndarray, output: OutputType) -> np.ndarray:
+    low = -np.inf if output.minimum is None else output.minimum
+    high = np.inf if output.maximum is None else output.maximum
+    if outside := int(((values < low) | (values > high)).sum()):
+        logger.warning("Moved %s into the hub's bounds.", counted(outside, f"{output.name} value"))
+    if output.name == "quantile":
+        # Rounding error can put a value a hair below the one before it.
+        values = np.maximum.accumulate(values, axis=1)
+    if output.value_type == "integer":
+        return values.round().clip(np.ceil(low), np.floor(high))
+    return values.clip(low, high)

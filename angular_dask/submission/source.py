@@ -1,0 +1,59 @@
+"""What results remember of the files that their forecasts came from."""
+
+from typing import TypedDict
+
+import pandas as pd
+
+from angular_dask.formats.hub_config import HubConfig
+from angular_dask.formats.hub_documents import stored_config
+
+# A weekly legacy round is named by the Monday after its Saturday origin.
+_TO_MONDAY = pd.Timedelta(days=2)
+
+
+class Roles(TypedDict, total=False):
+    series: list[str]
+    origin: str | None
+    horizon: str | None
+    target: str | None
+    target_date: str | None
+
+
+class SourceDescription(TypedDict, total=False):
+    """The attribute `source`. Stores of version 1 lack `config` and what follows it."""
+
+    format: str
+    target: str | None
+    step: str
+    columns: list[str]
+    roles: Roles
+    constants: dict[str, str | None]
+    series_values: dict[str, list[str]]
+    types: dict[str, str]
+    value_type: str
+    config: str
+    rounds: dict[str, str]
+    round_column: str | None
+
+
+def config_of(source: SourceDescription) -> HubConfig:
+    return stored_config(source.get("config") or "{}")
+
+
+def is_daily(source: SourceDescription) -> bool:
+    return source.get("step") == "1D"
+
+
+def round_date(origin: pd.Timestamp, source: SourceDescription) -> pd.Timestamp:
+    weekly_legacy = source.get("format") == "legacy" and not is_daily(source)
+    return origin + _TO_MONDAY if weekly_legacy else origin
+
+
+def round_id(origin: pd.Timestamp, source: SourceDescription) -> str:
+    """What the names of this origin's submissions start with."""
+    named = source.get("rounds", {}).get(spelt(origin))
+    return named or spelt(round_date(origin, source)).replace(":", "")
+
+
+def spelt(moment: pd.Timestamp) -> str:
+    return moment.isoformat().removesuffix("T00:00:00")

@@ -1,0 +1,74 @@
+"""Every target's forecast for one round, as a table that the hub accepts."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+
+import pandas as pd
+import pyarrow as pa
+
+from angular_dask.errors import InputError
+from angular_dask.formats.account import counted, some
+from angular_dask.submission.checks import unknown_values
+from angular_dask.submission.files import from_table
+from angular_dask.submission.issued import IssuedForecast
+from angular_dask.submission.layouts import legacy_table, round_table
+from angular_dask.submission.outputs import rows_for_round
+from angular_dask.submission.required import missing_rows
+from angular_dask.submission.rules import Problem, Rules
+from angular_dask.submission.source import round_date, round_id, spelt
+from angular_dask.submission.validate import check_contents
+
+logger = logging.getLogger(__name__)
+
+
+def in_round(latest: Sequence[IssuedForecast], asked: str) -> list[IssuedForecast]:
+    """Each target's forecast in a round, given its last. A round goes by its name or origin."""
+    rounds = [
+        {round_id(origin, it.source): origin for origin in it.results.indexes["origin"]}
+        for it in latest
+    ]
+    by_origin = {spelt(origin): name for own in rounds for name, origin in own.items()}
+    newest = max(latest, key=lambda it: round_date(it.origin, it.source)).round_id
+    name = (by_origin | {it: it for it in by_origin.values()} | {"latest": newest}).get(asked)
+    if name is None:
+        nearest = sorted(get_close_matches(asked, set(by_origin.values()), cutoff=0))
+        raise InputError(f"The results have no round {asked!r}. Try {some(nearest)} or latest.")
+    found = []
+    for last, own in zip(latest, rounds, strict=True):
+        if name in own and not (issued := replace(last, origin=own[name])).is_empty:
+            found.append(issued)
+        else:
+            target = last.source.get("target")
+            logger.warning("Left out %r, which has no member in the round %s.", target, name)
+    if not found:
+        raise InputError(f"No target has a member in the round {name}. Choose another round.")
+    return found
+
+
+def legacy_submission(forecasts: Sequence[IssuedForecast]) -> pa.Table:
+    return pa.concat_tables(map(legacy_table, forecasts), promote_options="permissive")
+
+
+def hubverse_submission(forecasts: Sequence[IssuedForecast], rules: Rules) -> pa.Table:
+    """Forecasts that the hub would reject are left out, if it takes the file without them."""
+    rows = pd.concat([rows_for_round(issued, rules) for issued in forecasts], ignore_index=True)
+    faults: list[Problem] = []
+    for check in (unknown_values, missing_rows):
+        found = [problem for problem in check(rows, rules) if problem.rows]
+        rows = rows.drop(list({row for problem in found for row in problem.rows}))
+        faults += found
+    table = round_table(rows, rules)
+    problems = check_contents(from_table(table), rules) if len(rows) else []
+    if problems or rows.empty:
+        causes = dict.fromkeys(f"  {problem.cause}" for problem in (*faults, *problems))
+        raise InputError(
+            f"The hub would reject the submission for {rules.round_id}, so none was written:\n"
+            + "\n".join(causes)
+            + "\nEvaluate the targets, series and horizons that the round requires (see --target "
+            "all and --horizons). Samples cannot be written."
+        )
+    for fault in faults:
+        logger.warning("Left out %s. %s", counted(len(fault.rows), "row"), fault.cause)
+    return table
