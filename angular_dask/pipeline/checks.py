@@ -21,7 +21,8 @@ from angular_dask.pipeline.places import DataFolder, beneath
 from angular_dask.pipeline.schema import Backtest, Export, Ingest, Pipeline, Summary
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place
-from angular_dask.submission.export import check_file_name, choose_label, read_origin
+from angular_dask.submission.export import check_file_name
+from angular_dask.submission.issued import choose_label, read_origin
 
 
 class Reading(NamedTuple):

@@ -14,12 +14,10 @@ from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, as_results
 from angular_dask.submission import layouts
 from angular_dask.submission.files import encode, from_table
-from angular_dask.submission.issued import choose_label, find_issued, read_origin
+from angular_dask.submission.issued import find_issued, read_origin
 from angular_dask.submission.rules import Problem
 from angular_dask.submission.source import config_of, spelt
 from angular_dask.submission.validate import check_contents, rules_of
-
-__all__ = ["Submission", "check_file_name", "choose_label", "export", "read_origin"]
 
 logger = logging.getLogger(__name__)
 
