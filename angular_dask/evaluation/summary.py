@@ -104,8 +104,8 @@ def series_means(
         levels = comparison.results["quantile"].values
         found = metric_totals(comparison.diagnostics, comparison.counted, levels, over, METRICS)
         sums = sums.assign(found[list(METRICS)].data_vars)
-    totals, size = load(period_totals(sums, in_period), comparison.yardstick.size)
-    n, totals = totals["n"], totals.drop_vars("n")
+    (totals,) = load(period_totals(sums, in_period).assign(size=comparison.yardstick.size))
+    n, size, totals = totals["n"], totals["size"], totals.drop_vars(["n", "size"])
     means = totals.map(lambda values: ratio(values, n))
     yardstick = Yardstick(size, comparison.yardstick.signed)
     means = means.assign(gap=yardstick.gap(means["score"], means["against"]), n=n)

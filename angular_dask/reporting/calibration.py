@@ -33,14 +33,14 @@ def calibration(findings: Findings) -> Calibration:
     levels, counted = results["quantile"].values, Comparison.of(findings.entries).counted
     ours = diagnostics_of(findings.entries).rename(combiner="forecaster")
     importance, ranked, *everyone = load(
-        mean_over(importance_of(results).where(counted), [*CELL]),
+        mean_over(importance_of(results).where(counted), [*CELL]).to_dataset(name="importance"),
         metric_totals(comparison.diagnostics, comparison.counted, levels, _WITHIN_SERIES, METRICS),
         *(
             metric_totals(diagnostics, counted, levels, _WITHIN_SERIES, _COVERAGE)
             for diagnostics in (ours, diagnostics_of(results, "forecaster_"))
         ),
     )
-    table = pd.concat(map(_means, everyone)).assign(importance=importance.to_series())
+    table = pd.concat(map(_means, everyone)).join(importance.to_dataframe())
     return Calibration(_means(ranked), table)
 
 

@@ -146,7 +146,7 @@ def skill_by_part(findings: Findings, groups: Groups, alone: Iterable[str]) -> p
     parts = {}
     if len(members) > 1:
         skill = tabulate(findings.means, members)["skill"].isel(window=0).drop_sel(group=ALL)
-        table = skill.transpose("group", "combiner").to_pandas()
+        table = pd.DataFrame(skill.transpose("group", "combiner").to_pandas())
         alone_in = {name: some[0] for name, some in members.items() if len(some) == 1}
         codes = names_of(findings.entries, "series")
         shown = {name: findings.names[name] for name, i in alone_in.items() if codes[i] == name}
