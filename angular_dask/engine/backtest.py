@@ -6,12 +6,12 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task
 from dask.typing import Key
 
 from angular_dask.combiners.naming import Request, ScoreRequest
 from angular_dask.engine.cores import cores_at_hand
+from angular_dask.engine.graph import layered
 from angular_dask.engine.job import Job, make_job
 from angular_dask.engine.lazy_graph import LazyGraph
 from angular_dask.engine.notices import note_idle_windows
@@ -105,11 +105,11 @@ def _lazy_variables(job: Job) -> dict[str, xr.Variable]:
             layer = f"{name}-{token}"
             tasks: dict[Key, Task] = {}
             for position, receipt in graph.receipts[step].items():
-                key = (layer, *variable.chunk_index(position))
+                key: tuple[str | int, ...] = (layer, *variable.chunk_index(position))
                 tasks[key] = Task(key, _chunk, receipt, step, position, name, variable)
             shape = tuple(job.sizes[dim] for dim in variable.dims)
             array = da.Array(
-                HighLevelGraph.from_collections(layer, tasks, [graph.collection]),
+                layered(layer, tasks, [graph.collection]),
                 layer,
                 da.core.normalize_chunks(tuple(cut.get(dim, -1) for dim in variable.dims), shape),
                 meta=np.empty((0,) * len(variable.dims), variable.dtype),
@@ -121,5 +121,5 @@ def _lazy_variables(job: Job) -> dict[str, xr.Variable]:
 def _chunk(
     receipt: Receipt, step: str, position: tuple[int, int], name: str, variable: Variable
 ) -> np.ndarray:
-    batches = receipt.outcomes[step, position].arrays[name]
+    batches = receipt.products[step, position].arrays[name]
     return variable.as_stored(np.concatenate(batches, axis=1))

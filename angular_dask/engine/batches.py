@@ -54,7 +54,7 @@ class Batch:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Feed:
     """What every task needs to read its cells. Nothing here grows with the number of series.
 
     `stored` variables are read by the task itself, and `common` ones are the same for all series.
@@ -75,7 +75,8 @@ class Source:
         labels, dates = self.labels, whole.get("target_date")
         clock = Clock(labels.origin, labels.horizon, whole["known_at"], self.deadlines, dates)
         shape = len(series), len(labels.origin), len(labels.horizon)
-        usable, known_at = (np.broadcast_to(a, shape) for a in (clock.usable_from, clock.known_at))
+        usable = np.broadcast_to(clock.usable_from, shape)
+        known_at = np.broadcast_to(clock.known_at, shape)
         vintages = self._vintages(whole, clock, shape)
         names = np.array([text_digest(name) for name in labels.forecaster])
         batches = []
@@ -138,7 +139,8 @@ class _Vintages:
     def versions(self, origins: slice, usable: Integers) -> Versions:
         places, never = self.places[:, origins], self.places.shape[1]
         at = np.arange(len(places))[:, None, None], places
-        values, published = (a[at].reshape(places.size, -1) for a in (self.values, self.published))
+        values = self.values[at].reshape(places.size, -1)
+        published = self.published[at].reshape(values.shape)
         return versions_in_force(
             values, published, np.where(places < 0, never, usable).reshape(-1), never
         )

@@ -6,10 +6,13 @@ tasks take tiles, and meet once a block to weigh and once to judge.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 from typing import ParamSpec, TypeVar
 
+import dask.array as da
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.typing import Key
 
@@ -28,6 +31,15 @@ Position = tuple[int, int]
 Node = TaskRef | DataNode
 # A block's findings, and the totals over all blocks, for the weights and then for the choice.
 Known = tuple[Node | None, ...]
+
+
+def layered(
+    name: str, tasks: Mapping[Key, Task], below: Sequence[da.Array | Delayed]
+) -> HighLevelGraph:
+    """These tasks as a layer on top of the graphs of some collections."""
+    lower = HighLevelGraph.merge(*(collection.__dask_graph__() for collection in below))
+    needs = {layer for collection in below for layer in collection.__dask_layers__()}
+    return HighLevelGraph({**lower.layers, name: tasks}, {**lower.dependencies, name: needs})
 
 
 class Graph(ABC):
@@ -150,7 +162,7 @@ class Graph(ABC):
         call: Callable[Arguments, Result],
         *args: Node | Task | Share | Sealed | tuple[str, ...] | None,
     ) -> Node:
-        key = (f"{name}-{self._token}", *place)
+        key: tuple[str | int, ...] = (f"{name}-{self._token}", *place)
         self._tasks[key] = Task(key, call, *args)
         return TaskRef(key)
 

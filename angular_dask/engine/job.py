@@ -13,7 +13,7 @@ import xarray as xr
 from angular_dask.combiners import checks
 from angular_dask.combiners.methods.angular import ANGLE
 from angular_dask.combiners.steady.weights import Reasons
-from angular_dask.engine.batches import BY_BATCH, BY_BLOCK, BY_TASK, Source
+from angular_dask.engine.batches import BY_BATCH, BY_BLOCK, BY_TASK, Feed
 from angular_dask.engine.cells import CellLabels
 from angular_dask.engine.plan import Plan, make_plan
 from angular_dask.engine.settings import Settings
@@ -55,7 +55,7 @@ class Job:
         return tuple(map(str, self.forecasts["series"].values))
 
     @cached_property
-    def source(self) -> Source:
+    def feed(self) -> Feed:
         given, names = self.forecasts, self.plan.forecasters
         reference = given["reference"].values if "reference" in given.variables else False
         flags = np.full(len(names), reference, dtype=bool)
@@ -66,7 +66,7 @@ class Job:
                 stored |= {name: array} if (array := stored_array(variable)) else {}
             elif (known := self.known_at if name == "known_at" else variable).chunks is None:
                 common[name] = known.values
-        return Source(
+        return Feed(
             self.plan.score,
             CellLabels((), given["origin"].values, given["horizon"].values, names, flags),
             given["deadline"].values if "deadline" in given.variables else None,
@@ -80,7 +80,7 @@ class Job:
         """The variables that reach tasks through Dask, cut as tasks take them."""
         arrays = {}
         for name, variable in self._inputs.items():
-            if name in self.source.stored or name in self.source.common:
+            if name in self.feed.stored or name in self.feed.common:
                 continue
             sizes = {"series": self.tiling.block}
             sizes |= {"origin": self.tiling.batch} if name in BY_BATCH else {}

@@ -16,7 +16,7 @@ from angular_dask.store.chunks import Chunk
 Compute = Callable[[int, Flags], Arrays]
 
 
-class Outcome(NamedTuple):
+class Product(NamedTuple):
     """What a step made of a tile.
 
     `arrays` holds one for each batch, over (series, origin, …). `computed` flags the rows that
@@ -40,7 +40,7 @@ class Keeper(Protocol):
         keys: Callable[[], Digests],
         compute: Compute,
         wanted: bool = False,
-    ) -> Outcome:
+    ) -> Product:
         """Equal keys (series, origin) mean equal results. Arrays may be absent unless `wanted`."""
 
     def finish(self) -> None:
@@ -62,13 +62,13 @@ class InMemory:
         keys: Callable[[], Digests],
         compute: Compute,
         wanted: bool = False,
-    ) -> Outcome:
+    ) -> Product:
         arrays: dict[str, list[np.ndarray]] = {name: [] for name in self.variables[step]}
         for number, batch in enumerate(tile.cut(self.batch)):
             made = compute(number, np.ones(np.prod(batch.shape), bool))
             for name, own in arrays.items():
                 own.append(made[name].reshape(*batch.shape, *made[name].shape[1:]))
-        return Outcome(arrays, np.ones(tile.shape, bool))
+        return Product(arrays, np.ones(tile.shape, bool))
 
     def finish(self) -> None:
         pass

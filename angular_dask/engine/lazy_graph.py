@@ -6,10 +6,9 @@ from functools import partial
 import dask.array as da
 from dask.delayed import Delayed
 from dask.graph_manipulation import bind
-from dask.highlevelgraph import HighLevelGraph
 
 from angular_dask.engine.batches import BY_BATCH
-from angular_dask.engine.graph import Graph, Node
+from angular_dask.engine.graph import Graph, Node, layered
 from angular_dask.engine.job import Job
 from angular_dask.engine.keepers import InMemory
 from angular_dask.engine.tasks import Brief
@@ -20,7 +19,7 @@ class LazyGraph(Graph):
 
     def __init__(self, job: Job, token: str, by_block: bool) -> None:
         keeper = partial(InMemory, job.variables, job.tiling.batch)
-        brief = Brief(job.plan, job.tiling, job.source, job.variables, keeper)
+        brief = Brief(job.plan, job.tiling, job.feed, job.variables, keeper)
         super().__init__(job, brief, token, by_block)
         self._upstream: list[da.Array | Delayed] = list(self._inputs.values())
         self._lay_out(describe_apart=True)
@@ -41,7 +40,7 @@ class LazyGraph(Graph):
     def _layer(self, name: str, task: Node) -> Delayed:
         """The task as a collection, whose graph holds all tasks so far."""
         layer = f"backtest-{name}-{self._token}"
-        layers = HighLevelGraph.from_collections(layer, self._tasks, self._upstream)
+        layers = layered(layer, self._tasks, self._upstream)
         collection = Delayed(task.key, layers, layer=layer)
         self._tasks, self._upstream = {}, [collection]
         return collection

@@ -7,12 +7,11 @@ through it.
 import uuid
 from collections.abc import Sequence
 
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, TaskRef
 from dask.typing import Key
 
 from angular_dask.cluster.compute import compute_keys
-from angular_dask.engine.graph import Graph, Node
+from angular_dask.engine.graph import Graph, Node, layered
 from angular_dask.engine.job import Job
 from angular_dask.engine.tasks import Brief, Receipt
 
@@ -38,7 +37,7 @@ class Passes(Graph):
         """These keys' values. Receipts are gathered on the way."""
         receipts = (node.key for step in self.receipts.values() for node in step.values())
         due = [key for key in dict.fromkeys(receipts) if key not in self._finished]
-        layers = HighLevelGraph.from_collections(self._token, self._tasks, [*self._inputs.values()])
+        layers = layered(self._token, self._tasks, [*self._inputs.values()])
         graph = dict(layers.cull({*keys, *due}))
         values = compute_keys(graph, [*keys, *due], label=label)
         self._finished |= dict(zip(due, values[len(keys) :], strict=True))

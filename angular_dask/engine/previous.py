@@ -86,7 +86,8 @@ def gather(
     wanted: Flags,
 ) -> tuple[np.ndarray, Flags]:
     """A region's array of this shape from the old chunks found, and which rows it has."""
-    array, filled = np.empty(shape, variable.dtype), np.zeros(shape[:2], bool)
+    array: np.ndarray = np.empty(shape, variable.dtype)
+    filled = np.zeros(shape[:2], bool)
     for chunk, here, there in overlaps:
         if (stored := found.get(chunk)) is None or not wanted[here].any():
             continue

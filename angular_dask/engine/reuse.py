@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from angular_dask.combiners.pool import Flags
-from angular_dask.engine.keepers import Compute, Outcome
+from angular_dask.engine.keepers import Compute, Product
 from angular_dask.engine.previous import Previous, gather
 from angular_dask.engine.tiling import Region, Tiling
 from angular_dask.engine.variables import Variable
@@ -79,7 +79,7 @@ class Reuse:
         keys: Callable[[], Digests],
         compute: Compute,
         wanted: bool = False,
-    ) -> Outcome:
+    ) -> Product:
         to, own = self._to, keys() ^ self._to.recipe
         (of_keys,) = to.pieces(keys_name(step), KEYS, tile)
         pieces = [p for name, v in to.variables[step].items() for p in to.pieces(name, v, tile)]
@@ -105,7 +105,7 @@ class Reuse:
         self._waiting += [(*p.chunk, p.variable.as_stored(arrays[p.chunk])) for p in new]
         self._waiting_keys += [] if of_keys.chunk in kept else [(*of_keys.chunk, own)]
         self._write_if_due()
-        return Outcome(_by_batch(pieces, arrays, batches) if wanted else {}, missing, sorted(kept))
+        return Product(_by_batch(pieces, arrays, batches) if wanted else {}, missing, sorted(kept))
 
     def finish(self) -> None:
         self._writer.write_many(self._waiting)

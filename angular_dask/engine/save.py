@@ -112,7 +112,7 @@ def _write(
     by_block = job.tiling.by_block(cores_at_hand())
     is_large = by_block and _held_bytes(job) > _MOST_HELD_BYTES
     parking = transaction.scratch if is_large or active_client() else None
-    brief = Brief(job.plan, job.tiling, job.source, job.variables, to.keeper, parking)
+    brief = Brief(job.plan, job.tiling, job.feed, job.variables, to.keeper, parking)
     kept, computed, digests = _tally(job, Passes(job, brief, by_block).run())
     written = [chunk for chunk in _chunks(writer, list(layout)) if chunk not in kept]
     transaction.commit(written, kept, {"input_fingerprint": _fingerprint(results, digests)})
@@ -126,9 +126,9 @@ def _tally(job: Job, receipts: Sequence[Receipt]) -> tuple[set[Chunk], int, Dige
     computed = np.zeros((tiling.series, tiling.origins), bool)
     digests = np.empty(computed.shape, np.uint64)
     for receipt in receipts:
-        for (step, position), outcome in receipt.outcomes.items():
-            kept.update(outcome.kept)
-            computed[tiles[position]] |= outcome.computed & (step != "describe")
+        for (step, position), product in receipt.products.items():
+            kept.update(product.kept)
+            computed[tiles[position]] |= product.computed & (step != "describe")
         for position, own in receipt.digests.items():
             digests[tiles[position]] = own
     return kept, int(computed.sum()), digests
@@ -145,12 +145,12 @@ def _made_from(job: Job, results: xr.Dataset, identity: str) -> str | None:
     """A digest of the whole run, if all its input lies in stores: known without reading a chunk."""
     if job.unstored:
         return None
-    source = job.source
-    stamps = [one.stamp() for one in {a.edition: a for a in source.stored.values()}.values()]
-    arrays = {name: (array.edition, array.name) for name, array in source.stored.items()}
+    feed = job.feed
+    stamps = [one.stamp() for one in {a.edition: a for a in feed.stored.values()}.values()]
+    arrays = {name: (array.edition, array.name) for name, array in feed.stored.items()}
     labels = {name: (v.dims, v.attrs) for name, v in results.variables.items()}
     coords = {str(name): results[name].values for name in (*results.coords, "known_at")}
-    return tokenize(identity, stamps, arrays, labels, coords, source.truth_dates, results.attrs)
+    return tokenize(identity, stamps, arrays, labels, coords, feed.truth_dates, results.attrs)
 
 
 def _is_up_to_date(transaction: Transaction, made_from: str | None) -> bool:
@@ -176,7 +176,7 @@ def _templates(
         group, label = root, name.removeprefix(f"{CACHE}/")
         if label != name:
             shape = [job.sizes[dim] for dim in variable.dims]
-            empty = np.broadcast_to(np.zeros((), variable.dtype), shape)
+            empty: np.ndarray = np.broadcast_to(np.zeros((), variable.dtype), shape)
             group, cache[label] = cache, xr.Variable(variable.dims, empty, fastpath=True)
         group[label].encoding = {"chunks": job.chunk_shape(variable), "written_by_tasks": True}
     return root, cache

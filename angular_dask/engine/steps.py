@@ -14,7 +14,7 @@ from angular_dask.engine.candidate_scores import score_candidates
 from angular_dask.engine.cells import Cells, text_digest
 from angular_dask.engine.choice import Picks
 from angular_dask.engine.combined_forecasts import issue
-from angular_dask.engine.keepers import Keeper, Outcome
+from angular_dask.engine.keepers import Keeper, Product
 from angular_dask.engine.plan import Plan, WeightSource, as_slice
 from angular_dask.engine.records import Record
 from angular_dask.engine.tiling import Region
@@ -36,23 +36,23 @@ class Tile:
     batches: Sequence[Batch]
     penalties: Sequence[Floats]
 
-    def describe(self) -> Outcome:
+    def describe(self) -> Product:
         # These arrays run over forecasters, so even an absent newcomer changes them.
         roster = text_digest(repr(self.plan.forecasters))
         return self.keeper.obtain(
             "describe", self.region, lambda: self._keys ^ roster, self._described
         )
 
-    def sweep(self) -> tuple[Outcome, Record]:
+    def sweep(self) -> tuple[Product, Record]:
         """Also gives the record of every candidate."""
-        outcome = Outcome({}, np.zeros(self.region.shape, bool))
+        product = Product({}, np.zeros(self.region.shape, bool))
         if self.plan.width:
-            outcome = self.keeper.obtain(
+            product = self.keeper.obtain(
                 "sweep", self.region, lambda: self._keys, self._swept, wanted=True
             )
-        return outcome, self._record(outcome.arrays)
+        return product, self._record(product.arrays)
 
-    def issue(self, picks: Picks) -> Outcome:
+    def issue(self, picks: Picks) -> Product:
         def keys() -> Digests:
             places = np.concatenate([own.reshape(*own.shape[:2], -1) for own in picks], axis=-1)
             return digest(places, self._keys)
@@ -100,7 +100,7 @@ class Tile:
             "importance": importance(quantiles, cells.members, levels, observed),
             "observed": observed,
         }
-        arrays = {name: cells.by_row(array) for name, array in by_cell.items()}
+        arrays: Arrays = {name: cells.by_row(array) for name, array in by_cell.items()}
         arrays["member"] = np.asarray(cells.by_row(cells.members).any(axis=1))
         arrays["input_digest"] = self.batches[number].digests[rows]
         if "weight" in self.variables["describe"]:

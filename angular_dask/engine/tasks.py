@@ -10,8 +10,8 @@ import cloudpickle
 import numpy as np
 
 from angular_dask.engine import choice, shrinkage, weights
-from angular_dask.engine.batches import Batch, Given, Source
-from angular_dask.engine.keepers import Keeper, Outcome
+from angular_dask.engine.batches import Batch, Feed, Given
+from angular_dask.engine.keepers import Keeper, Product
 from angular_dask.engine.parking import Parked, fetch, fetch_all, park
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.records import Record
@@ -26,7 +26,7 @@ HeldTotals = Totals | Parked[Totals]
 HeldRecord = Record | Parked[Record]
 HeldRecords = weights.Records | Parked[weights.Records]
 # By step, and the position of the tile.
-Outcomes = dict[tuple[str, tuple[int, int]], Outcome]
+Products = dict[tuple[str, tuple[int, int]], Product]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Brief:
 
     plan: Plan
     tiling: Tiling
-    source: Source
+    feed: Feed
     variables: Mapping[str, Mapping[str, Variable]]
     keeper: Callable[[], Keeper]
     parking: Location | None = None
@@ -78,7 +78,7 @@ class Share:
 
     def read(self, given: Given) -> list[Batch]:
         brief = self.sealed.open()
-        return brief.source.read(self.region, brief.tiling.batch, self.series, given)
+        return brief.feed.read(self.region, brief.tiling.batch, self.series, given)
 
 
 class Learned(NamedTuple):
@@ -99,13 +99,13 @@ class Learned(NamedTuple):
 class Receipt:
     """What a task did. `digests` holds the input's, by position, for each tile it described."""
 
-    outcomes: Outcomes = field(default_factory=dict)
+    products: Products = field(default_factory=dict)
     digests: dict[tuple[int, int], Digests] = field(default_factory=dict)
 
     @property
     def nbytes(self) -> int:
         """Dask reads this to decide what to move and spill."""
-        made = (own for outcome in self.outcomes.values() for own in outcome.arrays.values())
+        made = (own for product in self.products.values() for own in product.arrays.values())
         return sum(array.nbytes for own in (*made, self.digests.values()) for array in own)
 
 
@@ -162,10 +162,10 @@ def take_steps(
     records = []
     for position, tile in tiles.items():
         if "describe" in steps:
-            receipt.outcomes["describe", position] = tile.describe()
+            receipt.products["describe", position] = tile.describe()
             receipt.digests[position] = tile.input_digests
         if "sweep" in steps:
-            receipt.outcomes["sweep", position], record = tile.sweep()
+            receipt.products["sweep", position], record = tile.sweep()
             records.append(record)
     done = Done(receipt)
     if "issue" in steps:
@@ -175,14 +175,14 @@ def take_steps(
         picks = choice.settle(plan, verdicts, _during(choice_totals, region))
         for position, tile in tiles.items():
             origins = tile.region.within(region)
-            receipt.outcomes["issue", position] = tile.issue([own[:, origins] for own in picks])
+            receipt.products["issue", position] = tile.issue([own[:, origins] for own in picks])
     elif "judge" in steps:
         done = Done(receipt, judged=judge(share, records))
     elif records:
         done = Done(receipt, record=park(Record.joined(records), brief.parking))
     keeper.finish()
     if not keeper.hands_on:
-        receipt.outcomes = {at: own._replace(arrays={}) for at, own in receipt.outcomes.items()}
+        receipt.products = {at: own._replace(arrays={}) for at, own in receipt.products.items()}
     return done
 
 

@@ -95,7 +95,7 @@ def make_tiling(
 def _checked(chunks: Mapping[str, int] | None, sizes: dict[str, int]) -> dict[str, int]:
     if not isinstance(chunks, Mapping | None):
         raise InputError(f"Give chunks as in {{'series': 16, 'origin': 16}}, not {chunks!r}.")
-    asked = {}
+    asked: dict[str, int] = {}
     for dim, size in (chunks or {}).items():
         if dim not in sizes:
             raise unknown_name("dimension to chunk", str(dim), sizes)

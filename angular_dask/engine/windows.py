@@ -32,10 +32,15 @@ class Window:
         enters = np.where(np.isnan(scores), count, usable[..., None]).min(axis=2)
         leaves = np.minimum(np.arange(count)[:, None] + self.span + 1, count)
         series, origin, column = np.nonzero(enters < leaves)
-        changes = np.zeros((len(scores), count + 1, scores.shape[3]), np.int64)
-        np.add.at(changes, (series, enters[series, origin, column], column), 1)
-        np.add.at(changes, (series, leaves[origin, 0], column), -1)
-        return changes.cumsum(axis=1)[:, :count]
+        shape = len(scores), count + 1, scores.shape[3]
+        size = math.prod(shape)
+        entered, left = (
+            np.bincount(
+                np.ravel_multi_index((series, at, column), shape), minlength=math.prod(shape)
+            )
+            for at in (enters[series, origin, column], leaves[origin, 0])
+        )
+        return (entered - left).reshape(shape).cumsum(axis=1)[:, :count]
 
     def shares(self, now: int, usable: Integers, scored: NDArray[np.bool_]) -> Floats:
         """(origin, horizon): each cell's part in one series' past score, up to a factor."""

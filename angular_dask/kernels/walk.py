@@ -71,8 +71,9 @@ def walked_quantiles(
         np.empty((forecasters, len(levels))),
     )
     order = np.ascontiguousarray(np.argsort(angles, axis=1, kind="stable"))
-    given = floats(weights), np.array(pools, np.int64), cotangents(angles), floats(scales), order
-    _walk(*curves, *given, floats(levels), Scratch.sized(curves, len(levels)), group, result)
+    pooled = floats(weights), np.array(pools, np.int64)
+    lines, scratch = cotangents(angles), Scratch.sized(curves, len(levels))
+    _walk(*curves, *pooled, lines, floats(scales), order, floats(levels), scratch, group, result)
     # Levels are solved apart, so on a point mass rounding could leave them out of order.
     return np.maximum.accumulate(result, axis=-1, out=result)
 
@@ -202,7 +203,7 @@ def _walk(
             row = 0
             for member in range(members):
                 x, p = knots_of(values, probabilities, counts, cell, group.members[member])
-                upper = np.int64(1)
+                upper = int(np.int64(1))
                 for index in range(len(levels)):
                     group.quantiles[member, index], upper = quantile_from(
                         x, p, levels[index], upper

@@ -3,13 +3,13 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from angular_dask.formats.hub_config import Json
 from angular_dask.simulation.world import (
     FIRST_ORIGIN,
     WEEK,
@@ -128,7 +128,7 @@ def _target_data(world: World) -> pa.Table:
     )
 
 
-def _admin(file_format: str) -> dict[str, Any]:
+def _admin(file_format: str) -> dict[str, Json]:
     return {
         "name": "Simulated forecast hub",
         "maintainer": "angular-dask",
@@ -139,16 +139,16 @@ def _admin(file_format: str) -> dict[str, Any]:
     }
 
 
-def _tasks(world: World) -> dict[str, Any]:
+def _tasks(world: World) -> dict[str, Json]:
     dates = _dates(np.arange(world.origins + world.horizons)).astype(str).tolist()
-    task_ids = {
+    task_ids: dict[str, Json] = {
         "reference_date": dates[: world.origins],
         "target": [TARGET],
         "horizon": list(range(1, world.horizons + 1)),
-        "location": world.series_names,
+        "location": [*world.series_names],
         "target_end_date": dates[1:],
     }
-    task = {
+    task: Json = {
         "task_ids": {name: {"required": None, "optional": ids} for name, ids in task_ids.items()},
         "output_type": {
             "quantile": {

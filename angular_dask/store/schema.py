@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from angular_dask.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from angular_dask.store.metadata import Document
 
 FORMAT_VERSION = 2
 HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
@@ -57,7 +58,7 @@ def levels_of(forecasts: xr.Dataset) -> np.ndarray:
     return np.asarray(HUB_LEVELS if levels is None else levels, dtype=float)
 
 
-def check_version(attrs: Mapping[Any, Any], where: str) -> None:
+def check_version(attrs: Document, where: str) -> None:
     """Refuse a store from a later release."""
     version = attrs.get("format_version", FORMAT_VERSION)
     if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
