@@ -166,3 +166,54 @@ def test_bad_values_are_named_and_the_last_results_survive(tmp_path, name, place
     with pytest.raises(ad.InputError, match=message):
         ad.save(ad.backtest(bad), tmp_path / "r.zarr", overwrite=True)
     xr.testing.assert_identical(ad.open_results(tmp_path / "r.zarr").compute(), good)
+
+
+def test_other_code_reuses_nothing(update, monkeypatch):
+    def change_the_code(store):
+        monkeypatch.setattr("angular_dask.engine.job.code_digest", lambda *parts: "other")
+
+    small = HUB.isel(series=[0], origin=slice(9))
+    assert update(small, small, between=change_the_code) == 9
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        {"origin": slice(3, None)},
+        {"origin": slice(35)},
+        {"series": [4, 0, 2]},
+        {"origin": [*range(20), *range(22, 40)]},
+    ],
+)
+def test_rows_are_found_again_when_they_move_among_chunks_of_several_widths(
+    update, monkeypatch, new
+):
+    monkeypatch.setattr("angular_dask.engine.tiling._LEAST_TILES", 1)
+    monkeypatch.setattr("angular_dask.engine.tiling._SMALL_CHUNK_BYTES", 2**15)
+    hub = quantile_hub(series=5, origins=40)
+    assert update(hub, hub.isel(new), {"combiners": ["vertical", "median"]}) == 0
+
+
+@pytest.mark.parametrize(
+    ("keep", "kept"),
+    [("scores", set()), (["forecast"], {"forecast"}), ("weight, forecast", {"forecast", "weight"})],
+)
+def test_keep_leaves_out_large_variables_and_changes_no_other(tmp_path, keep, kept):
+    whole = ad.backtest(HUB, **SETTINGS).compute()
+    saved = ad.save(ad.backtest(HUB, keep=keep, **SETTINGS), tmp_path / "r.zarr")
+    dropped = {"forecast", "forecaster_forecast", "weight"} - kept
+    xr.testing.assert_equal(saved.compute(), whole.drop_vars(dropped))
+    assert ad.summarize(saved).equals(ad.summarize(whole))
+
+
+def test_an_update_can_keep_less_for_nothing(update):
+    assert update(HUB, HUB, after=SETTINGS | {"keep": "scores"}) == 0
+
+
+def test_an_update_can_keep_more(update):
+    assert update(HUB, HUB, SETTINGS | {"keep": "scores"}, SETTINGS) == 5 * 21
+
+
+def test_an_unknown_thing_to_keep_is_named():
+    with pytest.raises(ad.InputError, match=r"'forcast'.*forecast"):
+        ad.backtest(HUB, keep="forcast")
