@@ -13,7 +13,7 @@ import os, subprocess, sys, time
 start = time.perf_counter()
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss / 1024)
+print(time.perf_counter() - start, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -21,12 +21,13 @@ sys.exit(os.waitstatus_to_exitcode(status))
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    processor_seconds: float
 
     def __str__(self):
         return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
 
 
-def run(*words, repeats=1, **environment):
+def run(*words, repeats=1, folder=None, **environment):
     """The quickest of some runs of `angular-dask WORDS`, with its largest process's peak memory."""
     command = [sys.executable, "-c", _WATCHER, sys.executable, "-m", "angular_dask"]
     costs = []
@@ -35,6 +36,7 @@ def run(*words, repeats=1, **environment):
             [*command, *map(str, words)],
             capture_output=True,
             text=True,
+            cwd=folder,
             env=os.environ | environment,
         )
         if done.returncode:
