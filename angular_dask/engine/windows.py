@@ -35,9 +35,7 @@ class Window:
         shape = len(scores), count + 1, scores.shape[3]
         size = math.prod(shape)
         entered, left = (
-            np.bincount(
-                np.ravel_multi_index((series, at, column), shape), minlength=math.prod(shape)
-            )
+            np.bincount(np.ravel_multi_index((series, at, column), shape), minlength=size)
             for at in (enters[series, origin, column], leaves[origin, 0])
         )
         return (entered - left).reshape(shape).cumsum(axis=1)[:, :count]
