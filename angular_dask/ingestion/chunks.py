@@ -30,6 +30,7 @@ class Form(NamedTuple):
     levels: Knots | None
     own_knots: bool
     lower_bound: float | None
+    upper_bound: float | None = None
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -37,7 +38,8 @@ class Form(NamedTuple):
 
     def arrays(self, knots: Knots, values: np.ndarray) -> tuple[np.ndarray, ...]:
         if self.own_knots:
-            return as_knots(self.output_type, np.array(knots), np.sort(values), self.lower_bound)
+            bounds = self.lower_bound, self.upper_bound
+            return as_knots(self.output_type, np.array(knots), np.sort(values), *bounds)
         if self.levels and knots != self.levels:
             values = values[:, np.searchsorted(knots, self.levels)]
         return (np.sort(values),)

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
@@ -12,18 +11,18 @@ from angular_dask.formats import account, series_names
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
-from angular_dask.formats.references import ensemble_notices
 from angular_dask.ingestion import manifest as manifests
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.chunks import Before, Form, assemble
 from angular_dask.ingestion.groups import Slot
+from angular_dask.ingestion.hub_models import note_hub_models
 from angular_dask.ingestion.manifest import Manifest
+from angular_dask.ingestion.observations import select_and_observe
 from angular_dask.ingestion.rows import RowReader
 from angular_dask.ingestion.scan import Report, scan
-from angular_dask.ingestion.selection import Selection, select_forecasts
+from angular_dask.ingestion.selection import Selection
 from angular_dask.ingestion.spill import Sheet
-from angular_dask.ingestion.template import Template, find_truth
-from angular_dask.store.chunks import ChunkReader
+from angular_dask.ingestion.template import Template
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.transaction import Transaction
 from angular_dask.tables.dates import WEEK, date_in_name
@@ -69,26 +68,23 @@ def write_hub_store(
     old = old_chunks and Manifest.read(old_chunks, fingerprint)
     if old_chunks and not old:
         logger.info("The source or the options differ from the store's, so every file is read.")
-    truth = find_truth(hub, hub.target, options) if hub.target else None
 
     known = old.unchanged(files) if old else {}
     scans = _Scans(source.folder, files, reader, transaction.scratch, known)
     scans.include(files.keys() - known.keys())
     target = hub.target or _only_target(scans.reports)
-    truth = truth if hub.target else find_truth(hub, target, options)
-    selected = select_forecasts(
-        scans.reports, hub, options, truth.distinct_codes() if truth else {}
-    )
+    selected, truth = select_and_observe(source, hub, options, target, scans.reports)
     broken = [account.broken_file(path, error) for path, error in selected.broken.items()]
     if not selected.groups:
-        account.refuse_broken(broken, options.skip_bad_files)
+        account.refuse_broken(broken, options.skips(broken, scans.reports))
         raise _nothing_to_use(scans.reports, selected, hub)
     axes = Axes.of(selected, hub.output_type)
     _check_series(axes, options)
     contents = Template(source, hub, options, target, scans.reports, selected, axes)
     template = contents.template(truth, broken)
 
-    form = Form(hub.output_type, selected.levels, selected.own_knots, template.attrs["lower_bound"])
+    bounds = template.attrs["lower_bound"], template.attrs.get("upper_bound")
+    form = Form(hub.output_type, selected.levels, selected.own_knots, *bounds)
     before = None
     if old_chunks and old and old.can_carry(selected, form):
         before = Before(old_chunks, old.axes, old.changed_slots(selected))
@@ -107,8 +103,9 @@ def write_hub_store(
     written, kept = assemble(writer, axes, form, selected, scans.sheets, before)
     middle = ("forecast", (0, len(axes.origins) // 2 // axes.chunks[1], 0, 0, 0))
     holder = old_chunks if middle in kept else writer
-    selected.tally.notices += _lookalikes(template, holder, middle[1])
+    sample = holder.read(*middle) if holder and not selected.own_knots else None
     template.attrs["account"] = contents.account(broken, len(hub.files) - len(files))
+    note_hub_models(source, template, sample, selected.groups.values(), options.guess_references)
     transaction.commit(written, kept, template.attrs)
     return template
 
@@ -176,11 +173,3 @@ def _check_series(axes: Axes, options: Options) -> None:
     for name in options.series or ():
         if series_names.loosely(name) not in found:
             raise InputError(f"No forecast is of the series {name!r}. Correct --series.")
-
-
-def _lookalikes(
-    template: xr.Dataset, chunks: ChunkReader | None, index: tuple[int, ...]
-) -> list[str]:
-    sample = chunks.read("forecast", index) if chunks and "probability" not in template else None
-    combined = np.asarray(template["member"].values.any(axis=(0, 1)))
-    return ensemble_notices(list(template["forecaster"].values), combined, sample)

@@ -48,7 +48,9 @@ class Manifest:
     def can_carry(self, selected: Selection, form: Form) -> bool:
         """Whether the old store's values mean what the new one's will."""
         if not form.own_knots:
-            form = form._replace(lower_bound=self.form.lower_bound)
+            form = form._replace(
+                lower_bound=self.form.lower_bound, upper_bound=self.form.upper_bound
+            )
         renamed = any(selected.series.get(name, to) != to for name, to in self.series.items())
         return form == self.form and not renamed
 

@@ -19,7 +19,7 @@ from angular_dask.formats.references import choose_references
 from angular_dask.formats.rounds import round_ids
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.eligibility import read_eligibility
-from angular_dask.ingestion.observations import Observations, as_dates, select_and_observe
+from angular_dask.ingestion.observations import Observations, as_dates
 from angular_dask.ingestion.scan import Report
 from angular_dask.ingestion.selection import Selection
 from angular_dask.store.schema import FORECAST_DIMS, VINTAGE_DIMS
@@ -42,10 +42,6 @@ class _Attrs(TypedDict):
     levels: NotRequired[list[float]]
 
 
-def find_truth(hub: Hub, target: str | None, options: Options) -> None:
-    """Truth is found by `select_and_observe`, once the forecasts have been read."""
-
-
 @dataclass(frozen=True)
 class Template:
     """What has been read and selected. Its methods add what they notice to the selected tally."""
@@ -62,10 +58,6 @@ class Template:
     def template(self, truth: Observations | None, broken: list[dict[str, str]]) -> xr.Dataset:
         """The store, with placeholders for what tasks write. Adds to the `broken` files."""
         axes, selected, options = self.axes, self.selected, self.options
-        if truth is None:
-            inputs = self.source, self.hub, options, self.target, self.reports
-            again, truth = select_and_observe(*inputs)
-            selected.tally, selected.step = again.tally, again.step
         eligible = self._eligible(broken)
         account.refuse_broken(broken, options.skips(broken, self.reports))
         assert truth is not None
