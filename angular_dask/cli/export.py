@@ -76,8 +76,6 @@ def command(
             )
         ]
     else:
-        if model is None:
-            raise InputError("Say what the submission is called, with --model TEAM-MODEL.")
         if origin != "latest" or (metadata and no_metadata):
             raise InputError(
                 "Give only one of --round and --origin, and of --metadata and --no-metadata."

@@ -16,7 +16,12 @@ from angular_dask.store.opening import Place, open_results
 from angular_dask.submission import legacy, whole_round
 from angular_dask.submission.files import encode
 from angular_dask.submission.issued import IssuedForecast, find_issued
-from angular_dask.submission.metadata import Metadata, metadata_file, read_metadata_file
+from angular_dask.submission.metadata import (
+    Metadata,
+    described_model,
+    metadata_file,
+    read_metadata_file,
+)
 from angular_dask.submission.rules import Problem
 from angular_dask.submission.source import config_of
 from angular_dask.submission.validate import MODEL_ID, rules_of
@@ -28,7 +33,7 @@ def export_round(
     output: Place,
     folder: Place | None = None,
     *,
-    model: str,
+    model: str | None = None,
     round: str | date = "latest",
     metadata: Place | Mapping[str, Json] | bool = True,
     combiner: str | None = None,
@@ -46,7 +51,7 @@ def export_round(
         output: The folder that `evaluate` or `run` wrote, or one results store.
         folder: Where `model-output/` and `model-metadata/` go, such as a clone of the hub. By
             default `submission` in the output folder, or beside the store.
-        model: The model's name in the hub, as `TEAM-MODEL`.
+        model: The model's name in the hub, as `TEAM-MODEL`. By default, the metadata's.
         round: The round's name, its origin, or `"latest"`.
         metadata: What only you can say of the model, such as its team, contributors and licence:
             a YAML file or a mapping. With `True`, what the hub or the folder already has. With
@@ -67,10 +72,8 @@ def export_round(
     Example:
         >>> ad.export_round("angular-dask-demo", "submission", model="myteam-ensemble")
     """
-    if not re.fullmatch(MODEL_ID, model):
-        raise InputError(
-            f"A model is named TEAM-MODEL, each of letters, digits and underscores, not {model!r}."
-        )
+    given = _given(metadata, storage_options)
+    model = _checked_name(model or described_model(given))
     source = Location.of(output, storage_options)
     evaluated, top = _evaluated(source)
     place = top / "submission" if folder is None else Location.of(folder, storage_options)
@@ -80,7 +83,7 @@ def export_round(
     files = {name: encode(table, name)}
     if metadata is not False and forecasts[0].source.get("format") == "hubverse":
         combiners = {it.source.get("target") or "all": it.combiner for it in forecasts}
-        files |= metadata_file(model, combiners, _given(metadata, storage_options), home, place)
+        files |= metadata_file(model, combiners, given, home, place)
     for path in files:
         if (place / path).exists() and not overwrite:
             raise InputError(f"{place / path} already exists. Use --overwrite to replace it.")
@@ -91,6 +94,16 @@ def export_round(
         (place / path).write_bytes(content)
     logger.info("Wrote %d rows for the round %s.", table.num_rows, forecasts[0].round_id)
     return [str(place / path) for path in files]
+
+
+def _checked_name(model: str | None) -> str:
+    if model is None:
+        raise InputError("Say what the submission is called, with --model TEAM-MODEL.")
+    if not re.fullmatch(MODEL_ID, model):
+        raise InputError(
+            f"A model is named TEAM-MODEL, each of letters, digits and underscores, not {model!r}."
+        )
+    return model
 
 
 def _evaluated(source: Location) -> tuple[list[Evaluated], Location]:

@@ -31,7 +31,10 @@ class IssuedForecast:
     def forecast(self) -> xr.DataArray:
         """By series, horizon, and quantile or category."""
         labels = {"combiner": self.combiner, "window": self.window, "origin": self.origin}
-        return self.results["forecast"].sel(labels).transpose("series", "horizon", ...).compute()
+        found = self.results["forecast"].sel(labels).transpose("series", "horizon", ...).compute()
+        # Without a horizon, the date only says when the truth is known.
+        undated = self.source.get("no_horizon", False)
+        return found.drop_vars("target_date", errors="ignore") if undated else found
 
     @property
     def is_empty(self) -> bool:
@@ -58,14 +61,14 @@ class IssuedForecast:
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The series, horizon and any target date of each cell that has a forecast."""
-        first = self.forecast.isel({self.forecast.dims[-1]: 0}, drop=True)
-        return first.to_dataframe("first").dropna(subset="first").reset_index()
+        cells = self.forecast.notnull().any(self.forecast.dims[-1]).to_dataframe("is_issued")
+        return cells[cells["is_issued"]].reset_index()
 
     @property
     def values(self) -> np.ndarray:
-        """A row for each of the `cells`."""
+        """A row for each of the `cells`. NaN is a category that the round lacks."""
         rows = self.forecast.values.reshape(-1, self.forecast.shape[-1])
-        return rows[~np.isnan(rows[:, 0])]
+        return rows[~np.isnan(rows).all(axis=1)]
 
     def log_thin_series(self) -> None:
         """Name the series that had no member, or only one."""

@@ -50,7 +50,8 @@ def output_rows(
 ) -> pd.DataFrame:
     """A row for each cell and id, from `values` over both."""
     rows = cells.loc[cells.index.repeat(len(ids))].reset_index(drop=True)
-    return rows.assign(**{TYPE: output_type, ID: list(ids) * len(cells), VALUE: values.ravel()})
+    rows = rows.assign(**{TYPE: output_type, ID: list(ids) * len(cells), VALUE: values.ravel()})
+    return rows.dropna(subset=VALUE, ignore_index=True)
 
 
 def own_output(issued: IssuedForecast) -> tuple[str, list[str]]:

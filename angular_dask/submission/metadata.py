@@ -45,10 +45,16 @@ def read_metadata_file(file: Location) -> Metadata:
     return dict(json.loads(json.dumps(document, default=str, skipkeys=True)))
 
 
+def described_model(metadata: Metadata) -> str | None:
+    if named := metadata.get("model_id"):
+        return str(named)
+    if {"team_abbr", "model_abbr"} <= metadata.keys():
+        return f"{metadata['team_abbr']}-{metadata['model_abbr']}"
+    return None
+
+
 def metadata_problems(metadata: Metadata, schema: Metadata, model: str) -> Iterator[Problem]:
-    named = metadata.get("model_id")
-    if not named and {"team_abbr", "model_abbr"} <= metadata.keys():
-        named = f"{metadata['team_abbr']}-{metadata['model_abbr']}"
+    named = described_model(metadata)
     if named and named != model:
         yield Problem("metadata", f"It describes {named!r}, not {model!r}. Correct one of them.")
     kind = jsonschema.validators.validator_for(schema, jsonschema.Draft202012Validator)

@@ -89,6 +89,7 @@ def _probabilities(
 ) -> tuple[list[str], np.ndarray]:
     """With 0 for a required category that no member gave, and summing to 1 once rounded."""
     given = pd.DataFrame(values, columns=[rules.spell_id("pmf", it) for it in categories])
+    given = given.dropna(axis=1, how="all").fillna(0.0)
     required, used = rules.ids(output, only_required=True), given.columns[given.any()]
     ids = [it for it in rules.ids(output) if it in required or it in given]
     if strange := [it for it in used if it not in ids]:

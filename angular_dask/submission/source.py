@@ -34,6 +34,7 @@ class SourceDescription(TypedDict, total=False):
     config: str
     rounds: dict[str, str]
     round_column: str | None
+    no_horizon: bool
 
 
 def config_of(source: SourceDescription) -> HubConfig:
