@@ -46,7 +46,7 @@ class IssuedForecast:
 
     @property
     def source(self) -> SourceDescription:
-        return self.results.attrs.get("source") or {}
+        return self.results.attrs.get("source", SourceDescription())
 
     @property
     def round_id(self) -> str:
@@ -61,7 +61,7 @@ class IssuedForecast:
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The series, horizon and any target date of each cell that has a forecast."""
-        cells = self.forecast.notnull().any(self.forecast.dims[-1]).to_dataframe("is_issued")
+        cells = self.forecast.notnull().any(self.forecast.dims[-1:]).to_dataframe("is_issued")
         return cells[cells["is_issued"]].reset_index()
 
     @property
@@ -83,7 +83,7 @@ class IssuedForecast:
             return
         members = self.results["member"].sel(origin=self.origin).compute()
         if self.submitted is not None:
-            members = members & self.submitted.notnull().any(self.forecast.dims[-1])
+            members = members & self.submitted.notnull().any(self.forecast.dims[-1:])
         alone = members.sum("forecaster") == 1
         if alone.any():
             used = (members & alone).any([dim for dim in members.dims if dim != "forecaster"])

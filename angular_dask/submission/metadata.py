@@ -64,10 +64,10 @@ def metadata_problems(metadata: Metadata, schema: Metadata, model: str) -> Itera
         errors = list(validator.iter_errors(metadata))
     except referencing.exceptions.Unresolvable as error:
         raise InputError(f"{SCHEMA}: refers to {error.ref}. Put that part in the file.") from None
-    for error in errors:
-        place = ".".join(map(str, error.absolute_path))
-        cure = "Add it" if error.validator == "required" else "Correct it"
-        yield Problem("metadata", f"{place and f'`{place}`: '}{error.message[-300:]}. {cure}.")
+    for fault in errors:
+        place = ".".join(map(str, fault.absolute_path))
+        cure = "Add it" if fault.validator == "required" else "Correct it"
+        yield Problem("metadata", f"{place and f'`{place}`: '}{fault.message[-300:]}. {cure}.")
 
 
 def metadata_file(

@@ -63,8 +63,8 @@ def _gaps(rows: pd.DataFrame, task: ModelTask, rules: Rules) -> tuple[list[Gap],
 
     gaps = dict.fromkeys(called_for((None,) * len(required), None))
     callers = []
-    for (cells, name), own in numbers.items():
-        pairs = zip(cells, required, strict=True)
+    for (forecast, name), own in numbers.items():
+        pairs = zip(forecast, required, strict=True)
         if found := called_for(tuple(None if it in listed else it for it, listed in pairs), name):
             gaps |= dict.fromkeys(found)
             callers += own
