@@ -1,7 +1,7 @@
 """The account of an ingest: what it read, what it left out and why, and what it mended."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict
@@ -28,6 +28,8 @@ INFINITE_VALUES = "infinite values"
 BAD_LEVELS = "levels outside (0, 1)"
 BAD_PROBABILITIES = "probabilities outside [0, 1]"
 AT_ODDS = "target date at odds with its horizon"
+
+_MOST_ALIKE = 10
 
 
 class Guess(TypedDict):
@@ -121,8 +123,10 @@ def broken_file(name: str, error: object) -> dict[str, str]:
     return {"file": name, "reason": str(error).removeprefix(name).lstrip(":, ")}
 
 
-def refuse_broken(broken: Sequence[Mapping[str, str]], skip: bool) -> None:
-    """Stop and list every broken file, unless they are to be skipped."""
+def refuse_broken(broken: Sequence[Mapping[str, str]], skip: bool, hopeless: bool = False) -> None:
+    """Stop and list every broken file, unless they are to be skipped. `hopeless`: all are."""
+    if broken and hopeless:
+        raise InputError(f"{counted(len(broken), 'file')} cannot be read:\n{list_files(broken)}")
     if broken and not skip:
         raise InputError(
             f"{counted(len(broken), 'file')} cannot be read:\n{list_files(broken)}\n"
@@ -131,7 +135,15 @@ def refuse_broken(broken: Sequence[Mapping[str, str]], skip: bool) -> None:
 
 
 def list_files(broken: Sequence[Mapping[str, str]]) -> str:
-    return "\n".join(f"  {entry['file']}: {entry['reason']}" for entry in broken)
+    """A line for each file, or one for many with the same fault."""
+    by_reason: dict[str, list[str]] = defaultdict(list)
+    for entry in broken:
+        by_reason[entry["reason"]].append(entry["file"])
+    return "\n".join(
+        f"  {name}: {reason}"
+        for reason, files in by_reason.items()
+        for name in (files if len(files) <= _MOST_ALIKE else [some(files, 2)])
+    )
 
 
 def log_account(account: Account) -> None:
