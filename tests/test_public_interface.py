@@ -44,7 +44,7 @@ def test_mypy_sees_every_signature_and_catches_a_misspelt_keyword(tmp_path):
     script = ["import angular_dask as ad", 'ad.backtest("x", combinres=[])']
     script += ['ad.backtest("x", combiners=["auto"])', *(f"reveal_type({it})" for it in CALLABLE)]
     (tmp_path / "user.py").write_text("\n".join(script))
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "user.py"]
+    command = [sys.executable, "-m", "mypy", tmp_path / "user.py"]
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     (error,) = re.findall(r"user.py:(\d+): error: (.*)", printed)
     assert error[0] == "2" and 'Unexpected keyword argument "combinres"' in error[1]
