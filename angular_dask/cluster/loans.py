@@ -1,6 +1,6 @@
 """Passing renewed temporary keys from the client to workers that have none of their own.
 
-They lie in the scheduler's metadata while a computation runs, where a worker asks for them.
+A worker notes in the scheduler's metadata which key has expired, and the client answers there.
 """
 
 from __future__ import annotations
@@ -17,33 +17,34 @@ if TYPE_CHECKING:
 # An access key, its secret and its token.
 Loan = tuple[str, str, str]
 
-SECONDS_BETWEEN_RENEWALS = 5.0
-_TOPIC = "angular-dask-loans"
-_offers: list[tuple[str, Callable[[], Loan | None]]] = []
+SECONDS_BETWEEN_RENEWALS = 2.0
+_EXPIRED, _RENEWED = "angular-dask-expired-loans", "angular-dask-renewed-loans"
+_offers: list[tuple[str, Callable[[str], Loan | None]]] = []
 
 
-def offer(name: str, renewed: Callable[[], Loan | None]) -> None:
-    """On the client: `renewed` gives the keys that replace those lent under this name, if any."""
+def offer(name: str, renewed: Callable[[str], Loan | None]) -> None:
+    """On the client: `renewed` replaces an expired key that was lent under this name, if it can."""
     _offers.append((name, renewed))
 
 
 @contextmanager
 def renewing(client: Client) -> Iterator[None]:
-    """On the client: for the length of the block, make renewed keys known."""
+    """On the client: for the length of the block, answer the workers that ask for renewed keys."""
     done = threading.Event()
 
     def keep_posting() -> None:
         posted = set()
         while not done.wait(SECONDS_BETWEEN_RENEWALS):
             for name, renewed in list(_offers):
-                # The client's own next request reports a failure to renew.
+                # A worker that gets no answer reports the expiry.
                 with suppress(Exception):
-                    if loan := renewed():
-                        client.set_metadata([_TOPIC, name], loan)
+                    if expired := client.get_metadata([_EXPIRED, name], default=None):
+                        client.set_metadata([_EXPIRED, name], None)
+                        client.set_metadata([_RENEWED, name], renewed(expired))
                         posted.add(name)
         for name in posted:
             with suppress(Exception):
-                client.set_metadata([_TOPIC, name], None)
+                client.set_metadata([_RENEWED, name], None)
 
     threading.Thread(target=keep_posting, daemon=True).start()
     try:
@@ -56,13 +57,14 @@ def can_ask() -> bool:
     return _worker() is not None
 
 
-def ask(name: str) -> Loan | None:
+def ask(name: str, expired_key: str) -> Loan | None:
     """On a worker: the client's latest keys."""
     from distributed.utils import sync
 
-    if worker := _worker():
-        return sync(worker.loop, worker.scheduler.get_metadata, keys=[_TOPIC, name], default=None)
-    return None
+    if not (worker := _worker()):
+        return None
+    sync(worker.loop, worker.scheduler.set_metadata, keys=[_EXPIRED, name], value=expired_key)
+    return sync(worker.loop, worker.scheduler.get_metadata, keys=[_RENEWED, name], default=None)
 
 
 def _worker() -> Worker | None:

@@ -6,6 +6,7 @@ first, since those renew themselves.
 
 from __future__ import annotations
 
+import logging
 import os
 import threading
 import time
@@ -18,7 +19,14 @@ from typing import TYPE_CHECKING, TypeVar
 
 from angular_dask.cluster import loans
 from angular_dask.store import s3_errors
-from angular_dask.store.s3_errors import CredentialFailure, as_credential_failure, code_of
+from angular_dask.store.retrying import may_pass
+from angular_dask.store.s3_errors import (
+    CredentialFailure,
+    Lapse,
+    as_credential_failure,
+    code_of,
+    is_expiry,
+)
 
 if TYPE_CHECKING:
     from aiobotocore.session import AioSession
@@ -101,17 +109,20 @@ class Keyring:
     def _as_self(self, request: Callable[[], Result]) -> Result:
         fs = self._own_fs()
         try:
-            result = _signed_by(fs, request)
+            result = _signed_by_session(fs, request)
         except Exception as error:
-            if code_of(error) not in s3_errors.EXPIRED:
+            if not is_expiry(error):
                 raise
-            with self._lock:
-                self._expiry = error
-                if self._own is fs:
-                    self._own = None
-            result = _signed_by(self._own_fs(), request)
+            self._retire(fs, error)
+            result = _signed_by_session(self._own_fs(), request)
         self._borrowing = False
         return result
+
+    def _retire(self, fs: S3FileSystem, expiry: Exception) -> None:
+        with self._lock:
+            self._expiry = expiry
+            if self._own is fs:
+                self._own = None
 
     def _as_client(self, request: Callable[[], Result]) -> Result:
         deadline = time.monotonic() + SECONDS_TO_AWAIT_RENEWAL
@@ -120,28 +131,28 @@ class Keyring:
             try:
                 result = _signed_by(self._with_keys(loan), request)
             except Exception as error:
-                expired = code_of(error) in s3_errors.EXPIRED
-                if not (expired and self._await_renewal(loan, deadline)):
+                if not (is_expiry(error) and self._await_renewal(loan, deadline)):
                     raise
             else:
                 self._borrowing = True
                 return result
 
     def _await_renewal(self, expired: Keys | None, deadline: float) -> bool:
-        while self._first_loan and loans.can_ask() and time.monotonic() < deadline:
-            renewed = loans.ask(self._first_loan.key)
+        while self._first_loan and expired and loans.can_ask() and time.monotonic() < deadline:
+            renewed = loans.ask(self._first_loan.key, expired.key)
             if renewed and Keys(*renewed) != expired:
                 self._loan = Keys(*renewed)
                 return True
             time.sleep(0.5)
         return False
 
-    def _renewed_loan(self) -> loans.Loan | None:
-        """On the client, the temporary keys that took the place of its expired ones."""
-        if self._expiry is None:
-            return None
+    def _renewed_loan(self, expired_key: str) -> loans.Loan | None:
+        """On the client, temporary keys in place of those that a worker found expired."""
         fs = self._own_fs()
-        keys = _keys_of(fs.session)
+        # A client that makes no requests of its own has not met the expiry.
+        if self._expiry is None or getattr(_keys_of(fs.session), "key", None) == expired_key:
+            self._retire(fs, CredentialFailure(Lapse()))
+        keys = _keys_of(self._own_fs().session)
         return (keys.key, keys.secret, keys.token) if keys and keys.token else None
 
     def _own_fs(self) -> S3FileSystem:
@@ -163,6 +174,7 @@ class Keyring:
         from aiobotocore.session import AioSession
         from s3fs import S3FileSystem
 
+        logging.getLogger("aiobotocore.credentials").addFilter(_without_traceback)
         try:
             session = AioSession(profile=self._profile)
             if self._expiry:
@@ -170,6 +182,11 @@ class Keyring:
                 session.get_component("credential_provider").remove("env")
             if _keys_of(session) is None:
                 return CredentialFailure()
+        except Lapse as lapse:
+            if self._expiry:
+                return CredentialFailure(lapse)
+            self._expiry = CredentialFailure(lapse)
+            return self._search()
         except Exception as error:
             return CredentialFailure(error)
         return S3FileSystem(**{**self._options, "session": session, "skip_instance_cache": True})
@@ -187,7 +204,32 @@ def _keys_of(session: AioSession) -> Keys | None:
         found = await session.get_credentials()
         return Keys(*(await found.get_frozen_credentials())[:3]) if found else None
 
-    return sync(get_loop(), frozen)
+    try:
+        return sync(get_loop(), frozen)
+    except RuntimeError as error:
+        # botocore has no class for this.
+        if "still expired" in str(error):
+            raise Lapse from None
+        raise
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """A failed renewal is logged with a traceback, for each request until it is fatal."""
+    record.exc_info = None
+    return True
+
+
+def _signed_by_session(fs: S3FileSystem, request: Callable[[], Result]) -> Result:
+    """A failed renewal raises whatever its source did, which could pass for an absent object."""
+    try:
+        return _signed_by(fs, request)
+    except Exception as error:
+        if code_of(error) is None and not may_pass(error):
+            try:
+                _keys_of(fs.session)
+            except Exception as cause:
+                raise CredentialFailure(cause) from None
+        raise
 
 
 def _signed_by(fs: S3FileSystem, request: Callable[[], Result]) -> Result:

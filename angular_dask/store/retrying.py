@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import math
 import random
 import time
 from collections.abc import Callable
@@ -44,9 +45,8 @@ def may_pass(error: BaseException) -> bool:
 
 
 def retry(request: Callable[[], Result], where: str) -> Result:
-    """The request's result, after as many attempts as fit in `PATIENCE_SECONDS`."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    pause = 0.2
+    """The request's result, after as many attempts as fit in `PATIENCE_SECONDS` from a failure."""
+    deadline, pause = math.inf, 0.2
     while True:
         try:
             return request()
@@ -57,7 +57,9 @@ def retry(request: Callable[[], Result], where: str) -> Result:
             answer = answer_in(error)
             kind = f"S3 answered {answer.code}" if answer else type(error).__name__
             cure = "The service is busy or down. Wait" if answer else _CHECK_THE_NETWORK
-            if time.monotonic() > deadline:
+            # A first attempt that takes a minute to time out still earns a second.
+            deadline = min(deadline, time.monotonic() + PATIENCE_SECONDS)
+            if time.monotonic() >= deadline:
                 raise OSError(
                     f"{where} kept failing for {PATIENCE_SECONDS:.0f} seconds ({kind}). "
                     f"{cure}, then run the same command again."

@@ -69,6 +69,10 @@ class CredentialFailure(Exception):
         self.cause = cause
 
 
+class Lapse(Exception):
+    """Credentials are past their time, by their own date or by a worker's word."""
+
+
 class RefusedDeletion(Exception):
     """One object's error within an answer to DeleteObjects, shaped like botocore's errors."""
 
@@ -108,6 +112,11 @@ def answer_in(error: BaseException) -> Answer | None:
 def code_of(error: BaseException) -> str | None:
     answer = answer_in(error)
     return answer.code if answer else None
+
+
+def is_expiry(error: Exception) -> bool:
+    lapsed = isinstance(error, CredentialFailure) and isinstance(error.cause, Lapse)
+    return lapsed or code_of(error) in EXPIRED
 
 
 def as_credential_failure(error: Exception) -> CredentialFailure | None:
@@ -166,6 +175,8 @@ def _cure(answer: Answer, signed: bool) -> str:
 def _without_credentials(cause: Exception | None) -> str:
     if cause is None:
         return f"no AWS credentials were found. {_SET_KEYS}"
+    if isinstance(cause, Lapse):
+        return f"the credentials are past their date (ExpiredToken). {_CURES[EXPIRED]}"
     kind, answer = type(cause).__name__, answer_in(cause)
     if "SSO" in kind or kind == "TokenRetrievalError":
         return f"the SSO session is missing or has expired ({kind}). Run `aws sso login`."

@@ -5,20 +5,24 @@ import os
 import pickle
 import re
 import sys
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import dask
 import pytest
-from distributed import Client
 
 from angular_dask import InputError
 from angular_dask.cluster import loans
+from angular_dask.cluster.client import connect
 from angular_dask.cluster.compute import compute
+from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.store.location import Location
 from tests.servers import SECRET, slow_proxy
 
 KEY_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 EXPIRED = (400, "ExpiredToken", "The provided token has expired.")
 DENIED = (403, "AccessDenied", "Access Denied")
+ROLE = {"Version": 1, "AccessKeyId": "role", "SecretAccessKey": SECRET, "SessionToken": "role"}
 
 
 @pytest.fixture
@@ -55,8 +59,7 @@ def give_role(configure, tmp_path):
     """Give this machine temporary credentials that can be had anew, as a role's can."""
 
     def give(name):
-        keys = {"Version": 1, "AccessKeyId": name, "SecretAccessKey": SECRET, "SessionToken": name}
-        (tmp_path / "role.json").write_text(json.dumps(keys))
+        (tmp_path / "role.json").write_text(json.dumps(ROLE | {"AccessKeyId": name}))
         configure(f"credential_process = cat {tmp_path}/role.json")
 
     return give
@@ -108,23 +111,65 @@ def test_the_client_turns_to_its_role_when_its_token_expires_but_not_when_denied
 
 
 def test_a_worker_with_no_credentials_is_sent_the_clients_renewed_ones(s3, give_role, monkeypatch):
+    """The client makes no request meanwhile, as when its results go to a shared disk."""
+
     def forget_credentials():
         for name in KEY_VARIABLES:
             del os.environ[name]
         os.environ["AWS_CONFIG_FILE"] = os.devnull
 
     monkeypatch.setattr(loans, "SECONDS_BETWEEN_RENEWALS", 0.05)
-    give_role("role")
+    give_role("unused")
     s3.file.write_bytes(b"1")
-    with Client(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+    with connect(ClusterSettings("local", workers=1)) as client:
         client.run(forget_credentials)
-        s3.refusals["client"] = EXPIRED
-        # In a run, the claim's heartbeat is the request that finds the token expired.
-        s3.file.read_bytes()
-        s3.signers.clear()
-        both = dask.delayed(s3.file.parent.read_many)(["file", "file"])
-        assert compute(both, label="Reading") == ([b"1", b"1"],)
-    assert (s3.signers[0], s3.signers[-1]) == ("client", "role")
+        for old, new in pairwise(["client", "second-hour", "third-hour"]):
+            give_role(new)
+            s3.refusals[old] = EXPIRED
+            s3.signers.clear()
+            both = dask.delayed(s3.file.parent.read_many)(["file", "file"])
+            assert compute(both, label="Reading") == ([b"1", b"1"],)
+            assert (s3.signers[0], s3.signers[-1]) == (old, new)
+
+
+def in_seconds(seconds):
+    return (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat()
+
+
+def test_a_token_past_its_own_date_gives_way_to_the_role(s3, give_role, monkeypatch):
+    monkeypatch.setenv("AWS_CREDENTIAL_EXPIRATION", in_seconds(-1))
+    s3.refusals["client"] = EXPIRED
+    with pytest.raises(InputError, match=f"{s3.file}: .*ExpiredToken.*use a role"):
+        s3.file.write_bytes(b"1")
+    give_role("role")
+    s3.signers.clear()
+    s3.file.write_bytes(b"1")
+    assert s3.signers == ["role"]
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        (None, "FileNotFoundError.*credential_process"),
+        (f"echo {SECRET}", "JSONDecodeError.*credential_process"),
+        ("echo no card >&2; exit 1", "no card.*by hand"),
+        (f"echo '{json.dumps(ROLE | {'Expiration': '2020-01-01T00:00:00Z'})}'", "ExpiredToken"),
+    ],
+)
+def test_a_renewal_that_fails_in_mid_run_is_named(
+    s3, on_a_worker, configure, tmp_path, caplog, script, message
+):
+    program = tmp_path / "renew"
+    # So near their end, they are renewed for every request.
+    program.write_text(f"#!/bin/sh\necho '{json.dumps(ROLE | {'Expiration': in_seconds(300)})}'")
+    program.chmod(0o755)
+    configure(f"credential_process = {program}")
+    file = Location.of(s3.file.url)
+    file.write_bytes(b"1")
+    program.write_text(f"#!/bin/sh\n{script}") if script else program.unlink()
+    with pytest.raises(InputError, match=f"{file}: .*{message}") as refusal:
+        file.read_if_present()
+    assert SECRET not in str(refusal.value) and "Traceback" not in caplog.text
 
 
 @pytest.mark.parametrize(
