@@ -70,7 +70,7 @@ def _local(settings: ClusterSettings, stack: ExitStack) -> Cluster:
         "host": LOOPBACK,
         # Even with no dashboard, a scheduler serves HTTP, and by default on every interface.
         "dashboard_address": f"{LOOPBACK}:0",
-        "scheduler_kwargs": {"dashboard": False},
+        "scheduler_kwargs": {"dashboard": "dashboard_address" in settings.options},
         "preload": [_IGNORE_CTRL_C, *dask.config.get("distributed.worker.preload")],
         **settings.options,
     }
@@ -116,11 +116,9 @@ def _slurm(settings: ClusterSettings, stack: ExitStack) -> Cluster:
         "job_name": "angular-dask",
         **settings.options,
     }
-    options["scheduler_options"] = {
-        "dashboard_address": f"{LOOPBACK}:0",
-        **(configured.get("scheduler-options") or {}),
-        **options.get("scheduler_options", {}),
-    }
+    asked = (configured.get("scheduler-options") or {}) | options.get("scheduler_options", {})
+    quiet = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": "dashboard_address" in asked}
+    options["scheduler_options"] = quiet | asked
     cluster = stack.enter_context(_create("slurm", lambda: RenewedCluster(**options)))
     # Jobs are submitted in the background, where a refusal would leave the run waiting for ever.
     trial = subprocess.run(

@@ -6,13 +6,13 @@ together at least one sees the other, so they never both go on.
 
 import json
 import logging
-import math
 import os
 import random
 import socket
 import threading
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ import psutil
 
 from angular_dask.errors import InputError
 from angular_dask.store.location import Location
+from angular_dask.store.overlap import both
 
 logger = logging.getLogger(__name__)
 
@@ -81,7 +82,7 @@ class Permit:
     """
 
     # By claim, for the whole process: each task brings a permit of its own.
-    _seen: ClassVar[dict[str, float]] = {}
+    _trusted_until: ClassVar[dict[str, float]] = {}
     _asking = threading.Lock()
 
     def __init__(self, claim_file: Location) -> None:
@@ -93,12 +94,15 @@ class Permit:
             self.check_now()
             return
         with self._asking:
-            age = time.monotonic() - self._seen.get(self._file.url, -math.inf)
-            if age >= _SECONDS_BETWEEN_REMOTE_CHECKS:
+            if time.time() >= self._trusted_until.get(self._file.url, 0):
                 self.check_now()
 
+    def trust_until(self, moment: float) -> None:
+        """Ask no server before this time of day, which runs on while a machine sleeps."""
+        self._trusted_until[self._file.url] = moment
+
     def check_now(self) -> None:
-        now = time.monotonic()
+        now = time.time()
         # Listing the folder gets past NFS's memory of a file that was absent.
         file = self._file
         if file.read_if_present() is None and file.name not in file.parent.file_names():
@@ -107,7 +111,7 @@ class Permit:
                 "another writer took over, or the workers do not see the client's disk: use a "
                 "shared disk or an s3:// URL."
             )
-        self._seen[file.url] = now
+        self.trust_until(now + _SECONDS_BETWEEN_REMOTE_CHECKS)
 
 
 class Claim:
@@ -119,13 +123,18 @@ class Claim:
         self._name = f"{uuid.uuid4().hex}.json"
         self.permit = Permit(self._folder / self._name)
         self._holder = Holder.this_process()
+        self._was_written = False
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
 
-    def take(self) -> None:
-        """Claim the store, or raise InputError naming the writer that has it."""
+    def take(self, first_check: Callable[[], object] = lambda: None) -> None:
+        """Claim the store, or raise InputError naming the writer that has it.
+
+        `first_check` runs beside the first look for rivals, and may raise before any write.
+        """
+        _, names = both(first_check, self._folder.file_names)
         for _ in range(_ATTEMPTS):
-            if rival := self._rival(self._folder.file_names()):
+            if rival := self._rival(names):
                 break
             self._beat()
             if not (rival := self._rival(self._folder.file_names(), evict_dead=True)):
@@ -133,6 +142,7 @@ class Claim:
                 return
             self._folder.remove_files([self._name])
             time.sleep(random.uniform(0.05, 0.5))
+            names = self._folder.file_names()
         raise InputError(
             f"{self._store} is being written by {rival}. Wait for it to finish, or write "
             f"elsewhere. If that writer has died, its claim lapses within {LAPSE_SECONDS:.0f} "
@@ -164,8 +174,10 @@ class Claim:
         self._released.set()
         if self._heart.is_alive():
             self._heart.join()
-        self._folder.remove_files([self._name])
-        self._folder.remove_if_empty()
+        self.permit.trust_until(0)
+        if self._was_written:
+            self._folder.remove_files([self._name])
+            self._folder.remove_if_empty()
 
     def _rival(self, names: set[str], *, evict_dead: bool = False) -> Holder | None:
         for name in names - {self._name}:
@@ -188,7 +200,10 @@ class Claim:
 
     def _beat(self) -> None:
         holder = replace(self._holder, heartbeat=time.time())
+        self._was_written = True
         (self._folder / self._name).write_bytes(json.dumps(asdict(holder)).encode())
+        # Nobody takes over a claim this fresh, so this process's own tasks need not ask.
+        self.permit.trust_until(holder.heartbeat + 2 * HEARTBEAT_SECONDS)
 
     def _keep_beating(self) -> None:
         while not self._released.wait(HEARTBEAT_SECONDS):

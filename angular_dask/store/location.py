@@ -19,7 +19,7 @@ from angular_dask.store.disk import ABSENT, in_folder, walk, write_whole
 from angular_dask.store.overlap import overlapped
 from angular_dask.store.retrying import retry
 from angular_dask.store.s3 import StorageOptions
-from angular_dask.store.s3_errors import answer_in, code_of, explain_refusal
+from angular_dask.store.s3_errors import answer_in, explain_refusal
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
@@ -194,7 +194,10 @@ class Location:
             write_whole(Path(self.url), content)
             return
         try:
-            self.attempt(lambda: self.fs.pipe_file(self.path, content))
+            if self.is_s3:
+                self.attempt(lambda: s3.put_object(self.fs, self.path, content))
+            else:
+                self.attempt(lambda: self.fs.pipe_file(self.path, content))
         except FileNotFoundError:
             raise InputError(f"Cannot write {self}: its bucket does not exist.") from None
 
@@ -204,17 +207,7 @@ class Location:
 
     def create(self, content: bytes) -> bool:
         """On S3, write the object unless it exists or the server cannot tell. True if written."""
-
-        def put() -> bool:
-            try:
-                self.fs.pipe_file(self.path, content, mode="create")
-            except OSError as error:
-                if code_of(error) in ("PreconditionFailed", "412", "NotImplemented", "501"):
-                    return False
-                raise
-            return True
-
-        return self.attempt(put)
+        return self.attempt(lambda: s3.create_object(self.fs, self.path, content))
 
     def _kind(self) -> str | None:
         try:
@@ -226,6 +219,8 @@ class Location:
         return Path(self.url).exists() if self.is_local else self._kind() is not None
 
     def is_file(self) -> bool:
+        if self.is_s3:
+            return self.attempt(lambda: s3.has_object(self.fs, self.path))
         return Path(self.url).is_file() if self.is_local else self._kind() == "file"
 
     def is_dir(self) -> bool:

@@ -22,7 +22,7 @@ from angular_dask.store.metadata import (
     read_document,
     to_bytes,
 )
-from angular_dask.store.overlap import overlapped
+from angular_dask.store.overlap import both, overlapped
 
 STAGING = ".staging"
 _PLAN = "plan.json"
@@ -98,12 +98,13 @@ def complete(store: Location, plan: Publication, confirm_claim: Callable[[], Non
     nodes = nodes_of(plan.root)
     changed = nodes.keys() - set(plan.unchanged)
     store.write_many({f"{name}/{DOCUMENT}": to_bytes(nodes[name]) for name in changed})
-    confirm_claim()
+    staging = store / STAGING
+    _, left = both(confirm_claim, set[str] if store.is_local else staging.file_names)
     store.remove_files(plan.stale)
     for folder in sorted(_folders(plan.stale), reverse=True):
         (store / folder).remove_if_empty()
     (store / DOCUMENT).write_bytes(to_bytes(plan.root))
-    (store / STAGING).remove_folder()
+    staging.remove_folder() if store.is_local else staging.remove_files(left)
 
 
 def _folders(files: list[str]) -> set[str]:

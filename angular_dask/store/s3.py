@@ -8,12 +8,13 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Mapping
+from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from angular_dask.errors import InputError
 from angular_dask.store.credentials import Keys, environment_keys, names_its_signer
 from angular_dask.store.overlap import REQUESTS_IN_FLIGHT, overlapped
-from angular_dask.store.s3_errors import ANONYMOUS, RefusedDeletion
+from angular_dask.store.s3_errors import ANONYMOUS, RefusedDeletion, code_of
 
 if TYPE_CHECKING:
     from s3fs import S3FileSystem
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
 StorageOptions = Mapping[str, Any]
 
 _DELETIONS_PER_REQUEST = 1000
+_CONTENT_TYPES = {
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".csv": "text/csv; charset=utf-8",
+    ".json": "application/json",
+}
 
 
 def s3_settings(url: str, given: StorageOptions) -> tuple[str, StorageOptions, Keys | None]:
@@ -75,6 +83,32 @@ def get_object(fs: S3FileSystem, path: str, **extra: str) -> tuple[bytes, float]
             answer["Body"].close()
 
     return sync(fs.loop, get)
+
+
+def put_object(fs: S3FileSystem, path: str, content: bytes) -> None:
+    # With no type, a bucket served as a website offers a page as a download.
+    known = _CONTENT_TYPES.get(PurePosixPath(path).suffix.lower())
+    fs.pipe_file(path, content, **({"ContentType": known} if known else {}))
+
+
+def create_object(fs: S3FileSystem, path: str, content: bytes) -> bool:
+    """Write the object unless it exists or the server cannot tell. True if it was written."""
+    try:
+        fs.pipe_file(path, content, mode="create")
+    except OSError as error:
+        if code_of(error) in ("PreconditionFailed", "412", "NotImplemented", "501"):
+            return False
+        raise
+    return True
+
+
+def has_object(fs: S3FileSystem, path: str) -> bool:
+    bucket, key, version = fs.split_path(path)
+    extra = fs.req_kw | ({"VersionId": version} if version else {})
+    try:
+        return bool(key and fs.call_s3("head_object", Bucket=bucket, Key=key, **extra))
+    except FileNotFoundError:
+        return False
 
 
 def copy_object(fs: S3FileSystem, source: str, target: str) -> None:

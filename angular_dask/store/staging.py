@@ -78,6 +78,10 @@ class Staging:
     def clear(self) -> None:
         (self._store / STAGING).remove_folder()
 
+    def is_known_to_be_clear(self) -> bool:
+        """Whether one request shows that no run has left anything. A disk may hold bare folders."""
+        return not (self.in_place or self._store.is_local or (self._store / STAGING).file_names())
+
     def _inside(self, names: set[str]) -> set[str]:
         prefix = f"{STAGING}/{self._run}/"
         return {name.removeprefix(prefix) for name in names if name.startswith(prefix)}
@@ -92,11 +96,25 @@ def writable_root(store: Location, kind: str) -> Document | None:
     root = metadata.read_document(store / DOCUMENT)
     if root is None:
         names, is_file = both(store.file_names, store.is_file)
-        if is_file or any(not (n.startswith(WRITERS) or n.endswith(".partial")) for n in names):
+        if is_file or _holds_more_than_claims(names):
             # Another writer may have begun the store in the meantime.
             root = metadata.read_document(store / DOCUMENT) or {}
-    if root is None:
-        return None
+    return None if root is None else _of_kind(store, root, kind)
+
+
+def survey(store: Location, kind: str) -> tuple[Document | None, set[str]]:
+    """As `writable_root`, with the names of the files, in one round trip. For a claimed store."""
+    root, names = both(lambda: metadata.read_document(store / DOCUMENT), store.file_names)
+    if root is None and not _holds_more_than_claims(names):
+        return None, names
+    return _of_kind(store, root or {}, kind), names
+
+
+def _holds_more_than_claims(names: set[str]) -> bool:
+    return any(not (name.startswith(WRITERS) or name.endswith(".partial")) for name in names)
+
+
+def _of_kind(store: Location, root: Document, kind: str) -> Document:
     attrs = root.get("attributes", {})
     check_version(attrs, str(store))
     if attrs.get("kind") != kind:

@@ -24,7 +24,7 @@ from angular_dask.store.metadata import CACHE, DOCUMENT, Document
 from angular_dask.store.opening import Place, open_group
 from angular_dask.store.overlap import both, overlapped
 from angular_dask.store.schema import FORMAT_VERSION
-from angular_dask.store.staging import Staging, published_files, writable_root
+from angular_dask.store.staging import Staging, published_files, survey, writable_root
 
 logger = logging.getLogger(__name__)
 
@@ -68,9 +68,8 @@ class Transaction:
 
     def __enter__(self) -> Self:
         self._existed = not self.location.is_local or self.location.exists()
-        writable_root(self.location, self._kind)
         try:
-            self._claim.take()
+            self._claim.take(first_check=lambda: writable_root(self.location, self._kind))
             self._prepare()
         except BaseException:
             with suppress(OSError, InputError):
@@ -82,7 +81,7 @@ class Transaction:
         # Failing to tidy up must hide neither the first error nor a success; the next run tidies.
         with suppress(OSError, InputError):
             try:
-                if not self._published and self._claim.is_held():
+                if self._may_have_litter() and self._claim.is_held():
                     self._abandon()
             finally:
                 self._release()
@@ -178,9 +177,7 @@ class Transaction:
         self._published = True
 
     def _prepare(self) -> None:
-        root, names = both(
-            lambda: writable_root(self.location, self._kind), self.location.file_names
-        )
+        root, names = survey(self.location, self._kind)
         if root and (plan := publishing.pending_plan(self.location, root)):
             logger.info("Finishing the interrupted publication of %s.", self.location)
             publishing.carry_out(self.location, plan, self._claim.confirm)
@@ -216,6 +213,9 @@ class Transaction:
         self._written_whole, self._kept_whole = {}, {}
         chunks = [(name, index) for name in arrays for index in writer.layouts[name].indices()]
         overlapped(write, chunks, not self.location.is_local)
+
+    def _may_have_litter(self) -> bool:
+        return not (self._published or (self._old_root and self._staging.is_known_to_be_clear()))
 
     def _abandon(self) -> None:
         root, left = both(

@@ -20,7 +20,12 @@ from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.version import code_digest
 from tests.servers import free_port, listening_hosts, serving
 
-ON_LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+ON_LOOPBACK = {
+    "protocol": "tcp://",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 
 
 @pytest.fixture

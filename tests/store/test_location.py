@@ -111,3 +111,11 @@ def test_only_errors_that_may_pass_are_retried_and_not_for_ever(monkeypatch):
     with pytest.raises(OSError, match="x kept failing") as failure:
         retrying.retry(fail_with(OSError(SECRET)), "x")
     assert SECRET not in str(failure.value)
+
+
+def test_a_page_on_s3_is_served_as_one(bucket, s3_endpoint):
+    Location.of(f"{bucket}/report.html").write_bytes(b"<p>")
+    found = s3_client(s3_endpoint).head_object(
+        Bucket=bucket.removeprefix("s3://"), Key="report.html"
+    )
+    assert found["ContentType"] == "text/html; charset=utf-8"
