@@ -25,7 +25,11 @@ def command(
         ),
     ] = None,
     score: Annotated[
-        str, typer.Option(metavar="NAME", help="mqs, crps, or your own as module:name.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="mqs, crps, or your own as module:name. For categories, rps or log.",
+        ),
     ] = "mqs",
     burn_in: Annotated[
         int, typer.Option(min=0, metavar="N", help="First origins left out of summaries.")

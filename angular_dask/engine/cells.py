@@ -9,12 +9,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from angular_dask.combiners.categories import CategoryScore, as_curves
 from angular_dask.combiners.combiner import Weighting
 from angular_dask.combiners.pool import Flags, Frame, Pool, Tide, cell_scales, remoteness, trimmed
 from angular_dask.combiners.scores import Score
 from angular_dask.combiners.steady.history import tide_by_cell
 from angular_dask.combiners.steady.standing import Standing
 from angular_dask.combiners.steady.weights import Reasons
+from angular_dask.engine.categories import check_probabilities
 from angular_dask.engine.versions import Versions
 from angular_dask.errors import InputError
 from angular_dask.kernels import curves as curve
@@ -75,6 +77,8 @@ class Cells:
         if self.probabilities is not None:
             return curve.from_knots(self.knots, self.probabilities)
         score = self.score
+        if isinstance(score, CategoryScore):
+            return as_curves(self.knots)
         return curve.from_quantiles(self.knots, score.levels, score.floor, score.ceiling)
 
     @cached_property
@@ -199,7 +203,11 @@ def read_cells(
     """Cells from arrays laid out as in the forecast store."""
     horizons = len(labels.horizon)
     knots = curve.floats(forecast).reshape(-1, *forecast.shape[3:])
-    if probability is None:
+    observed = curve.floats(observed).reshape(-1)
+    if isinstance(score, CategoryScore):
+        present = check_probabilities(knots, observed, labels.forecaster, labels.cell)
+        malformed = np.zeros_like(present)
+    elif probability is None:
         states = soundness(knots)
         present, malformed = states == SOUND, states == MALFORMED
         if (partial := states == PARTIAL).any():
@@ -208,7 +216,6 @@ def read_cells(
         probability = curve.floats(probability).reshape(knots.shape)
         curves = curve.from_knots(knots, probability)
         present, malformed = curves.counts > 0, curve.malformed(curves)
-    observed = curve.floats(observed).reshape(-1)
     _check(malformed, observed, versions, labels)
     allowed = np.repeat(member.reshape(-1, len(labels.forecaster)), horizons, axis=0)
     frame = Frame(score.levels, score.floor, score.ceiling, labels.cell, np.arange(len(knots)))

@@ -11,9 +11,11 @@ import numpy as np
 import xarray as xr
 
 from angular_dask.combiners import checks
+from angular_dask.combiners.categories import CATEGORY_SCORES
 from angular_dask.combiners.methods.angular import ANGLE
 from angular_dask.combiners.steady.weights import Reasons
 from angular_dask.engine.batches import BY_BATCH, BY_BLOCK, BY_TASK, Feed
+from angular_dask.engine.categories import suited
 from angular_dask.engine.cells import CellLabels
 from angular_dask.engine.plan import Plan, make_plan
 from angular_dask.engine.settings import Settings
@@ -22,6 +24,7 @@ from angular_dask.engine.variables import Variable, variables_by_step
 from angular_dask.errors import unknown_name
 from angular_dask.kernels.curves import floats
 from angular_dask.kernels.diagnostics import DIAGNOSTICS
+from angular_dask.store.categories import categories_of, is_categorical, last_dim
 from angular_dask.store.metadata import Document
 from angular_dask.store.schema import FORMAT_VERSION, levels_of
 from angular_dask.store.stored import StoredArray, stored_array
@@ -30,7 +33,7 @@ from angular_dask.version import __version__, code_digest
 _CARRIED_ATTRS = ("lower_bound", "upper_bound", "source", "account")
 _CARRIED = (
     *("series", "origin", "horizon", "forecaster", "reference"),
-    *("target_date", "deadline", "series_name"),
+    *("target_date", "deadline", "series_name", "category"),
 )
 # The code that results depend on.
 _CODE = ("clock", "combiners", "engine", "kernels")
@@ -99,9 +102,9 @@ class Job:
             "window": [window.label for window in settings.windows],
             "combiner": [combiner.label for combiner in settings.combiners],
             "weighting": [weighting.label for weighting in self.plan.weightings],
-            "quantile": self.plan.score.levels,
-            "diagnostic": list(DIAGNOSTICS),
         }
+        if not is_categorical(given):
+            labels |= {"quantile": self.plan.score.levels, "diagnostic": list(DIAGNOSTICS)}
         labels |= {"angle": ANGLE.values} if self.plan.angle_columns.max() >= 0 else {}
         labels |= (
             {"reason": Reasons._fields} if "weight_reason" in self.variables["describe"] else {}
@@ -149,7 +152,7 @@ class Job:
             [(window.span, window.fade) for window in settings.windows],
             (settings.score.definition, score.levels.tolist(), score.floor, score.ceiling),
             ("probability" in self.forecasts, self.real_time),
-            self.forecasts["horizon"].values.tolist(),
+            (self.forecasts["horizon"].values.tolist(), categories_of(self.forecasts)),
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
@@ -164,16 +167,22 @@ class Job:
 
 
 def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int] | None) -> Job:
+    settings = suited(settings, forecasts)
     forecasters = tuple(map(str, forecasts["forecaster"].values))
     _check_names(settings, forecasters, set(map(str, forecasts["series"].values)))
-    score = settings.score.on(
+    make_score = (
+        CATEGORY_SCORES[settings.score.name] if is_categorical(forecasts) else settings.score.on
+    )
+    score = make_score(
         floats(levels_of(forecasts)),
         checks.lower_bound(forecasts.attrs.get("lower_bound")),
         checks.upper_bound(forecasts.attrs.get("upper_bound")),
     )
     plan, sizes = make_plan(settings, score, forecasters), forecasts.sizes
     widest = max(
-        sizes["forecaster"] * sizes["quantile"], plan.width, len(plan.runs) * len(score.levels)
+        sizes["forecaster"] * sizes[last_dim(forecasts)],
+        plan.width,
+        len(plan.runs) * len(score.levels),
     )
     row = 8 * sizes["horizon"]
     tiling = make_tiling(sizes["series"], sizes["origin"], row * widest, row * plan.width, chunks)

@@ -20,6 +20,7 @@ from angular_dask.engine.reuse import KEYS, Destination, keys_name
 from angular_dask.engine.tasks import Brief, Receipt
 from angular_dask.engine.variables import Variable
 from angular_dask.kernels.digests import Digests
+from angular_dask.store.categories import last_dim
 from angular_dask.store.chunks import Chunk, ChunkReader
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.metadata import CACHE
@@ -198,6 +199,7 @@ def _previous(job: Job, transaction: Transaction, layout: dict[str, Variable]) -
 
 def _fingerprint(results: xr.Dataset, digests: np.ndarray) -> str:
     """A digest of the forecasts, memberships and observations, and of their labels."""
-    labels = [results[dim].values.astype(str).tolist() for dim in ("series", "horizon", "quantile")]
+    dims = "series", "horizon", last_dim(results)
+    labels = [results[dim].values.astype(str).tolist() for dim in dims]
     dates = results["origin"].values.astype("datetime64[ns]").tobytes()
     return hashlib.sha256(repr(labels).encode() + dates + digests.tobytes()).hexdigest()

@@ -60,6 +60,8 @@ class Tile:
         def compute(number: int, rows: Flags) -> Arrays:
             cells, penalties = self._inputs(number, rows)
             arrays = issue(self.plan, cells, penalties, self._rows(picks, number, rows))
+            if "diagnostics" not in self.variables["issue"]:
+                return arrays
             observed = cells.by_row(cells.observed)[:, None, None]
             levels = self.plan.score.levels
             return arrays | {"diagnostics": diagnose(arrays["forecast"], levels, observed)}
@@ -96,10 +98,11 @@ class Tile:
         by_cell = {
             "forecaster_forecast": quantiles,
             "forecaster_score": cells.scores,
-            "forecaster_diagnostics": diagnose(quantiles, levels, observed[:, None]),
-            "importance": importance(quantiles, cells.members, levels, observed),
             "observed": observed,
         }
+        if "importance" in self.variables["describe"]:
+            by_cell["forecaster_diagnostics"] = diagnose(quantiles, levels, observed[:, None])
+            by_cell["importance"] = importance(quantiles, cells.members, levels, observed)
         arrays: Arrays = {name: cells.by_row(array) for name, array in by_cell.items()}
         arrays["member"] = np.asarray(cells.by_row(cells.members).any(axis=1))
         arrays["input_digest"] = self.batches[number].digests[rows]

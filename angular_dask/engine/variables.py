@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from angular_dask.combiners.categories import CategoryScore
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.settings import OPTIONAL_VARIABLES
 from angular_dask.store.metadata import CACHE
@@ -49,9 +50,10 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
     if real_time and plan.width:
         swept[SUPERSEDED_SCORE] = Variable(dtype=object)
     run = "window", "combiner"
+    last = "category" if isinstance(plan.score, CategoryScore) else "quantile"
     steps = {
         "issue": {
-            "forecast": Variable(run, ("horizon", "quantile")),
+            "forecast": Variable(run, ("horizon", last)),
             "score": Variable(run, ("horizon",)),
             **{f"chosen_{name}": Variable(run) for name in plan.chosen_axes},
             "diagnostics": Variable(run, ("horizon", "diagnostic")),
@@ -59,7 +61,7 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
         "sweep": swept,
         "describe": {
             "weight": Variable(("window", "weighting"), ("horizon", "forecaster")),
-            "forecaster_forecast": Variable((), ("horizon", "forecaster", "quantile")),
+            "forecaster_forecast": Variable((), ("horizon", "forecaster", last)),
             "forecaster_score": Variable((), ("horizon", "forecaster")),
             "forecaster_diagnostics": Variable((), ("horizon", "forecaster", "diagnostic")),
             "importance": Variable((), ("horizon", "forecaster")),
@@ -71,6 +73,8 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
     if plan.steady and "weight" in plan.settings.keep:
         steps["describe"]["weight_reason"] = Variable(("window",), ("forecaster", "reason"))
     dropped = set(OPTIONAL_VARIABLES) - plan.settings.keep
+    if last == "category":
+        dropped |= {"diagnostics", "forecaster_diagnostics", "importance"}
     return {
         step: {name: variable for name, variable in own.items() if name not in dropped}
         for step, own in steps.items()

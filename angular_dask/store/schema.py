@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from angular_dask.errors import InputError
+from angular_dask.store import categories
 from angular_dask.version import __version__
 
 if TYPE_CHECKING:
@@ -52,6 +53,8 @@ def block_shape(n_series: int, n_origins: int, row_bytes: int) -> tuple[int, int
 
 def levels_of(forecasts: xr.Dataset) -> np.ndarray:
     """The quantile levels at which results are given."""
+    if categories.is_categorical(forecasts):
+        return categories.stand_in_levels(forecasts.sizes[categories.CATEGORY])
     if "probability" not in forecasts:
         return np.asarray(forecasts["quantile"].values, dtype=float)
     levels = forecasts.attrs.get("levels")
@@ -73,6 +76,9 @@ def check_forecasts(forecasts: xr.Dataset) -> xr.Dataset:
     check_version(forecasts.attrs, "The dataset")
     if "combiner" in forecasts.dims:
         raise InputError("These are results, not forecasts. Give the store that `ingest` wrote.")
+    if labels := categories.categories_of(forecasts):
+        as_levels = check_forecasts(categories.as_levels(forecasts))
+        return categories.with_categories(as_levels, labels, categories.is_ordered(forecasts))
     for name in ("forecast", "observed", "known_at"):
         if name not in forecasts.variables:
             raise InputError(

@@ -1,0 +1,130 @@
+"""Fitting a backtest to its forecasts: those of categories, or those of numbers."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from angular_dask.combiners.catalog import DEFAULTS
+from angular_dask.combiners.categories import (
+    CATEGORY_CATALOG,
+    CATEGORY_DEFAULTS,
+    CATEGORY_SCORES,
+    COUNTERPARTS,
+    PowerMean,
+)
+from angular_dask.combiners.combiner import Combiner
+from angular_dask.combiners.naming import parse_combiners
+from angular_dask.combiners.pool import Flags
+from angular_dask.combiners.scores import ScoreKind
+from angular_dask.engine.settings import Settings
+from angular_dask.errors import InputError
+from angular_dask.kernels.curves import Floats
+from angular_dask.store.categories import is_categorical, is_ordered
+
+logger = logging.getLogger(__name__)
+
+_WEIGHTINGS = ("equal", "given", "inverse", "relative")
+_AXES = ("exponent", "power")
+# Wide enough for probabilities that were held as float32.
+_ROUNDING = 1e-6
+
+
+def suited(settings: Settings, forecasts: xr.Dataset) -> Settings:
+    """The settings with the combiners and the score that these forecasts can take.
+
+    One list may serve all of a hub's targets, so what is meant for the other kind is left out.
+    """
+    if is_categorical(forecasts):
+        combiners = _kept(
+            _as_pools(settings.combiners),
+            _is_plain_pool,
+            "probabilities of categories",
+            f"auto, {', '.join(CATEGORY_CATALOG)}, with equal, given, inverse or relative weights "
+            "and no trim, screen or widen",
+        )
+        return replace(settings, combiners=combiners, score=_score(settings.score, forecasts))
+    if settings.score.name in CATEGORY_SCORES and not settings.score.function:
+        raise InputError(
+            f"The score {settings.score.name} is for probabilities of categories, and these "
+            "forecasts are of numbers. Use mqs or crps."
+        )
+    combiners = _kept(
+        settings.combiners,
+        lambda combiner: not isinstance(combiner.method, PowerMean),
+        "forecasts of numbers",
+        "auto, default, or vertical, which is their linear pool",
+    )
+    return replace(settings, combiners=combiners)
+
+
+def _as_pools(combiners: Sequence[Combiner]) -> list[Combiner]:
+    """With the group `default`, and each name that has a counterpart, standing for pools."""
+    has_defaults = set(DEFAULTS) <= {combiner.label for combiner in combiners}
+    pools: dict[str, Combiner] = {}
+    for combiner in combiners:
+        own: Sequence[Combiner] = [combiner]
+        if has_defaults and combiner.label in DEFAULTS:
+            own = parse_combiners(CATEGORY_DEFAULTS)
+        elif combiner.label in COUNTERPARTS and own[0] == parse_combiners(combiner.label)[0]:
+            own = parse_combiners({"name": COUNTERPARTS[combiner.label], "label": combiner.label})
+        pools |= {pool.label: pool for pool in own}
+    return list(pools.values())
+
+
+def _is_plain_pool(combiner: Combiner) -> bool:
+    return (
+        isinstance(combiner.method, PowerMean)
+        and combiner.weighting.kind in _WEIGHTINGS
+        and all(axis.name in _AXES for axis in combiner.axes)
+    )
+
+
+def _kept(
+    combiners: Sequence[Combiner], suits: Callable[[Combiner], bool], what: str, choices: str
+) -> tuple[Combiner, ...]:
+    kept = tuple(filter(suits, combiners))
+    if len(kept) < len(combiners):
+        others = ", ".join(combiner.label for combiner in combiners if not suits(combiner))
+        if not kept:
+            raise InputError(f"{others} cannot combine {what}. Choose from {choices}.")
+        logger.warning("Note: left out %s, which cannot combine %s.", others, what)
+    return kept
+
+
+def _score(asked: ScoreKind, forecasts: xr.Dataset) -> ScoreKind:
+    """`mqs` is the default, so it stands for the usual score. The CRPS of ranks is the RPS."""
+    if asked.function:
+        raise InputError(
+            f"The score {asked.name!r} is a function of quantiles, and these forecasts are "
+            "probabilities of categories. Use log, or for ordered categories rps."
+        )
+    if asked.name in ("rps", "crps") and not is_ordered(forecasts):
+        raise InputError(
+            f"The score {asked.name} needs categories in order, and these have none. Use log, or "
+            "ingest again with their order in --categories."
+        )
+    return ScoreKind("rps" if asked.name != "log" and is_ordered(forecasts) else "log")
+
+
+def check_probabilities(
+    probabilities: Floats, observed: Floats, forecasters: Sequence[str], cell: Callable[[int], str]
+) -> Flags:
+    """Refuse what is no distribution or no category. Returns which forecasts are there."""
+    present = ~np.isnan(probabilities).all(axis=-1)
+    adds_up = np.abs(np.nansum(np.abs(probabilities), axis=-1) - 1) <= _ROUNDING
+    for at, forecaster in np.argwhere(present & (~adds_up | (probabilities < 0).any(axis=-1)))[:1]:
+        raise InputError(
+            f"The forecast of {forecasters[forecaster]!r} for {cell(at)} is not a distribution: "
+            "its probabilities must be 0 or more and sum to 1. Scale them, as `ingest` does, or "
+            "set the forecast to NaN."
+        )
+    count = probabilities.shape[-1]
+    for at in np.flatnonzero(~np.isin(observed, np.arange(count)) & ~np.isnan(observed))[:1]:
+        raise InputError(
+            f"The observation for {cell(at)} is {observed[at]:g}. It must be its category's "
+            f"position, from 0 to {count - 1}, or NaN."
+        )
+    return np.asarray(present)

@@ -1,0 +1,141 @@
+"""Reading what happened where that is no series of numbers: a category, or a season's peak."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.formats import series_names
+from angular_dask.formats.categories import PMF, key_of
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.hub_columns import ORIGINS
+from angular_dask.formats.options import Options
+from angular_dask.formats.truth import oracle
+from angular_dask.formats.truth.columns import AS_OF, DATES, SERIES, TARGETS, VALUES
+from angular_dask.formats.truth.files import TruthFile
+from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.tables.dates import NO_DATE
+from angular_dask.tables.table import Table
+
+_ID = "output_type_id"
+_BLANKS = ("", "na", "nan")
+
+
+@dataclass(frozen=True)
+class OutcomeReader:
+    """`series` has a row for each of the forecasts' series, with its code in each column."""
+
+    hub: Hub
+    options: Options
+    target: str | None
+    series: pd.DataFrame
+
+    def read(self, file: TruthFile) -> pd.DataFrame:
+        """The target's rows of the forecasts' series. Raises `Unfit` if there are none.
+
+        The columns are `series` (a place), `value` (a number, or a category's key), `where`,
+        `is_named` (the row names the target), `may_tie`, and those of `date`, `origin`, `horizon`
+        and `as_of` that the rows fill in.
+        """
+        roles = self._roles
+        wanted = {*oracle.COLUMNS, _ID, *self.hub.target_keys, *self.series.columns, *SERIES}
+        table = file.parse(wanted.union(*roles.values(), *self.options.truth_columns.values()), ())
+        marks = self._marks(table)
+        table = self._of_target(table, marks)
+        column = table.find(*roles["value"])
+        if column is None:
+            raise Unfit(
+                f"{table.name} has no column `{'` or `'.join(roles['value'])}`. Name the one with "
+                "what happened, with --truth-column value=NAME."
+            )
+        rows = self._values(table, column).assign(is_named=bool(marks), **self._calendar(table))
+        rows["where"] = [f"{table.name}, row {table.row_number(at)}" for at in range(len(table))]
+        rows = self._by_series(rows, table).dropna(subset="value")
+        if rows.empty:
+            raise Unfit(f"{table.name} has no outcome for any of the forecasts' series.")
+        return rows.dropna(axis="columns", how="all")
+
+    @property
+    def _roles(self) -> dict[str, tuple[str, ...]]:
+        layout, declared = self.hub.layout, self.hub.config.date_column
+        own = ("category", "outcome") if self.hub.output_type == PMF else ("peak", "outcome")
+        return {
+            "value": (*own, *VALUES, *((_ID,) if self.hub.output_type == PMF else ())),
+            "date": (*layout.target_date, *filter(None, [declared]), *DATES),
+            "origin": (*layout.origin, *ORIGINS, "origin"),
+            "horizon": (*layout.horizon, "horizon"),
+            "target": (*layout.target, *TARGETS),
+            "as_of": AS_OF,
+            **self.options.truth_columns,
+        }
+
+    def _marks(self, table: Table) -> Mapping[str, str]:
+        """The cells that mark the target's rows, by column."""
+        keys, named = self.hub.target_keys, self.options.truth_target
+        if len(keys) > 1 and not named and all(name in table for name in keys):
+            return keys
+        column, name = table.find(*self._roles["target"]), named or self.target
+        return {column: name} if column and name else {}
+
+    def _of_target(self, table: Table, marks: Mapping[str, str]) -> Table:
+        for column, cell in marks.items():
+            table = table.take(_holds(table, column, cell.casefold()))
+        if self.hub.output_type != PMF:
+            table = oracle.measured_rows(table)
+        elif "output_type" in table:
+            table = table.take(_holds(table, "output_type", PMF, *_BLANKS))
+        if not len(table):
+            raise Unfit(f"{table.name} has no rows of {self.target or 'the target'}.")
+        return table
+
+    def _values(self, table: Table, column: str) -> pd.DataFrame:
+        if self.hub.output_type != PMF:
+            values = table.numbers(column)
+            table.refuse(np.isinf(values), column, "is infinite. Correct it, or leave it blank.")
+            return pd.DataFrame({"value": values, "may_tie": False})
+        # An oracle has a row for every category, and gives the one that happened a 1.
+        is_oracle = column != _ID and _ID in table and not _holds(table, _ID, *_BLANKS).all()
+        named = _ID if is_oracle else column
+        labels = table.labels(named, blank=True).renamed(key_of)
+        given = ~_holds(table, named, *_BLANKS)
+        if is_oracle:
+            shares = table.numbers(column)
+            cure = "Give 1 for the category that happened, and 0 for the others."
+            table.refuse((shares < 0) | (shares > 1), column, f"is no probability. {cure}")
+            given &= shares > 0
+        keys = np.array(labels.texts, dtype=object)[labels.codes]
+        return pd.DataFrame({"value": np.where(given, keys, None), "may_tie": is_oracle})
+
+    def _calendar(self, table: Table) -> dict[str, np.ndarray]:
+        found = {}
+        for role in ("date", "origin", "as_of"):
+            if column := table.find(*self._roles[role]):
+                (dates,) = table.dates(column)
+                found[role] = np.where(dates == NO_DATE, np.nan, dates)
+        if column := table.find(*self._roles["horizon"]):
+            found["horizon"] = table.numbers(column)
+        return found
+
+    def _by_series(self, rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+        """Each row once for each series that it is of. Scenarios share their truth."""
+        named = dict(zip(self.series, self.options.truth_columns.get("series", ()), strict=False))
+        ours = pd.DataFrame({"series": np.arange(len(self.series)), "any": 0})
+        theirs = rows.assign(any=0)
+        for at, (name, codes) in enumerate(self.series.items()):
+            usual = (str(name), *SERIES) if at == 0 else (str(name),)
+            if column := table.find(*((named[name],) if name in named else usual)):
+                labels = table.labels(column, blank=True).renamed(series_names.loosely)
+                theirs[f"code {at}"] = np.array(labels.texts, dtype=object)[labels.codes]
+                ours[f"code {at}"] = codes.map(series_names.loosely).to_numpy()
+            elif name in named or (codes.nunique() > 1 and "scenario" not in str(name)):
+                raise Unfit(
+                    f"{table.name} has no column `{named.get(name, name)}`. Name the series' "
+                    "columns with --truth-column series=NAME."
+                )
+        keys = list(ours.columns[1:])
+        return theirs.merge(ours, on=keys).drop(columns=keys)
+
+
+def _holds(table: Table, column: str, *texts: str) -> np.ndarray:
+    return table.labels(column, blank=True).where(lambda text: text.casefold() in texts)

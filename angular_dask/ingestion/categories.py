@@ -1,0 +1,166 @@
+"""The categories of a store: which each round has, and their order."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from angular_dask.formats import account
+from angular_dask.formats.account import Guess, Tally
+from angular_dask.formats.categories import (
+    agreed_order,
+    declared_categories,
+    key_of,
+    natural_order,
+)
+from angular_dask.formats.file_names import round_id_of
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.hub_config import as_date
+from angular_dask.formats.layout import Names
+from angular_dask.formats.options import Options
+from angular_dask.ingestion.groups import Group
+from angular_dask.ingestion.probabilities import FAR_OFF, TOLERANCE
+from angular_dask.ingestion.scan import Report
+from angular_dask.tables import limits
+from angular_dask.tables.dates import spelt
+
+if TYPE_CHECKING:
+    from angular_dask.ingestion.axes import Axes
+    from angular_dask.ingestion.selection import Selection
+
+UNLISTED = "forecasts with a category that is not listed, or is given twice"
+
+
+@dataclass(frozen=True)
+class Categories:
+    """`offered` holds the keys of each origin's own categories, and `listed` the lists used."""
+
+    labels: Names
+    ordered: bool
+    offered: Mapping[int, frozenset[str]]
+    listed: tuple[Names, ...]
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Each category's position, by its key."""
+        return {key_of(label): at for at, label in enumerate(self.labels)}
+
+    @property
+    def are_dates(self) -> bool:
+        return all(map(as_date, self.places))
+
+    @property
+    def signature(self) -> str:
+        """Differs whenever a stored forecast would, though its round's files do not."""
+        return ascii((self.labels, self.listed))
+
+    def during(self, axes: Axes, block: int) -> Categories:
+        """With only the origins of one block of chunks, in their order."""
+        origins = axes.origins[block * axes.chunks[1] :][: axes.chunks[1]]
+        return replace(self, offered={origin: self.offered[origin] for origin in origins})
+
+    def arrays(self, given: Sequence[float | str], values: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Forecasts of the given categories, over all of them and scaled to sum to 1."""
+        result = np.zeros((len(values), len(self.labels)))
+        if len(values):
+            result[:, [self.places[key_of(str(label))] for label in given]] = values
+        return (result / result.sum(axis=1, keepdims=True),)
+
+    def complete(self, chunk: np.ndarray) -> None:
+        """In a chunk's forecasts, set what was omitted to 0, and what a round lacks to NaN."""
+        offered = np.array([[key in own for key in self.places] for own in self.offered.values()])
+        present = ~np.isnan(chunk).all(axis=-1, keepdims=True)
+        chunk[...] = np.where(present & offered[:, None, None], np.nan_to_num(chunk), np.nan)
+
+
+def choose_categories(selected: Selection, hub: Hub, options: Options) -> None:
+    """Settle the selection's categories, and drop the forecasts that have others."""
+    declared = declared_categories(hub)
+    lists = {
+        group.origin: options.categories or declared.by_round.get(round_id_of(path), ())
+        for (path, _), group in selected.groups.items()
+    }
+    lists = _lists_in_use(lists, selected.groups.values(), selected.tally)
+    selected.drop(UNLISTED, lambda _, group: not _fits(group, lists.get(group.origin)))
+    if not selected.groups:
+        return
+    offered = {origin: set(map(key_of, labels)) for origin, labels in lists.items()}
+    uses: Counter[str] = Counter()
+    for group in selected.groups.values():
+        uses.update(map(str, group.knots))
+        offered.setdefault(group.origin, set()).update(_keys(group))
+    listed = tuple(dict.fromkeys(lists[origin] for origin in sorted(lists)))
+    spellings = [
+        *sorted(uses, key=lambda it: (uses[it], it)),
+        *(it for own in listed for it in own),
+    ]
+    labels = {key_of(label): label for label in spellings}
+    limits.check_count(len(labels), limits.KNOTS, "categories", "Check the column that names them.")
+    ordered = True if options.categories in listed else declared.ordered
+    order, ordered = _order(list(labels), listed, ordered, selected.tally)
+    by_origin = {origin: frozenset(keys) for origin, keys in offered.items()}
+    selected.categories = Categories(tuple(labels[it] for it in order), ordered, by_origin, listed)
+    selected.levels = tuple(map(float, range(len(order))))
+
+
+def far_off_notices(reports: Mapping[str, Report]) -> list[str]:
+    files = [path for path, it in reports.items() if it.findings.tally.left_out.get(FAR_OFF)]
+    notice = (
+        f"Forecasts whose probabilities do not sum to within {TOLERANCE} of 1 were left out of "
+        f"{account.counted(len(files), 'file')}: {account.some(files, 20)}."
+    )
+    return [notice] if files else []
+
+
+def _keys(group: Group) -> set[str]:
+    return {key_of(str(label)) for label in group.knots}
+
+
+def _fits(group: Group, labels: Names | None) -> bool:
+    keys = _keys(group)
+    return len(keys) == len(group.knots) and (not labels or keys <= set(map(key_of, labels)))
+
+
+def _lists_in_use(
+    lists: Mapping[int, Names], groups: Iterable[Group], tally: Tally
+) -> dict[int, Names]:
+    """The lists that half of a round's teams keep to. A hub may list only this season's weeks."""
+    keeps_to: dict[int, dict[str, bool]] = defaultdict(dict)
+    for group in groups:
+        teams = keeps_to[group.origin]
+        teams[group.forecaster] = teams.get(group.forecaster) or _fits(group, lists[group.origin])
+    listed = {origin: labels for origin, labels in lists.items() if labels}
+    stale = sorted(it for it in listed if 2 * sum(keeps_to[it].values()) < len(keeps_to[it]))
+    if stale:
+        tally.notices.append(
+            f"In {account.counted(len(stale), 'round')}, from {spelt(stale[0])} to "
+            f"{spelt(stale[-1])}, most teams give other categories than those listed "
+            f"({account.some(lists[stale[-1]], 2)}), so the teams' own are used."
+        )
+    return {origin: labels for origin, labels in listed.items() if origin not in stale}
+
+
+def _order(
+    keys: list[str], listed: Sequence[Names], ordered: bool | None, tally: Tally
+) -> tuple[list[str], bool]:
+    """The keys in the store's order, and whether that order means anything."""
+    natural = natural_order(keys)
+    agreed = agreed_order([list(map(key_of, labels)) for labels in listed])
+    is_whole = agreed is not None and len(agreed) == len(keys)
+    if natural and ordered is None:
+        why = "they are all dates" if as_date(keys[0]) else "they are all numbers"
+        tally.guesses.append(Guess(what="The categories are ordered", why=why, flag="--categories"))
+        return natural, True
+    if agreed and is_whole and not (natural and len(listed) > 1):
+        return agreed, bool(ordered)
+    if ordered is not False and not natural:
+        tally.notices.append(
+            f"Nothing gives one order for the categories {account.some(sorted(keys))}, so only the "
+            "log score applies. If they have one, give it with --categories A,B,C."
+        )
+    return natural or sorted(keys), bool(ordered and natural)

@@ -1,0 +1,245 @@
+"""The observations of categories, and of targets with no horizon, laid on a store's cells."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Tally
+from angular_dask.formats.categories import PMF
+from angular_dask.formats.detection import Source
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.seasons import LONGEST_PAUSE, Seasons
+from angular_dask.formats.truth.files import TruthFile, files_at
+from angular_dask.formats.truth.oracle import ORACLE
+from angular_dask.formats.truth.outcomes import OutcomeReader
+from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.ingestion.axes import Axes
+from angular_dask.ingestion.categories import Categories
+from angular_dask.ingestion.timing import Timing
+from angular_dask.tables.dates import DAY, date_in_name, spelt
+from angular_dask.tables.files import is_table_file
+
+_YEAR = 366 * DAY
+
+
+def has_outcomes(hub: Hub) -> bool:
+    """Whether its truth is something else than a series of numbers."""
+    return hub.output_type == PMF or hub.layout.no_horizon
+
+
+class SeasonTiming(Timing):
+    """Each cell's target date is the end of its season."""
+
+    def line(self, vintages: str | None) -> str:
+        ends = account.some(map(spelt, np.unique(self.target_dates).tolist()))
+        return (
+            f"The target has no horizon. Its outcome is taken as known {self.lag} after its "
+            f"season's end ({ends}), so nothing is learned from it within the season. A pause of "
+            f"over {LONGEST_PAUSE // DAY} days ends a season."
+        )
+
+    @cached_property
+    def _lag(self) -> tuple[int, str]:
+        return 1, "a season's last week is published late"
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Finds a target's outcomes. `usual` is the calendar that its horizons would give."""
+
+    source: Source
+    target: str | None
+    axes: Axes
+    categories: Categories | None
+    usual: Timing
+    tally: Tally
+
+    @cached_property
+    def timing(self) -> Timing:
+        usual = self.usual
+        if not usual.hub.layout.no_horizon:
+            return usual
+        ends = self._seasons.lasts[self._seasons.holding(usual.origins), None]
+        return SeasonTiming(
+            usual.hub, usual.options, usual.step, usual.origins, ends, usual.reports
+        )
+
+    def observed(self) -> np.ndarray:
+        """By series, origin and horizon: from --truth, or else from the hub's oracle output."""
+        options, notices = self.usual.options, self.tally.notices
+        if options.real_time is True:
+            notices.append("--real-time does not apply to this target: its latest truth is used.")
+        named = [file for place in options.truth for file in files_at(place, options.encoding)]
+        try:
+            if named:
+                return self._from(named)
+        except Unfit as error:
+            # In a hub with several targets, one --truth serves them all, and is of only some.
+            if not self.usual.hub.other_targets:
+                raise
+            notices.append(f"--truth was not used for this target. {error}")
+        paths = (it for it in self.source.files if it.startswith(ORACLE) and is_table_file(it))
+        oracle = [TruthFile.at(self.source.folder / it, it, options.encoding) for it in paths]
+        try:
+            return self._from(oracle)
+        except Unfit as error:
+            notices.append(f"{error} The forecasts are combined, but not scored. {self._cure}")
+        return np.full(self.axes.shape[:3], np.nan)
+
+    @property
+    def _cure(self) -> str:
+        layout = self.usual.hub.layout
+        columns = [
+            *(layout.series or ("series",)),
+            "date",
+            "category" if self.categories else "value",
+        ]
+        if self._season_is_in_label:
+            columns.remove("date")
+        each = "season" if layout.no_horizon else "date, or each date and horizon"
+        return f"Give --truth a table of {', '.join(columns)}: a row for each series and {each}."
+
+    @property
+    def _season_is_in_label(self) -> bool:
+        return bool(
+            self.usual.hub.layout.no_horizon and self.categories and self.categories.are_dates
+        )
+
+    @cached_property
+    def _seasons(self) -> Seasons:
+        """Files outside --from and --to count too, so that the seasons do not depend on those."""
+        hub = self.usual.hub
+        named = () if hub.layout.forecaster else hub.files
+        weeks = self.categories.places if self.categories and self.categories.are_dates else ()
+        dates = (date_in_name(it) for it in (*named, *weeks))
+        return Seasons.of([*self.axes.origins, *(day for day in dates if day is not None)])
+
+    @cached_property
+    def _cells(self) -> pd.DataFrame:
+        series, origin, horizon = np.indices(self.axes.shape[:3]).reshape(3, -1)
+        cells = {
+            "origin": self.usual.origins[origin],
+            "horizon": np.array(self.axes.horizons)[horizon],
+            "date": self.timing.target_dates[origin, horizon],
+        }
+        return pd.DataFrame(cells, dtype=float).assign(series=series)
+
+    def _from(self, files: Sequence[TruthFile]) -> np.ndarray:
+        rows, name = self._rows(files), account.some((file.name for file in files), 2)
+        if self.usual.hub.layout.no_horizon:
+            rows, keys = self._by_season(rows, name)
+        else:
+            keys = self._by_date(rows, name)
+        rows = rows.dropna(subset=keys).merge(self._cells[keys].drop_duplicates(), on=keys)
+        if rows.empty:
+            raise Unfit(f"{name} has no outcome for the dates of these forecasts.")
+        rows = self._agreed(self._as_numbers(_latest(rows, keys), name), keys)
+        observed = self._cells[keys].merge(rows, on=keys, how="left")["number"]
+        return observed.to_numpy(dtype=float).reshape(self.axes.shape[:3])
+
+    def _rows(self, files: Sequence[TruthFile]) -> pd.DataFrame:
+        hub = self.usual.hub
+        codes = [name.split(series_names.JOINT) for name in self.axes.series]
+        series = pd.DataFrame(codes, columns=list(hub.layout.series or ("series",)))
+        reader, found = OutcomeReader(hub, self.usual.options, self.target, series), []
+        for file in files:
+            # Other files may be of other targets. If none is of this one, the first says why.
+            with suppress(Unfit):
+                found.append(reader.read(file))
+        if not files:
+            raise Unfit(f"There is no {ORACLE}.")
+        return pd.concat(found, ignore_index=True) if found else reader.read(files[0])
+
+    def _by_date(self, rows: pd.DataFrame, name: str) -> list[str]:
+        """The columns that tell a row's cells."""
+        keys = [key for key in ("date", "origin", "horizon") if key in rows]
+        if "date" not in keys and len(keys) < 2:
+            raise Unfit(f"{name} has no dates. Name their column with --truth-column date=NAME.")
+        return ["series", *keys]
+
+    def _by_season(self, rows: pd.DataFrame, name: str) -> tuple[pd.DataFrame, list[str]]:
+        """The rows, dated by their season's end, and the columns that tell their cells."""
+        seasons = self._seasons
+        if "origin" in rows and rows["is_named"].all():
+            return rows, ["series", "origin"]
+        if self._season_is_in_label:
+            rows = rows.assign(date=rows["value"].map(date_in_name).astype(float))
+        elif "origin" in rows and "date" not in rows:
+            rows = rows.assign(date=rows["origin"])
+        if "date" in rows and not self._season_is_in_label:
+            _refuse_time_series(rows, name)
+        if any("season" in column for column in self.usual.hub.layout.series):
+            return rows, ["series"]
+        if (seasons.lasts - seasons.firsts).max() > _YEAR:
+            raise Unfit(
+                f"The rounds run for over a year with no pause, so {name} needs the columns "
+                "`target` and `origin` to say which forecasts each outcome is of."
+            )
+        if "date" in rows:
+            rows = rows.dropna(subset="date")
+            at = seasons.holding(rows["date"].to_numpy())
+            return rows.assign(date=np.where(at < 0, np.nan, seasons.lasts[at])), ["series", "date"]
+        if len(seasons) > 1:
+            raise Unfit(f"{name} has no dates to say which of {len(seasons)} seasons it is of.")
+        return rows, ["series"]
+
+    def _as_numbers(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+        if not self.categories:
+            return rows.assign(number=rows["value"])
+        numbers = rows["value"].map(self.categories.places)
+        unknown = rows[numbers.isna()]
+        if 2 * len(unknown) > len(rows):
+            raise Unfit(
+                f"{name} holds {account.some(unknown['value'].unique(), 3)}, and not the "
+                f"categories {account.some(self.categories.labels, 3)}."
+            )
+        if len(unknown):
+            self.tally.notices.append(
+                f"{account.counted(len(unknown), 'outcome')} of no known category went unscored, "
+                f"as {unknown['value'].iloc[0]!r} in {unknown['where'].iloc[0]}. Correct the "
+                "spelling, or list every category with --categories."
+            )
+        return rows.assign(number=numbers)
+
+    def _agreed(self, rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+        """One row for each outcome. An oracle's tie, as of two weeks for the peak, is none."""
+        rows = rows.drop_duplicates([*keys, "value"])
+        several = rows.duplicated(keys, keep=False)
+        if len(wrong := rows[several & ~rows["may_tie"]].sort_values(keys)):
+            raise InputError(
+                f"{' and '.join(wrong['where'].iloc[:2])} give different outcomes for one forecast "
+                f"of {series_names.shown(self.axes.series[wrong['series'].iloc[0]])}. Remove one, "
+                "or add a column `horizon`, `date` or `as_of` that tells them apart."
+            )
+        if several.any():
+            self.tally.notices.append(
+                "Where the truth gives several categories a share, as in "
+                f"{rows['where'][several].iloc[0]}, the forecasts are not scored."
+            )
+        return rows[~several]
+
+
+def _latest(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    if "as_of" not in rows:
+        return rows
+    as_of = rows["as_of"].fillna(np.inf)
+    return rows[as_of == as_of.groupby([rows[key] for key in keys]).transform("max")]
+
+
+def _refuse_time_series(rows: pd.DataFrame, name: str) -> None:
+    """A revision may move a peak, so only the values of one vintage are compared."""
+    keys = ["series", "as_of"] if "as_of" in rows and rows["is_named"].all() else ["series"]
+    rows = rows.sort_values([*keys, "date"])
+    before = rows.groupby(keys, dropna=False)[["date", "value"]].shift()
+    gaps = rows["date"] - before["date"]
+    if (gaps.between(1, LONGEST_PAUSE) & (rows["value"] != before["value"])).any():
+        raise Unfit(
+            f"{name} is a time series, with several values in a season, and this target has one "
+            "outcome a season."
+        )
