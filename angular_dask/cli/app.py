@@ -55,7 +55,7 @@ def main() -> None:
     """Run a subcommand. Exit 2 is bad input or usage; exit 1 is a failure of the system."""
     # Importing the libraries makes many lasting objects; collecting among them, then and again
     # at exit, would be a tenth of a short run.
-    gc.set_threshold(100_000, 20, 20)
+    gc.set_threshold(1_000_000, 20, 20)
     atexit.register(gc.freeze)
     show_notices()
     set_output_encoding()
