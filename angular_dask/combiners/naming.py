@@ -11,6 +11,7 @@ import numpy as np
 
 from angular_dask.combiners.axis import Option
 from angular_dask.combiners.catalog import CATALOG, DEFAULTS, GROUPS, Entry
+from angular_dask.combiners.categories import CATEGORY_CATALOG, CATEGORY_SCORES
 from angular_dask.combiners.combiner import Combiner
 from angular_dask.combiners.methods.function import FunctionMethod
 from angular_dask.combiners.options import build
@@ -24,6 +25,8 @@ from angular_dask.store.location import Location
 Request = str | Mapping[str, Option | Function] | Function | Combiner
 ScoreRequest = str | Function | ScoreKind
 
+_NAMED = CATALOG | CATEGORY_CATALOG
+_SCORE_NAMES = (*SCORES, *CATEGORY_SCORES)
 # A comma or colon starts a new option only if a name and `=` follow; otherwise it is in a value.
 _NEXT_OPTION = re.compile(r"[,:](?=[^,:=]+=)")
 # `module:name`, then perhaps options. In `auto:widen=tuned` the second word is followed by `=`.
@@ -62,8 +65,8 @@ def parse_score(request: ScoreRequest, folder: Location | None = None) -> ScoreK
         with imported(address[1], folder) as function:
             return parse_score(function)
     if not callable(request):
-        if not isinstance(request, str) or request not in SCORES:
-            raise unknown_name("score", str(request), [*SCORES, "module:name"])
+        if not isinstance(request, str) or request not in _SCORE_NAMES:
+            raise unknown_name("score", str(request), [*_SCORE_NAMES, "module:name"])
         return ScoreKind(request)
     if isinstance(request, OwnCombiner):
         raise InputError(f"{name_of(request.function)} is a combiner, not a score.")
@@ -71,7 +74,7 @@ def parse_score(request: ScoreRequest, folder: Location | None = None) -> ScoreK
     name = str(own.label or name_of(own.function))
     # Whoever reads the results takes these names for the built-in scores.
     return ScoreKind(
-        f"own {name}" if name in SCORES else name, Snapshot.of(own.function), own.signed
+        f"own {name}" if name in _SCORE_NAMES else name, Snapshot.of(own.function), own.signed
     )
 
 
@@ -108,15 +111,15 @@ def _entry(name: str, folder: Location | None) -> Entry:
             with imported(name, folder) as function:
                 return _own_entry(function)
         except MissingModule:
-            if module in CATALOG:
+            if module in _NAMED:
                 raise _unreadable(name) from None
             if module not in GROUPS:
                 raise
     if module in GROUPS:
         raise InputError(f"{module!r} stands for several combiners, so it takes no options.")
-    if name not in CATALOG:
-        raise unknown_name("combiner", name, [*CATALOG, *GROUPS])
-    return CATALOG[name]
+    if name not in _NAMED:
+        raise unknown_name("combiner", name, [*_NAMED, *GROUPS])
+    return _NAMED[name]
 
 
 def _own_entry(function: Function) -> Entry:
