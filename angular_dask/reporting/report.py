@@ -2,20 +2,16 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from urllib.parse import urlsplit
-
-import jinja2
-from markupsafe import Markup
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.groups import Groups, series_groups
 from angular_dask.evaluation.results import Results, opened
-from angular_dask.reporting import provenance, tables, wording
+from angular_dask.reporting import provenance, tables
 from angular_dask.reporting.calibration import calibration
 from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
 from angular_dask.reporting.trust import trusted
+from angular_dask.reporting.pages import check_links, templates
 from angular_dask.reporting.verdict import Verdict, judge
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
@@ -75,9 +71,7 @@ def write_report(
     links: Mapping[str, str] | None = None,
 ) -> Verdict:
     """As `report`, but it replaces any file that is there and returns the verdict."""
-    for address in (links or {}).values():
-        if urlsplit(address).scheme not in ("", "http", "https"):
-            raise InputError(f"The link {address!r} must be a relative path or a web address.")
+    check_links(links or {})
     dataset = opened(results)
     singles = [alone] if isinstance(alone, str) else list(alone)
     if groups is None and (singles or dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS):
@@ -97,7 +91,7 @@ def render(
     results, scored = findings.results, findings.is_scored
     score, score_meaning = provenance.score_words(results)
     metrics = calibration(findings)
-    template = _templates().get_template("report.html")
+    template = templates().get_template("report.html")
     return template.render(
         source=results.attrs.get("source") or {},
         score=score,
@@ -121,19 +115,3 @@ def render(
         cell_account=provenance.cell_account(findings),
         configuration=provenance.configuration(findings),
     )
-
-
-def _templates() -> jinja2.Environment:
-    def without_control_codes(value: str | float) -> str | float:
-        return visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("angular_dask.reporting"),
-        autoescape=True,
-        finalize=without_control_codes,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    for name in ("signed", "share", "number", "change", "day", "counted", "listed"):
-        environment.filters[name] = getattr(wording, name)
-    return environment

@@ -1,7 +1,6 @@
 """The combined forecasts beside what happened, and how many members they had."""
 
 import numpy as np
-import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -18,6 +17,7 @@ from angular_dask.evaluation.results import (
 )
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import best_first, in_window, series_code
+from angular_dask.reporting.timeline import drawn_at
 from angular_dask.store.stored import load
 
 MOST_ORIGINS = 120
@@ -53,7 +53,7 @@ def fan_chart(
     kept(dataset, "forecast")
     series = series_code(dataset, series)
     combiner = pick(dataset, "combiner", combiner or best_first(dataset)[0])
-    one = dataset[["forecast", "observed"]].isel(window=0).assign(date=_target_dates(dataset))
+    one = dataset[["forecast", "observed"]].isel(window=0).assign(date=drawn_at(dataset))
     one = one.sel(series=series, combiner=combiner)
     (one,) = load(one.transpose("origin", "horizon", "quantile"))
     ax = style.axes(ax, "Date", style.label(style.series_words(series_names(dataset)[series]), 30))
@@ -125,20 +125,6 @@ def members_per_origin(results: Results, *, ax: Axes | None = None) -> Axes:
     style.date_axis(ax)
     style.legend(ax, entries)
     return ax
-
-
-def _target_dates(results: xr.Dataset) -> xr.DataArray:
-    origins = results["origin"]
-    if "target_date" in results.variables:
-        dates = results["target_date"].reset_coords(drop=True)
-        # Surveys ask about one date in several rounds; those are drawn at their origins.
-        first = dates.isel(horizon=0).values
-        if first.ndim == 1 and len(np.unique(first)) == len(first) and dates.notnull().all():
-            return dates
-        if results.sizes["horizon"] == 1:
-            return origins.broadcast_like(results["horizon"])
-    step = np.median(np.diff(origins.values)) if len(origins) > 1 else np.timedelta64(7, "D")
-    return origins + results["horizon"] * step
 
 
 def _fans(dates: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,189 @@
+"""Writing the explorer, as a folder or as one file."""
+
+import base64
+import hashlib
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+
+import xarray as xr
+from markupsafe import Markup
+
+from angular_dask.errors import InputError
+from angular_dask.evaluation.results import Results, opened
+from angular_dask.reporting.explorer.catalogue import Catalogue, catalogue_of, describe_series
+from angular_dask.reporting.explorer.choosing import affordable_series, named_series
+from angular_dask.reporting.explorer.packing import packed_series
+from angular_dask.reporting.pages import check_links, templates
+from angular_dask.store.location import Location, StorageOptions
+from angular_dask.store.opening import Place, as_results
+
+logger = logging.getLogger(__name__)
+
+INDEX = "index.html"
+
+_DATA = "data"
+# Named by their content, so a browser's cache never pairs a new page with old numbers.
+_DATA_FILE = re.compile(r"[0-9a-f]{20}\.js")
+_SCRIPTS = ("text", "address", "series", "chart", "tables", "leaderboard", "controls", "main")
+
+
+def explore(
+    results: Results,
+    out: Place,
+    *,
+    series: str | Iterable[str] = (),
+    combiner: str | None = None,
+    window: str | None = None,
+    baseline: str | None = None,
+    overwrite: bool = False,
+    storage_options: StorageOptions | None = None,
+) -> None:
+    """Write a page for stepping through the forecasts, their weights and the leaderboard.
+
+    It opens from a disk or any web host, with no server of its own and no outside request.
+
+    Args:
+        results: A results Dataset, or the path or URL of a results store.
+        out: A folder, which gets `index.html` and `data/`; or a name ending in `.html`, for all in
+            one file. Either may be a URL.
+        series: The codes or names of the series to include. The default is all.
+        combiner: The one shown first. The default is the best on the leaderboard.
+        window: The one shown first, and ranked on the leaderboard. The default is the first.
+        baseline: Whose relative WIS is 1. The default is the hub's baseline, else its ensemble.
+        overwrite: Replace a page that is there. Other files in the folder are left alone.
+        storage_options: For fsspec, where `results` or `out` is a URL.
+
+    Returns:
+        Nothing: the page is written to `out`.
+
+    Example:
+        >>> ad.explore("angular-dask-demo/results.zarr", "site", combiner="angular")
+    """
+    target = Location.of(out, storage_options)
+    page = _checked_page(target)
+    if page.exists() and not overwrite:
+        raise InputError(f"{page} already exists. Give --overwrite to replace it.")
+    dataset = as_results(results, storage_options)
+    write_explorer(
+        dataset, target, series=series, combiner=combiner, window=window, baseline=baseline
+    )
+
+
+def write_explorer(
+    results: Results,
+    target: Location,
+    *,
+    series: str | Iterable[str] = (),
+    combiner: str | None = None,
+    window: str | None = None,
+    baseline: str | None = None,
+    links: Mapping[str, str] | None = None,
+    brief: bool = False,
+) -> None:
+    """As `explore`, but it replaces any page. If `brief`, large results give only some series."""
+    check_links(links or {})
+    page, dataset = _checked_page(target), opened(results)
+    positions = affordable_series(dataset) if brief else named_series(dataset, series)
+    catalogue = catalogue_of(dataset, combiner, window, baseline)
+    write = _write_file if page == target else _write_folder
+    write(dataset, positions, catalogue, links or {}, target)
+    logger.info("Wrote the page to explore to %s.", page)
+
+
+def _checked_page(target: Location) -> Location:
+    is_one_file = target.name.lower().endswith((".html", ".htm"))
+    page = target if is_one_file else target / INDEX
+    if page.is_dir():
+        raise InputError(f"{page} is a folder, so the page cannot go there. Choose another name.")
+    if not is_one_file and target.is_file():
+        raise InputError(f"{target} is a file. Name a folder, or a file that ends in .html.")
+    if (page.parent / "zarr.json").exists():
+        raise InputError(f"{page.parent} is a store. Put the page in a folder of its own.")
+    return page
+
+
+def _write_folder(
+    results: xr.Dataset,
+    positions: list[int],
+    catalogue: Catalogue,
+    links: Mapping[str, str],
+    folder: Location,
+) -> None:
+    """The page goes last, so a reader meets the old one whole or the new one whole."""
+    data, library, keys = folder / _DATA, _plotting_library(), {}
+    before = {name for name in data.file_names() if _DATA_FILE.fullmatch(name)}
+    for batch in packed_series(results, positions):
+        scripts = {}
+        for position, packed in batch.items():
+            keys[position] = key = _key(packed)
+            scripts[f"{key}.js"] = f'receiveSeries("{key}", {packed});\n'.encode()
+        data.write_many(scripts)
+    library_file = f"{_key(library)}.js"
+    (data / library_file).write_bytes(library.encode())
+    catalogue["series"] = describe_series(results, {at: keys[at] for at in positions})
+    page = _render(results, catalogue, links, library_file=f"{_DATA}/{library_file}")
+    (folder / INDEX).write_bytes(page)
+    data.remove_files(before - {library_file, *(f"{key}.js" for key in keys.values())})
+
+
+def _write_file(
+    results: xr.Dataset,
+    positions: list[int],
+    catalogue: Catalogue,
+    links: Mapping[str, str],
+    file: Location,
+) -> None:
+    packed = {at: text for batch in packed_series(results, positions) for at, text in batch.items()}
+    keys = {at: _key(packed[at]) for at in positions}
+    catalogue["series"] = describe_series(results, keys)
+    inline = {keys[at]: Markup(packed[at]) for at in positions}
+    file.write_bytes(_render(results, catalogue, links, inline=inline))
+
+
+def _render(
+    results: xr.Dataset,
+    catalogue: Catalogue,
+    links: Mapping[str, str],
+    library_file: str | None = None,
+    inline: Mapping[str, Markup] | None = None,
+) -> bytes:
+    scripts = [] if library_file else [_plotting_library()]
+    scripts.append("\n".join(_asset(f"{name}.js") for name in _SCRIPTS))
+    page = templates().from_string(_asset("page.html"))
+    return page.render(
+        source=results.attrs.get("source") or {},
+        series_count=results.sizes["series"],
+        catalogue=catalogue,
+        links=links,
+        style=Markup(_asset("page.css")),
+        library_file=library_file,
+        scripts=[Markup(script) for script in scripts],
+        digests=[base64.b64encode(_digest(script)).decode() for script in scripts],
+        inline=inline or {},
+    ).encode()
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / "assets" / name).read_text("utf-8")
+
+
+def _plotting_library() -> str:
+    """BokehJS, licence and all, from the installed package, which is too slow to import."""
+    spec = find_spec("bokeh")
+    if spec is None or spec.origin is None:
+        raise InputError("The page needs the package bokeh. Install it: pip install 'bokeh<4'.")
+    folder = Path(spec.origin).parent / "server" / "static" / "js"
+    parts = ("bokeh.min.js", "bokeh-api.min.js")
+    return "\n".join((folder / name).read_text("utf-8") for name in parts)
+
+
+def _digest(text: str) -> bytes:
+    return hashlib.sha256(text.encode()).digest()
+
+
+def _key(text: str) -> str:
+    return _digest(text).hex()[:20]
