@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import xarray as xr
 
+from angular_dask.evaluation.results import whole_along
+
 # Stands in for an infinite score in sums of products, where infinity times 0 would be NaN.
 VAST = 1e290
 
@@ -50,7 +52,7 @@ def _by_group(
     starts = np.cumsum([0, *map(len, groups.values())])[:-1]
     reduced = xr.apply_ufunc(
         lambda block: reduce(block[..., order].astype(float), starts),
-        values if values.chunks is None else values.chunk(series=-1),
+        whole_along(values, ["series"]),
         input_core_dims=[["series"]],
         output_core_dims=[["group"]],
         dask="parallelized",

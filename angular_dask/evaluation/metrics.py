@@ -65,6 +65,8 @@ def quantile_at(values: np.ndarray, levels: np.ndarray, level: float) -> np.ndar
     position = np.interp(level, levels, np.arange(len(levels)), left=np.nan, right=np.nan)
     if np.isnan(position):
         return np.full(values.shape[:-1], np.nan)
+    if position % 1 == 0:
+        return values[..., int(position)]
     below, above = values[..., int(np.floor(position))], values[..., int(np.ceil(position))]
     return below + (position % 1) * (above - below)
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from itertools import compress
 from numbers import Integral
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -134,7 +135,7 @@ def in_blocks(values: xr.DataArray) -> xr.DataArray:
     for dim, size in stored.items():
         sizes[dim] = min(values.sizes[dim], size * max(1, int(_BLOCK_BYTES / block)))
         block *= sizes[dim] / size
-    return values.chunk(sizes)
+    return rechunked(values, sizes)
 
 
 def chunked_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
@@ -142,9 +143,17 @@ def chunked_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
     values = values.reset_coords(drop=True)
     if other.chunks is None:
         return in_blocks(values)
-    return values.chunk({dim: other.chunksizes[dim] for dim in values.dims})
+    return rechunked(values, {dim: other.chunksizes[dim] for dim in values.dims})
 
 
-def whole_along(values: xr.DataArray, dims: Iterable[str]) -> xr.DataArray:
+def whole_along(values: xr.DataArray, dims: Iterable[Hashable]) -> xr.DataArray:
     """The array with one chunk along these dimensions."""
-    return values if values.chunks is None else values.chunk(dict.fromkeys(dims, -1))
+    return values if values.chunks is None else rechunked(values, dict.fromkeys(dims, -1))
+
+
+def rechunked(
+    values: xr.DataArray, sizes: Mapping[Hashable, int | tuple[int, ...]]
+) -> xr.DataArray:
+    """As `chunk`, for which Dask would import `distributed` only to choose a method."""
+    with dask.config.set({"array.rechunk.method": "tasks"}):
+        return values.chunk(sizes)

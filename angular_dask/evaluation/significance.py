@@ -14,7 +14,7 @@ from angular_dask.clock import Clock
 from angular_dask.errors import InputError
 from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.persistence import uncertainty
-from angular_dask.evaluation.results import BurnIn, Results, names_of
+from angular_dask.evaluation.results import BurnIn, Results, names_of, whole_along
 from angular_dask.store.stored import load
 
 # From differences by origin, and where they are present, to a statistic and degrees of freedom.
@@ -63,9 +63,7 @@ def diebold_mariano(
         test = partial(_by_lags, overlap=steps)
     else:
         raise InputError(f"`steps` must be a number of origins, 1 or more, not {steps!r}.")
-    score = comparison.score
-    if score.chunks is not None:
-        score = score.chunk(combiner=-1, origin=-1, horizon=-1)
+    score = whole_along(comparison.score, ["combiner", "origin", "horizon"])
     statistic, p_value, n = xr.apply_ufunc(
         partial(_all_pairs, test=test),
         score,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from angular_dask.evaluation.averaging import mean_over
-from angular_dask.evaluation.results import score_name
+from angular_dask.evaluation.results import score_name, whole_along
 
 Values = TypeVar("Values", xr.DataArray, np.ndarray)
 
@@ -37,7 +37,7 @@ class Yardstick:
         """For ratios of scores that are never negative."""
         size = xr.apply_ufunc(
             _typical_sizes,
-            observed if observed.chunks is None else observed.chunk(-1),
+            whole_along(observed, observed.dims),
             input_core_dims=[["series", "origin", "horizon"]],
             output_core_dims=[["series"]],
             dask="parallelized",

@@ -10,8 +10,8 @@ from angular_dask.reporting import provenance, tables
 from angular_dask.reporting.calibration import calibration
 from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
-from angular_dask.reporting.trust import trusted
 from angular_dask.reporting.pages import check_links, templates
+from angular_dask.reporting.trust import trusted
 from angular_dask.reporting.verdict import Verdict, judge
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results

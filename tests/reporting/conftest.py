@@ -16,8 +16,7 @@ def backtested():
 
 
 @pytest.fixture(scope="module")
-def browse():
-    """Open a file in headless Chromium, offline; fail if it asks for anything but itself."""
+def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if not program:
         pytest.skip("chromium is not on PATH")
@@ -25,20 +24,26 @@ def browse():
 
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        chromium = playwright.chromium.launch(executable_path=program, args=flags)
+        yield chromium
+        chromium.close()
 
-        @contextmanager
-        def opened(file, width=1200):
-            # With the page's own policy off, a request that it would have hidden is seen.
-            page = browser.new_page(
-                viewport={"width": width, "height": 900}, offline=True, bypass_csp=True
-            )
-            asked = []
-            page.on("request", lambda request: asked.append(request.url))
-            page.goto(file.as_uri())
-            yield page
-            page.close()
-            assert [url for url in asked if not url.startswith("data:")] == [file.as_uri()]
 
-        yield opened
-        browser.close()
+@pytest.fixture
+def browse(browser):
+    """Open a file in headless Chromium, offline; fail if it asks for anything but itself."""
+
+    @contextmanager
+    def opened(file, width=1200):
+        # With the page's own policy off, a request that it would have hidden is seen.
+        page = browser.new_page(
+            viewport={"width": width, "height": 900}, offline=True, bypass_csp=True
+        )
+        asked = []
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto(file.as_uri())
+        yield page
+        page.close()
+        assert [url for url in asked if not url.startswith("data:")] == [file.as_uri()]
+
+    return opened

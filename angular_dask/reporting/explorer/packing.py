@@ -57,14 +57,16 @@ def series_per_chunk(results: xr.Dataset) -> int:
 
 def packed_series(results: xr.Dataset, positions: list[int]) -> Iterator[dict[int, str]]:
     """JSON for each position, a batch at a time. Each chunk of the results is read once."""
-    shown = results[variables_shown(results)].reset_coords(drop=True)
     levels = [0.5, *(end for interval in intervals_of(results) for end in interval[1:])]
+    shown = results[variables_shown(results)].reset_coords(drop=True)
     run = series_per_chunk(results)
     chunks = [list(some) for _, some in groupby(sorted(positions), lambda at: at // run)]
     at_once = max(1, _BATCH_BYTES // (run * bytes_per_series(results)))
     for first in range(0, len(chunks), at_once):
         batch = [at for chunk in chunks[first : first + at_once] for at in chunk]
-        (some,) = load(shown.isel(series=batch).map(_at_levels, args=(levels,)))
+        is_unbroken = batch[-1] - batch[0] < len(batch)  # Dask copies nothing for a slice
+        some = shown.isel(series=slice(batch[0], batch[-1] + 1) if is_unbroken else batch)
+        (some,) = load(some.map(_at_levels, args=(levels,)))
         yield {at: _packed(some.isel(series=place)) for place, at in enumerate(batch)}
 
 

@@ -1,0 +1,272 @@
+"""The page to explore, used in a real browser."""
+
+import json
+import re
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from importlib import import_module
+from urllib.parse import parse_qs, urlencode, urlsplit
+
+import numpy as np
+import pytest
+
+import angular_dask as ad
+from angular_dask.reporting.explorer.site import explore, write_explorer
+from angular_dask.simulation.forecasts import simulate_forecasts
+from angular_dask.store.location import Location
+from tests.evaluation.made_up import from_scores
+
+NAMES = ["Zürich", "Aargau", "Bern", *(f"Canton {i}" for i in range(9))]
+TILTED = "weighted-angular:power=2,angle=0:90:30"
+
+
+@pytest.fixture(scope="module")
+def results():
+    forecasts = simulate_forecasts(seed=2, series=12, origins=12, horizons=2, teams=4)
+    forecasts = forecasts.assign_coords(series_name=("series", NAMES))
+    windows = ["expanding", "rolling:6"]
+    return ad.backtest(forecasts, combiners=["median", TILTED], windows=windows).compute()
+
+
+@pytest.fixture(scope="module")
+def site(results, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    explore(results.chunk(series=4), folder)
+    return folder
+
+
+@contextmanager
+def visiting(browser, url, width=1200, bypass_csp=False, **selection):
+    """A page that is ready. It fails on an error, or on a request beyond the page's folder."""
+    page = browser.new_page(viewport={"width": width, "height": 800}, bypass_csp=bypass_csp)
+    page.asked, errors, folder = [], [], url.rpartition("/")[0]
+    page.on("request", lambda request: page.asked.append(request.url))
+    page.on("pageerror", errors.append)
+    page.on("console", lambda line: "Security Policy" in line.text and errors.append(line.text))
+    page.route(lambda asked: not asked.startswith(folder), lambda route: route.abort())
+    page.goto(f"{url}#{urlencode(selection, doseq=True)}")
+    settle(page)
+    yield page
+    page.close()
+    assert not errors
+    assert all(asked.startswith((folder, "data:")) for asked in page.asked)
+
+
+def settle(page):
+    page.wait_for_selector("#forecasts[aria-busy=false]")
+
+
+def address(page):
+    settle(page)
+    return {name: ",".join(all_) for name, all_ in parse_qs(urlsplit(page.url).fragment).items()}
+
+
+def drawn(page, layer):
+    """What the plotting library was given."""
+    return page.evaluate(f"chart.sources.{layer}.data")
+
+
+def rows(page, box):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    return page.eval_on_selector_all(f"{box} tbody tr", cells)
+
+
+def figure(text):
+    return float(text.replace(",", "").replace("−", "-").rstrip("%"))
+
+
+def day(results, at):
+    return str(results["origin"].values[at])[:10]
+
+
+def test_the_address_gives_the_forecasts_weights_and_angle_of_the_results(browser, site, results):
+    team, code = results["forecaster"].item(1), results["series"].item(2)
+    asked = {"series": "Bern", "origin": day(results, 9), "forecast": TILTED, "with": team}
+    cell = results.sel(series=code, window="rolling:6", combiner=TILTED).isel(origin=9)
+    url = (site / "index.html").as_uri()
+    with visiting(browser, url, window="rolling:6", horizon=2, **asked) as page:
+        assert address(page)["series"] == code
+        theirs, ours = cell["forecaster_forecast"].sel(forecaster=team), cell["forecast"]
+        medians = [each.sel(quantile=0.5) for each in (theirs, ours)]
+        np.testing.assert_allclose(drawn(page, "medians")["ys"], medians, rtol=1e-6)
+        outlines = [
+            [*each.sel(quantile=tail), *each.sel(quantile=1 - tail)[::-1]]
+            for each in (theirs, ours)
+            for tail in (0.025, 0.25)
+        ]
+        np.testing.assert_allclose(drawn(page, "bands")["ys"], outlines, rtol=1e-6)
+        dates = cell["target_date"].values.astype("datetime64[ms]").astype(int).tolist()
+        assert drawn(page, "medians")["xs"][0] == dates
+        truth = dict(zip(drawn(page, "dots")["x"], drawn(page, "dots")["y"], strict=True))
+        assert [truth[date] for date in dates] == cell["observed"].values.tolist()
+        scores = [figure(row[-1]) for row in rows(page, "#values")[:2]]
+        assert scores == pytest.approx(cell["score"].values, rel=1e-3)
+
+        assert f"angle {cell['chosen_angle'].item():.0f}° (tuned)" in page.inner_text("#choice")
+        squared = cell["weight"].sel(weighting="inverse", horizon=2).to_series() ** 2
+        expected = (100 * squared / squared.sum())[squared > 0].to_dict()
+        shown = {row[0]: figure(row[1]) for row in rows(page, "#members")}
+        assert shown == pytest.approx(expected, abs=0.051)
+        assert len(set(shown.values())) > 1
+
+
+def test_a_keyboard_does_everything_on_a_web_host_and_a_reload_keeps_it(browser, site, results):
+    server = ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site)
+    )
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+
+    def tab_to(selector):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if page.evaluate("wanted => document.activeElement.matches(wanted)", selector):
+                return
+        pytest.fail(f"Tab never reaches {selector}")
+
+    url = f"http://127.0.0.1:{server.server_port}/index.html"
+    with server, visiting(browser, url, bypass_csp=True, series="Bern") as page:
+        assert len(page.asked) == 3  # the page, the library and one series
+        assert address(page)["origin"] == day(results, -1)
+        tab_to("#find")
+        page.keyboard.type("zur")
+        assert address(page)["series"] == results["series"].item(0)
+        assert len(page.asked) == 4
+        tab_to("#others summary")
+        page.keyboard.press("Enter")
+        tab_to("#choices label:last-child input")
+        page.keyboard.press("Space")
+        assert page.evaluate("document.activeElement.dataset.toggle") in address(page)["with"]
+        tab_to("#earlier")
+        page.keyboard.press("Enter")
+        page.keyboard.press("ArrowLeft")
+        tab_to("#origin")
+        page.keyboard.press("ArrowLeft")
+        assert address(page)["origin"] == day(results, -4)
+
+        board = ad.leaderboard(results, combiners=True).sort_values("wis", kind="stable")
+        tab_to("[data-sort=wis]")
+        for ranked in (board, board[::-1]):
+            page.keyboard.press("Enter")
+            shown = [figure(row[2]) for row in rows(page, "#board")]
+            assert shown == pytest.approx(ranked["wis"].tolist(), rel=1e-3)
+        before = address(page), rows(page, "main"), drawn(page, "bands")
+        page.reload()
+        assert (address(page), rows(page, "main"), drawn(page, "bands")) == before
+
+        page.click("#chart", position={"x": 120, "y": 100})
+        page.wait_for_function(f"!location.hash.includes('{day(results, -4)}')")
+        assert address(page)["origin"] < day(results, -4)
+        server.shutdown()
+
+
+def test_names_stay_text_in_one_narrow_file(browser, results, tmp_path):
+    odd = [
+        "</script><img src=x onerror=alert(1)>",
+        "a&b=#c%20\x1b[2J",
+        "W" * 90,
+        "__proto__",
+        "$x$",
+    ]
+    few = results.isel(series=[0, 1], window=[0]).drop_vars("series_name")
+    few = few.assign_coords(series=odd[:2], forecaster=odd[: few.sizes["forecaster"]])
+    few.attrs = few.attrs | {"source": {"name": odd[0]}}
+    explore(few, tmp_path / "page.html")
+    assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
+    asked = {"series": odd[1], "forecast": TILTED, "with": odd[:3]}
+    with visiting(browser, (tmp_path / "page.html").as_uri(), 360, **asked) as page:
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        assert page.locator("img").count() == 0
+        assert address(page)["series"] == odd[1]
+        for box in ("#legend", "#members", "#board", "#values"):
+            assert odd[0] in page.inner_text(box)
+            assert r"a&b=#c%20\x1b[2J" in page.inner_text(box)
+        for box in ("html", "#chart", "#values", "#choices", "#members", "#board"):
+            assert page.eval_on_selector(box, "box => box.scrollWidth <= box.clientWidth"), box
+        assert page.locator("#chart canvas").first.bounding_box()["width"] > 300
+
+
+def test_a_stale_address_or_a_lost_file_is_named(browser, results, tmp_path):
+    explore(results, tmp_path, series=["Bern", results["series"].item(0)])
+    lost = catalogue(tmp_path)["series"][1]
+    (tmp_path / "data" / f"{lost['key']}.js").unlink()
+    with visiting(browser, (tmp_path / "index.html").as_uri(), series="Aargau") as page:
+        assert "holds 2 of the 12 series" in page.inner_text("header")
+        assert "no series “Aargau”" in page.inner_text("#problem")
+        assert rows(page, "#members")
+        page.select_option("#series", label="Zürich")
+        settle(page)
+        assert "is missing" in page.inner_text("#problem")
+        assert not rows(page, "#members")
+        assert page.locator("#chart").is_hidden()
+
+
+def test_results_that_kept_only_scores_still_give_a_page(browser, results, tmp_path):
+    lean = results.drop_vars(["forecast", "forecaster_forecast", "weight"])
+    lean.attrs = lean.attrs | {"configuration": lean.attrs["configuration"] | {"score": "mine"}}
+    explore(lean, tmp_path, combiner=TILTED)
+    with visiting(browser, (tmp_path / "index.html").as_uri(), origin=day(results, 3)) as page:
+        assert "--keep" in page.inner_text("header")
+        assert "(not stored)" in page.inner_text("#legend")
+        assert "do not hold the weights" in page.inner_text("#about-weights")
+        assert "angle" in page.inner_text("#choice")
+        assert "mine" in page.inner_text("#members thead")
+        assert drawn(page, "dots")["y"]
+        assert len(rows(page, "#board")) == results.sizes["forecaster"] + 2
+
+
+def test_one_horizon_with_no_truth_and_a_vast_forecast(browser, tmp_path):
+    shape = (1, 3, 1)
+    made = from_scores({"a": np.full(shape, 1e88)}, levels=[0.1, 0.5, 0.8])
+    made["observed"].values = made["score"].values[0, 0] = np.full(shape, np.nan)
+    explore(made, tmp_path)
+    with visiting(browser, (tmp_path / "index.html").as_uri()) as page:
+        assert "--truth" in page.inner_text("#leaderboard")
+        assert "10–80% interval" in page.text_content("#values")
+        assert rows(page, "#values")[0][1:] == ["1.00e+88", "1.00e+88 to 1.00e+88", "–", "–"]
+        assert drawn(page, "bars")["high"] == [1e88]
+
+
+def catalogue(folder):
+    page = (Location.of(folder) / "index.html").read_bytes().decode()
+    return json.loads(re.search(r'id="catalogue"[^>]*>(.*?)</script>', page)[1])
+
+
+def test_a_brief_page_holds_the_largest_series_that_it_can_afford(results, monkeypatch, tmp_path):
+    choosing = import_module("angular_dask.reporting.explorer.choosing")
+    monkeypatch.setattr(choosing, "_BRIEF_BYTES", 3 * choosing.bytes_per_series(results))
+    write_explorer(results.chunk(series=1), Location.of(tmp_path), brief=True)
+    largest = results["observed"].sum(["origin", "horizon"]).to_series().nlargest(3)
+    assert [series["code"] for series in catalogue(tmp_path)["series"]] == list(largest.index)
+    assert len(list((tmp_path / "data").iterdir())) == 3 + 1
+
+
+def test_writing_again_on_s3_replaces_only_the_pages_own_files(results, bucket):
+    folder = Location.of(f"{bucket}/site")
+    (folder / "data/notes.js").write_bytes(b"mine")
+    explore(results, folder, series=["Bern", "Aargau"])
+    with pytest.raises(ad.InputError, match="--overwrite"):
+        explore(results, folder)
+    explore(results, folder, series="Zürich", overwrite=True)
+    (only,) = catalogue(folder)["series"]
+    assert {"index.html", "data/notes.js", f"data/{only['key']}.js"} < folder.file_names()
+    assert len(folder.file_names()) == 4
+
+
+@pytest.mark.parametrize(
+    ("out", "options", "words"),
+    [
+        ("file.txt", {}, "is a file"),
+        ("store", {}, "is a store"),
+        ("new", {"series": "Berne"}, "Did you mean Bern"),
+        ("new", {"combiner": "medain"}, "Did you mean median"),
+        ("new", {"window": "all"}, "Unknown window"),
+        ("new", {"baseline": "nobody"}, "Unknown baseline"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(results, tmp_path, out, options, words):
+    Location.of(tmp_path).write_many({"file.txt": b"", "store/zarr.json": b"{}"})
+    with pytest.raises(ad.InputError, match=words):
+        explore(results, tmp_path / out, **options)
+    assert Location.of(tmp_path).file_names() == {"file.txt", "store/zarr.json"}
