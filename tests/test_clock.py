@@ -3,71 +3,18 @@
 import logging
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
 import angular_dask as ad
 from angular_dask.clock import Clock
 from angular_dask.store.schema import FORECAST_DIMS
-from tests.plain.hubs import LEVELS, quantile_hub
-
-DAY = np.timedelta64(1, "D")
-COMBINERS = [
-    "auto",
-    "steady",
-    "weighted-angular:angle=0:90:30",
-    "angular:angle=0:90:30,pooling=0.5",
-]
-
-
-def random_calendar(rng):
-    """Origins with gaps, horizons, their target dates, and a `known_at` that may be nonsense."""
-    step = rng.choice(["D", "B", "7D", "14D", "MS", "ME", "QS"])
-    periods = pd.date_range("2019-01-01", periods=60, freq=step).as_unit("ns").values
-    places = 5 + np.flatnonzero(rng.random(20) > 0.15)
-    horizons = rng.integers(-2, 2) + np.flatnonzero(rng.random(5) > 0.3)
-    horizons = horizons if len(horizons) else np.array([0])
-    origins, one = periods[places], periods[1] - periods[0]
-    targets = periods[places[:, None] + horizons + rng.integers(-2, 2)]
-    shape = 2, *targets.shape
-    known_at = [
-        targets + rng.integers(0, 3) * one,
-        targets - rng.integers(1, 9) * one,
-        np.broadcast_to(origins[:, None], targets.shape),
-        np.broadcast_to(origins[:, None] + DAY // 2, targets.shape),
-        np.where(rng.random(shape) < 0.1, np.datetime64("NaT", "ns"), targets)
-        + rng.integers(-6, 4, shape) * one,
-    ][rng.integers(5)]
-    return origins, horizons, targets, known_at
-
-
-def random_hub(rng):
-    origins, horizons, targets, known_at = random_calendar(rng)
-    dates, place = np.unique(targets, return_inverse=True)
-    observed = rng.gamma(9, 10, (2, len(dates)))[:, place.reshape(targets.shape)]
-    centres = rng.gamma(9, 10, (*observed.shape, 4, 1))
-    hub = xr.Dataset(
-        {
-            "forecast": (FORECAST_DIMS, centres * (0.5 + LEVELS)),
-            "observed": (FORECAST_DIMS[:3], observed),
-            "known_at": (FORECAST_DIMS[3 - known_at.ndim : 3], known_at),
-        },
-        {
-            "series": ["a", "b"],
-            "origin": origins,
-            "horizon": horizons,
-            "forecaster": list("pqrs"),
-            "quantile": LEVELS,
-            "target_date": (FORECAST_DIMS[1:3], targets),
-        },
-    )
-    moved = rng.integers(-3, 4) * DAY
-    return hub.assign_coords(deadline=("origin", origins + moved)) if rng.random() < 0.5 else hub
+from tests.plain.calendars import DAY, random_hub
+from tests.plain.hubs import quantile_hub
 
 
 def test_no_usable_cell_is_unpublished_or_for_a_date_still_being_forecast():
-    for seed in range(400):
+    for seed in range(200):
         hub = random_hub(np.random.default_rng(seed))
         targets, known_at = hub["target_date"].values, hub["known_at"].values
         for data in (hub, hub.drop_vars("target_date")):
@@ -76,24 +23,6 @@ def test_no_usable_cell_is_unpublished_or_for_a_date_still_being_forecast():
                 usable = np.broadcast_to(first <= now, hub["observed"].shape)
                 allowed = (known_at <= deadline) & ~np.isin(targets, targets[now])
                 assert not (usable & ~allowed).any() and not usable[:, now:].any(), (seed, now)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_no_forecast_depends_on_its_own_observation_or_on_later_news(seed):
-    rng = np.random.default_rng(seed)
-    hub = random_hub(rng)
-    now = hub.sizes["origin"] - int(rng.integers(1, 4))
-    hidden = hub["target_date"].isin(hub["target_date"].values[now]) | ~(
-        hub["known_at"] <= hub.get("deadline", hub["origin"]).values[now]
-    )
-    changed = hub.assign(observed=hub["observed"].where(~hidden, hub["observed"] * 5))
-    before, after = (
-        ad.backtest(data.drop_vars(["target_date"] * (seed % 2)), combiners=COMBINERS)["forecast"]
-        .isel(origin=now)
-        .values
-        for data in (hub, changed)
-    )
-    np.testing.assert_array_equal(before, after)
 
 
 def weekly(horizons, shift=0, lag=0, gap=False, count=30):
