@@ -41,8 +41,9 @@ def as_curves(probabilities: Floats) -> Curves:
 class CategoryScore(Score):
     """Its `levels` only count the categories."""
 
+    @staticmethod
     @abstractmethod
-    def of(self, probabilities: Floats, observed: Floats) -> Floats:
+    def of(probabilities: Floats, observed: Floats) -> Floats:
         """From (..., category), and positions of categories that broadcast to (...)."""
 
     def of_forecasts(
@@ -68,13 +69,11 @@ class CategoryScore(Score):
 
 
 class LogScore(CategoryScore):
-    def of(self, probabilities: Floats, observed: Floats) -> Floats:
-        return categories.log_score(probabilities, observed)
+    of = staticmethod(categories.log_score)
 
 
 class RankedProbabilityScore(CategoryScore):
-    def of(self, probabilities: Floats, observed: Floats) -> Floats:
-        return categories.ranked_probability_score(probabilities, observed)
+    of = staticmethod(categories.ranked_probability_score)
 
 
 CATEGORY_SCORES: dict[str, type[CategoryScore]] = {"log": LogScore, "rps": RankedProbabilityScore}
