@@ -9,14 +9,18 @@ A format is a module with `matches(source) -> bool`, and one of:
 It may also have `targets(source, options)`, if it can list them without looking at rows.
 """
 
+import re
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from angular_dask.errors import InputError
+from angular_dask.formats import account
 from angular_dask.formats.options import Options
 from angular_dask.store.location import FileInfo, Location
+from angular_dask.tables.dates import date_in_name
+from angular_dask.tables.files import is_table_file
 
 # Tried in this order. A long table comes last, because any table might be one.
 FORMATS = (
@@ -29,6 +33,8 @@ FORMATS = (
     "model_folders",
     "long_table",
 )
+_CONFIGURED = "/hub-config/tasks.json"
+_REPOSITORY = re.compile(r"(https?://(?:www\.)?git(?:hub|lab)\.com/[\w.-]+/[\w.-]+)(/|/tree/.*)?")
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Source:
 
     @classmethod
     def at(cls, location: Location) -> "Source":
+        _refuse_repository_page(str(location))
         if location.is_dir():
             return cls(location, location, _without_outputs(location.files()))
         if not location.exists():
@@ -52,6 +59,26 @@ class Source:
     @property
     def is_file(self) -> bool:
         return self.location != self.folder
+
+
+def _refuse_repository_page(url: str) -> None:
+    if match := _REPOSITORY.fullmatch(url):
+        raise InputError(
+            f"{url} is a repository's web page, not its files. Fetch them with `git clone --depth "
+            f"1 {match[1]}`, and give the folder that this makes."
+        )
+
+
+def _refuse_parent_of_hubs(source: Source) -> None:
+    """Read from above, a hub's files would be parted from their configuration."""
+    hubs = [path.removesuffix(_CONFIGURED) for path in source.files if path.endswith(_CONFIGURED)]
+    if not hubs or _CONFIGURED[1:] in source.files:
+        return
+    paths = [path for path in source.files if is_table_file(path) and date_in_name(path)]
+    inside = sum(path.startswith(tuple(f"{hub}/" for hub in hubs)) for path in paths)
+    if 2 * inside > len(paths):
+        folders = account.some((source.folder / hub for hub in hubs), 10)
+        raise InputError(f"{source.location} is not a hub, but holds some. Give one: {folders}.")
 
 
 def _without_outputs(files: dict[str, FileInfo]) -> dict[str, FileInfo]:
@@ -73,6 +100,7 @@ def _describe_file(file: Location) -> FileInfo:
 
 def detect(source: Source) -> ModuleType:
     """The module of the source's format."""
+    _refuse_parent_of_hubs(source)
     for name in FORMATS:
         module = import_module(f"angular_dask.formats.{name}")
         if module.matches(source):

@@ -27,7 +27,7 @@ _HOLDS_TRUTH = re.compile(r"(target-data|data-truth|truth)[/.-]")
 _DATED = re.compile(r"\d{4}-\d\d-\d\d")
 _LARGEST_FILE = 20_000_000
 _MOST_FILES = 4
-_LEAST_SHARE = 0.5
+_LEAST_SHARE, _AMPLE_SHARE = 0.5, 0.9
 
 
 def find_series_names(
@@ -44,17 +44,32 @@ def find_series_names(
     """
     if options.names:
         return _given_names(options.names, series, columns, options.encoding, tally)
+    path, names = _widest(source, series, columns, options.encoding)
+    if len(names) < _LEAST_SHARE * len(series):
+        return None
+    what, why = (
+        f"The series' names are from {path}",
+        f"it lists their codes, as in {_example(names)}",
+    )
+    tally.guesses.append(
+        {"what": what, "why": why, "flag": "--names FILE", "choice": {"names": path}}
+    )
+    return _distinct(names, series)
+
+
+def _widest(
+    source: Source, series: Sequence[str], columns: Sequence[str], encoding: str | None
+) -> tuple[str, dict[str, str]]:
+    """The first table that names nearly all of the series, or else the one that names most."""
+    best: tuple[str, dict[str, str]] = "", {}
     for path, file in _candidates(source):
         with suppress(InputError, OSError):
-            names = _best(_lookups(file, columns, options.encoding), series, columns)
-            if len(names) >= _LEAST_SHARE * len(series) and (example := _example(names)):
-                why = f"it lists their codes, as in {example}"
-                what = f"The series' names are from {path}"
-                tally.guesses.append(
-                    {"what": what, "why": why, "flag": "--names FILE", "choice": {"names": path}}
-                )
-                return _distinct(names, series)
-    return None
+            names = _best(_lookups(file, columns, encoding), series, columns)
+            if len(names) > len(best[1]) and _example(names):
+                best = path, names
+        if len(best[1]) >= _AMPLE_SHARE * len(series):
+            break
+    return best
 
 
 def _given_names(

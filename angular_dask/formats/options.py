@@ -107,6 +107,8 @@ class Options:
     # Leave out the horizons that were already published, unless `horizons` names them.
     skip_published: bool = False
     guess_references: bool = False
+    # Refuse when no truth that fits the forecasts is found.
+    needs_truth: bool = False
     # The share of files that may be broken, and skipped, without `skip_bad_files`.
     tolerated_share: float = 0.0
 

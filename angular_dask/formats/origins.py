@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,9 @@ from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name, spelt
 
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 _MONTHLY = Step(MONTHS, 1)
+_RECENT = 4 * WEEK
+# A file any later than this knew too much to be counted in the round.
+_MOST_DAYS_LATE = 3
 
 
 def weekday(seconds: int) -> str:
@@ -40,7 +44,7 @@ def with_origins_settled(
     """The hub, allowing for a fixed gap from name to origin, or for teams' own dates.
 
     Args:
-        listed: The dates that the configuration gives as rounds, which are never moved.
+        listed: The dates that the configuration gives as rounds. Only horizons can move those.
     """
     layout = hub.layout
     if layout.leeway is None:
@@ -91,27 +95,67 @@ def _previewed_dates(hub: Hub, previews: Previews) -> Iterator[tuple[str, np.nda
 def _moves(hub: Hub, previews: Previews, listed: Collection[str]) -> dict[int, int]:
     """Only target dates can show that two dates are one round, so it takes files that give them."""
     dates = Counter(named for path in hub.files if (named := date_in_name(path)) is not None)
-    by_week, by_month = _to_usual_weekday(dates), _to_last_in_month(dates)
-    by_week, by_month = (
-        {given: to for given, to in sorted(moves.items()) if spelt(given) not in listed}
-        for moves in (by_week, by_month)
-    )
-    gap = (usual_gap(hub.files) or 0) if by_week or by_month else 0
-    step, moves = (WEEKLY, by_week) if gap < 3 * WEEK else (_MONTHLY, by_month)
-    if not moves or not 5 * DAY < gap < 5 * WEEK:
+    by_month = _to_last_in_month(dates)
+    if not by_month and len({date % WEEK for date in dates}) < 2:
         return {}
-    steps = (horizons.step_of(*dates) for _, *dates in _previewed_dates(hub, previews))
-    found = next(steps, None)
-    return moves if found and (hub.step or found)[:2] == step[:2] else {}
+    gap = usual_gap(hub.files) or 0
+    step = WEEKLY if gap < 3 * WEEK else _MONTHLY
+    if not 5 * DAY < gap < 5 * WEEK or (step == WEEKLY and len({it % WEEK for it in dates}) < 2):
+        return {}
+    found = next((horizons.step_of(*it) for _, *it in _previewed_dates(hub, previews)), None)
+    if not found or (hub.step or found)[:2] != step[:2]:
+        return {}
+    if step == WEEKLY and hub.layout.horizon:
+        return _by_target_dates(hub, previews, dates)
+    moves = _to_nearest_round(dates) if step == WEEKLY else by_month
+    return {given: to for given, to in sorted(moves.items()) if spelt(given) not in listed}
 
 
-def _to_usual_weekday(dates: Counter[int]) -> dict[int, int]:
-    """To a round up to three days away, on the weekday of most files."""
+def _usual_weekday(dates: Counter[int]) -> int:
+    """That of most files, among the weekdays still in use."""
     days: Counter[int] = Counter()
     for date, files in dates.items():
         days[date % WEEK] += files
-    usual = max(days, key=lambda day: (days[day], day), default=0)
-    nearest = {date: date + (usual - date + 3 * DAY) % WEEK - 3 * DAY for date in dates}
+    since = max(dates) - _RECENT
+    return max({it % WEEK for it in dates if it > since}, key=lambda day: (days[day], day))
+
+
+def _by_target_dates(hub: Hub, previews: Previews, dates: Counter[int]) -> dict[int, int]:
+    """To the round on the usual weekday whose horizons end on the same dates."""
+    usual = _usual_weekday(dates)
+    offsets = {day: _horizon_offset(hub, previews, day) for day in {it % WEEK for it in dates}}
+    if (proper := offsets[usual]) is None:
+        return {}
+    shifts = {day: offset - proper for day, offset in offsets.items() if offset is not None}
+    return {
+        date: date + shift
+        for date in sorted(dates)
+        if (shift := shifts.get(date % WEEK, 0))
+        and (date + shift) % WEEK == usual
+        and shift >= -_MOST_DAYS_LATE * DAY
+        and shift < WEEK
+    }
+
+
+def _horizon_offset(hub: Hub, previews: Previews, day: int) -> int | None:
+    """From the origin to the end of horizon 0, in a file dated on this weekday."""
+    files = [it for it in hub.files if (named := date_in_name(it)) and named % WEEK == day]
+    for table in Previews(previews.source, files, previews.encoding).of_target(
+        hub.layout, hub.target
+    ):
+        with suppress(InputError):
+            origins, ends = hub.layout.written_dates(table)
+            offsets = ends - origins - WEEK * hub.layout.horizons(table)
+            known = offsets[(origins != NO_DATE) & (ends != NO_DATE) & ~np.isnan(offsets)]
+            if len(known):
+                return int(np.sort(known)[len(known) // 2])
+    return None
+
+
+def _to_nearest_round(dates: Counter[int]) -> dict[int, int]:
+    """To a round up to three days away."""
+    usual, late = _usual_weekday(dates), _MOST_DAYS_LATE * DAY
+    nearest = {date: date + (usual - date + late) % WEEK - late for date in dates}
     return {date: to for date, to in nearest.items() if to != date and to in dates}
 
 

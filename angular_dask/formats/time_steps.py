@@ -56,7 +56,7 @@ class Step(NamedTuple):
         """The two nearest offsets of horizon 1 that would move target dates onto these dates."""
         if self.unit != SECONDS or not self.exceeds_a_day:
             return []
-        late = _commonest((dates - target_dates[0]) % self.count)
+        late = (_commonest(dates % self.count) - _commonest(target_dates % self.count)) % self.count
         moves = (late - self.count, late) if late and not late % DAY else ()
         meeting = (move for move in moves if np.isin(target_dates + move, dates).any())
         return [self.count + self.shift + move for move in meeting]

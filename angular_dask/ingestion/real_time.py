@@ -84,6 +84,8 @@ def _guess(is_sound: bool, source: str, editions: np.ndarray, timely: np.ndarray
     else:
         what, why = "Learning from the latest truth", _lateness(editions, timely)
     flag = "--no-real-time" if is_sound else "--real-time"
+    if len(editions) < 2:
+        flag = "--truth FILE, if you have more vintages"
     return Guess(what=what, why=why, flag=flag, choice={"real_time": bool(is_sound)})
 
 

@@ -59,9 +59,9 @@ def select_forecasts(
         for report in sound.values():
             selected.tally.add(report.findings.tally)
         _mend_names(selected, hub, truth_codes)
+        _drop_misdated(selected, hub, options)
         if hub.later_file_counts:
             _drop_superseded(selected)
-        _drop_misdated(selected, hub, options)
         _choose_levels(selected, hub, options)
         _drop_overlaps(selected)
         if not selected.broken:

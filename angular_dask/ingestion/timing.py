@@ -12,7 +12,7 @@ from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import Step, duration
 from angular_dask.ingestion.scan import Report
-from angular_dask.tables.dates import DAY, WEEK, spelt
+from angular_dask.tables.dates import DAY, NO_DATE, WEEK, spelt
 
 _MOST_STEPS = 400
 
@@ -41,7 +41,24 @@ class Timing:
         if self.options.lag is not None:
             return np.asarray(self.target_dates + self.options.lag)
         # The steps are counted in rounds, so they move with the rounds' deadline.
-        return self._later(self.target_dates, self._lag[0]) + (self.options.deadline or 0)
+        later = self._later(self.target_dates + self._head_start, self._lag[0])
+        return later + (self.options.deadline or 0)
+
+    @cached_property
+    def _head_start(self) -> int:
+        """How long before the files' own target dates --target-offset puts the truth's."""
+        if self.options.target_offset is None:
+            return 0
+        claims = {
+            (group.origin, group.horizon, group.target_date)
+            for report in self.reports.values()
+            for group in report.groups
+            if group.target_date != NO_DATE
+        }
+        if not claims:
+            return 0
+        origins, horizons, given = np.array(list(claims)).T
+        return max(0, int(np.median(given - self.step.target_dates(origins, horizons))))
 
     @property
     def lag(self) -> str:
@@ -83,7 +100,8 @@ class Timing:
             when, why = _from(self.options.lag, "its date"), "as --lag says"
         else:
             steps, reason = self._lag
-            when = f"{self.step.in_words(steps)} after its date" if steps else "on its date"
+            date = "the files' target date" if self._head_start else "its date"
+            when = f"{self.step.in_words(steps)} after {date}" if steps else f"on {date}"
             why = f"because {reason} (--lag overrides)"
             if self.options.deadline:
                 when = f"by the deadline of a round dated {when}"

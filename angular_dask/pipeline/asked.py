@@ -45,6 +45,7 @@ class Asked:
             real_time=self.options.real_time if "real_time" in self.given else "auto",
             tolerated_share=0.0 if "skip_bad_files" in self.given else TOLERATED_SHARE,
             skip_published=True,
+            needs_truth=True,
             guess_references=not self.options.reference,
         )
 

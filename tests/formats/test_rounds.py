@@ -28,7 +28,7 @@ from tests.configured import (
     submit,
     task,
 )
-from tests.hubs import edit, left_out, notices, save
+from tests.hubs import edit, left_out, notices, saturday, save
 
 FIRST, SECOND, THIRD = days(0, 1, 2)
 
@@ -312,3 +312,35 @@ def test_rounds_without_any_date_are_refused_for_that(hub, ingest, refused):
     assert "Add a column of origins to the files, called `origin_date`" in refused(hub)
     submit(hub, "EW202401", rows(epiweek="EW202401", origin_date=FIRST))
     assert ingest(hub).attrs["source"]["rounds"] == {FIRST: "EW202401"}
+
+
+def test_listed_dates_whose_horizons_end_together_are_one_round(hub, ingest):
+    def day(week, later):
+        return str(saturday(week) + pd.Timedelta(days=later))
+
+    every = [day(week, later) for week in range(-1, 6) for later in range(7)]
+    configure(hub, one_round(task(origin_date=every, target_end_date=every)))
+    teams = {"a-one": 2, "b-two": 2, "c-sunday": 1, "d-thursday": -2}
+    for week in range(3):
+        for team, later in teams.items():
+            table = rows(origin_date=day(week, later))
+            ending_on = [day(week + horizon, 0) for horizon in table["horizon"]]
+            submit(hub, day(week, later), table.assign(target_end_date=ending_on), teams=[team])
+    store = ingest(hub)
+    assert labels(store, "origin") == [day(week, 2) for week in range(3)]
+    assert store["forecast"].notnull().all() and labels(store, "forecaster") == list(teams)
+    assert ends(store)[0] == days(1, 2)
+
+
+def test_rounds_on_two_weekdays_whose_horizons_end_apart_stay_apart(hub, ingest):
+    origins = [*days(0, 1, 2), "2024-01-28", "2024-02-04"]
+    configure(hub, one_round(task(origin_date=origins)))
+    for origin in origins:
+        submit(hub, origin, ending(rows(origin_date=origin)))
+    assert labels(ingest(hub), "origin") == origins
+
+
+def test_a_folder_above_a_hub_is_refused_with_the_hubs_own(hub, refused):
+    configure(hub / "main", one_round(task(origin_date=days(0))))
+    submit(hub / "main", days(0)[0], rows(origin_date=days(0)))
+    assert refused(hub).endswith(f"Give one: {hub / 'main'}.")

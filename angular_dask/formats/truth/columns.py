@@ -89,7 +89,8 @@ class Columns:
         dated = [it for it in dated if it not in (*AS_OF, self._named("as_of"))]
         dated = [it for it in dated if it not in OTHER_AS_OF] or dated
         if not dated:
-            raise self._lacks(self.known, "of dates", "Name it with --truth-column date=NAME.")
+            cure = "Name it with --truth-column date=NAME, or add one: week numbers are not read."
+            raise self._lacks(self.known, "of dates", cure)
         return self._guess("date", self._best("date", dated, self._shared_dates))
 
     @cached_property

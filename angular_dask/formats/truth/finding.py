@@ -2,15 +2,14 @@
 
 from functools import reduce
 
+from angular_dask.errors import InputError
 from angular_dask.formats.account import Tally
 from angular_dask.formats.detection import Source
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.candidates import Reading, best_reading
 from angular_dask.formats.truth.files import files_at
 from angular_dask.formats.truth.grid import OtherDates
-from angular_dask.formats.truth.places import (
-    TIME_SERIES,
-)
+from angular_dask.formats.truth.places import TIME_SERIES
 from angular_dask.formats.truth.search import Found, Search
 from angular_dask.formats.truth.wanted import Wanted
 
@@ -23,11 +22,20 @@ def find_truth(source: Source, wanted: Wanted, tally: Tally) -> Found | None:
         reading = found.reading
         tally.guesses += reading.guesses()
         if not reading.fits:
-            tally.notices.append(
-                f"{reading.truth.name} may be the truth of another target, or in other units: "
-                f"{reading.fit}. Check it, and name another with --truth or --truth-column."
-            )
+            tally.notices.append(_doubt(reading))
     return found
+
+
+def _doubt(reading: Reading) -> str:
+    """A verdict against the wrong truth is worthless, so for one the user must name the file."""
+    name, options = reading.truth.name, reading.wanted.options
+    doubt = f"{name} may be the truth of another target, or in other units: {reading.fit}."
+    if options.needs_truth and not options.truth:
+        raise InputError(
+            f"{doubt} Name the right one with --truth or --truth-column; or, if this is right, "
+            f'say so with --truth "{name}".'
+        )
+    return f"{doubt} Check it, and name another with --truth or --truth-column."
 
 
 def _named(source: Source, wanted: Wanted) -> Found:

@@ -17,6 +17,7 @@ from angular_dask.tables.dates import DAY, spelt
 
 # How many steps truth may trail forecasts that are merely too new to have been observed.
 _TRAILING_STEPS = 3
+_TO_SATURDAY = {"Sunday": 6, "Monday": 5}
 _RULES = {
     "sum": ("is summed over the seven days to each target date", "the target counts new events"),
     "last": ("is taken on each target date itself", "the target is cumulative"),
@@ -83,7 +84,19 @@ class Grid:
             self.tally.guesses.append(
                 Guess(what=f"Daily truth {what}", why=why, flag=flag, choice={"daily_truth": rule})
             )
+        self._note_unstated_weeks()
         return Days(last, np.ones_like(count) if rule == "last" else count, rule)
+
+    def _note_unstated_weeks(self) -> None:
+        """Daily truth fits weeks that end on any day, so it cannot show which the hub means."""
+        wanted = self.wanted
+        day = pd.Timestamp(wanted.dates[0], unit="s").day_name()
+        is_stated = wanted.is_dated or wanted.options.target_offset is not None
+        if wanted.step.is_weekly and not is_stated and day in _TO_SATURDAY:
+            self.tally.notices.append(
+                f"The forecasts give no target dates, so weeks are taken to end on {day}, as the "
+                f"origins do. If they end on Saturday, give --target-offset={_TO_SATURDAY[day]}D."
+            )
 
     def places(self, dates: np.ndarray, back: int) -> np.ndarray:
         """For each date, the target date whose days end `back` days after it; or -1."""

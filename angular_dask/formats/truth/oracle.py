@@ -5,6 +5,7 @@ from angular_dask.tables.table import Table
 ORACLE = "target-data/oracle-output"
 VALUE = "oracle_value"
 COLUMNS = ("output_type", VALUE)
+ONLY_EVENTS = "says only which categories or thresholds the target met, and not its values"
 
 # For other output types, an oracle's value says only whether an event happened.
 _MEASURED_TYPES = ("quantile", "sample", "mean", "median", "", "na")

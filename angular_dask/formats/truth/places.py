@@ -41,14 +41,7 @@ class Place(NamedTuple):
 
 def places_in(source: Source, wanted: Wanted) -> list[Place]:
     """The source's tables that could be truth, or snapshots of it, by their paths."""
-    if source.is_file:
-        return []
-    hub = wanted.hub
-    tables = [
-        path
-        for path in sorted(source.files.keys() - hub.files.keys() - set(hub.stray_files))
-        if is_table_file(path) and not _NOT_TRUTH.search(path)
-    ]
+    tables = _tables(source, wanted)
     places = [place for name in (TIME_SERIES, oracle.ORACLE) for place in _standard(name, tables)]
     taken = {path for place in places for path in place.paths}
     families = defaultdict(list)
@@ -70,6 +63,17 @@ def places_in(source: Source, wanted: Wanted) -> list[Place]:
         else:
             places.append(Place(pattern.lstrip("/"), paths, rank, can_be_named=False))
     return sorted(places, key=lambda place: (place.rank, place.rank and place.depth))
+
+
+def named_for_others(source: Source, wanted: Wanted) -> list[str]:
+    """The tables of truth that are passed over because their paths speak of another target."""
+    tables = filter(_OF_TRUTH.search, _tables(source, wanted))
+    return [path for path in tables if wanted.target.support(path) == AGAINST]
+
+
+def _tables(source: Source, wanted: Wanted) -> list[str]:
+    others = source.files.keys() - wanted.hub.files.keys() - set(wanted.hub.stray_files)
+    return [path for path in sorted(others) if is_table_file(path) and not _NOT_TRUTH.search(path)]
 
 
 def snapshots_of(paths: list[str], places: list[Place]) -> list[Place]:

@@ -1,5 +1,6 @@
 """Reading tables of observations: one target, and each value of each vintage."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -19,6 +20,8 @@ from angular_dask.tables.table import Labels, Table
 
 # Before the name of each of the forecasts' series columns, in a truth's rows.
 CODE = "series "
+
+_OF_A_START = re.compile("start|begin|commenc")
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,9 @@ def read_truth(
     label = label or _label(name, files, wanted)
     frames = [_rows(file, value, label, tally).assign(file=at) for at, file in enumerate(files)]
     if not (frames := [frame for frame in frames if len(frame)]):
-        raise Unfit(f"{name}: has no observations. Name a file of truth with --truth.")
+        is_oracle = any("output_type" in file.known and len(file.known) for file in files)
+        held = oracle.ONLY_EVENTS if is_oracle else "has no observations"
+        raise Unfit(f"{name}: {held}. Name a file of truth with --truth.")
     if len({tuple(frame) for frame in frames}) > 1:
         raise InputError(f"{name}: its files have different columns. Name one with --truth.")
     rows = pd.concat(frames, ignore_index=True)
@@ -186,6 +191,7 @@ def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFram
     dates, *vintages = table.dates(file.date, *filter(None, [file.as_of]), times=True)
     if file.wanted.hub.format != "table":
         dates = whole_days(dates)
+    dates = _as_week_ends(dates, file, tally)
     values = table.numbers(value)
     table.refuse((dates == NO_DATE) & ~np.isnan(values), file.date, "needs a date. Fill it in.")
     if infinite := int(np.isinf(values).sum()):
@@ -201,6 +207,19 @@ def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFram
     as_of = vintages[0] if vintages else _named_date(file.file.path, dates[~np.isnan(values)])
     own_columns = {"date": dates, "as_of": as_of, "value": values, "row": rows + table.first_row}
     return pd.DataFrame(codes | own_columns)
+
+
+def _as_week_ends(dates: np.ndarray, file: Columns, tally: Tally) -> np.ndarray:
+    """Weeks dated in a column such as `week_start`, where the forecasts date them by their ends."""
+    ours = file.wanted.dates
+    if not (file.wanted.step.is_weekly and _OF_A_START.search(file.date)):
+        return dates
+    ends = np.where(dates == NO_DATE, dates, dates + WEEK - DAY)
+    if np.isin(ours, dates).any() or not np.isin(ours, ends).any():
+        return dates
+    notice = f"The truth dates a week by its first day, `{file.date}`, so 6 days were added."
+    tally.notices += [notice] if notice not in tally.notices else []
+    return ends
 
 
 def _named_date(path: str, dates: np.ndarray) -> int:

@@ -1,6 +1,8 @@
 """Trying a source's tables as the truth, and choosing among those that fit."""
 
+import posixpath
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import groupby
@@ -20,11 +22,14 @@ from angular_dask.formats.truth.places import (
     LEGACY,
     STANDARD,
     Place,
+    named_for_others,
     places_in,
 )
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 
 _MOST_TABLES = 300
+# The newest target dates are always unobserved, which is no reason to read a second table.
+_WELL_OBSERVED = 0.75
 
 
 class Found(NamedTuple):
@@ -70,7 +75,7 @@ class Search:
         if not (chosen := chosen or self._last_resort(places)):
             self._say_none(places)
             return None
-        parts = self._with_its_kin(chosen, places)
+        parts = self._with_its_kin(chosen, places) + self._fillers(chosen, places)
         self.tally.guesses.append(_guess(parts))
         paths = [path for part in parts for path in part.place.paths]
         return Found(reduce(Reading.filled_from, (part.reading for part in parts)), paths)
@@ -120,7 +125,8 @@ class Search:
         rivals = [it for it in equals if it is best or _is_rival(it, best)]
         if len(rivals) > 1:
             names = [rival.place.name for rival in rivals]
-            flags = " or ".join(f'--truth "{self.source.folder / name}"' for name in names[:4])
+            wholes = [_with_other_series(rival, rivals, equals) for rival in rivals[:4]]
+            flags = " or ".join(f'--truth "{self.source.folder / name}"' for name in wholes)
             raise InputError(
                 f"Several files could be the truth for {self.wanted.target.name!r}: "
                 f"{account.some(names, 10)}. Choose one with {flags}."
@@ -167,6 +173,20 @@ class Search:
                     observed = observed | other.reading.observed
         return parts
 
+    def _fillers(self, chosen: _Candidate, places: list[Place]) -> list[_Candidate]:
+        """Oracle output, for a time series that the hub has not kept up."""
+        seen = chosen.reading.observed
+        if chosen.place.rank != STANDARD or seen.mean() >= _WELL_OBSERVED:
+            return []
+        others = [it for it in places if it.rank == STANDARD and it is not chosen.place]
+        with suppress(InputError):
+            return [
+                other
+                for other in self._read(others)
+                if other.reading.is_labelled and _complements(other, chosen, seen, True)
+            ]
+        return []
+
     def _say_none(self, places: list[Place]) -> None:
         reasons = []
         for place in places[:5]:
@@ -176,10 +196,13 @@ class Search:
             else:
                 why = str(outcome).removeprefix(str(self.source.folder / place.name)).lstrip(":,")
             reasons.append(f"\n  {place.name}: {why.strip()}")
+        if others := named_for_others(self.source, self.wanted):
+            reasons.append(f"\n  {account.some(others, 3)}: named for something else.")
         tried = f" These were tried:{''.join(reasons)}" if reasons else ""
-        self.tally.notices.append(
-            f"No truth was found, so nothing can be scored. Name it with --truth.{tried}"
-        )
+        message = f"No truth was found, so nothing can be scored. Name it with --truth.{tried}"
+        if self.wanted.options.needs_truth:
+            raise InputError(message)
+        self.tally.notices.append(message)
 
 
 def _is_sound(candidate: _Candidate) -> bool:
@@ -201,6 +224,16 @@ def _is_rival(other: _Candidate, best: _Candidate) -> bool:
     if is_namesake and 2 * shared < other.reading.observed.sum():
         return False
     return not (best.reading.fits and other.reading.agrees_with(best.reading))
+
+
+def _with_other_series(one: _Candidate, rivals: list[_Candidate], every: list[_Candidate]) -> str:
+    """The table's folder, if that has a file for each of several series and no rival."""
+
+    def beside(candidates: list[_Candidate]) -> int:
+        return sum(posixpath.dirname(it.place.name) == folder for it in candidates)
+
+    folder = posixpath.dirname(one.place.name)
+    return folder if beside(rivals) == 1 < beside(every) else one.place.name
 
 
 def _complements(

@@ -15,7 +15,7 @@ _KINDS = (
         "icu": "icu",
         "visit": "ed|visits?|emergency",
     },
-    {"flu": "flu|influenza", "covid": "covid|sars", "rsv": "rsv"},
+    {"flu": "flu|influenza", "subtype": "flu[ab]", "covid": "covid|sars(cov)?", "rsv": "rsv"},
     {"ili": "w?ili", "ari": "ari", "sari": "sari"},
     {"cum": "cum|cumulative", "inc": "inc|incident|incidence|new"},
 )
