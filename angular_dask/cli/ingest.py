@@ -29,10 +29,11 @@ def command(
     from angular_dask.cluster.settings import ClusterSettings
     from angular_dask.formats.account import counted, log_account
     from angular_dask.formats.options import Options
-    from angular_dask.ingestion.ingest import write_store
+    from angular_dask.ingestion.ingest import check_mode, write_store
     from angular_dask.store.location import Location
 
     options = Options.of(**flags)
+    check_mode(options.append, overwrite)
     location = Location.of(store)
     with connect(ClusterSettings(kind=cluster or "threads", workers=workers)):
         dataset = write_store(Location.of(source), location, options, overwrite, update)

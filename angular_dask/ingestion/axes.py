@@ -10,6 +10,7 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.time_steps import Step, step_between
+from angular_dask.ingestion.groups import Slot
 from angular_dask.ingestion.selection import Selection
 from angular_dask.store.schema import block_shape
 from angular_dask.tables import limits
@@ -64,6 +65,9 @@ class Axes:
     def places(self) -> list[dict]:
         """For each dimension, each label's position."""
         return [{label: at for at, label in enumerate(labels)} for labels in self.labels]
+
+    def slot_places(self, slot: Slot) -> list[int]:
+        return [places[label] for places, label in zip(self.places[1:], slot, strict=True)]
 
     def target_dates(self, step: Step) -> np.ndarray:
         """By origin and horizon, in seconds."""

@@ -45,12 +45,13 @@ class Group(NamedTuple):
 
 
 def gather(
-    rows: Rows, samples: bool, tally: Tally, shared: dict[tuple, tuple]
+    rows: Rows, output_type: str, tally: Tally, shared: dict[tuple, tuple]
 ) -> Iterator[tuple[Group, np.ndarray]]:
     """Each group with its values. Repeated rows are dropped, and conflicting ones refused.
 
     Most groups have the same series and knots as many others; `shared` keeps one copy of each.
     """
+    samples = output_type == "sample"
     rows = rows._replace(series=_sorted(rows.series), forecaster=_sorted(rows.forecaster))
     keys = (rows.origin, rows.forecaster.codes, rows.horizon, rows.target_date, rows.series.codes)
     forecast = _ranks(keys)
@@ -78,9 +79,15 @@ def gather(
             named = shared.setdefault(named, named)
             model = rows.forecaster.texts[forecaster]
             probe = (origin // WEEK + origin // DAY % 7 + 5 * horizon) % len(named)
-            size = abs(float(part[probe, len(knots) // 2]))
+            size = abs(_middle(part[probe], knots, output_type))
             facts = crossings, digest, probe, size
             yield Group(origin, horizon, model, target_date, knots, named, *facts), part
+
+
+def _middle(values: np.ndarray, knots: Knots, output_type: str) -> float:
+    if output_type == "cdf":
+        return knots[min(int(values.searchsorted(0.5)), len(knots) - 1)]
+    return float(values[len(knots) // 2])
 
 
 def _sorted(labels: Labels) -> Labels:

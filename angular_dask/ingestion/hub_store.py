@@ -2,8 +2,11 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
@@ -13,15 +16,19 @@ from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.ingestion import manifest as manifests
 from angular_dask.ingestion.axes import Axes
-from angular_dask.ingestion.chunks import Before, Form, assemble
-from angular_dask.ingestion.groups import Slot
+from angular_dask.ingestion.carrying import Before, old_places
+from angular_dask.ingestion.checkpoints import finished_chunks
+from angular_dask.ingestion.chunks import Assembly
+from angular_dask.ingestion.form import Form
+from angular_dask.ingestion.history import History, kept_notice
 from angular_dask.ingestion.hub_models import note_hub_models
+from angular_dask.ingestion.kept_truth import OldStore
 from angular_dask.ingestion.manifest import Manifest
 from angular_dask.ingestion.observations import select_and_observe
+from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.rows import RowReader
-from angular_dask.ingestion.scan import Report, scan
+from angular_dask.ingestion.scan import Scans
 from angular_dask.ingestion.selection import Selection
-from angular_dask.ingestion.spill import Sheet
 from angular_dask.ingestion.template import Template
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.transaction import Transaction
@@ -30,88 +37,146 @@ from angular_dask.tables.dates import WEEK, date_in_name
 logger = logging.getLogger(__name__)
 
 
-@dataclass
-class _Scans:
-    """The reports of a hub's files, each read now or remembered from an earlier ingest."""
-
-    folder: Location
-    files: Mapping[str, FileInfo]
-    reader: RowReader
-    scratch: Location
-    reports: dict[str, Report]
-    sheets: list[Sheet] = field(default_factory=list)
-    read: set[str] = field(default_factory=set)
-
-    def include(self, paths: set[str]) -> None:
-        """Read those of these files that have not been read in this run."""
-        files = {path: self.files[path] for path in paths - self.read}
-        reports, sheets = scan(self.folder, files, self.reader, self.scratch / str(len(self.read)))
-        for path, report in reports.items():
-            if self.reports.setdefault(path, report).groups != report.groups:
-                raise InputError(
-                    f"{path} has changed, though its size and time had not. Ingest again with "
-                    "--overwrite."
-                )
-        self.reports = dict(sorted(self.reports.items()))
-        self.sheets += sheets
-        self.read |= files.keys()
-
-
 def write_hub_store(
-    source: Source, hub: Hub, options: Options, transaction: Transaction
+    source: Source, hub: Hub, options: Options, store: Location, overwrite: bool, update: bool
 ) -> xr.Dataset:
     """Read the hub and publish the store. Returns the store's labels and attributes."""
     files = _files_in_period(hub, options)
     reader = RowReader(hub.layout, options, hub.target, hub.output_type)
     fingerprint = manifests.fingerprint_of(source.location, reader)
-    old_chunks = transaction.previous_chunks
-    old = old_chunks and Manifest.read(old_chunks, fingerprint)
-    if old_chunks and not old:
-        logger.info("The source or the options differ from the store's, so every file is read.")
-
-    known = old.unchanged(files) if old else {}
-    scans = _Scans(source.folder, files, reader, transaction.scratch, known)
-    scans.include(files.keys() - known.keys())
-    target = hub.target or _only_target(scans.reports)
-    selected, truth = select_and_observe(source, hub, options, target, scans.reports)
-    broken = [account.broken_file(path, error) for path, error in selected.broken.items()]
-    if not selected.groups:
-        account.refuse_broken(broken, options.skips(broken, scans.reports))
-        raise _nothing_to_use(scans.reports, selected, hub)
-    axes = Axes.of(selected, hub.output_type)
-    _check_series(axes, options)
-    contents = Template(source, hub, options, target, scans.reports, selected, axes)
-    template = contents.template(truth, broken)
-
-    bounds = template.attrs["lower_bound"], template.attrs.get("upper_bound")
-    form = Form(hub.output_type, selected.levels, selected.own_knots, *bounds)
-    before = None
-    if old_chunks and old and old.can_carry(selected, form):
-        before = Before(old_chunks, old.axes, old.changed_slots(selected))
-    needed = (path for (path, _), g in selected.groups.items() if _is_due(g.slot, before))
-    scans.include(set(needed))
-    if old:
-        reused = len(files) - len(scans.read)
-        logger.info("Read %d of %d files afresh; reused %d.", len(scans.read), len(files), reused)
-
-    used = list(selected.groups)
-    manifest = Manifest(fingerprint, files, scans.reports, used, selected.series, form, axes)
-    cache = xr.Dataset(
-        {manifests.VARIABLE: xr.Variable("byte", manifest.to_array(), fastpath=True)}
-    )
-    writer = transaction.stage(template, cache)
-    written, kept = assemble(writer, axes, form, selected, scans.sheets, before)
-    middle = ("forecast", (0, len(axes.origins) // 2 // axes.chunks[1], 0, 0, 0))
-    holder = old_chunks if middle in kept else writer
-    sample = holder.read(*middle) if holder and not selected.own_knots else None
-    template.attrs["account"] = contents.account(broken, len(hub.files) - len(files))
-    note_hub_models(source, template, sample, selected.groups.values(), options.guess_references)
-    transaction.commit(written, kept, template.attrs)
-    return template
+    with Transaction(
+        store, "forecasts", overwrite=overwrite, update=update, identity=fingerprint
+    ) as transaction:
+        scans = Scans(source.folder, files, reader, transaction.checkpoints)
+        try:
+            return _Run(source, hub, options, transaction, fingerprint, scans).write()
+        except InputError:
+            # The same command would fail again, so there is nothing to resume.
+            with suppress(OSError, InputError):
+                transaction.checkpoints.remove_folder()
+            raise
 
 
-def _is_due(slot: Slot, before: Before | None) -> bool:
-    return before is None or slot in before.changed
+@dataclass(frozen=True)
+class _Run:
+    source: Source
+    hub: Hub
+    options: Options
+    transaction: Transaction
+    fingerprint: str
+    scans: Scans
+
+    def write(self) -> xr.Dataset:
+        self._scan()
+        contents, template, broken = self._lay_out()
+        selected, axes = contents.selected, contents.axes
+        bounds = template.attrs["lower_bound"], template.attrs.get("upper_bound")
+        form = Form(self.hub.output_type, selected.levels, selected.own_knots, *bounds)
+        before = self._before(selected, axes, form)
+        standing = before.standing if before else set()
+        self.scans.include({path for path, _ in selected.groups.keys() - standing})
+        if self._reusable:
+            read, files = len(self.scans.read), len(self.scans.files)
+            logger.info("Read %d of %d files afresh; reused %d.", read, files, files - read)
+
+        made = contents.reports, list(selected.groups), selected.series, form, axes
+        manifest = Manifest(self.fingerprint, self.scans.files, *made).to_bytes()
+        cache = xr.Variable("byte", np.frombuffer(manifest, dtype=np.uint8), fastpath=True)
+        writer = self.transaction.stage(template, xr.Dataset({manifests.VARIABLE: cache}))
+        finished = finished_chunks(self.transaction, writer, form.variables, manifest)
+        assembly = Assembly(writer, axes, form, selected, before)
+        written, kept = assembly.write(self.scans.sheets, finished)
+
+        middle = ("forecast", (0, len(axes.origins) // 2 // axes.chunks[1], 0, 0, 0))
+        holder = self.transaction.previous_chunks if middle in kept else writer
+        sample = holder.read(*middle) if holder and not selected.own_knots else None
+        unopened = len(self.hub.files) - len(self.scans.files)
+        template.attrs["account"] = contents.account(broken, unopened)
+        groups, guessed = selected.groups.values(), self.options.guess_references
+        note_hub_models(self.source, template, sample, groups, guessed)
+        self.transaction.commit(written, kept, template.attrs)
+        if self._history:
+            self._history.say_dropped(selected, self.hub.files)
+        return template
+
+    @cached_property
+    def _history(self) -> History | None:
+        chunks = self.transaction.previous_chunks
+        if chunks and (old := Manifest.read(chunks, self.fingerprint)):
+            return History(old, self.transaction.previous_attrs["source"], self.hub, self.options)
+        if self.options.append and chunks:
+            raise InputError(
+                f"Cannot append to {self.transaction.location}: it has no record of the files it "
+                "was made from. Write to another store, or replace it with --overwrite."
+            )
+        return None
+
+    @property
+    def _reusable(self) -> Manifest | None:
+        """The old store's manifest, if this code made it from this source in this way."""
+        old = self._history and self._history.old
+        return old if old and old.fingerprint == self.fingerprint else None
+
+    @cached_property
+    def _kept(self) -> dict[str, Report]:
+        if not (self.options.append and self._history):
+            return {}
+        return self._history.kept_reports(self.scans.reports)
+
+    def _scan(self) -> None:
+        if self._reusable:
+            self.scans.reports = self._reusable.unchanged(self.scans.files)
+        elif self._history:
+            logger.info("The source, the options or the code differ, so every file is read.")
+        if self.transaction.is_resuming:
+            self.scans.resume()
+        self.scans.include(self.scans.files.keys() - self.scans.reports.keys())
+
+    def _lay_out(self) -> tuple[Template, xr.Dataset, list[dict[str, str]]]:
+        """What goes into the store; all of it but the forecasts' values; and the broken files."""
+        source, hub, options = self.source, self.hub, self.options
+        target = hub.target or _only_target(self.scans.reports)
+        if options.append and self._history:
+            self._history.check_subject(target)
+            if options.real_time and "vintage" in (self.transaction.previous_chunks or ()):
+                # A guess from what is left of the vintages must not cost the store its own.
+                options = replace(options, real_time=True)
+        reports = self._kept | self.scans.reports
+        selected, truth = select_and_observe(source, hub, options, target, reports)
+        broken = [account.broken_file(path, error) for path, error in selected.broken.items()]
+        if not selected.groups:
+            hopeless = len(broken) >= len(reports)
+            account.refuse_broken(broken, options.skips(broken, reports), hopeless=hopeless)
+            raise _nothing_to_use(reports, selected, hub)
+        axes = Axes.of(selected, hub.output_type)
+        _check_series(axes, options)
+        if (old := self._appended_to(selected, axes)) and truth:
+            truth = old.completing(truth, selected.tally)
+        contents = Template(source, hub, options, target, reports, selected, axes)
+        template = contents.template(truth, broken)
+        if old:
+            old.restore_rounds(template, options)
+        if self._kept:
+            selected.tally.notices.append(kept_notice(self._kept))
+        return contents, template, broken
+
+    def _appended_to(self, selected: Selection, axes: Axes) -> OldStore | None:
+        dataset = self.transaction.previous if self.options.append else None
+        if dataset is None or not self._history:
+            return None
+        given = [it.origin for (path, _), it in selected.groups.items() if path not in self._kept]
+        places = old_places(self._history.old.axes, axes, selected)
+        return OldStore(dataset, places, ~np.isin(axes.origins, given))
+
+    def _before(self, selected: Selection, axes: Axes, form: Form) -> Before | None:
+        chunks, history = self.transaction.previous_chunks, self._history
+        if not (chunks and history):
+            return None
+        if self._kept:
+            history.check_form(self._kept, selected, form)
+        kept = {identity for identity in selected.groups if identity[0] in self._kept}
+        is_comparable = bool(self._reusable) and history.old.can_carry(selected, form)
+        return Before(chunks, history.old, selected, axes, form, kept, is_comparable)
 
 
 def _files_in_period(hub: Hub, options: Options) -> dict[str, FileInfo]:

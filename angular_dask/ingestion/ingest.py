@@ -22,7 +22,7 @@ from angular_dask.ingestion.hub_store import write_hub_store
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_forecasts
 from angular_dask.store.s3 import StorageOptions
-from angular_dask.store.transaction import Transaction, write_dataset
+from angular_dask.store.transaction import write_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -108,7 +108,8 @@ def ingest(
         designated_only: Combine only the models that the hub's metadata designates.
         names: A table of the series' codes and the names to show for them.
         upper_bound: The greatest possible value, in place of the hub's; `inf` for none.
-        append: As `update`, but keep the forecasts whose files have left the source.
+        append: As `update`, but keep the forecasts, observations and vintages that have left the
+            source, or that `start` and `end` now exclude.
         overwrite: Replace an existing store.
         update: Bring an existing store up to date, reading only the files that changed.
         storage_options: Settings for the file system of every URL, such as `{"anon": True}`.
@@ -124,6 +125,7 @@ def ingest(
         >>> forecasts["horizon"].values.tolist()
         [1, 2]
     """
+    check_mode(append, overwrite)
     location = Location.of(store, storage_options)
     with ExitStack() as stack:
         if is_frame(source) or is_frame(truth):
@@ -165,6 +167,11 @@ def ingest(
     return open_forecasts(location)
 
 
+def check_mode(append: bool, overwrite: bool) -> None:
+    if append and overwrite:
+        raise InputError("--append keeps what --overwrite would delete. Give only one of them.")
+
+
 def write_store(
     place: Location,
     store: Location,
@@ -180,14 +187,13 @@ def write_store(
     source = Source.at(place)
     if absent := [file for file in options.truth if not file.exists()]:
         raise InputError(f"{absent[0]} does not exist. Correct --truth.")
-    update = update or options.append
+    update = update or (options.append and not overwrite)
     reader = detect(source)
     if hasattr(reader, "describe"):
         hub = reader.describe(source, options)
         hub = narrow(hub) if narrow else hub
         source.fetched.clear()
-        with Transaction(store, "forecasts", overwrite=overwrite, update=update) as transaction:
-            dataset = write_hub_store(source, hub, options, transaction)
+        dataset = write_hub_store(source, hub, options, store, overwrite, update)
     else:
         _refuse_for_surveys(options)
         dataset = _with_options(reader.build(source, options), source, options)

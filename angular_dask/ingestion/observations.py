@@ -8,24 +8,23 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.clock import Clock
-from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Guess, Tally
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
-from angular_dask.formats.repeats import agree
 from angular_dask.formats.truth.finding import find_truth
 from angular_dask.formats.truth.search import Found
 from angular_dask.formats.truth.vintages import find_vintages
 from angular_dask.formats.truth.wanted import Wanted
 from angular_dask.formats.truth.words import Target
 from angular_dask.ingestion.axes import Axes
+from angular_dask.ingestion.observed_column import on_grid
 from angular_dask.ingestion.real_time import Revisions, revisions_to_keep
-from angular_dask.ingestion.scan import Report
+from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.selection import Selection, select_forecasts
 from angular_dask.ingestion.timing import Timing
-from angular_dask.tables.dates import NO_DATE, spelt
+from angular_dask.tables.dates import NO_DATE
 
 PUBLISHED = "horizons already published"
 
@@ -142,7 +141,8 @@ class _Observer:
                 vintages = find_vintages(self.source, found, during)
                 timing = replace(timing, vintages=vintages.rows if vintages else None)
         else:
-            observed = _from_column(self.reports, axes, selected)
+            cells = {path: it.findings.observations for path, it in self.reports.items()}
+            observed = on_grid(cells, axes.labels, selected.series)
         tally.notices += _unobserved_notices(observed, axes)
         revisions = revisions_to_keep(found, vintages, timing, tally) if options.real_time else None
         return Observations(observed, timing, axes.horizons, revisions)
@@ -220,25 +220,6 @@ def _published_notice(published: list[int], ahead: list[int]) -> str:
         f"{_named(published)} had already been published when most rounds closed, and scoring "
         f"what was known says little about forecasting. {cure}"
     )
-
-
-def _from_column(reports: Mapping[str, Report], axes: Axes, selected: Selection) -> np.ndarray:
-    """From the `observed` column of long tables."""
-    observed = np.full(axes.shape[:3], np.nan)
-    for path, report in reports.items():
-        for series, origin, horizon, value in report.findings.observations:
-            labels = selected.series.get(series), origin, horizon
-            cell = tuple(known.get(it, -1) for known, it in zip(axes.places, labels, strict=False))
-            if -1 in cell:
-                continue
-            if not np.isnan(observed[cell]) and not agree(observed[cell], value):
-                raise InputError(
-                    f"{path}, column `observed`: gives conflicting values, {observed[cell]} and "
-                    f"{value}, for {series_names.shown(series)} from {spelt(origin)} at horizon "
-                    f"{horizon}. Give every row of a cell the same value, or use --truth."
-                )
-            observed[cell] = value
-    return observed
 
 
 def _unobserved_notices(observed: np.ndarray, axes: Axes) -> list[str]:

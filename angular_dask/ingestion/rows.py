@@ -10,6 +10,7 @@ from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
+from angular_dask.ingestion.observed_column import ObservedCells
 from angular_dask.tables.table import Labels, Table
 
 SLICE_ROWS = 500_000
@@ -48,8 +49,8 @@ class FileFacts:
     targets: list[str] = field(default_factory=list)
     output_types: list[str] = field(default_factory=list)
     least_horizon: int | None = None
-    # From a table's `observed` column: [series, origin, horizon, value], each once.
-    observations: list[list] = field(default_factory=list)
+    # From a table's `observed` column.
+    observations: list[ObservedCells] = field(default_factory=list)
     # How many more rows the long form has than the file.
     rows_added: int = 0
 
@@ -98,7 +99,7 @@ class RowReader:
         self._choose_cells(sieve, findings)
         for part in _slices(sieve):
             if observed := part.table.find(*self.layout.observed):
-                findings.observations += self._observations(part, observed)
+                self._observe(part, observed, findings)
             if rows := self._measure(part):
                 yield rows
 
@@ -193,14 +194,11 @@ class RowReader:
             sieve.keep(usable[codes[~missing]], reason)
         return knots
 
-    def _observations(self, sieve: _Sieve, column: str) -> list[list]:
-        import pandas as pd
-
+    def _observe(self, sieve: _Sieve, column: str, findings: FileFacts) -> None:
         series, values = self.layout.series_of(sieve.table), sieve.table.numbers(column)
-        cells = {key: sieve.arrays[key] for key in ("origin", "horizon")}
-        frame = pd.DataFrame({"series": series.codes, **cells, "value": values})
-        distinct = frame[np.isfinite(values)].drop_duplicates()
-        return [[series.texts[code], *rest] for code, *rest in distinct.itertuples(index=False)]
+        found = ObservedCells.of(series, sieve.arrays["origin"], sieve.arrays["horizon"], values)
+        if len(found.cells):
+            findings.observations.append(found)
 
 
 def _slices(sieve: _Sieve) -> Iterator[_Sieve]:

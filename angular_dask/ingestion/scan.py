@@ -1,67 +1,84 @@
 """The first pass: reading files in parallel, keeping a small report of each."""
 
+import logging
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TypeVar
 
 import dask
 from dask.system import CPU_COUNT
 
 from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError
-from angular_dask.ingestion.groups import Group, gather
-from angular_dask.ingestion.rows import FileFacts, RowReader
+from angular_dask.ingestion.checkpoints import RECORD, Scanned, recover
+from angular_dask.ingestion.groups import gather
+from angular_dask.ingestion.reports import Report
+from angular_dask.ingestion.rows import RowReader
 from angular_dask.ingestion.spill import Sheet, Spill
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.tables import limits
 from angular_dask.tables.files import read_table
 from angular_dask.tables.table import Table
 
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
 _BATCH_BYTES = 32 * 2**20
 _BATCH_FILES = 100
 _REQUESTS_AT_ONCE = 8
 
 
-@dataclass
-class Report:
-    """What one file holds, or why it is broken."""
-
-    rows: int = 0
-    findings: FileFacts = field(default_factory=FileFacts)
-    groups: list[Group] = field(default_factory=list)
-    error: str | None = None
-
-
-def run_tasks(tasks: Iterable[Callable[[], Any]], label: str) -> tuple[Any, ...]:
+def run_tasks(tasks: Iterable[Callable[[], Result]], label: str) -> tuple[Result, ...]:
     """Call each function, on the active cluster or else on threads."""
     calls = [dask.delayed(task, name="ingest", pure=False)() for task in tasks]
     return compute(*calls, label=label) if calls else ()
 
 
-def scan(
-    folder: Location, files: Mapping[str, FileInfo], reader: RowReader, scratch: Location
-) -> tuple[dict[str, Report], list[Sheet]]:
-    """Each file's report, and where in `scratch` its forecasts now lie."""
-    tasks = [
-        partial(
-            _scan_batch,
-            folder,
-            {path: files[path].size for path in batch},
-            reader,
-            scratch,
-            str(number),
-        )
-        for number, batch in enumerate(_batches(files))
-    ]
-    reports: dict[str, Report] = {}
-    sheets: list[Sheet] = []
-    for batch_reports, batch_sheets in run_tasks(tasks, "Reading forecasts"):
-        reports |= batch_reports
-        sheets += batch_sheets
-    return reports, sheets
+@dataclass
+class Scans:
+    """The reports of a hub's files, each read now or remembered from an earlier ingest.
+
+    Those that were `read` have their forecasts on the `sheets`, which lie among the `checkpoints`.
+    """
+
+    folder: Location
+    files: Mapping[str, FileInfo]
+    reader: RowReader
+    checkpoints: Location
+    reports: dict[str, Report] = field(default_factory=dict)
+    sheets: list[Sheet] = field(default_factory=list)
+    read: set[str] = field(default_factory=set)
+
+    def resume(self) -> None:
+        """Take over what a killed run had read."""
+        self._add([recover(self.checkpoints, self.files)])
+        if self.read:
+            counts = f"{len(self.read):,} of {len(self.files):,}"
+            logger.info("Resuming: %s files were read before the run stopped.", counts)
+
+    def include(self, paths: set[str]) -> None:
+        """Read those of these files that have not been read yet."""
+        files = {path: self.files[path] for path in paths - self.read}
+        scan = partial(_scan_batch, self.folder, self.reader, self.checkpoints)
+        batches = ({path: files[path] for path in batch} for batch in _batches(files))
+        self._add(run_tasks((partial(scan, batch) for batch in batches), "Reading forecasts"))
+
+    def _add(self, batches: Iterable[Scanned]) -> None:
+        for reports, sheets in batches:
+            for path, report in reports.items():
+                if self.reports.setdefault(path, report).groups != report.groups:
+                    raise InputError(
+                        f"{path} has changed, though its size and time had not. Ingest again "
+                        "with --overwrite."
+                    )
+            self.sheets += sheets
+            self.read |= reports.keys()
+        self.reports = dict(sorted(self.reports.items()))
 
 
 def _batches(files: Mapping[str, FileInfo]) -> Iterator[list[str]]:
@@ -80,23 +97,26 @@ def _batches(files: Mapping[str, FileInfo]) -> Iterator[list[str]]:
 
 
 def _scan_batch(
-    folder: Location, sizes: Mapping[str, int], reader: RowReader, scratch: Location, name: str
-) -> tuple[dict[str, Report], list[Sheet]]:
-    spill = Spill(scratch, name)
+    folder: Location, reader: RowReader, checkpoints: Location, files: Mapping[str, FileInfo]
+) -> Scanned:
+    name = uuid.uuid4().hex
+    spill = Spill(checkpoints, name)
+    sizes = {path: info.size for path, info in files.items()}
     reports = {}
     shared: dict[tuple, tuple] = {}
     for path, table in zip(sizes, _tables(folder, sizes, reader), strict=True):
         try:
             if isinstance(table, InputError):
                 raise table
-            reports[path] = _scan_table(table, reader, spill, shared)
+            reports[path] = _scan_file(table, reader, spill, shared)
         except InputError as error:
             # Trouble with the store or the server is not this file's fault.
             if not str(error).startswith(path):
                 raise
             reports[path] = Report(error=str(error))
-    spill.flush()
-    return reports, spill.sheets
+    last, scanned = spill.emptied(), Scanned(reports, spill.sheets)
+    checkpoints.write_many(last | {name + RECORD: scanned.record(files)})
+    return scanned
 
 
 def _tables(
@@ -124,14 +144,12 @@ def _tables(
             yield from pool.map(fetch, several)
 
 
-def _scan_table(
-    table: Table, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]
-) -> Report:
+def _scan_file(table: Table, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]) -> Report:
     report = Report(len(table))
     tally = report.findings.tally
     tally.mended.update(table.mended)
     for rows in reader.read(table, report.findings):
-        for group, values in gather(rows, reader.output_type == "sample", tally, shared):
+        for group, values in gather(rows, reader.output_type, tally, shared):
             spill.add((table.name, len(report.groups)), group, values)
             report.groups.append(group)
     return report

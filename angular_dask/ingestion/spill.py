@@ -30,6 +30,10 @@ class Sheet(NamedTuple):
     series: tuple[str, ...]
     starts: np.ndarray
 
+    @property
+    def end(self) -> int:
+        return self.offset + 8 * (len(self.knots) + 1) * int(self.starts[-1])
+
 
 class Spill:
     """Collects groups, and writes them out whenever enough have gathered."""
@@ -44,9 +48,10 @@ class Spill:
         self._pending[group.knots].append((identity, group, values))
         self._size += values.size
         if self._size > _SPILL_VALUES:
-            self.flush()
+            self._folder.write_many(self.emptied())
 
-    def flush(self) -> None:
+    def emptied(self) -> dict[str, bytes]:
+        """The file, if there is one, that must be written for the groups that were waiting."""
         file = self._folder / f"{self._name}-{len(self.sheets)}"
         parts, offset = [], 0
         for knots, entries in self._pending.items():
@@ -62,10 +67,9 @@ class Spill:
             self.sheets.append(Sheet(file, offset, knots, list(identities), series, starts))
             parts.append(matrix[codes.argsort(kind="stable")].data)
             offset += matrix.nbytes
-        if parts:
-            file.write_bytes(b"".join(parts))
         self._pending.clear()
         self._size = 0
+        return {file.name: b"".join(parts)} if parts else {}
 
 
 def read_rows(file: Location, offset: int, width: int, first: int, count: int) -> np.ndarray:

@@ -20,7 +20,7 @@ from angular_dask.formats.rounds import round_ids
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.eligibility import read_eligibility
 from angular_dask.ingestion.observations import Observations, as_dates
-from angular_dask.ingestion.scan import Report
+from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.selection import Selection
 from angular_dask.store.schema import FORECAST_DIMS, VINTAGE_DIMS
 
