@@ -44,15 +44,24 @@ class Frame:
 
 
 class Tide(NamedTuple):
-    """Each is from -1 to 1. `level` is NaN where the data are not taken to come in waves.
+    """What the members' forecasts say of the wave that a series is on.
 
-    `level` sets the nearest forecast against the series' usual one. `rise` sets it against the
-    last origin's. `surprise` is how far members have moved since then, for the same date.
+    Attributes:
+        level: The nearest forecast against the series' usual one. It is NaN, and the rest are 0,
+            where the data are not taken to come in waves.
+        surprise: How far members have moved since the last origin, for one date, over all series.
+        rise: The nearest forecast against the last origin's, over all series.
+        doubt: How much less sure the members are than usual in this series.
+        stray: How much more this series is forecast to grow than the mean series.
+        scatter: The variance of `stray` over the series.
     """
 
     level: Floats
     surprise: Floats
     rise: Floats
+    doubt: Floats
+    stray: Floats
+    scatter: Floats
 
     def take(self, cells: Flags | curve.Integers) -> "Tide":
         return Tide(*(own[cells] for own in self))

@@ -25,8 +25,7 @@ def history(record: Record, window: Window) -> Floats:
     """(series, origin, forecaster, figure), from the record of `shortfalls_and_outlook`."""
     forecasters = (record.scores.shape[-1] - _FIGURES) // 2
     _, figures, medians = np.split(record.scores, [forecasters, -forecasters], axis=-1)
-    middle, spread, signed, target = np.moveaxis(figures, -1, 0)
-    tide = own_tide(Outlook(middle, spread, signed, target, medians))
+    tide = own_tide(Outlook._make([*np.moveaxis(figures, -1, 0), medians]))
     spells = _spells(record.map(lambda table: table[:, :forecasters]))
     return own_history(spells, tide, record.usable.shape[2], window.span, window.fade)
 

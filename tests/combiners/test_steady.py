@@ -123,7 +123,8 @@ def test_the_upper_bound_holds():
 
 
 def test_with_every_part_off_it_is_the_angular_combination():
-    off = "steady:record=0,level=0,horizon=0,width=0,reach=1e99,surprise=0,rise=0,few=0"
+    parts = "record", "level", "horizon", "width", "surprise", "rise", "doubt", "pull", "few"
+    off = {"name": "steady", "reach": 1e99} | dict.fromkeys(parts, 0)
     hub = quantile_hub()
     np.testing.assert_allclose(
         issued(hub, off), issued(hub, "angular:angle=60,scale=robust"), atol=1e-9

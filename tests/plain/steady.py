@@ -32,7 +32,7 @@ class Steady:
             cell: {f: plain.quantiles(curve, hub.levels) for f, curve in members.items()}
             for cell, members in hub.members.items()
         }
-        for name in ("shortfalls", "sums", "own_tide", "scaled"):
+        for name in ("shortfalls", "sums", "own_tide", "scaled", "doubt", "growth"):
             setattr(self, name, cache(getattr(self, name)))
 
     def median(self, q):
@@ -81,7 +81,7 @@ class Steady:
         each = [self.sums(other, now, forecaster) for other in self.series]
         pooled = over(sum(a for a, _ in each), sum(n + (n > 0) for _, n in each))
         total, count = each[series]
-        return pooled / 2 + (total + pooled) / (count + 1) / 2
+        return 0.6 * pooled + 0.4 * (total + pooled) / (count + 1)
 
     def middle(self, cell):
         return statistics.median(map(self.median, self.given[cell].values()))
@@ -119,15 +119,49 @@ class Steady:
         known = [x for s in self.series if (x := self.own_tide(s, now)[figure]) is not None]
         return sum(known) / (len(known) + 2)
 
-    def weights(self, cell):
-        members, level = self.scaled(cell), self.own_tide(*cell[:2])[0]
+    def standing(self, cell):
+        """The members' gaps, the median of their sizes, and the median spread."""
+        members = self.scaled(cell)
         gaps = {f: q - np.median(list(members.values()), axis=0) for f, q in members.items()}
         usual = statistics.median(np.abs(gap).mean() for gap in gaps.values())
-        spread = statistics.median(map(self.spread, members.values()))
+        return gaps, usual, statistics.median(map(self.spread, members.values()))
+
+    def doubt(self, cell):
+        unsure = sum(self.standing(cell)[1:])
+        return over(unsure, unsure + root(self.middle(cell)))
+
+    def unusual_doubt(self, series, now):
+        def usual(horizon):
+            so_far = product([series], range(now + 1), [horizon])
+            return statistics.mean(map(self.doubt, filter(self.given.get, so_far)))
+
+        return statistics.mean(
+            self.doubt(cell) - usual(cell[2]) for cell in self.issued(series, now)
+        )
+
+    def growth(self, series, now):
+        if self.own_tide(series, now)[0] is None:
+            return None
+        past = [at for at in range(now + 1) if self.issued(series, at)]
+        nearest = [root(self.middle(self.issued(series, at)[0])) for at in past]
+        recent = np.average(nearest, weights=[0.5 ** ((now - at) / 1.5) for at in past])
+        ahead = statistics.mean(root(self.middle(cell)) for cell in self.issued(series, now))
+        return 2 * contrast(ahead, recent)
+
+    def stray(self, series, now, middle, spread):
+        growths = [x for s in self.series if (x := self.growth(s, now)) is not None]
+        if len(growths) < 2:
+            return 0
+        gap = middle * (self.growth(series, now) - statistics.mean(growths))
+        return math.tanh(over(gap * spread, spread**2 + middle**2 * np.var(growths, ddof=1) / 2))
+
+    def weights(self, cell):
+        members, level = self.scaled(cell), self.own_tide(*cell[:2])[0]
+        gaps, usual, spread = self.standing(cell)
         lean = 0 if level is None else 1.25 * level + 0.4 * cell[2] / (len(self.horizons) - 1)
         weights = []
         for f, q in members.items():
-            penalty = 5.5 * len(members) / (len(members) + 3) * self.record(*cell[:2], f)
+            penalty = 6 * len(members) / (len(members) + 5) * self.record(*cell[:2], f)
             penalty += lean * math.tanh(over(gaps[f].mean(), 2 * usual))
             penalty += 0.3 * (2 * contrast(self.spread(q), spread)) ** 2
             weights.append(0 if np.abs(gaps[f]).mean() > 7 * usual else math.exp(-penalty))
@@ -144,8 +178,10 @@ class Steady:
         if self.own_tide(*cell[:2])[0] is None:
             moved, floor = self.median(q) + narrowing * (x - self.median(q)), self.hub.floor
         else:
-            middle, stretch = self.median(root(q)), narrowing * math.exp(self.pooled(cell[1], 2))
-            shift = 0.5 * self.pooled(cell[1], 1) * self.spread(root(q))
+            (series, now, _), middle, spread = cell, self.median(root(q)), self.spread(root(q))
+            doubt, stray = self.unusual_doubt(series, now), self.stray(series, now, middle, spread)
+            stretch = narrowing * math.exp(self.pooled(now, 2) - 1.5 * doubt)
+            shift = (0.5 * self.pooled(now, 1) - 0.35 * stray) * spread
             moved = middle + shift + stretch * (root(x) - middle)
             moved, floor = moved * np.abs(moved), max(self.hub.floor, 0)
         return np.maximum(moved, np.minimum(floor, x)), p

@@ -6,9 +6,9 @@ import numpy as np
 
 from angular_dask.combiners.methods.angular import ANGLE, Angular
 from angular_dask.combiners.methods.base import Method
-from angular_dask.combiners.pool import Pool, with_knots_at
+from angular_dask.combiners.pool import Pool, Tide, with_knots_at
 from angular_dask.combiners.steady.settings import Reshaping
-from angular_dask.combiners.steady.standing import centre, roots, spread
+from angular_dask.combiners.steady.standing import centre, ratio, roots, spread
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels.curves import Curves, Floats
 
@@ -42,10 +42,20 @@ class Steady(Method):
         assert frame is not None and tide is not None
         waves = ~np.isnan(tide.level)[:, None]
         scaled, quantiles = (np.where(waves, roots(own), own) for own in (values, quantiles))
-        middle = centre(quantiles, frame.levels)[:, None]
-        shift = by.surprise * tide.surprise * spread(quantiles, frame.levels)
-        stretch = np.exp(by.rise * tide.rise - by.few * 3 / ((pool.weights > 0).sum(axis=1) + 3))
-        moved = middle + shift[:, None] + stretch[:, None] * (scaled - middle)
+        middle, width = centre(quantiles, frame.levels), spread(quantiles, frame.levels)
+        shift = width * (by.surprise * tide.surprise - by.pull * _astray(tide, middle, width))
+        fewness = 3 / ((pool.weights > 0).sum(axis=1) + 3)
+        stretch = np.exp(by.rise * tide.rise - by.doubt * tide.doubt - by.few * fewness)
+        moved = (middle + shift)[:, None] + stretch[:, None] * (scaled - middle[:, None])
         moved = np.where(waves, moved * np.abs(moved), moved)
         floor = np.where(waves, max(frame.floor, 0), frame.floor)
         return np.clip(moved, np.minimum(floor, values), np.maximum(frame.ceiling, values))
+
+
+def _astray(tide: Tide, middle: Floats, width: Floats) -> Floats:
+    """From -1 to 1: how far a series has left the others, in units of its forecast's spread.
+
+    It fades to 0 where series differ by far more than that spread, as running totals do: then
+    the differences are real, and not noise.
+    """
+    return np.tanh(ratio(tide.stray * middle * width, width**2 + tide.scatter * middle**2 / 2))

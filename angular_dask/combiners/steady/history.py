@@ -1,7 +1,8 @@
 """What `steady` carries from origin to origin: each member's record, and the tide.
 
-The engine holds it over (series, origin, forecaster, figure). One series alone gives the figures
-of `Own`. Once all series are added up they become a record and a `Tide`.
+The engine holds it over (series, origin, forecaster, figure). One series alone gives the faded
+sum and number of a member's shortfalls, then an `OwnTide`. Once all series are added up these
+become a record and a `Tide`.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from angular_dask.combiners.pool import Tide
 from angular_dask.combiners.steady.settings import MEMORIES
 from angular_dask.combiners.steady.standing import ratio
+from angular_dask.combiners.steady.tide import OwnTide
 from angular_dask.kernels.curves import Floats, Integers
 
 # The tide is averaged as if this many more series had none, so a few series move it little.
@@ -32,18 +34,8 @@ class Spells(NamedTuple):
     shortfalls: Floats
 
 
-class Own(NamedTuple):
-    """`total` and `count` are the faded sum and number of a member's shortfalls."""
-
-    total: Floats
-    count: Floats
-    level: Floats
-    surprise: Floats
-    rise: Floats
-
-
-def own_history(spells: Spells, tide: Tide, horizons: int, span: int, fade: float) -> Floats:
-    """The figures of `Own`, in a window of `span` origins that fades by `fade`."""
+def own_history(spells: Spells, tide: OwnTide, horizons: int, span: int, fade: float) -> Floats:
+    """Each series' figures, in a window of `span` origins that fades by `fade`."""
     spells = spells._replace(stop=np.minimum(spells.stop, spells.origin + span + 1))
     spells = Spells(*(own[spells.start < spells.stop] for own in spells))
     scored = ~np.isnan(spells.shortfalls)
@@ -67,13 +59,12 @@ def subtotal(history: Floats) -> Floats:
 
 def pooled(history: Floats, totals: Floats, pooling: float) -> Floats:
     """The record, then the figures of the `Tide`."""
-    own, sums, series = (Own(*np.moveaxis(each, -1, 0)) for each in (history, *totals))
-    overall = ratio(sums.total, sums.count + series.count)
-    here = (own.total + overall) / (np.nan_to_num(own.count) + 1)
-    surprise = sums.surprise / (series.surprise + _CALM_SERIES)
-    rise = sums.rise / (series.rise + _CALM_SERIES)
-    shared = (np.where(np.isnan(own.level), 0, figure) for figure in (surprise, rise))
-    return np.stack([pooling * overall + (1 - pooling) * here, own.level, *shared], axis=-1)
+    sums, series = totals
+    overall = ratio(sums[..., 0], sums[..., 1] + series[..., 1])
+    here = (history[..., 0] + overall) / (np.nan_to_num(history[..., 1]) + 1)
+    record = pooling * overall + (1 - pooling) * here
+    tides = (OwnTide(*np.moveaxis(each[..., :1, 2:], -1, 0)) for each in (history, sums, series))
+    return np.stack(np.broadcast_arrays(record, *_pooled_tide(*tides)), axis=-1)
 
 
 def record_by_cell(history: Floats, horizons: int) -> Floats:
@@ -83,6 +74,19 @@ def record_by_cell(history: Floats, horizons: int) -> Floats:
 
 def tide_by_cell(history: Floats, horizons: int) -> Tide:
     return Tide(*np.repeat(history[:, 0, 1:].T, horizons, axis=1))
+
+
+def _pooled_tide(own: OwnTide, sums: OwnTide, series: OwnTide) -> Tide:
+    growth = ratio(sums.growth, series.growth)
+    squares = np.maximum(sums.growth_squared - growth * sums.growth, 0)
+    figures = (
+        sums.surprise / (series.surprise + _CALM_SERIES),
+        sums.rise / (series.rise + _CALM_SERIES),
+        own.doubt,
+        own.growth - growth,
+        squares / np.maximum(series.growth - 1, 1),
+    )
+    return Tide(own.level, *(np.where(np.isnan(own.level), 0, figure) for figure in figures))
 
 
 def _in_force(

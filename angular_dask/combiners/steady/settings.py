@@ -5,7 +5,9 @@ from dataclasses import dataclass
 # A cell counts in the record by a short memory and a faint long one: (share, half-life in origins).
 MEMORIES = ((1, 3), (1 / 8, 24))
 # The share of the record that is taken from all series.
-POOLING = 0.5
+POOLING = 0.6
+# The half-life, in origins, of the recent level from which a series' growth is measured.
+RECENT = 1.5
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,7 @@ class Trust:
     A member further from the middle than `reach` times the usual distance gets no weight.
     """
 
-    record: float = 5.5
+    record: float = 6.0
     level: float = 1.25
     horizon: float = 0.4
     width: float = 0.3
@@ -28,4 +30,6 @@ class Reshaping:
 
     surprise: float = 0.5
     rise: float = 1.0
+    doubt: float = 1.5
+    pull: float = 0.35
     few: float = 0.3

@@ -71,6 +71,12 @@ class Standing:
         return median_of_members(self._spreads, self.members)[:, 0]
 
     @cached_property
+    def doubt(self) -> Floats:
+        """By cell, from 0 to 1: the members' spread and disagreement, against the size forecast."""
+        unsure = self.usual_spread + self._usual_distance[:, 0]
+        return ratio(unsure, unsure + np.sqrt(np.abs(self.middle)))
+
+    @cached_property
     def width(self) -> Floats:
         """From -2 to 2: how much wider than the usual member."""
         return 2 * contrast(self._spreads, self.usual_spread[:, None])

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from angular_dask.combiners.pool import Tide, median_of_members
+from angular_dask.combiners.pool import median_of_members
+from angular_dask.combiners.steady.settings import RECENT
 from angular_dask.combiners.steady.standing import Standing, contrast, ratio, roots
 from angular_dask.kernels.curves import Floats
 
@@ -17,18 +19,33 @@ class Outlook(NamedTuple):
 
     middle: Floats
     spread: Floats
+    doubt: Floats
     signed: Floats
     target: Floats
     medians: Floats
 
     @classmethod
     def of(cls, standing: Standing, targets: Floats) -> "Outlook":
-        signed = standing.signed.astype(float)
-        return cls(standing.middle, standing.usual_spread, signed, targets, standing.medians)
+        figures = standing.middle, standing.usual_spread, standing.doubt
+        return cls(*figures, standing.signed.astype(float), targets, standing.medians)
 
 
-def own_tide(outlook: Outlook) -> Tide:
-    """Over (series, origin), from (series, origin, horizon); NaN where there is nothing to go by.
+class OwnTide(NamedTuple):
+    """What one series adds to the `Tide`, over (series, origin); NaN with nothing to go by.
+
+    `growth` sets the forecasts, over all horizons, against the series' recent level.
+    """
+
+    level: Floats
+    surprise: Floats
+    rise: Floats
+    doubt: Floats
+    growth: Floats
+    growth_squared: Floats
+
+
+def own_tide(outlook: Outlook) -> OwnTide:
+    """From arrays over (series, origin, horizon).
 
     Waves need several horizons, and a series whose median forecast has never reached below 0.
     """
@@ -36,9 +53,17 @@ def own_tide(outlook: Outlook) -> Tide:
     waves &= outlook.middle.shape[2] > 1
     first = (~np.isnan(outlook.middle)).argmax(axis=2)[..., None]
     nearest = np.where(waves, np.take_along_axis(outlook.middle, first, axis=2)[..., 0], np.nan)
-    usual = ratio(np.nancumsum(nearest, axis=1), np.cumsum(~np.isnan(nearest), axis=1))
-    surprise = np.where(waves, _surprise(outlook), np.nan)
-    return Tide(contrast(nearest, usual), surprise, contrast(nearest, _last_origin(nearest)))
+    recent = pd.DataFrame(roots(nearest).T).ewm(halflife=RECENT).mean().to_numpy().T
+    growth = 2 * contrast(_over_horizons(roots(outlook.middle)), recent)
+    figures = (
+        contrast(nearest, _mean_so_far(nearest)),
+        _surprise(outlook),
+        contrast(nearest, _last_origin(nearest)),
+        _over_horizons(outlook.doubt - _mean_so_far(outlook.doubt)),
+        growth,
+        growth**2,
+    )
+    return OwnTide(*(np.where(waves, figure, np.nan) for figure in figures))
 
 
 def _surprise(outlook: Outlook) -> Floats:
@@ -56,6 +81,15 @@ def _surprise(outlook: Outlook) -> Floats:
         move = median_of_members(moves, ~np.isnan(moves))[:, 0]
         result[series, origin] = np.tanh(ratio(move, outlook.spread[series, origin, horizon]))
     return result
+
+
+def _mean_so_far(values: Floats) -> Floats:
+    return ratio(np.nancumsum(values, axis=1), np.cumsum(~np.isnan(values), axis=1))
+
+
+def _over_horizons(values: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nansum(values, axis=2) / (~np.isnan(values)).sum(axis=2))
 
 
 def _last_origin(values: Floats) -> Floats:

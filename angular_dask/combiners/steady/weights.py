@@ -33,7 +33,7 @@ class Reasons(NamedTuple):
         lean = np.nan_to_num(trust.level * tide.level + trust.horizon * ahead)
         terms = (
             # Among few members, one's lead says little, and costs much variety.
-            -trust.record * size / (size + 3) * record,
+            -trust.record * size / (size + 5) * record,
             -lean[:, None] * standing.side,
             -trust.width * standing.width**2,
             standing.remoteness > trust.reach * (1 + 1e-9),
