@@ -40,7 +40,7 @@ def command(
 ) -> None:
     """Rank the forecasters by relative WIS over every submitted cell, as the hubs do."""
     from angular_dask.evaluation.formatting import check_format
-    from angular_dask.evaluation.leaderboard import COLUMNS, leaderboard
+    from angular_dask.evaluation.leaderboard import leaderboard
 
     check_format(format)
     board = leaderboard(
@@ -54,5 +54,6 @@ def command(
         window=window,
     )
     if format == "table":  # the eye looks for the splits on the left
-        board = board[[*board.columns[len(COLUMNS) :], *COLUMNS]]
+        end = list(board).index("role") + 1
+        board = board[[*board.columns[end:], *board.columns[:end]]]
     print_table(board, format)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
+from angular_dask.evaluation import categories
 from angular_dask.evaluation.averaging import period_totals, ratio, total
 from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.groups import Periods, periods_asked
@@ -22,13 +23,12 @@ from angular_dask.evaluation.results import (
     references,
     series_names,
 )
+from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import as_results
 from angular_dask.store.stored import load
 
 logger = logging.getLogger(__name__)
-
-COLUMNS = ("forecaster", "n", "wis", "relative_wis", *METRICS, "share", "importance", "role")
 
 
 def leaderboard(
@@ -47,7 +47,8 @@ def leaderboard(
     """Rank the forecasters by relative WIS, as the hubs and scoringutils do.
 
     Every submitted cell with an observation counts, and means are plain means over cells. The
-    score is WIS, whichever the backtest chose by.
+    score is WIS, whichever the backtest chose by. Categories are ranked by the backtest's score:
+    `rps` or `log_score` then stands for `wis` in the columns, and the other for the metrics.
 
     Args:
         results: A results Dataset, or the path or URL of a results store.
@@ -80,16 +81,22 @@ def leaderboard(
     splits = [by] if isinstance(by, str) else list(by)
     in_period = periods_asked(dataset, splits, periods, ("series", "horizon"))
     totals = _totals(dataset, entered, log, splits, in_period)
+    scores = _scores(dataset)
 
-    board = xr.Dataset({name: ratio(totals[name], totals["n"]) for name in ("wis", *METRICS)})
+    board = xr.Dataset({name: ratio(totals[name], totals["n"]) for name in scores})
     board["importance"] = ratio(totals["importance"], totals["left_out"])
     board["n"] = totals["n"].astype("int64")
     board["share"] = ratio(board["n"], totals["cells"])
     listed = (board["n"] > 0) & ((board["share"] >= min_share) | (board["forecaster"] == baseline))
-    board["relative_wis"] = _relative(totals["shared"], listed, board["wis"], baseline)
+    board["relative"] = _relative(totals["shared"], listed, board[scores[0]], baseline)
     if not listed.any():
         _say_why_empty(bool(board["n"].any()))
     return _rows(board.assign(listed=listed), dataset, entered)
+
+
+def _scores(results: xr.Dataset) -> list[str]:
+    """The columns of means. The first is the one to rank by."""
+    return categories.score_columns(results) if is_categorical(results) else ["wis", *METRICS]
 
 
 def _last_rounds(results: xr.Dataset, last: int | None) -> xr.Dataset:
@@ -135,10 +142,14 @@ def _totals(
 ) -> xr.Dataset:
     """Sums and counts in each part of the table, in one pass over the chunks."""
     over = ["origin"] * (in_period is None) + ["horizon"] * ("horizon" not in splits)
-    diagnostics = _diagnostics(results, combiners, log)
-    wis = diagnostics.sel(diagnostic="wis", drop=True)
-    importance = importance_of(results, log).reindex(forecaster=wis["forecaster"])
-    sums = metric_totals(diagnostics, None, results["quantile"].values, over).assign(
+    if is_categorical(results) and not log:
+        wis, importance, sums = categories.board_parts(results, combiners, over)
+    else:
+        diagnostics = _diagnostics(results, combiners, log)
+        wis = diagnostics.sel(diagnostic="wis", drop=True)
+        importance = importance_of(results, log).reindex(forecaster=wis["forecaster"])
+        sums = metric_totals(diagnostics, None, results["quantile"].values, over)
+    sums = sums.assign(
         importance=total(importance, over),
         left_out=importance.count(over),
         cells=wis.notnull().any("forecaster").sum(over),
@@ -175,13 +186,15 @@ def _rows(board: xr.Dataset, results: xr.Dataset, combiners: list[str]) -> pd.Da
     keys = [dim for dim in ("series", "horizon", "period") if dim in board.dims]
     frame = board.to_dataframe([*keys, "forecaster"]).reset_index()
     frame["part"] = frame.index // board.sizes["forecaster"]
-    frame = frame[frame["listed"]].sort_values(["part", "relative_wis"], ignore_index=True)
+    frame = frame[frame["listed"]].sort_values(["part", "relative"], ignore_index=True)
     roles = dict.fromkeys(references(results), "reference") | dict.fromkeys(combiners, "combiner")
     frame["role"] = [roles.get(name, "member") for name in frame["forecaster"]]
     if "series" in keys and "series_name" in results.variables:
         frame["series_name"] = frame["series"].map(series_names(results))
         keys.insert(1, "series_name")
-    return frame[[*COLUMNS, *keys]]
+    first, *others = _scores(results)
+    columns = ["forecaster", "n", first, "relative", *others, "share", "importance", "role", *keys]
+    return frame[columns].rename(columns={"relative": f"relative_{first}"})
 
 
 def _say_why_empty(is_scored: bool) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
+from angular_dask.store.categories import is_categorical
 from angular_dask.store.opening import Place, as_results
 
 Results = xr.Dataset | Place
@@ -86,7 +87,12 @@ def score_name(results: xr.Dataset) -> str:
 
 
 def kept(results: xr.Dataset, variable: str) -> xr.DataArray:
-    """A variable that the backtest may have been told not to store."""
+    """A variable of quantiles, which the backtest may have been told not to store."""
+    if is_categorical(results):
+        raise InputError(
+            "This needs quantiles, and these results hold probabilities of categories. The "
+            "summary, the leaderboard and the report take those, though not on the log scale."
+        )
     if variable not in results:
         raise InputError(
             f"This needs the variable `{variable}`, which these results do not hold. Backtest "

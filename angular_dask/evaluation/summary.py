@@ -6,12 +6,14 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 import xarray as xr
 
+from angular_dask.evaluation import categories
 from angular_dask.evaluation.averaging import group_mean, group_sum, period_totals, ratio, total
 from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
 from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.skill import Yardstick
+from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import open_results
 from angular_dask.store.stored import load
@@ -55,7 +57,8 @@ def summarize(
         burn_in: In place of the backtest's.
         forecasters: True, or names, to add individual forecasters' rows. Each is scored, and set
             against the benchmark, on the cells that it forecast.
-        metrics: Add the parts of the WIS, coverage, bias and the median's absolute error.
+        metrics: Add the parts of the WIS, coverage, bias and the median's absolute error. For
+            categories, add `log_score` and, if they are ordered, `rps`.
         log: Score the quantiles and observations as log(x + 1), taking negative values as 0.
         storage_options: For fsspec, when `results` is a URL.
 
@@ -100,7 +103,9 @@ def series_means(
     sums = xr.Dataset(
         {"score": total(score, over), "against": total(against, over), "n": score.count(over)}
     )
-    if metrics:
+    if metrics and is_categorical(comparison.results):
+        sums = sums.assign(categories.metric_sums(comparison, over).data_vars)
+    elif metrics:
         levels = comparison.results["quantile"].values
         found = metric_totals(comparison.diagnostics, comparison.counted, levels, over, METRICS)
         sums = sums.assign(found[list(METRICS)].data_vars)
@@ -114,12 +119,13 @@ def series_means(
 
 def tabulate(by_series: xr.Dataset, members: Mapping[str, list[int]]) -> xr.Dataset:
     """The summary as xarray, from `series_means`."""
+    metrics = (*METRICS, *categories.COLUMNS.values())
     return xr.Dataset(
         {
             "score": group_mean(by_series["score"], members),
             "skill": by_series.attrs["yardstick"].skill(group_mean(by_series["gap"], members)),
             "n": group_sum(by_series["n"], members).astype("int64"),
-            **{name: group_mean(by_series[name], members) for name in METRICS if name in by_series},
+            **{name: group_mean(by_series[name], members) for name in metrics if name in by_series},
         }
     )
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
+from angular_dask.evaluation import categories
 from angular_dask.evaluation.averaging import mean_over, ratio
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.results import CELL
 from angular_dask.reporting.findings import Findings
+from angular_dask.store.categories import is_categorical
 from angular_dask.store.stored import load
 
 _COVERAGE = ["coverage_50", "coverage_95"]
@@ -27,9 +29,11 @@ class Calibration(NamedTuple):
 def calibration(findings: Findings) -> Calibration:
     results, comparison = findings.results, findings.comparison
     if "diagnostics" not in results:
-        return Calibration(
-            pd.DataFrame(columns=METRICS), pd.DataFrame(columns=[*_COVERAGE, "importance"])
-        )
+        table = pd.DataFrame(columns=[*_COVERAGE, "importance"])
+        if is_categorical(results):
+            rises = categories.importance_of(results).where(Comparison.of(findings.entries).counted)
+            table["importance"] = load(mean_over(rises, [*CELL]))[0].to_series()
+        return Calibration(pd.DataFrame(columns=METRICS), table)
     levels, counted = results["quantile"].values, Comparison.of(findings.entries).counted
     ours = diagnostics_of(findings.entries).rename(combiner="forecaster")
     importance, ranked, *everyone = load(

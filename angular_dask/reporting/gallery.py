@@ -35,6 +35,7 @@ class Gallery:
         """The variables whose figures are missing."""
         results = self.findings.results
         needed = ["forecast", "forecaster_forecast"] * ("quantile" in results.dims)
+        needed += ["forecast"] * ("category" in results.dims)
         return [name for name in needed if name not in results]
 
     def skill(self) -> list[Picture]:

@@ -12,8 +12,10 @@ from angular_dask.evaluation.results import (
     score_name,
 )
 from angular_dask.evaluation.significance import overlapping_steps
+from angular_dask.reporting.categories import SCORE_WORDS
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.wording import counted, day, listed
+from angular_dask.store.categories import categories_of, has_no_horizon
 from angular_dask.store.stored import load
 
 Pairs = list[tuple[str, str | float]]
@@ -21,6 +23,7 @@ Pairs = list[tuple[str, str | float]]
 _SCORES = {
     "mqs": ("WIS", "the weighted interval score"),
     "crps": ("CRPS", "the continuous ranked probability score"),
+    **SCORE_WORDS,
 }
 _LEARNED_FROM = {
     "latest": "the latest truth",
@@ -43,11 +46,12 @@ def scope(findings: Findings) -> list[str]:
     results = findings.results
     origins, horizons = results["origin"].values, results["horizon"].values.tolist()
     span = f"horizons {horizons[0]} to {horizons[-1]}"
+    only = "no horizon" if has_no_horizon(results) else f"horizon {horizons[0]}"
     return [
         counted(results.sizes["series"], "series"),
         counted(results.sizes["forecaster"], "forecaster"),
         f"{counted(len(origins), 'origin')}, {day(origins[0])} to {day(origins[-1])}",
-        span if len(horizons) > 1 else f"horizon {horizons[0]}",
+        span if len(horizons) > 1 else only,
     ]
 
 
@@ -93,6 +97,7 @@ def configuration(findings: Findings) -> Pairs:
     pairs = [
         ("Source", " ".join(filter(None, [source.get("name"), _bracketed(source.get("format"))]))),
         ("Target", source.get("target")),
+        ("Categories", listed(categories_of(results), 60)),
         ("Combiners", ", ".join(map(_spelt_out, combiners))),
         ("Windows", ", ".join(names_of(results, "window"))),
         ("Score", settings.get("score")),

@@ -8,11 +8,13 @@ from angular_dask.evaluation.groups import Groups, series_groups
 from angular_dask.evaluation.results import Results, opened
 from angular_dask.reporting import provenance, tables
 from angular_dask.reporting.calibration import calibration
+from angular_dask.reporting.categories import category_pictures
 from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
 from angular_dask.reporting.pages import check_links, templates
 from angular_dask.reporting.trust import trusted
 from angular_dask.reporting.verdict import Verdict, judge
+from angular_dask.store.categories import has_no_horizon, is_categorical
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
 
@@ -74,7 +76,8 @@ def write_report(
     check_links(links or {})
     dataset = opened(results)
     singles = [alone] if isinstance(alone, str) else list(alone)
-    if groups is None and (singles or dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS):
+    has_sizes = dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS and not is_categorical(dataset)
+    if groups is None and (singles or has_sizes):
         groups = "rank"
     findings = find(dataset, benchmark)
     series_groups(findings.results, groups, singles)
@@ -98,12 +101,17 @@ def render(
         score_meaning=score_meaning,
         is_signed=findings.comparison.yardstick.signed,
         is_real_time=provenance.is_real_time(results),
+        is_categorical=is_categorical(results),
+        has_no_horizon=has_no_horizon(results),
+        category_pictures=category_pictures(findings),
         links=links,
         findings=findings,
         scope=provenance.scope(findings),
         verdict=verdict,
         ranking=tables.ranking_rows(findings, metrics) if findings.ranking["n"].any() else None,
-        influence=tables.influence_table(findings) if scored else None,
+        influence=tables.influence_table(findings)
+        if scored and not is_categorical(results)
+        else None,
         parts=tables.part_table(findings, groups, alone) if scored else None,
         ranked_groups=groups == "rank",
         counts=tables.count_table(findings) if scored else None,
