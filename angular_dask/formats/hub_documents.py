@@ -117,7 +117,8 @@ def _output_type(name: str, part: Part) -> OutputType:
     rules, value = part["output_type_id_params"], part["value"]
     if name == "quantile":
         for level in (*ids["required"].items(), *ids["optional"].items()):
-            level.number()
+            if (number := level.number()) is not None and not 0 <= number <= 1:
+                raise level.wrong("must be a level from 0 to 1")
     # Before version 4 an output type is required if any of its ids is, even a point's "NA".
     implied = rules["is_required"].flag(default=bool(ids["required"].items()))
     return OutputType(

@@ -44,7 +44,7 @@ def find_series_names(
     """
     if options.names:
         return _given_names(options.names, series, columns, options.encoding, tally)
-    path, names = _widest(source, series, columns, options.encoding)
+    path, names = _widest(source, series, columns, options.encoding, tally)
     if len(names) < _LEAST_SHARE * len(series):
         return None
     what, why = (
@@ -58,15 +58,23 @@ def find_series_names(
 
 
 def _widest(
-    source: Source, series: Sequence[str], columns: Sequence[str], encoding: str | None
+    source: Source,
+    series: Sequence[str],
+    columns: Sequence[str],
+    encoding: str | None,
+    tally: Tally,
 ) -> tuple[str, dict[str, str]]:
     """The first table that names nearly all of the series, or else the one that names most."""
     best: tuple[str, dict[str, str]] = "", {}
     for path, file in _candidates(source):
-        with suppress(InputError, OSError):
+        try:
             names = _best(_lookups(file, columns, encoding), series, columns)
-            if len(names) > len(best[1]) and _example(names):
-                best = path, names
+        except (InputError, OSError) as error:
+            if "--encoding" in str(error):
+                tally.notices.append(f"No names were taken from {error}")
+            continue
+        if len(names) > len(best[1]) and _example(names):
+            best = path, names
         if len(best[1]) >= _AMPLE_SHARE * len(series):
             break
     return best

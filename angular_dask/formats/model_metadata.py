@@ -78,10 +78,12 @@ def read_metadata(source: Source, forecasters: Sequence[str]) -> dict[str, Model
 def _read(file: Location) -> Fields:
     import yaml
 
+    content = file.read_bytes()
     try:
-        text = decode_text(file.read_bytes(), file.name)
+        text = decode_text(content, file.name)
     except InputError:
-        return {}
+        # The keys needed here are ASCII in any code page.
+        text = content.decode("ascii", errors="ignore")
     with suppress(yaml.YAMLError, RecursionError):
         if isinstance(fields := yaml.load(text, yaml.BaseLoader), dict):
             return fields

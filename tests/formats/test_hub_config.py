@@ -138,6 +138,7 @@ def test_comments_and_trailing_commas_are_passed_over(tmp_path):
     ("faulty", "place"),
     [
         (task(quantiles(["half"])), r"quantile.output_type_id.required\[0\] must be a number"),
+        (task(quantiles([0.1, 50])), r"required\[1\] must be a level from 0 to 1"),
         (task(quantiles(minimum="none")), "value.minimum must be a number"),
         ({"task_ids": {}}, r"rounds\[0\].model_tasks\[0\].output_type is missing"),
         ({"task_ids": ["location"]}, "task_ids must be an object"),

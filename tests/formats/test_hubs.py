@@ -11,6 +11,7 @@ import pytest
 
 import angular_dask as ad
 from angular_dask.formats import detection
+from angular_dask.store.location import Location
 from tests import hubs
 from tests.hubs import assert_holds, forecasts, left_out, notices, saturday
 
@@ -261,3 +262,17 @@ def test_the_command_ends_with_the_account(tmp_path, cli):
     ):
         assert line in done.stderr
     assert "--overwrite" in cli("ingest", hub, tmp_path / "s.zarr", code=2).stderr
+
+
+def test_a_repositorys_web_page_is_refused_with_the_command_that_fetches_it(refused, monkeypatch):
+    monkeypatch.setattr(Location, "is_dir", lambda _: pytest.fail("The page was requested."))
+    said = refused("https://github.com/owner/a-hub/tree/main")
+    assert "`git clone --depth 1 https://github.com/owner/a-hub`" in said
+
+
+def test_many_files_with_one_fault_share_a_line(tmp_path, refused):
+    hub = hubs.hubverse_hub(tmp_path / "hub", forecasts(weeks=range(7)))
+    for file in sorted(hub.glob("model-output/*/*"))[1:]:
+        file.write_text("")
+    first, listed, _ = refused(hub).splitlines()
+    assert first.startswith("13 files") and "and 11 more" in listed

@@ -39,6 +39,11 @@ def test_the_hubs_table_is_found(names, path, text):
     assert names({path: text}) == ["California", "Namibia"]
 
 
+def test_the_table_that_names_most_series_counts(names):
+    few, both = "location,name\n06,Calif.\n", "location,name\n06,California\nNA,Namibia\n"
+    assert names({"locations.csv": few, "aux/regions.csv": both}) == ["California", "Namibia"]
+
+
 def test_a_table_of_other_places_or_a_broken_one_is_passed_over(names):
     assert names({"locations.csv": "location,name\nDE,Germany\n", "regions.csv": ""}) is None
 

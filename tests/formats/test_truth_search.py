@@ -190,3 +190,14 @@ def test_evaluate_refuses_a_hub_without_truth_and_says_what_it_passed_over(hub):
     said = refusal(hub_with(hub, tables))
     assert "deaths.csv: named for something else" in said and "week numbers are not read" in said
     assert ad.evaluate(hub, dry_run=True, truth=hub / "target-data/deaths.csv").guesses
+
+
+def test_text_in_another_code_page_is_the_fault_that_is_named(hub, ingest):
+    places = ["Москва", "Казань"]
+    hub_with(hub, {}, location=places)
+    save(truth(region=places), hub / "target-data/weekly.csv", encoding="cp1251")
+    names = pd.DataFrame({"location": places, "location_name": ["Столица", "Татарстан"]})
+    save(names, hub / "locations.csv", encoding="cp1251")
+    assert notices(ingest(hub)).count("--encoding") == 2
+    store = ingest(hub, encoding="cp1251")
+    assert observed(store) == [51, 52, 53] and "Столица" in store["series_name"]

@@ -149,3 +149,5 @@ def test_only_designated_models_are_combined(tmp_path, ingest, refused, make, pa
     assert store["member"].any(["series", "origin"]).values.tolist() == [False, True, False]
     assert "No metadata designates c-three" in notices(store)
     assert ingest(hub)["member"].all()
+    file.write_text(f"team_name: Москва\n{yes}", encoding="cp1251")
+    assert ingest(hub, designated_only=True)["member"].equals(store["member"])

@@ -123,6 +123,10 @@ class Columns:
                 name = self._series_by_codes(column, {*own, *found.values()}) or name
             if name:
                 found[column] = name
+        if not found and len(self.wanted.series) > 1:
+            # A column that cannot be decoded may be the series', and then that is the fault.
+            for column in self._texts_but(self.date):
+                self.whole.labels(column, blank=True)
         if any(name not in (column, *SERIES) for column, name in found.items()):
             self._guess("series", ",".join(found.values()))
         return found
@@ -164,8 +168,10 @@ class Columns:
 
     def labelled(self) -> list[str]:
         """The columns of text that play no role."""
-        taken = {self.date, self.as_of, self.target, *self.series.values(), *VALUES}
-        others = (column for column in self.whole.columns if column not in taken)
+        return self._texts_but(self.date, self.as_of, self.target, *self.series.values())
+
+    def _texts_but(self, *taken: str | None) -> list[str]:
+        others = (column for column in self.whole.columns if column not in (*taken, *VALUES))
         return [it for it in others if not holds_numbers(self.whole, it)]
 
     @property
