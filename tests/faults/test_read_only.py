@@ -24,10 +24,12 @@ def test_a_read_only_install_with_a_read_only_home_runs(forecast_store, undistur
     before = Location.of(site).files()
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "XDG_"))}
     store = tmp_path / "results.zarr"
+    # Nothing can be cached, and this combiner has the least to compile.
+    words = ["backtest", forecast_store, store, "--combiner=vertical", "--keep=scores"]
 
     # Python finds the copy first, because it lies in the working directory.
     done = subprocess.run(
-        [*as_user, sys.executable, "-m", "angular_dask", "backtest", forecast_store, store],
+        [*as_user, sys.executable, "-m", "angular_dask", *words],
         cwd=site,
         env=environment | {"HOME": str(site)},
         capture_output=True,
@@ -35,4 +37,6 @@ def test_a_read_only_install_with_a_read_only_home_runs(forecast_store, undistur
     )
     assert done.returncode == 0, done.stderr
     assert Location.of(site).files() == before
-    xr.testing.assert_identical(ad.open_results(store), undisturbed)
+    xr.testing.assert_equal(
+        ad.open_results(store).score, undisturbed.score.sel(combiner=["vertical"])
+    )
