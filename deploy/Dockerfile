@@ -4,9 +4,8 @@ FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY angular_dask angular_dask
-# Without bokeh a scheduler has no dashboard.
 RUN python -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[gateway]" bokeh
+    && /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[gateway]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/venv /opt/venv

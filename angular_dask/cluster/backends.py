@@ -21,6 +21,12 @@ from angular_dask.errors import InputError
 Started = TypeVar("Started")
 
 LOOPBACK = "127.0.0.1"
+# These feed only the dashboard, and take most of an idle scheduler's time.
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 # Ctrl-C reaches local workers too. The client stops them; left alone, each prints a traceback.
 _IGNORE_CTRL_C = """
 import signal, threading
@@ -61,7 +67,9 @@ def _join(settings: ClusterSettings) -> Client:
 
 
 def _local(settings: ClusterSettings, stack: ExitStack) -> Cluster:
-    threads = settings.threads or 1
+    threads, dashboard = settings.threads or 1, "dashboard_address" in settings.options
+    if not dashboard:
+        stack.enter_context(_quiet())
     workers = (settings.minimum or 1) if settings.is_adaptive else settings.workers
     options = {
         "n_workers": workers or max(CPU_COUNT // threads, 1),
@@ -70,7 +78,7 @@ def _local(settings: ClusterSettings, stack: ExitStack) -> Cluster:
         "host": LOOPBACK,
         # Even with no dashboard, a scheduler serves HTTP, and by default on every interface.
         "dashboard_address": f"{LOOPBACK}:0",
-        "scheduler_kwargs": {"dashboard": "dashboard_address" in settings.options},
+        "scheduler_kwargs": {"dashboard": dashboard},
         "preload": [_IGNORE_CTRL_C, *dask.config.get("distributed.worker.preload")],
         **settings.options,
     }
@@ -117,8 +125,10 @@ def _slurm(settings: ClusterSettings, stack: ExitStack) -> Cluster:
         **settings.options,
     }
     asked = (configured.get("scheduler-options") or {}) | options.get("scheduler_options", {})
-    quiet = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": "dashboard_address" in asked}
-    options["scheduler_options"] = quiet | asked
+    unasked = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": "dashboard_address" in asked}
+    options["scheduler_options"] = unasked | asked
+    if not options["scheduler_options"]["dashboard"]:
+        stack.enter_context(_quiet())
     cluster = stack.enter_context(_create("slurm", lambda: RenewedCluster(**options)))
     # Jobs are submitted in the background, where a refusal would leave the run waiting for ever.
     trial = subprocess.run(
@@ -130,6 +140,13 @@ def _slurm(settings: ClusterSettings, stack: ExitStack) -> Cluster:
             "Check `threads`, `memory` and `options` (queue, account, walltime) under [cluster]."
         )
     return cluster
+
+
+def _quiet() -> dask.config.set:
+    """`QUIET`, but for the keys that the user has changed."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    stock = [key for key in QUIET if dask.config.get(key) == dask.config.get(key, config=defaults)]
+    return dask.config.set({key: QUIET[key] for key in stock})
 
 
 def _extra(package: str) -> ModuleType:

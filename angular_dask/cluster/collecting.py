@@ -34,7 +34,7 @@ class Collector:
         self._site = SITES.get(client)
         self._vigil = Vigil(client)
         self._finished: SimpleQueue[Future] = SimpleQueue()
-        self._looked_at = time.monotonic()
+        self._began = self._looked_at = time.monotonic()
         # Futures that were lost or retried, for which no callback will come.
         self._unsettled: set[Future] = set()
         self._retries: Counter[Key] = Counter()
@@ -71,9 +71,12 @@ class Collector:
                 return batch
 
     def _look_around(self) -> None:
-        if time.monotonic() - self._looked_at < POLL_SECONDS:
+        # Each look costs the scheduler as much as a task, so a long run looks less often.
+        now = time.monotonic()
+        pause = min(max((now - self._began) / 20, POLL_SECONDS), 10 * POLL_SECONDS)
+        if now - self._looked_at < pause:
             return
-        self._looked_at = time.monotonic()
+        self._looked_at = now
         try:
             left, workers = self._client.run_on_scheduler(_count_tasks_and_workers)
         except Exception:

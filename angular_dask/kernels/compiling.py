@@ -21,6 +21,7 @@ from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.codegen import Codegen
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.types import Type
 
@@ -46,7 +47,8 @@ class MachineCodeCache(FunctionCache):
     def load_overload(
         self, sig: tuple[Type, ...], target_context: BaseContext
     ) -> CompileResult | None:
-        target_context.refresh()
+        # Loading needs only the runtime's symbols; `refresh` would import all of the compiler.
+        rtsys.initialize(target_context)
         key = self._key(sig, target_context.codegen())
         try:
             content = self._file(key).read_bytes()

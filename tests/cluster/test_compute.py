@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 
 import dask
+import dask_gateway  # noqa: F401  Its defaults must be there before a test changes one.
 import psutil
 import pytest
 from distributed import Client
@@ -113,10 +114,14 @@ def test_an_active_client_is_used_and_left_running(lines):
 @pytest.mark.parametrize("size", [{"workers": 1}, {"minimum": 0, "maximum": 1}])
 def test_a_local_cluster_stays_on_loopback_and_stops_after_an_error(size):
     settings = ClusterSettings("local", threads=2, memory="1GB", **size)
-    with pytest.raises(KeyError), connect(settings) as client:
+    own = dask.config.set({"distributed.admin.tick.interval": "30ms"})
+    with own, pytest.raises(KeyError), connect(settings) as client:
         (pid,) = compute(dask.delayed(os.getpid)(), label="Asking")
         (worker,) = client.scheduler_info()["workers"].values()
         assert pid != os.getpid()
+        (config,) = client.run(dask.config.get, "distributed").values()
+        assert not config["worker"]["profile"]["enabled"]
+        assert config["admin"]["tick"]["interval"] == "30ms"
         assert (worker["nthreads"], worker["memory_limit"]) == (2, 10**9)
         assert listening_hosts(psutil.Process()) == {"127.0.0.1"}
         raise KeyError
@@ -147,7 +152,7 @@ def test_a_site_that_is_not_set_up_is_explained(kind, message, monkeypatch):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"__init__.py": "", "version.py": "__version__ = '0.0.1'"}, "has 0.0.1"),
+        ({"__init__.py": "", "version.py": f"{__version__ = }"}, f"has {__version__}"),
         (
             {"__init__.py": "", "version.py": f"{__version__ = }; code_digest = lambda: 'other'"},
             f"has {__version__} (code other)",

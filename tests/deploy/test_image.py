@@ -5,7 +5,7 @@ import re
 import urllib.request
 
 import dask
-import pytest
+import dask_gateway  # noqa: F401  Its defaults must be there before a test changes one.
 from distributed import Client
 
 from angular_dask.cluster.client import connect
@@ -28,7 +28,7 @@ def test_all_that_the_dockerfile_copies_is_in_the_build_context():
 def test_what_the_dockerfile_installs_is_pinned():
     (words,) = re.findall(r"pip install .*--constraint constraints.txt (.*)", DOCKERFILE)
     pinned = re.findall(r"^(.*)==", (DEPLOY.parent / "constraints.txt").read_text(), re.M)
-    assert {*words.split()[1:], "dask-gateway", "distributed"} <= set(pinned)
+    assert {*words.split()[1:], "bokeh", "dask-gateway", "distributed"} <= set(pinned)
 
 
 def test_a_gateway_starts_a_cluster_with_its_stock_commands(tmp_path):
@@ -43,7 +43,6 @@ def test_a_gateway_starts_a_cluster_with_its_stock_commands(tmp_path):
 def test_kubeclusters_commands_give_a_worker_and_a_dashboard():
     from dask_kubernetes.operator import make_scheduler_spec, make_worker_spec
 
-    pytest.importorskip("bokeh")
     port, dashboard = free_port(), free_port()
     scheduler, worker = (
         spec["spec"]["containers"][0]["args"]

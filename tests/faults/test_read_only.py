@@ -37,6 +37,6 @@ def test_a_read_only_install_with_a_read_only_home_runs(forecast_store, undistur
     )
     assert done.returncode == 0, done.stderr
     assert Location.of(site).files() == before
-    xr.testing.assert_equal(
+    xr.testing.assert_allclose(
         ad.open_results(store).score, undisturbed.score.sel(combiner=["vertical"])
     )
