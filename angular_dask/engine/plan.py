@@ -95,6 +95,11 @@ class Plan:
         return self.sweeps[-1].columns.stop if self.sweeps else 0
 
     @property
+    def pools(self) -> bool:
+        """Whether any weights or choices wait for the evidence of all series."""
+        return any(w.pooling for w in self.weightings) or any(run.pools for run in self.runs)
+
+    @property
     def steady(self) -> Weighting | None:
         """The weighting whose reasons the results hold: the first steady one."""
         return next((weighting for weighting in self.weightings if weighting.trust), None)

@@ -111,7 +111,7 @@ def _write(
     previous, recipe = _previous(job, transaction, layout), text_digest(job.recipe)
     to = Destination(writer, job.tiling, job.variables, recipe, previous, transaction.is_resuming)
     by_block = job.tiling.by_block(cores_at_hand())
-    is_large = by_block and _held_bytes(job) > _MOST_HELD_BYTES
+    is_large = job.plan.pools and _held_bytes(job) > _MOST_HELD_BYTES
     parking = transaction.scratch if is_large or active_client() else None
     brief = Brief(job.plan, job.tiling, job.feed, job.variables, to.keeper, parking)
     kept, computed, digests = _tally(job, Passes(job, brief, by_block).run())

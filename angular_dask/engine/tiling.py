@@ -16,7 +16,8 @@ _BLOCK_BYTES = 128 * 2**20
 _SMALL_CHUNK_BYTES = 2**20
 _MOST_ORIGINS_IN_A_TILE = 128
 _LEAST_TILES = 16
-_LEAST_BUSY = 0.6
+# Tiles keep every core busy, but are read once for each step.
+_LEAST_BUSY = 0.75
 
 
 class Region(NamedTuple):
@@ -71,8 +72,9 @@ class Tiling:
         """Whether a task should take a whole block, rather than a tile of one."""
         if self.tile >= self.origins or not self.fits:
             return self.tile >= self.origins
-        turns = -(-len(self.blocks()) // cores)
-        return cores == 1 or self.series >= _LEAST_BUSY * cores * turns * self.block
+        full_turns, left = divmod(self.series, cores * self.block)
+        longest = full_turns * self.block + min(left, self.block)
+        return self.series >= _LEAST_BUSY * cores * longest
 
 
 def make_tiling(

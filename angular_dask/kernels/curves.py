@@ -75,8 +75,30 @@ def side_by_side(batches: list[Curves]) -> Curves:
 
 def quantiles(curves: Curves, levels: Floats) -> Floats:
     """(cell, forecaster, level): the smallest value at which each CDF reaches each rising level."""
+    if _has_knots_at(curves, levels):
+        result = curves.values[..., 1:-1].copy()
+        result[curves.counts == 0] = np.nan
+        return result
     result = np.empty((*curves.counts.shape, len(levels)))
     _quantiles(*curves, floats(levels), result)
+    return result
+
+
+def _has_knots_at(curves: Curves, levels: Floats) -> bool:
+    """Whether every curve's inner knots are at just these levels, so that none need be sought."""
+    shared = curves.probabilities
+    return (
+        shared.shape == (1, 1, len(levels) + 2) == (1, 1, curves.values.shape[2])
+        and np.array_equal(shared[0, 0, 1:-1], levels)
+        and bool((np.diff(shared) > 2 * LEVEL_TOLERANCE).all())
+        and bool((curves.counts % shared.size == 0).all())
+    )
+
+
+def mean_distances(quantiles: Floats, centres: Floats) -> Floats:
+    """(cell, forecaster): how far (cell, forecaster, level) lies from (cell, level), on average."""
+    result = np.empty(quantiles.shape[:2])
+    _mean_distances(floats(quantiles), floats(centres), result)
     return result
 
 
@@ -147,6 +169,16 @@ def _quantiles(
                 if len(x):
                     value, upper = quantile_from(x, p, level, upper)
                 result[cell, forecaster, index] = value
+
+
+@kernel
+def _mean_distances(quantiles: Floats, centres: Floats, result: Floats) -> None:
+    for cell in range(len(result)):
+        for forecaster in range(result.shape[1]):
+            own, total = quantiles[cell, forecaster], 0.0
+            for level in range(len(own)):
+                total += abs(own[level] - centres[cell, level])
+            result[cell, forecaster] = total / len(own)
 
 
 @kernel
