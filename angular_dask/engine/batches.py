@@ -9,7 +9,6 @@ import numpy as np
 from angular_dask.clock import Clock, Dates
 from angular_dask.combiners.scores import Score
 from angular_dask.engine.cells import CellLabels, Cells, read_cells, text_digest
-from angular_dask.engine.records import Record, Revisions
 from angular_dask.engine.tiling import Region
 from angular_dask.engine.versions import Versions, versions_in_force
 from angular_dask.kernels.curves import Floats, Integers
@@ -40,17 +39,6 @@ class Batch:
         """By row."""
         seconds = self.known_at.astype("datetime64[s]").astype(float)
         return self.cells.row_digests(self.names, seconds.reshape(-1))
-
-    def record(self, latest: Floats, superseded: Floats) -> Record:
-        """From scores by cell, and by superseded version."""
-        scores, versions = latest.reshape(*self.usable.shape, latest.shape[-1]), self.cells.versions
-        if versions is None:
-            return Record(scores, self.usable)
-        old = versions.differ_from(self.cells.observed)
-        series, origin, horizon = np.unravel_index(versions.cell, self.usable.shape)
-        places = np.where(old, np.cumsum(old) - 1, -1)
-        revisions = Revisions(series, origin, horizon, versions.start, places, superseded)
-        return Record(scores, self.usable, revisions)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from angular_dask.engine.batches import Batch
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.history import revised_means
@@ -25,6 +26,15 @@ class Revisions(NamedTuple):
     place: Integers
     superseded: Floats
 
+    @classmethod
+    def of(cls, batch: Batch, superseded: Floats) -> "Revisions | None":
+        if (versions := batch.cells.versions) is None:
+            return None
+        old = versions.differ_from(batch.cells.observed)
+        series, origin, horizon = np.unravel_index(versions.cell, batch.usable.shape)
+        places = np.where(old, np.cumsum(old) - 1, -1)
+        return cls(series, origin, horizon, versions.start, places, superseded)
+
 
 @dataclass(frozen=True)
 class Record:
@@ -39,8 +49,14 @@ class Record:
     revisions: Revisions | None = None
 
     @classmethod
-    def joined(cls, parts: Sequence["Record"]) -> "Record":
-        """One record from those of successive origins."""
+    def of(cls, batch: Batch, latest: Floats, superseded: Floats) -> "Record":
+        """From a batch's scores by cell, and by superseded version."""
+        scores = latest.reshape(*batch.usable.shape, latest.shape[-1])
+        return cls(scores, batch.usable, Revisions.of(batch, superseded))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Record"], scores: Floats | None = None) -> "Record":
+        """One record from those of successive origins, whose `scores` may be one array already."""
         if len(parts) == 1:
             return parts[0]
         moved, origins, places = [], 0, 0
@@ -51,7 +67,7 @@ class Record:
                 places += len(own.superseded)
             origins += part.scores.shape[1]
         return cls(
-            np.concatenate([part.scores for part in parts], axis=1),
+            np.concatenate([part.scores for part in parts], axis=1) if scores is None else scores,
             np.concatenate([part.usable for part in parts], axis=1),
             Revisions(*map(np.concatenate, zip(*moved, strict=True))) if moved else None,
         )

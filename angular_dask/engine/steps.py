@@ -131,8 +131,9 @@ class Tile:
     def _record(self, arrays: Mapping[str, Sequence[np.ndarray]]) -> Record:
         """From what the sweep made, or found in a store."""
         plan, parts = self.plan, []
+        whole = np.empty((*self.region.shape, self.batches[0].cells.horizons, plan.width))
         for number, batch in enumerate(self.batches):
-            table = np.empty((*batch.usable.shape, plan.width))
+            table = whole[:, batch.region.within(self.region)]
             if CANDIDATE_SCORE in arrays:
                 table[..., as_slice(plan.other_columns)] = arrays[CANDIDATE_SCORE][number]
             for window, weighting in np.argwhere(plan.angle_columns[..., 0] >= 0):
@@ -141,8 +142,8 @@ class Tile:
             texts = arrays[SUPERSEDED_SCORE][number].flat if SUPERSEDED_SCORE in arrays else ()
             superseded = np.frombuffer(b"".join(map(base64.b64decode, texts)))
             shape = len(batch.cells.superseded.cell), plan.width
-            parts.append(batch.record(table, superseded.reshape(shape)))
-        return Record.joined(parts)
+            parts.append(Record.of(batch, table, superseded.reshape(shape)))
+        return Record.joined(parts, whole)
 
 
 def _weights(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:

@@ -106,7 +106,8 @@ def pooled(plan: Plan, penalties: Sequence[Floats], totals: Totals) -> list[Floa
 
 def _record(measure: Measure, batch: Batch) -> Record:
     latest, old = measure(batch.cells), batch.cells.superseded
-    return batch.record(latest, measure(batch.cells.against(old)) if len(old.cell) else latest[:0])
+    superseded = measure(batch.cells.against(old)) if len(old.cell) else latest[:0]
+    return Record.of(batch, latest, superseded)
 
 
 def _equal(past: Past, weighting: Weighting, window: Window) -> Floats:
