@@ -10,14 +10,14 @@ from dask.task_spec import Task
 from dask.typing import Key
 
 from angular_dask.combiners.naming import Request, ScoreRequest
-from angular_dask.engine.cores import cores_at_hand
-from angular_dask.engine.graph import layered
+from angular_dask.engine.graph.cores import cores_at_hand
+from angular_dask.engine.graph.layout import layered
+from angular_dask.engine.graph.lazy import LazyGraph
+from angular_dask.engine.graph.tasks import Receipt
 from angular_dask.engine.job import Job, make_job
-from angular_dask.engine.lazy_graph import LazyGraph
-from angular_dask.engine.notices import note_idle_windows
+from angular_dask.engine.result_variables import Variable
 from angular_dask.engine.settings import check_settings
-from angular_dask.engine.tasks import Receipt
-from angular_dask.engine.variables import Variable
+from angular_dask.engine.window_notices import note_idle_windows
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.metadata import CACHE
 from angular_dask.store.opening import Place, as_forecasts

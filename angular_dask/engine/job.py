@@ -14,13 +14,13 @@ from angular_dask.combiners import checks
 from angular_dask.combiners.categories import CATEGORY_SCORES
 from angular_dask.combiners.methods.angular import ANGLE
 from angular_dask.combiners.steady.weights import Reasons
-from angular_dask.engine.batches import BY_BATCH, BY_BLOCK, BY_TASK, Feed
 from angular_dask.engine.categories import suited
-from angular_dask.engine.cells import CellLabels
+from angular_dask.engine.inputs.batches import BY_BATCH, BY_BLOCK, BY_TASK, Feed
+from angular_dask.engine.inputs.cells import CellLabels
 from angular_dask.engine.plan import Plan, make_plan
+from angular_dask.engine.result_variables import Variable, variables_by_step
 from angular_dask.engine.settings import Settings
 from angular_dask.engine.tiling import Tiling, make_tiling
-from angular_dask.engine.variables import Variable, variables_by_step
 from angular_dask.errors import unknown_name
 from angular_dask.kernels.curves import floats
 from angular_dask.kernels.diagnostics import DIAGNOSTICS

@@ -10,15 +10,15 @@ from dask.base import tokenize
 
 from angular_dask.cluster.client import active_client
 from angular_dask.engine.backtest import job_behind
-from angular_dask.engine.cells import text_digest
-from angular_dask.engine.cores import cores_at_hand
+from angular_dask.engine.graph.cores import cores_at_hand
+from angular_dask.engine.graph.passes import Passes
+from angular_dask.engine.graph.tasks import Brief, Receipt
+from angular_dask.engine.inputs.cells import text_digest
 from angular_dask.engine.job import Job
-from angular_dask.engine.notices import note_idle_windows
-from angular_dask.engine.passes import Passes
-from angular_dask.engine.previous import Moves, Previous
-from angular_dask.engine.reuse import KEYS, Destination, keys_name
-from angular_dask.engine.tasks import Brief, Receipt
-from angular_dask.engine.variables import Variable
+from angular_dask.engine.result_variables import Variable
+from angular_dask.engine.reuse.previous_store import Moves, Previous
+from angular_dask.engine.reuse.store_keeper import KEYS, Destination, keys_name
+from angular_dask.engine.window_notices import note_idle_windows
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.categories import last_dim
 from angular_dask.store.chunks import Chunk, ChunkReader

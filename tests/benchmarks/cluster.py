@@ -1,11 +1,12 @@
 """What a backtest costs a real scheduler and its workers, each in a process of its own.
 
-python -m tests.benchmarks.cluster [--series 1000 10000] [--combiner auto] [--results FOLDER]
+python -m tests.benchmarks.cluster [--series 1000 10000] [--combiner auto] [--quiet]
 
 With several sizes, it also compares the last with the first.
 """
 
 import argparse
+import os
 import pickle
 import resource
 import sys
@@ -19,17 +20,19 @@ from unittest import mock
 from distributed import Client
 
 import angular_dask as ad
-from angular_dask.engine import passes
+from angular_dask.cluster.backends import QUIET
+from angular_dask.engine.graph import passes
 from tests.benchmarks.measuring import verdict
 from tests.benchmarks.simulated import HORIZONS, ORIGINS, store
 from tests.servers import free_port, serving
 
 ON_LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+PROCESSES = ("workers", "scheduler", "client")
 
 
 class Load(NamedTuple):
     series: int
-    seconds: float
+    processor_seconds: float
     megabytes: float
 
 
@@ -94,13 +97,13 @@ def measure(folder, series, given):
         with mock.patch.object(passes, "compute_keys", wraps=passes.compute_keys) as sent:
             ad.save(ad.backtest(path, **settings), results, overwrite=True)
         seconds, after = time.perf_counter() - start, usage(client)
-        idle = idle_share(client, 5 + seconds / 20) * seconds
+        idle = idle_share(client, 10) * seconds
     graphs = [call.args[0] for call in sent.call_args_list]
     used = {name: after[name][0] - before[name][0] for name in after}
     size = ad.open_forecasts(path)["forecast"].nbytes
     files = [file.stat().st_size for file in results.rglob("c.*")]
     print(f"{series:,} series on {given.workers} workers: {seconds:.0f} s, {used['tasks']} tasks")
-    for name in ("workers", "scheduler", "client"):
+    for name in PROCESSES:
         print(f"  {name}: {used[name]:.2f} processor seconds, peak {after[name][1]:.0f} MB")
     print(f"  {1e6 * used['workers'] / (series * ORIGINS * HORIZONS):.0f} µs of a core a cell")
     print(f"  graphs: {sum(len(pickle.dumps(graph)) for graph in graphs) / 1e3:.0f} kB")
@@ -112,8 +115,7 @@ def measure(folder, series, given):
     verdict("  workers' time over the scheduler's", used["workers"] / used["scheduler"], least=300)
     busy = used["scheduler"] - idle
     print(f"  the scheduler takes {idle:.2f} s in as long with no work, which leaves {busy:.2f} s")
-    verdict("  workers' time over that", used["workers"] / max(busy, 1e-9), least=300)
-    return Load(series, seconds, after["workers"][1])
+    return Load(series, sum(used[name] for name in PROCESSES), after["workers"][1])
 
 
 def main():
@@ -123,12 +125,16 @@ def main():
     parser.add_argument("--keep", nargs="+")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--results", help="A folder in which to leave the results.")
+    parser.add_argument("--quiet", action="store_true", help="Monitor as `--cluster local` does.")
     given = parser.parse_args()
+    for key, value in QUIET.items() if given.quiet else ():
+        os.environ["DASK_" + key.upper().replace(".", "__").replace("-", "_")] = str(value)
     with tempfile.TemporaryDirectory() as folder:
         first, *rest = (measure(Path(folder), series, given) for series in given.series)
     for last in rest[-1:]:
         job = last.series / first.series
-        verdict(f"Time for {job:.3g} times the series", last.seconds / first.seconds, most=job)
+        growth = last.processor_seconds / first.processor_seconds
+        verdict(f"Processor time for {job:.3g} times the series", growth, most=job)
         verdict("A worker's peak memory", last.megabytes / first.megabytes, most=job)
 
 

@@ -21,8 +21,8 @@ import psutil
 from distributed import Client, Worker
 
 import angular_dask as ad
-from angular_dask.engine import passes, tasks
-from angular_dask.engine.keepers import Product
+from angular_dask.engine.graph import passes, tasks
+from angular_dask.engine.reuse.keepers import Product
 from angular_dask.store.transaction import Transaction
 from tests.benchmarks.cluster import scheduler
 from tests.benchmarks.measuring import verdict

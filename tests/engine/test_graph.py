@@ -10,9 +10,10 @@ import xarray as xr
 from distributed import Client
 
 import angular_dask as ad
-from angular_dask.engine import passes, save, tasks
-from angular_dask.engine.batches import Feed
-from angular_dask.engine.reuse import Reuse
+from angular_dask.engine import save
+from angular_dask.engine.graph import passes, tasks
+from angular_dask.engine.inputs.batches import Feed
+from angular_dask.engine.reuse.store_keeper import Reuse
 from angular_dask.engine.tiling import Tiling, make_tiling
 from angular_dask.store.transaction import write_dataset
 from tests.plain.hubs import quantile_hub, with_vintages

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import cloudpickle
 import numpy as np
 
-from angular_dask.engine import choice, shrinkage, weights
-from angular_dask.engine.batches import Batch, Feed, Given
-from angular_dask.engine.keepers import Keeper, Product
-from angular_dask.engine.parking import Parked, fetch, fetch_all, park
+from angular_dask.engine.graph.tile_steps import Tile
+from angular_dask.engine.graph.working_files import Parked, fetch, fetch_all, park
+from angular_dask.engine.inputs.batches import Batch, Feed, Given
+from angular_dask.engine.learning import choice, shrinkage, weights
+from angular_dask.engine.learning.past_scores import Record
+from angular_dask.engine.learning.shrinkage import Totals
 from angular_dask.engine.plan import Plan
-from angular_dask.engine.records import Record
-from angular_dask.engine.shrinkage import Totals
-from angular_dask.engine.steps import Tile
+from angular_dask.engine.result_variables import Variable
+from angular_dask.engine.reuse.keepers import Keeper, Product
 from angular_dask.engine.tiling import Region, Tiling
-from angular_dask.engine.variables import Variable
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.location import Location
 

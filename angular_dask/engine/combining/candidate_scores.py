@@ -14,10 +14,10 @@ from angular_dask.combiners.scores import (
     Score,
 )
 from angular_dask.combiners.transforms.base import Variant
-from angular_dask.engine.cells import Cells
+from angular_dask.engine.combining.joint_quantiles import can_walk, walk
+from angular_dask.engine.inputs.cells import Cells
+from angular_dask.engine.learning.weights import Penalties
 from angular_dask.engine.plan import Plan, Sweep, as_slice
-from angular_dask.engine.walking import can_walk, walk
-from angular_dask.engine.weights import Penalties
 from angular_dask.kernels.curves import Curves, Floats, Integers
 from angular_dask.kernels.rescoring import MOST_LEVELS, angular_mqs_against
 from angular_dask.kernels.scores import Remap, crps, mqs, remapped

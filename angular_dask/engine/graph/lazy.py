@@ -7,11 +7,11 @@ import dask.array as da
 from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 
-from angular_dask.engine.batches import BY_BATCH
-from angular_dask.engine.graph import Graph, Node, layered
+from angular_dask.engine.graph.layout import Graph, Node, layered
+from angular_dask.engine.graph.tasks import Brief
+from angular_dask.engine.inputs.batches import BY_BATCH
 from angular_dask.engine.job import Job
-from angular_dask.engine.keepers import InMemory
-from angular_dask.engine.tasks import Brief
+from angular_dask.engine.reuse.keepers import InMemory
 
 
 class LazyGraph(Graph):

@@ -4,8 +4,8 @@ import numpy as np
 
 from angular_dask.combiners.steady.history import Spells, own_history
 from angular_dask.combiners.steady.tide import Outlook, own_tide
-from angular_dask.engine.cells import Cells
-from angular_dask.engine.records import Record
+from angular_dask.engine.inputs.cells import Cells
+from angular_dask.engine.learning.past_scores import Record
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Floats
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from angular_dask.combiners.pool import Flags
+from angular_dask.engine.result_variables import Variable
 from angular_dask.engine.tiling import Region
-from angular_dask.engine.variables import Variable
 from angular_dask.kernels.curves import Integers
 from angular_dask.store.chunks import Chunk, ChunkReader
 

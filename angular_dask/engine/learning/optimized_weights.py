@@ -6,9 +6,9 @@ import numpy as np
 
 from angular_dask.combiners.combiner import Weighting
 from angular_dask.combiners.pool import Flags, Pool, cell_scales
-from angular_dask.engine.batches import Batch
-from angular_dask.engine.cells import Cells
-from angular_dask.engine.versions import Versions
+from angular_dask.engine.inputs.batches import Batch
+from angular_dask.engine.inputs.cells import Cells
+from angular_dask.engine.inputs.truth_versions import Versions
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Curves, Floats, Integers
 from angular_dask.kernels.gradient import mqs_and_gradient

@@ -11,9 +11,9 @@ from dask.task_spec import DataNode, TaskRef
 from dask.typing import Key
 
 from angular_dask.cluster.compute import compute_keys
-from angular_dask.engine.graph import Graph, Node, layered
+from angular_dask.engine.graph.layout import Graph, Node, layered
+from angular_dask.engine.graph.tasks import Brief, Receipt
 from angular_dask.engine.job import Job
-from angular_dask.engine.tasks import Brief, Receipt
 
 
 class Passes(Graph):

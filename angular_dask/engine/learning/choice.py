@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from angular_dask.engine import shrinkage
+from angular_dask.engine.learning import shrinkage
+from angular_dask.engine.learning.past_scores import Record, over_horizons
+from angular_dask.engine.learning.shrinkage import Totals
 from angular_dask.engine.plan import Plan, Run, as_slice
-from angular_dask.engine.records import Record, over_horizons
-from angular_dask.engine.shrinkage import Totals
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.weights import LEAST_PENALTY
 

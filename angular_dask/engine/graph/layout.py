@@ -16,10 +16,11 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.typing import Key
 
-from angular_dask.engine import tasks, weights
-from angular_dask.engine.batches import BY_BATCH
+from angular_dask.engine.graph import tasks
+from angular_dask.engine.graph.tasks import Brief, Sealed, Share
+from angular_dask.engine.inputs.batches import BY_BATCH
 from angular_dask.engine.job import Job
-from angular_dask.engine.tasks import Brief, Sealed, Share
+from angular_dask.engine.learning import weights
 from angular_dask.engine.tiling import Region
 
 _FAN_IN = 32

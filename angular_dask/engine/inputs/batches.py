@@ -8,9 +8,9 @@ import numpy as np
 
 from angular_dask.clock import Clock, Dates
 from angular_dask.combiners.scores import Score
-from angular_dask.engine.cells import CellLabels, Cells, read_cells, text_digest
+from angular_dask.engine.inputs.cells import CellLabels, Cells, read_cells, text_digest
+from angular_dask.engine.inputs.truth_versions import Versions, versions_in_force
 from angular_dask.engine.tiling import Region
-from angular_dask.engine.versions import Versions, versions_in_force
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.stored import StoredArray, read_regions

@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from angular_dask.combiners.pool import Flags
+from angular_dask.engine.result_variables import Arrays, Variable
 from angular_dask.engine.tiling import Region
-from angular_dask.engine.variables import Arrays, Variable
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.chunks import Chunk
 

@@ -5,8 +5,8 @@ import logging
 import xarray as xr
 
 from angular_dask.clock import Clock
+from angular_dask.engine.learning.weights import LEAST_ORIGINS
 from angular_dask.engine.plan import Plan
-from angular_dask.engine.weights import LEAST_ORIGINS
 
 logger = logging.getLogger(__name__)
 

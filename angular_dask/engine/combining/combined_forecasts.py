@@ -9,11 +9,11 @@ import numpy as np
 from angular_dask.combiners.pool import Flags, Pool
 from angular_dask.combiners.scores import Score
 from angular_dask.combiners.transforms.base import Variant
-from angular_dask.engine.cells import Cells
-from angular_dask.engine.choice import Picks
+from angular_dask.engine.combining.joint_quantiles import can_walk, walk
+from angular_dask.engine.inputs.cells import Cells
+from angular_dask.engine.learning.choice import Picks
+from angular_dask.engine.learning.weights import Penalties
 from angular_dask.engine.plan import Plan, Run, WeightSource
-from angular_dask.engine.walking import can_walk, walk
-from angular_dask.engine.weights import Penalties
 from angular_dask.kernels.curves import Curves, Floats, Integers, side_by_side
 from angular_dask.kernels.scores import remapped
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from angular_dask.combiners.pool import Flags
 from angular_dask.combiners.steady.weights import Reasons
-from angular_dask.engine.batches import Batch
-from angular_dask.engine.candidate_scores import score_candidates
-from angular_dask.engine.cells import Cells, text_digest
-from angular_dask.engine.choice import Picks
-from angular_dask.engine.combined_forecasts import issue
-from angular_dask.engine.keepers import Keeper, Product
+from angular_dask.engine.combining.candidate_scores import score_candidates
+from angular_dask.engine.combining.combined_forecasts import issue
+from angular_dask.engine.inputs.batches import Batch
+from angular_dask.engine.inputs.cells import Cells, text_digest
+from angular_dask.engine.learning.choice import Picks
+from angular_dask.engine.learning.past_scores import Record
+from angular_dask.engine.learning.weights import Penalties
 from angular_dask.engine.plan import Plan, WeightSource, as_slice
-from angular_dask.engine.records import Record
+from angular_dask.engine.result_variables import CANDIDATE_SCORE, SUPERSEDED_SCORE, Arrays, Variable
+from angular_dask.engine.reuse.keepers import Keeper, Product
 from angular_dask.engine.tiling import Region
-from angular_dask.engine.variables import CANDIDATE_SCORE, SUPERSEDED_SCORE, Arrays, Variable
-from angular_dask.engine.weights import Penalties
 from angular_dask.kernels.curves import Floats
 from angular_dask.kernels.diagnostics import diagnose, importance
 from angular_dask.kernels.digests import Digests, digest

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from angular_dask.engine.batches import Batch
+from angular_dask.engine.inputs.batches import Batch
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.history import revised_means

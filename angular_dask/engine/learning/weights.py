@@ -9,13 +9,13 @@ import numpy as np
 from angular_dask.combiners.combiner import Weighting
 from angular_dask.combiners.pool import Flags, median_of_members
 from angular_dask.combiners.steady import history
-from angular_dask.engine import shrinkage, steady_history
-from angular_dask.engine.batches import Batch
-from angular_dask.engine.cells import Cells
-from angular_dask.engine.optimized_weights import optimized_weights
+from angular_dask.engine.inputs.batches import Batch
+from angular_dask.engine.inputs.cells import Cells
+from angular_dask.engine.learning import shrinkage, steady_history
+from angular_dask.engine.learning.optimized_weights import optimized_weights
+from angular_dask.engine.learning.past_scores import Record
+from angular_dask.engine.learning.shrinkage import Totals
 from angular_dask.engine.plan import Plan, WeightSource
-from angular_dask.engine.records import Record
-from angular_dask.engine.shrinkage import Totals
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Floats
 from angular_dask.kernels.weights import LEAST_PENALTY

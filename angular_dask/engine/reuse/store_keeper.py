@@ -12,10 +12,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from angular_dask.combiners.pool import Flags
-from angular_dask.engine.keepers import Compute, Product
-from angular_dask.engine.previous import Previous, gather
+from angular_dask.engine.result_variables import Variable
+from angular_dask.engine.reuse.keepers import Compute, Product
+from angular_dask.engine.reuse.previous_store import Previous, gather
 from angular_dask.engine.tiling import Region, Tiling
-from angular_dask.engine.variables import Variable
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.chunks import Chunk, ChunkWriter
 from angular_dask.store.metadata import CACHE

@@ -17,7 +17,7 @@ from angular_dask.combiners.steady.history import tide_by_cell
 from angular_dask.combiners.steady.standing import Standing
 from angular_dask.combiners.steady.weights import Reasons
 from angular_dask.engine.categories import check_probabilities
-from angular_dask.engine.versions import Versions
+from angular_dask.engine.inputs.truth_versions import Versions
 from angular_dask.errors import InputError
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels.curves import Curves, Floats, Integers
