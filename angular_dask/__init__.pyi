@@ -14,6 +14,7 @@ from .pipeline.evaluate import evaluate as evaluate
 from .pipeline.export_round import export_round as export_round
 from .pipeline.run import run as run
 from .reporting import figures as figures
+from .reporting.explorer.site import explore as explore
 from .reporting.report import report as report
 from .store.opening import open_forecasts as open_forecasts
 from .store.opening import open_results as open_results

@@ -20,6 +20,7 @@ COMMANDS = (
     "summary",
     "leaderboard",
     "report",
+    "explore",
     "export",
     "validate",
     "run",
