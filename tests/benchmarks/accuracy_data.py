@@ -26,6 +26,7 @@ def _in_real_time(truth, deadline):
 
 
 _RESPICAST = {"reference": "respicast-*", "horizons": "1:4", "real_time": True}
+_RESPINOW = {"reference": ["KIT-MeanEnsemble", "KIT-persistence"], "lower_bound": 0}
 _ONTARIO = ["*Hub-Ensemble_v1", "*Hub-Quantile_Baseline", "*Hub-Flatline"]
 HUBS = {
     "euro-deaths": Hub(
@@ -62,10 +63,28 @@ HUBS = {
         {"reference": _ONTARIO, "skip_bad_files": True},
         tuple(f"wk inc {disease} hosp" for disease in ("covid", "flu", "rsv")),
     ),
-    "respinow": Hub(
-        "more-hubs/respinow",
-        "KIT-MeanEnsemble",
-        {"reference": ["KIT-MeanEnsemble", "KIT-persistence"], "horizons": "1:4", "lower_bound": 0},
+    "respinow": Hub("more-hubs/respinow", "KIT-MeanEnsemble", _RESPINOW | {"horizons": "1:4"}),
+}
+
+
+def _flusight(source, target, truth):
+    options = {"reference": "FluSight-*", "truth": DATA / source / "target-data" / truth}
+    return Hub(source, "FluSight-ensemble", options | {"skip_bad_files": True}, (target,))
+
+
+# Other views of those hubs, which stay out of the mean. Only the first had no part in any design.
+VIEWS = {
+    "flusight-visits": _flusight(
+        "flusight-hub", "wk inc flu prop ed visits", "target-ed-visits-prop.csv"
+    ),
+    "flusight-2024-25": _flusight(
+        "more-hubs/flusight-2024-25", "wk inc flu hosp", "oracle-output.csv"
+    ),
+    "flusight-2025-26": _flusight(
+        "flusight-hub", "wk inc flu hosp", "target-hospital-admissions.csv"
+    ),
+    "respinow-nowcasts": Hub(
+        "more-hubs/respinow", "KIT-MeanEnsemble", _RESPINOW | {"horizons": "-3:4"}
     ),
 }
 
@@ -77,7 +96,7 @@ def stored(folder, name, source, **options):
 
 
 def hub_stores(folder, name):
-    hub = HUBS[name]
+    hub = (HUBS | VIEWS)[name]
     for target in hub.targets:
         words = [
             name,
@@ -127,6 +146,39 @@ def _recast(name, cumulative):
     return make
 
 
+def _smallest(name, count):
+    """The series with the lowest counts."""
+
+    def make(folder, days):
+        hub = next(hub_stores(folder, name))
+        sizes = hub["observed"].mean(["origin", "horizon"]).values
+        return hub.isel(series=np.sort(sizes.argsort()[:count]))
+
+    return make
+
+
+def _regulars(name, count):
+    """The members that forecast most often."""
+
+    def make(folder, days):
+        hub = next(hub_stores(folder, name))
+        given = hub["forecast"].isel(quantile=0).notnull() & ~hub["reference"]
+        cells = given.sum(["series", "origin", "horizon"]).values
+        return hub.isel(forecaster=np.sort(cells.argsort(kind="stable")[-count:]))
+
+    return make
+
+
+def _out_of_step(folder, days):
+    """Ten countries, each starting four origins after the last, so that their waves are apart."""
+    hub = next(hub_stores(folder, "euro-deaths")).drop_dims("revision")
+    hub = hub.isel(series=slice(2, None, 3)).compute()
+    for name in ("forecast", "observed", "member"):
+        values = hub[name].values
+        values[:] = [np.roll(own, -4 * place, axis=0) for place, own in enumerate(values)]
+    return hub.isel(origin=slice(45))
+
+
 # Data that are not an epidemic's weekly counts: how to get each, and its score.
 OTHERS = {
     "us-spf": (_survey("us-spf"), "crps"),
@@ -134,6 +186,13 @@ OTHERS = {
     "unemployment": (_macro("UNRATE"), "mqs"),
     "price-index": (_macro("PCEPI"), "mqs"),
     **{f"nord-pool-{count}": (partial(_nord_pool, count), "crps") for count in (2, 3, 4)},
-    "cumulative": (_recast("cdc-covid", cumulative=True), "mqs"),
-    "changes": (_recast("euro-deaths", cumulative=False), "mqs"),
+}
+# The hubs' forecasts, recast as kinds of data that no hub here has.
+RECAST = {
+    "cumulative": _recast("cdc-covid", cumulative=True),
+    "changes": _recast("euro-deaths", cumulative=False),
+    "small-counts": _smallest("euro-deaths", 5),
+    "two-members": _regulars("flusight-2022", 2),
+    "three-members": _regulars("cdc-covid", 3),
+    "out-of-step": _out_of_step,
 }
