@@ -162,6 +162,7 @@ class Steady:
         weights = []
         for f, q in members.items():
             penalty = 6 * len(members) / (len(members) + 5) * self.record(*cell[:2], f)
+            penalty *= 1.5 if level is None else 1
             penalty += lean * math.tanh(over(gaps[f].mean(), 2 * usual))
             penalty += 0.3 * (2 * contrast(self.spread(q), spread)) ** 2
             weights.append(0 if np.abs(gaps[f]).mean() > 7 * usual else math.exp(-penalty))

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 MEMORIES = ((1, 3), (1 / 8, 24))
 # The share of the record that is taken from all series.
 POOLING = 0.6
+# Where no wave turns to upset the ranking, a record lasts, and counts this many times as much.
+WITHOUT_WAVES = 1.5
 # The half-life, in origins, of the recent level from which a series' growth is measured.
 RECENT = 1.5
 

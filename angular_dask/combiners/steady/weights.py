@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from angular_dask.combiners.steady.history import record_by_cell, tide_by_cell
-from angular_dask.combiners.steady.settings import Trust
+from angular_dask.combiners.steady.settings import WITHOUT_WAVES, Trust
 from angular_dask.combiners.steady.standing import Standing
 from angular_dask.kernels.curves import Floats
 
@@ -31,9 +31,10 @@ class Reasons(NamedTuple):
         size = standing.members.sum(axis=1, keepdims=True)
         ahead = np.tile(np.linspace(0, 1, horizons), len(history))
         lean = np.nan_to_num(trust.level * tide.level + trust.horizon * ahead)
+        # Among few members, one's lead says little, and costs much variety.
+        faith = size / (size + 5) * np.where(np.isnan(tide.level), WITHOUT_WAVES, 1)[:, None]
         terms = (
-            # Among few members, one's lead says little, and costs much variety.
-            -trust.record * size / (size + 5) * record,
+            -trust.record * faith * record,
             -lean[:, None] * standing.side,
             -trust.width * standing.width**2,
             standing.remoteness > trust.reach * (1 + 1e-9),
