@@ -129,6 +129,8 @@ def configured_layout(
         layout = replace(layout, step=step)
     elif not layout.origin:
         layout = replace(layout, origin=ORIGINS)
+    if tasks[-1].has_no_horizon and not layout.horizon:
+        layout = replace(layout, target_date=(), no_horizon=True)
     is_named_for_origin = all(task.round.column in layout.origin for task in tasks)
     layout = replace(layout, leeway=0 if is_named_for_origin else None)
     return layout, _guesses(last, layout, config, options)

@@ -32,12 +32,23 @@ class Task(NamedTuple):
         return any(map(as_date, self.allowed(column).texts[:3]))
 
     @property
-    def is_readable(self) -> bool:
-        """Whether it takes distributions of a number, at some time after the origin."""
+    def has_no_horizon(self) -> bool:
+        """Whether nothing in its rows says how far ahead it lies, as with a season's peak."""
         ids = self.model_task.task_ids
-        is_blank = "horizon" in ids and not ids["horizon"] and sum(map(self.is_dated, ids)) < 2
+        is_blank = not ids["horizon"] if "horizon" in ids else not self.target.is_step_ahead
+        return is_blank and sum(map(self.is_dated, ids)) < 2
+
+    @property
+    def is_readable(self) -> bool:
+        """Whether it takes distributions, at some time after the origin or for a season."""
         has_output = any(kind in self.model_task.output_types for kind in OUTPUT_TYPES)
-        return self.target.is_step_ahead and has_output and not is_blank
+        return has_output and (self.target.is_step_ahead or self.has_no_horizon)
+
+    @property
+    def is_of_a_series(self) -> bool:
+        """Whether it takes distributions of a number at some horizons."""
+        kinds = self.model_task.output_types.keys() & set(OUTPUT_TYPES)
+        return self.is_readable and not self.has_no_horizon and kinds != {"pmf"}
 
 
 def every_task(config: HubConfig) -> list[Task]:
@@ -68,11 +79,13 @@ def tasks_of_target(tasks: Sequence[Task], wanted: str | None) -> list[Task]:
     offered = sorted({task.target.name for task in usable})
     if not usable:
         raise InputError(
-            f"{TASKS}: has no target with horizons and quantile, sample or cdf output, so the "
+            f"{TASKS}: has no target with quantile, sample, cdf or pmf output, so the "
             "hub cannot be ingested."
         )
     if wanted is None:
-        if len(offered) > 1:
+        # A hub's only target that forecasts a series need not be named.
+        usable = [task for task in usable if task.is_of_a_series] or usable
+        if len({task.target.name for task in usable}) > 1:
             listed = account.some(map(repr, offered), 30)
             raise InputError(f"The hub has several targets: {listed}. Choose one with --target.")
         return usable
@@ -80,8 +93,9 @@ def tasks_of_target(tasks: Sequence[Task], wanted: str | None) -> list[Task]:
         return chosen
     if _named(tasks, wanted):
         raise InputError(
-            f"The target {wanted!r} has no horizons, or no quantile, sample or cdf output, so it "
-            f"cannot be ingested. Choose from: {account.some(offered, 30)}."
+            f"The target {wanted!r} has no quantile, sample, cdf or pmf output, or has dates "
+            "ahead though `is_step_ahead` is false, so it cannot be ingested. Choose from: "
+            f"{account.some(offered, 30)}."
         )
     raise unknown_name("target", wanted, offered)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from angular_dask.errors import InputError
-from angular_dask.formats import hub_targets, inference, rounds
+from angular_dask.formats import hub_targets, inference, rounds, seasons
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import Submissions, model_folders, round_id_of, submissions
@@ -88,7 +88,8 @@ def _unconfigured(hub: Hub, options: Options, previews: Previews) -> Hub:
     others = {"origin": ("forecast_date", "nowcast_date")}
     hub = inference.with_columns_found(replace(hub, layout=layout), options, previews, others)
     inference.refuse_rivals(hub.layout, previews)
-    if not head.find(*layout.horizon) and head.find(*layout.target_date):
+    hub = seasons.with_no_horizon_found(hub, previews)
+    if not head.find(*layout.horizon) and head.find(*hub.layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
     hub = inference.with_output_type_found(hub, options, previews)
     head = previews.header(hub.layout.wanted)
@@ -114,7 +115,7 @@ def _configured(hub: Hub, options: Options, previews: Previews) -> Hub:
     hub = hub.guessing(*guesses, layout=layout)
     if "origin" not in options.columns:
         _refuse_undated(tasks[-1], layout, previews)
-    if not layout.horizon:
+    if not layout.horizon and not layout.no_horizon:
         hub = replace(hub, step=_step(in_use(tasks, period)))
         hub = _with_unlisted_horizons(hub, previews)
     others = (name for name in hub_targets.outputs_by_target(every) if name != hub.target)
@@ -126,8 +127,8 @@ def _with_rules(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
     layout = hub.layout
     target, output = tasks[-1].target, tasks[-1].model_task.output_types[hub.output_type]
     due, due_offset = rounds.deadlines(tasks, layout.origin)
-    # A CDF's values are probabilities, so their bounds say nothing of the target's.
-    is_bounded = hub.output_type != "cdf"
+    # These values are probabilities, so their bounds say nothing of the target's.
+    is_bounded = hub.output_type not in ("cdf", "pmf")
     hub = replace(
         hub,
         lower_bound=output.minimum if is_bounded else None,

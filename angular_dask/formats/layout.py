@@ -51,6 +51,8 @@ class Layout:
     leeway: int | None = None
     # Dates that teams gave in place of their round's, each with the round's.
     moves: tuple[tuple[int, int], ...] = ()
+    # The target has one outcome a season, as a peak does. Its rows all count as of horizon 0.
+    no_horizon: bool = False
 
     # Whether `long_form` needs all of a file's rows at once.
     needs_whole_files: ClassVar[bool] = False
@@ -126,6 +128,8 @@ class Layout:
 
     def horizons(self, table: Table) -> np.ndarray:
         """Whole numbers as floats; NaN for a row that has no horizon."""
+        if self.no_horizon:
+            return np.zeros(len(table))
         if self.step and not self.horizon:
             origins, target_dates = self.written_dates(table)
             found = horizons.between(self.moved(origins), target_dates, self.step)

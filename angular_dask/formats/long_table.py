@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from angular_dask.errors import InputError
-from angular_dask.formats import inference, wide_tables
+from angular_dask.formats import inference, seasons, wide_tables
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import Submissions, holds_truth, is_inside_a_hub, stem_of
@@ -144,6 +144,7 @@ def settled(hub: Hub, options: Options, previews: Previews) -> Hub:
     if "series" not in options.columns:
         hub = replace(hub, layout=replace(hub.layout, series=_series(hub.layout, head, previews)))
     hub = inference.with_strata(_with_type_column(hub, head, previews), options, previews)
+    hub = seasons.with_no_horizon_found(hub, previews)
     layout = hub.layout
     if not head.find(*layout.horizon) and head.find(*layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)

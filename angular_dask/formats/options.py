@@ -20,7 +20,7 @@ from angular_dask.tables.text import clean, column_key
 Place = str | os.PathLike[str] | Location
 Date = str | date | np.datetime64
 
-OUTPUT_TYPES = ("quantile", "sample", "cdf")
+OUTPUT_TYPES = ("quantile", "sample", "cdf", "pmf")
 ROLES = (
     *("series", "origin", "horizon", "forecaster", "quantile", "value"),
     *("target", "target_date", "observed", "output_type"),
@@ -58,6 +58,7 @@ class CommonChoices(TypedDict, total=False):
     upper_bound: float | None
     output_type: str | None
     levels: str | Iterable[float] | None
+    categories: str | Iterable[str] | None
     mixed_levels: bool
     columns: Mapping[str, str | Sequence[str]] | None
     trust_origin_column: bool | None
@@ -88,6 +89,7 @@ class Options:
     series: tuple[str, ...] | None = None
     output_type: str | None = None
     levels: tuple[float, ...] | None = None
+    categories: tuple[str, ...] | None = None
     mixed_levels: bool = False
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     encoding: str | None = None
@@ -128,6 +130,7 @@ class Options:
             "series": lambda names: _names(names) or None,
             "output_type": _output_type,
             "levels": _levels,
+            "categories": _categories,
             "mixed_levels": bool,
             "columns": _columns,
             "encoding": _encoding,
@@ -285,6 +288,15 @@ def _levels(given: str | Iterable[float]) -> tuple[float, ...]:
             f"Cannot use the levels {given!r}. Give two or more inside (0, 1), as 0.1,0.5,0.9."
         )
     return tuple(levels)
+
+
+def _categories(given: str | Iterable[str]) -> tuple[str, ...]:
+    labels = _names(given.split(",") if isinstance(given, str) else given)
+    if len(labels) < 2 or not all(labels) or len(set(map(str.casefold, labels))) < len(labels):
+        raise InputError(
+            f"Cannot use the categories {given!r}. Give two or more, each once, as low,mid,high."
+        )
+    return labels
 
 
 def _columns(

@@ -11,6 +11,7 @@ import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.ingestion.axes import Axes
+from angular_dask.ingestion.categories import old_positions
 from angular_dask.ingestion.form import Form
 from angular_dask.ingestion.manifest import Manifest
 from angular_dask.ingestion.selection import Selection
@@ -31,7 +32,7 @@ class Carry(NamedTuple):
 
     def fill(self, array: np.ndarray, name: str) -> None:
         sizes = self.chunks.chunk_shape(name)
-        width = min(array.shape[-1], sizes[-1])
+        width = min(array.shape[-1], sizes[-1]) if self.levels is None else len(self.levels)
         blocks = [places // size for places, size in zip(self.places, sizes, strict=False)]
         indices = list(product(*(np.unique(found[found >= 0]).tolist() for found in blocks)))
         olds = self.chunks.read_many((name, (*index, 0)) for index in indices)
@@ -43,6 +44,8 @@ class Carry(NamedTuple):
             since = [self.places[dim][to[dim]] % sizes[dim] for dim in range(4)]
             values = old[..., :width] if self.levels is None else old[..., self.levels]
             array[..., :width][np.ix_(*to)] = values[np.ix_(*since)]
+        if self.levels is not None:
+            array[..., self.levels < 0] = np.nan
         stands = np.zeros(array.shape[:4], dtype=bool)
         for series, slots in self.standing:
             stands[(series[:, None], *slots.T)] = True
@@ -102,7 +105,9 @@ class Before:
         if not standing:
             return None
         levels = None
-        if not self.form.own_knots:
+        if self.form.categories and self.old.form.categories:
+            levels = old_positions(self.old.form.categories, self.form.categories)
+        elif not self.form.own_knots:
             levels = np.searchsorted(self.old.form.levels or (), self.form.levels or ())
         places = [self._places[0][series], self._places[1][origins], *self._places[2:]]
         return Carry(self.chunks, places, levels, standing)

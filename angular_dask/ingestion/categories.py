@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,12 +26,11 @@ from angular_dask.formats.layout import Names
 from angular_dask.formats.options import Options
 from angular_dask.ingestion.groups import Group
 from angular_dask.ingestion.probabilities import FAR_OFF, TOLERANCE
-from angular_dask.ingestion.scan import Report
+from angular_dask.ingestion.reports import Report
 from angular_dask.tables import limits
 from angular_dask.tables.dates import spelt
 
 if TYPE_CHECKING:
-    from angular_dask.ingestion.axes import Axes
     from angular_dask.ingestion.selection import Selection
 
 UNLISTED = "forecasts with a category that is not listed, or is given twice"
@@ -57,11 +57,10 @@ class Categories:
     @property
     def signature(self) -> str:
         """Differs whenever a stored forecast would, though its round's files do not."""
-        return ascii((self.labels, self.listed))
+        return json.dumps([list(self.places), self.listed])
 
-    def during(self, axes: Axes, block: int) -> Categories:
-        """With only the origins of one block of chunks, in their order."""
-        origins = axes.origins[block * axes.chunks[1] :][: axes.chunks[1]]
+    def during(self, origins: Sequence[int]) -> Categories:
+        """With only these origins, in their order."""
         return replace(self, offered={origin: self.offered[origin] for origin in origins})
 
     def arrays(self, given: Sequence[float | str], values: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -76,6 +75,17 @@ class Categories:
         offered = np.array([[key in own for key in self.places] for own in self.offered.values()])
         present = ~np.isnan(chunk).all(axis=-1, keepdims=True)
         chunk[...] = np.where(present & offered[:, None, None], np.nan_to_num(chunk), np.nan)
+
+    def moved(self, observed: np.ndarray, labels: Sequence[str]) -> np.ndarray:
+        """Positions among other labels, as positions among these."""
+        places = [*(self.places.get(key_of(label), np.nan) for label in labels), np.nan]
+        return np.array(places)[np.nan_to_num(observed, nan=-1).astype(int)]
+
+
+def old_positions(old: str, new: str) -> np.ndarray:
+    """From two signatures, where each of the new categories lay among the old, or -1."""
+    places = {key: at for at, key in enumerate(json.loads(old)[0])}
+    return np.array([places.get(key, -1) for key in json.loads(new)[0]])
 
 
 def choose_categories(selected: Selection, hub: Hub, options: Options) -> None:

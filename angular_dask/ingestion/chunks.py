@@ -12,6 +12,7 @@ import numpy as np
 
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.carrying import Before, Carry
+from angular_dask.ingestion.categories import Categories
 from angular_dask.ingestion.form import Form
 from angular_dask.ingestion.groups import Knots
 from angular_dask.ingestion.scan import run_tasks
@@ -74,7 +75,9 @@ class Assembly:
             if due := [at for at in new if not (at in finished and self._is_whole(at))]:
                 series, origins = _span(self.writer, due)
                 carry = self.before and self.before.carry(series, origins)
-                tasks.append(partial(_write, self.writer, due, self.form, reads[stripe], carry))
+                every = self.selected.categories
+                inputs = reads[stripe], carry, every and every.during(self.axes.origins[origins])
+                tasks.append(partial(_write, self.writer, due, self.form, *inputs))
         run_tasks(tasks, "Writing the store")
         names = self.form.variables
         return list(product(names, written)), list(product(names, kept))
@@ -138,6 +141,7 @@ def _write(
     form: Form,
     reads: Sequence[_Read],
     carry: Carry | None,
+    categories: Categories | None,
 ) -> None:
     series, origins = _span(writer, indices)
     shape = series.stop - series.start, origins.stop - origins.start, *writer.shape("forecast")[2:]
@@ -158,9 +162,11 @@ def _write(
         here = (_within(origin, origins) & _within(own, series)).nonzero()[0]
         cells = own[here] - series.start, origin[here] - origins.start
         cells += horizon[here], forecaster[here]
-        values = form.arrays(read.knots, rows[here, 1:])
+        values = (categories or form).arrays(read.knots, rows[here, 1:])
         for array, part in zip(arrays.values(), values, strict=True):
             array[(*cells, slice(part.shape[1]))] = part
+    if categories:
+        categories.complete(arrays["forecast"])
     size = writer.chunk_shape("forecast")[0]
     writer.write_many(
         (name, index, array[index[0] * size - series.start :][:size])

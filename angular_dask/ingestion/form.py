@@ -16,6 +16,8 @@ class Form(NamedTuple):
     own_knots: bool
     lower_bound: float | None
     upper_bound: float | None = None
+    # `Categories.signature`, for probabilities of categories.
+    categories: str | None = None
 
     @property
     def variables(self) -> tuple[str, ...]:

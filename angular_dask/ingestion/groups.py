@@ -10,6 +10,7 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account, repeats, series_names
 from angular_dask.formats.account import Tally
+from angular_dask.ingestion.probabilities import adding_up
 from angular_dask.ingestion.rows import Rows
 from angular_dask.tables import limits
 from angular_dask.tables.dates import DAY, WEEK, spelt
@@ -51,17 +52,20 @@ def gather(
 
     Most groups have the same series and knots as many others; `shared` keeps one copy of each.
     """
-    samples = output_type == "sample"
+    samples, are_categories = output_type == "sample", output_type == "pmf"
     rows = rows._replace(series=_sorted(rows.series), forecaster=_sorted(rows.forecaster))
     keys = (rows.origin, rows.forecaster.codes, rows.horizon, rows.target_date, rows.series.codes)
     forecast = _ranks(keys)
     order = _without_repeats(rows, forecast * len(rows.knots) + rows.knot, tally)
     starts = _run_starts([forecast[order]])
-    for knots, at in _by_knots(rows, order, starts, samples):
+    for knots, every in _by_knots(rows, order, starts, samples):
+        at = adding_up(every, rows.value, rows.table, tally) if are_categories else every
+        if not len(at):
+            continue
         values, first = rows.value.take(at), at[:, 0]
         if samples:
             values.sort(axis=1)
-        crossed = (values[:, 1:] < values[:, :-1]).any(axis=1)
+        crossed = (values[:, 1:] < values[:, :-1]).any(axis=1) & (not are_categories)
         *slots, series = (key.take(first) for key in keys)
         edges = _run_starts(slots)
         heads = zip(*(key[edges].tolist() for key in slots), strict=True)

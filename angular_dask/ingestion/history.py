@@ -62,7 +62,7 @@ class History:
             is_replaced = path.removeprefix(_KEPT) in files[key] and not self.hub.layout.forecaster
             if is_replaced or (files[key] and self.hub.later_file_counts):
                 continue
-            asked = self.options.horizons
+            asked = None if self.hub.layout.no_horizon else self.options.horizons
             if group.horizon < 0 if asked is None else group.horizon not in asked:
                 continue
             if len(series := remaining(group.series, tuple(given[key]))) == len(group.series):
@@ -104,7 +104,8 @@ class History:
             upper = math.inf if old.upper_bound is None else old.upper_bound
             flags = f"--lower-bound={lower} --upper-bound={upper}"
             raise _cannot_append("its forecasts' tails end at other bounds", flags)
-        if not form.own_knots and not set(form.levels or ()) <= set(old.levels or ()):
+        has_levels = not (form.own_knots or form.categories)
+        if has_levels and not set(form.levels or ()) <= set(old.levels or ()):
             common = sorted(set(form.levels or ()).intersection(old.levels or ()))
             flag = f"--levels {','.join(map(str, common))}" if len(common) > 1 else None
             raise _cannot_append("it lacks some of the quantile levels now asked for", flag)

@@ -72,6 +72,8 @@ class _Run:
         selected, axes = contents.selected, contents.axes
         bounds = template.attrs["lower_bound"], template.attrs.get("upper_bound")
         form = Form(self.hub.output_type, selected.levels, selected.own_knots, *bounds)
+        if selected.categories:
+            form = form._replace(categories=selected.categories.signature)
         before = self._before(selected, axes, form)
         standing = before.standing if before else set()
         self.scans.include({path for path, _ in selected.groups.keys() - standing})
@@ -151,7 +153,7 @@ class _Run:
         axes = Axes.of(selected, hub.output_type)
         _check_series(axes, options)
         if (old := self._appended_to(selected, axes)) and truth:
-            truth = old.completing(truth, selected.tally)
+            truth = old.completing(truth, selected.tally, selected.categories)
         contents = Template(source, hub, options, target, reports, selected, axes)
         template = contents.template(truth, broken)
         if old:
@@ -220,7 +222,7 @@ def _nothing_to_use(reports: Mapping[str, Report], selected: Selection, hub: Hub
     if types and hub.output_type not in types:
         return InputError(
             f"There is no {hub.output_type} output, only {account.some(types)}. Choose quantile, "
-            "sample or cdf with --output-type."
+            "sample, cdf or pmf with --output-type."
         )
     reasons = [f"{what}: {rows:,}" for what, rows in selected.tally.left_out.most_common()]
     if selected.broken:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _FOR_HUBS_ONLY = (
     *("target", "horizons", "eligibility", "output_type", "columns", "mixed_levels", "deadline"),
     *("target_offset", "truth_columns", "truth_target", "daily_truth", "designated_only"),
-    *("trust_origin_column", "append"),
+    *("trust_origin_column", "append", "categories"),
 )
 
 
@@ -50,6 +50,7 @@ def ingest(
     lower_bound: float | None = None,
     output_type: str | None = None,
     levels: Iterable[float] | None = None,
+    categories: str | Iterable[str] | None = None,
     mixed_levels: bool = False,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     encoding: str | None = None,
@@ -90,9 +91,11 @@ def ingest(
         eligibility: The hub's folder of weekly lists of its ensemble's members.
         lag: How long after its date an observation could first be used, such as `"7D"`.
         lower_bound: The least possible value, in place of the hub's; `-inf` for none.
-        output_type: `"quantile"`, `"sample"` or `"cdf"`. By default, the first that the hub takes.
+        output_type: `"quantile"`, `"sample"`, `"cdf"` or `"pmf"`. By default, the first of those
+            that the hub takes.
         levels: The quantile levels to keep. By default, those that the hub requires, or else the
             commonest set. For samples, CDFs and mixed levels: the levels of the results.
+        categories: For `pmf` output, every category in rising order, in place of the hub's.
         mixed_levels: Keep each forecast at its own levels, instead of leaving out incomplete sets.
         columns: The column for a role, such as `{"series": "region", "value": "prediction"}`.
         encoding: The code page of any file that is not Unicode, such as `"cp1250"`.
@@ -146,6 +149,7 @@ def ingest(
             lower_bound=lower_bound,
             output_type=output_type,
             levels=levels,
+            categories=categories,
             mixed_levels=mixed_levels,
             columns=columns,
             encoding=encoding,

@@ -9,8 +9,11 @@ import xarray as xr
 from angular_dask.formats import account
 from angular_dask.formats.account import Tally
 from angular_dask.formats.options import Options
+from angular_dask.ingestion.categories import Categories
 from angular_dask.ingestion.observations import Observations
+from angular_dask.ingestion.outcomes import has_outcomes
 from angular_dask.ingestion.real_time import Revisions
+from angular_dask.store.categories import categories_of
 from angular_dask.tables.dates import NO_DATE
 
 logger = logging.getLogger(__name__)
@@ -29,8 +32,12 @@ class OldStore:
     places: list[np.ndarray]
     kept_origins: np.ndarray
 
-    def completing(self, truth: Observations, tally: Tally) -> Observations:
+    def completing(
+        self, truth: Observations, tally: Tally, categories: Categories | None
+    ) -> Observations:
         """The truth, with what it has lost since the store was written."""
+        if has_outcomes(truth.timing.hub):
+            return replace(truth, observed=self._with_outcomes(truth.observed, categories, tally))
         dates, of_cell = np.unique(truth.timing.target_dates, return_inverse=True)
         of_cell = of_cell.reshape(truth.timing.target_dates.shape)
         known = _by_date(truth.observed, truth.timing.target_dates, dates)
@@ -40,9 +47,7 @@ class OldStore:
         # A table's own column has no cells for the kept origins, but may have their dates.
         is_open = np.isnan(truth.observed) & (is_lost[:, of_cell] | self.kept_origins[:, None])
         observed = np.where(is_open, np.where(is_lost, old, known)[:, of_cell], truth.observed)
-        if is_lost.any():
-            count = account.counted(int(is_lost.sum()), "observation")
-            tally.notices.append(f"Kept {count}, which the truth no longer has.")
+        _note_kept(is_lost, tally)
         return replace(truth, observed=observed, revisions=self._revisions(truth.revisions, dates))
 
     def restore_rounds(self, template: xr.Dataset, options: Options) -> None:
@@ -61,6 +66,18 @@ class OldStore:
             was = self.dataset["member"].values[cells] & ~template["reference"].values
             member[:, at] = np.where(is_recorded, was, member[:, at])
 
+    def _with_outcomes(
+        self, observed: np.ndarray, categories: Categories | None, tally: Tally
+    ) -> np.ndarray:
+        """A category belongs to a cell, not to a date, and its position may have moved."""
+        old = self.dataset["observed"].values
+        for axis, places in enumerate(self.places[:3]):
+            old = _taken(old, places, np.nan, axis)
+        if categories:
+            old = categories.moved(old, categories_of(self.dataset))
+        _note_kept(np.isnan(observed) & ~np.isnan(old), tally)
+        return np.where(np.isnan(observed), old, observed)
+
     def _revisions(self, new: Revisions | None, dates: np.ndarray) -> Revisions | None:
         if "vintage" not in self.dataset.variables:
             return new
@@ -77,6 +94,12 @@ class OldStore:
 
     def _seconds(self, name: str) -> np.ndarray:
         return self.dataset[name].values.astype("datetime64[s]").astype(np.int64)
+
+
+def _note_kept(is_lost: np.ndarray, tally: Tally) -> None:
+    if is_lost.any():
+        count = account.counted(int(is_lost.sum()), "observation")
+        tally.notices.append(f"Kept {count}, which the truth no longer has.")
 
 
 def _after(values: np.ndarray, as_of: np.ndarray, new: Revisions) -> Revisions:

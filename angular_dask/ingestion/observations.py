@@ -20,6 +20,7 @@ from angular_dask.formats.truth.wanted import Wanted
 from angular_dask.formats.truth.words import Target
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.observed_column import on_grid
+from angular_dask.ingestion.outcomes import Outcomes, has_outcomes
 from angular_dask.ingestion.real_time import Revisions, revisions_to_keep
 from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.selection import Selection, select_forecasts
@@ -118,7 +119,7 @@ class _Observer:
         return any(report.findings.observations for report in self.reports.values())
 
     def find(self, selected: Selection, tally: Tally) -> Found | None:
-        if self.has_column and not self.options.truth:
+        if has_outcomes(self.hub) or (self.has_column and not self.options.truth):
             return None
         if self.has_column:
             tally.notices.append("The truth file was used in place of the column `observed`.")
@@ -129,6 +130,13 @@ class _Observer:
         axes, options = Axes.of(selected, self.hub.output_type), self.options
         dates, origins = axes.target_dates(selected.step), np.array(axes.origins)
         timing = Timing(self.hub, options, selected.step, origins, dates, self.reports)
+        if has_outcomes(self.hub):
+            outcomes = Outcomes(
+                self.source, self.target.name, axes, selected.categories, timing, tally
+            )
+            observed = outcomes.observed()
+            tally.notices += _unobserved_notices(observed, axes)
+            return Observations(observed, outcomes.timing, axes.horizons, None)
         vintages = None
         if found:
             wanted = replace(self._wanted(selected, axes), mends=selected.code_mends)
@@ -150,10 +158,7 @@ class _Observer:
     def _wanted(self, selected: Selection, axes: Axes) -> Wanted:
         dates = axes.target_dates(selected.step)
         is_dated = any(group.target_date != NO_DATE for group in selected.groups.values())
-        # A CDF's values are probabilities, which say nothing of the target's size.
-        sizes = _sizes(selected, axes, _places(dates))[
-            : 0 if self.hub.output_type == "cdf" else None
-        ]
+        sizes = _sizes(selected, axes, _places(dates))
         cells = axes.series, selected.step, np.unique(dates)
         return Wanted(self.hub, self.options, self.target, *cells, sizes, is_dated)
 

@@ -14,6 +14,7 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.categories import PMF
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
+from angular_dask.formats.previews import first_header
 from angular_dask.formats.seasons import LONGEST_PAUSE, Seasons
 from angular_dask.formats.truth.files import TruthFile, files_at
 from angular_dask.formats.truth.oracle import ORACLE
@@ -71,7 +72,7 @@ class Outcomes:
         )
 
     def observed(self) -> np.ndarray:
-        """By series, origin and horizon: from --truth, or else from the hub's oracle output."""
+        """By series, origin and horizon: from --truth, or else from the source's own."""
         options, notices = self.usual.options, self.tally.notices
         if options.real_time is True:
             notices.append("--real-time does not apply to this target: its latest truth is used.")
@@ -84,13 +85,22 @@ class Outcomes:
             if not self.usual.hub.other_targets:
                 raise
             notices.append(f"--truth was not used for this target. {error}")
-        paths = (it for it in self.source.files if it.startswith(ORACLE) and is_table_file(it))
-        oracle = [TruthFile.at(self.source.folder / it, it, options.encoding) for it in paths]
         try:
-            return self._from(oracle)
+            return self._from(self._own_files)
         except Unfit as error:
             notices.append(f"{error} The forecasts are combined, but not scored. {self._cure}")
         return np.full(self.axes.shape[:3], np.nan)
+
+    @property
+    def _own_files(self) -> list[TruthFile]:
+        """The oracle output, or else a table's own files, if they have a column of observations."""
+        hub, encoding = self.usual.hub, self.usual.options.encoding
+        paths = [it for it in self.source.files if it.startswith(ORACLE) and is_table_file(it)]
+        if not paths and first_header(self.source, hub.files, hub.layout.wanted, encoding).find(
+            *hub.layout.observed
+        ):
+            paths = [path for path in self.usual.reports if path in hub.files]
+        return [TruthFile.at(self.source.folder / path, path, encoding) for path in paths]
 
     @property
     def _cure(self) -> str:

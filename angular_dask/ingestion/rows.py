@@ -11,6 +11,7 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
 from angular_dask.ingestion.observed_column import ObservedCells
+from angular_dask.ingestion.probabilities import NO_CATEGORY, read_categories
 from angular_dask.tables.table import Labels, Table
 
 SLICE_ROWS = 500_000
@@ -19,16 +20,16 @@ NO_LEVEL = "no quantile level"
 _ROUNDING = 1e-6
 _TYPES = {
     *OUTPUT_TYPES,
-    *("pmf", "mean", "median", "mode", "point", "observed", "category", "bin", "parameters"),
+    *("mean", "median", "mode", "point", "observed", "category", "bin", "parameters"),
 }
 _FAULTS = {
     *(account.NO_HORIZON, account.AT_ODDS, account.BAD_LEVELS, account.BAD_PROBABILITIES),
-    *(account.MISSING_VALUES, account.INFINITE_VALUES, NO_LEVEL),
+    *(account.MISSING_VALUES, account.INFINITE_VALUES, NO_LEVEL, NO_CATEGORY),
 }
 
 
 class Rows(NamedTuple):
-    """Rows to use. `knot` indexes the rising `knots`: levels, a CDF's x's, or samples' numbers."""
+    """Rows to use. `knot` indexes the rising `knots`: levels, x's, samples or categories."""
 
     table: Table
     series: Labels
@@ -98,7 +99,8 @@ class RowReader:
             return
         self._choose_cells(sieve, findings)
         for part in _slices(sieve):
-            if observed := part.table.find(*self.layout.observed):
+            observed = part.table.find(*self.layout.observed)
+            if observed and self.output_type != "pmf" and not self.layout.no_horizon:
                 self._observe(part, observed, findings)
             if rows := self._measure(part):
                 yield rows
@@ -135,7 +137,7 @@ class RowReader:
         options = self.options
         horizons = sieve.arrays["horizon"] = sieve.arrays["horizon"].astype(np.int32)
         findings.least_horizon = int(horizons.min())
-        if options.horizons is None:
+        if options.horizons is None or self.layout.no_horizon:
             sieve.keep(horizons >= 0, account.NEGATIVE_HORIZONS)
         else:
             asked = np.array(options.horizons)
@@ -163,7 +165,7 @@ class RowReader:
         if not np.isfinite(values).all():
             sieve.keep(~np.isnan(values), account.MISSING_VALUES)
             sieve.keep(np.isfinite(sieve.arrays["value"]), account.INFINITE_VALUES)
-        if self.output_type == "cdf":
+        if self.output_type in ("cdf", "pmf"):
             inside = np.abs(sieve.arrays["value"] - 0.5) <= 0.5 + _ROUNDING
             sieve.keep(inside, account.BAD_PROBABILITIES)
             sieve.arrays["value"] = sieve.arrays["value"].clip(0, 1)
@@ -178,7 +180,12 @@ class RowReader:
             samples = self.layout.samples(sieve.table)
             sieve.arrays["knot"] = samples.codes
             return np.arange(len(samples.texts), dtype=float)
-        values, codes = sieve.table.distinct_numbers(self.layout.levels_column(sieve.table))
+        column = self.layout.levels_column(sieve.table)
+        if self.output_type == "pmf":
+            labels, sieve.arrays["knot"] = read_categories(sieve.table, column)
+            sieve.keep(sieve.arrays["knot"] >= 0, NO_CATEGORY)
+            return labels
+        values, codes = sieve.table.distinct_numbers(column)
         if self.output_type == "quantile":
             values = values.clip(-1, 2).round(LEVEL_DECIMALS)
             usable, reason = (values > 0) & (values < 1), account.BAD_LEVELS

@@ -11,6 +11,7 @@ from angular_dask.formats.file_names import stem_of
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import WEEKLY, Step
+from angular_dask.ingestion.categories import Categories, choose_categories, far_off_notices
 from angular_dask.ingestion.groups import Group, Knots, Slot
 from angular_dask.ingestion.scan import Report
 from angular_dask.ingestion.spill import GroupId
@@ -31,13 +32,15 @@ class Selection:
     step: Step = WEEKLY
     levels: Knots | None = None
     own_knots: bool = False
+    # For `pmf` output, whose `levels` only count them.
+    categories: Categories | None = None
 
     def drop(self, reason: str, is_dropped: Callable[[GroupId, Group], bool]) -> None:
         for identity in [key for key, group in self.groups.items() if is_dropped(key, group)]:
             self.tally.leave_out(reason, self.groups.pop(identity).rows, identity[0])
 
     def rows_used(self) -> int:
-        if self.own_knots:
+        if self.own_knots or self.categories:
             return sum(group.rows for group in self.groups.values())
         return len(self.levels or ()) * sum(len(group.series) for group in self.groups.values())
 
@@ -62,7 +65,12 @@ def select_forecasts(
         _drop_misdated(selected, hub, options)
         if hub.later_file_counts:
             _drop_superseded(selected)
-        _choose_levels(selected, hub, options)
+        if hub.output_type == "pmf":
+            selected.own_knots = False
+            selected.tally.notices += far_off_notices(sound)
+            choose_categories(selected, hub, options)
+        else:
+            _choose_levels(selected, hub, options)
         _drop_overlaps(selected)
         if not selected.broken:
             selected.broken = dict(sorted(broken.items()))
@@ -177,7 +185,8 @@ def _count_mends(selected: Selection, hub: Hub) -> None:
         if group.crossed:
             tally.mended[crossing] += group.crossed
             tally.examples.setdefault(crossing, path)
-        if not selected.own_knots and (extra := len(group.knots) - len(selected.levels or ())):
+        is_cut = not (selected.own_knots or selected.categories)
+        if is_cut and (extra := len(group.knots) - len(selected.levels or ())):
             tally.leave_out(account.OTHER_LEVELS, extra * len(group.series), path)
         for name in changed.keys() & group.series if changed else ():
             wrong, right = map(series_names.shown, (name, changed[name]))

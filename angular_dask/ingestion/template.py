@@ -22,6 +22,7 @@ from angular_dask.ingestion.eligibility import read_eligibility
 from angular_dask.ingestion.observations import Observations, as_dates
 from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.selection import Selection
+from angular_dask.store.categories import with_categories
 from angular_dask.store.schema import FORECAST_DIMS, VINTAGE_DIMS
 
 
@@ -31,6 +32,7 @@ class _SourceAttrs(Description):
     target: str | None
     output_type: str
     step: str
+    no_horizon: NotRequired[bool]
     rounds: NotRequired[dict[str, str]]
     series_values: NotRequired[dict[str, list[str]]]
 
@@ -80,7 +82,10 @@ class Template:
         variables["observed"] = variable((0, 1, 2), truth.observed)
         known, dates = _known_variables(truth, axes.chunks[0])
         coords = self._labels() | dates | {"reference": _variable(["forecaster"], references)}
-        return xr.Dataset(variables | known, coords, self._attrs())
+        dataset = xr.Dataset(variables | known, coords, self._attrs())
+        if categories := selected.categories:
+            return with_categories(dataset, list(categories.labels), categories.ordered)
+        return dataset
 
     def account(self, broken: list[dict[str, str]], unopened: int) -> Account:
         """Every row of every sound file is either used or left out for one reason."""
@@ -173,6 +178,8 @@ class Template:
         used = {(path, group.origin) for (path, _), group in self.selected.groups.items()}
         if rounds := round_ids(hub, used):
             source["rounds"] = rounds
+        if layout.no_horizon:
+            source["no_horizon"] = True
         if len(layout.series) > 1:
             source["series_values"] = {
                 series_names.shown(name): name.split(series_names.JOINT)

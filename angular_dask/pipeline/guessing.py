@@ -21,6 +21,7 @@ from angular_dask.formats.references import kind_by_name, team_and_model
 from angular_dask.ingestion.ingest import write_store
 from angular_dask.pipeline.asked import TOLERATED_SHARE, Asked
 from angular_dask.pipeline.schema import PLACES, Keys
+from angular_dask.store.categories import is_categorical, is_ordered
 from angular_dask.store.location import Location
 from angular_dask.tables.dates import date_in_name
 
@@ -145,10 +146,13 @@ def _complete(asked: Asked, labels: xr.Dataset, rounds: int | None) -> Guessed:
         backtest["burn_in"], guess = _burn_in(rounds or _observed_rounds(labels))
         guesses += guess
     if "combiners" not in backtest:
-        tables["summary"].setdefault("benchmark", record.get("benchmark", "vertical"))
+        plain = "linear" if is_categorical(labels) else "vertical"
+        tables["summary"].setdefault("benchmark", record.get("benchmark", plain))
     elif "benchmark" in record:
         tables["summary"].setdefault("benchmark", record["benchmark"])
     usual: Keys = {"combiners": [*COMBINERS], "windows": ["expanding"], "score": "mqs"}
+    if is_categorical(labels):
+        usual |= {"combiners": ["default", "auto"], "score": "rps" if is_ordered(labels) else "log"}
     tables["backtest"] = usual | backtest
     return Guessed(labels, guesses, tables)
 

@@ -54,6 +54,7 @@ class Ingest(Section):
     lower_bound: float | None = None
     output_type: Text | None = None
     levels: list[float] | None = None
+    categories: list[Text] | None = None
     mixed_levels: bool = False
     columns: dict[str, Text | list[Text]] | None = None
     encoding: Text | None = None

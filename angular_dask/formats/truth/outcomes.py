@@ -50,8 +50,9 @@ class OutcomeReader:
                 "what happened, with --truth-column value=NAME."
             )
         rows = self._values(table, column).assign(is_named=bool(marks), **self._calendar(table))
-        rows["where"] = [f"{table.name}, row {table.row_number(at)}" for at in range(len(table))]
-        rows = self._by_series(rows, table).dropna(subset="value")
+        rows = self._by_series(rows.reset_index(names="at"), table).dropna(subset="value")
+        rows = rows.drop_duplicates(list(rows.columns.drop("at")))
+        rows["where"] = [f"{table.name}, row {table.row_number(at)}" for at in rows.pop("at")]
         if rows.empty:
             raise Unfit(f"{table.name} has no outcome for any of the forecasts' series.")
         return rows.dropna(axis="columns", how="all")
@@ -61,7 +62,12 @@ class OutcomeReader:
         layout, declared = self.hub.layout, self.hub.config.date_column
         own = ("category", "outcome") if self.hub.output_type == PMF else ("peak", "outcome")
         return {
-            "value": (*own, *VALUES, *((_ID,) if self.hub.output_type == PMF else ())),
+            "value": (
+                *layout.observed,
+                *own,
+                *VALUES,
+                *((_ID,) if self.hub.output_type == PMF else ()),
+            ),
             "date": (*layout.target_date, *filter(None, [declared]), *DATES),
             "origin": (*layout.origin, *ORIGINS, "origin"),
             "horizon": (*layout.horizon, "horizon"),
@@ -95,7 +101,8 @@ class OutcomeReader:
             table.refuse(np.isinf(values), column, "is infinite. Correct it, or leave it blank.")
             return pd.DataFrame({"value": values, "may_tie": False})
         # An oracle has a row for every category, and gives the one that happened a 1.
-        is_oracle = column != _ID and _ID in table and not _holds(table, _ID, *_BLANKS).all()
+        has_ids = _ID in table and not _holds(table, _ID, *_BLANKS).all()
+        is_oracle = has_ids and column not in (_ID, *self.hub.layout.observed)
         named = _ID if is_oracle else column
         labels = table.labels(named, blank=True).renamed(key_of)
         given = ~_holds(table, named, *_BLANKS)
