@@ -81,7 +81,9 @@ class EfiLayout(TableLayout):
         keys = [
             name for names in (*roles, ("family", "duration")) for name in names if name in table
         ]
-        codes = np.array([table.labels(name, blank=True).codes for name in keys])
+        cells = {name: table.labels(name, blank=True) for name in keys}
+        cells["family"] = cells["family"].renamed(str.casefold)
+        codes = np.array([labels.codes for labels in cells.values()])
         _, firsts, forecast = np.unique(codes, axis=1, return_index=True, return_inverse=True)
         names = table.labels(column).renamed(str.casefold)
         table.refuse(

@@ -150,9 +150,12 @@ def output_types_in(table: Table, layout: Layout) -> set[str]:
 
 
 def previewed_targets(source: Source, hub: Hub, options: Options) -> dict[str, tuple[str, ...]]:
+    previews = Previews(source, hub.files, options.encoding)
+    if len(hub.files) == 1 and not previews.header(hub.layout.wanted).find(*hub.layout.target):
+        return {}
     found: dict[str, set[str]] = {}
     spellings: dict[str, str] = {}
-    for table in Previews(source, hub.files, options.encoding).tables(hub.layout):
+    for table in previews.tables(hub.layout):
         try:
             targets = hub.layout.targets(table)
         except InputError:

@@ -112,5 +112,9 @@ class _Rebuilt(Table):
     def _showing(self, selection: np.ndarray | None) -> Table:
         return self.of(super()._showing(selection), self.sources)
 
+    def row_numbers(self) -> np.ndarray:
+        shown = self.sources if self.selection is None else self.sources[self.selection]
+        return self.first_row + shown
+
     def row_number(self, index: int) -> int:
         return self.first_row + int(self.sources[super().row_number(index) - self.first_row])

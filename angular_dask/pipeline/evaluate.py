@@ -3,7 +3,8 @@
 import logging
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -102,7 +103,8 @@ def evaluate(
         folder = Location.of(output or _default_output(asked.source, wanted), storage_options)
         targets = choose_targets(asked, wanted)
         if dry_run:
-            return _dry_run(asked, targets, folder)
+            with _without_progress():
+                return _dry_run(asked, targets, folder)
         several = len(targets) > 1 or EVERY_TARGET in wanted or holds_several(folder)
         overview = None
         if several and targets[0] is not None:
@@ -139,6 +141,18 @@ def _backtest_keys(
 def _default_output(source: Location, wanted: Sequence[str]) -> str:
     target = wanted[0] if len(wanted) == 1 and wanted[0] != EVERY_TARGET else ""
     return f"{folder_name(TABLE_SUFFIX.sub('', source.name) + ' ' + target)}-evaluation"
+
+
+@contextmanager
+def _without_progress() -> Iterator[None]:
+    """A dry run should not report that it writes a store, though it makes one to throw away."""
+    package = logging.getLogger("angular_dask")
+    level = package.level
+    package.setLevel(max(package.getEffectiveLevel(), logging.WARNING))
+    try:
+        yield
+    finally:
+        package.setLevel(level)
 
 
 def _dry_run(asked: Asked, targets: Sequence[str | None], folder: Location) -> Evaluation:

@@ -213,6 +213,7 @@ def test_efi_ensembles_and_distributions_are_read_together(tmp_path, ingest):
         "skewed": efi("skewed", "lognormal", {"mu": 1, "sigma": 0.5}),
         "binary": efi("binary", "bernoulli", {"prob": 0.3}),
     }
+    tables["normal"].loc[0, "family"] = "Normal"
     for name, table in tables.items():
         other = table.assign(variable="chla", prediction=1)
         save(pd.concat([table, other]), tmp_path / "in" / f"aquatics-2024-05-01-{name}.csv.gz")

@@ -66,10 +66,11 @@ def test_one_command_gives_a_verdict_and_a_pipeline_that_repeats_it(hub, tmp_pat
     assert (out / "summary.csv").read_text() == (tmp_path / "again/summary.csv").read_text()
 
 
-def test_a_dry_run_prints_the_guesses_and_writes_nothing(hub, tmp_path):
+def test_a_dry_run_prints_the_guesses_and_writes_nothing(hub, tmp_path, caplog):
+    caplog.set_level("INFO", "angular_dask")
     before = sorted(tmp_path.rglob("*"))
     lines = command("evaluate", "hub", "--dry-run").splitlines()
-    assert sorted(tmp_path.rglob("*")) == before
+    assert sorted(tmp_path.rglob("*")) == before and not caplog.messages
     assert all("Override with --" in line for line in lines)
     assert any("references" in line and "hub-ensemble" in line for line in lines)
 
