@@ -35,9 +35,11 @@ class TableLayout(Layout):
     def written_dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
         origins, target_dates = super().written_dates(table, times=True)
         is_sub_daily = self.step and self.step.unit == "s" and self.step.count % DAY
-        if is_sub_daily or _shares_a_day(origins) or _shares_a_day(target_dates):
+        columns = filter(None, (table.find(*self.origin), table.find(*self.target_date)))
+        every = origins, target_dates, *table.every_time(*columns)
+        if is_sub_daily or any(map(_shares_a_day, every)):
             return origins, target_dates
-        del origins, target_dates
+        del origins, target_dates, every
         return super().written_dates(table)
 
 

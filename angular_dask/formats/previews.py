@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice, zip_longest
 
 from angular_dask.errors import InputError
 from angular_dask.formats.detection import Source
-from angular_dask.formats.layout import Layout
-from angular_dask.tables import limits
-from angular_dask.tables.content import read_content
-from angular_dask.tables.files import is_table_file, parse_table
+from angular_dask.formats.layout import Layout, Names
+from angular_dask.store.location import FileInfo, Location
+from angular_dask.tables.files import is_table_file
+from angular_dask.tables.outline import first_rows, outline
+from angular_dask.tables.pieces import TableFile
 from angular_dask.tables.table import Table
 
 MOST_FILES = 8
@@ -24,7 +25,7 @@ def first_header(
     failures: list[Table | InputError] = []
     for path in files:
         try:
-            table = _start_of(source, path, wanted, (), encoding, head=True)
+            table = _fetched(source, path, encoding).head(wanted)
         except InputError as error:
             failures.append(error)
             continue
@@ -59,17 +60,36 @@ class Previews:
         return first_header(self.source, self.files, wanted, self.encoding)
 
     def tables(self, layout: Layout) -> Iterator[Table]:
-        """Those that can be read, in their long form. The scan reports the others."""
+        """Those that can be read, in their long form. The scan reports the others.
+
+        A long table gives its first rows; and, if more is asked for, an outline of all of it.
+        """
         for path in self._chosen:
             if (key := (path, layout.wanted)) not in self._read:
-                try:
-                    measures = layout.value + layout.observed
-                    table = _start_of(self.source, path, layout.wanted, measures, self.encoding)
-                    self._read[key] = layout.long_form(table)
-                except InputError:
-                    self._read[key] = None
-            if found := self._read[key]:
-                yield found
+                self._read[key] = self._start_of(path, layout)
+            if (start := self._read[key]) is None:
+                continue
+            if len(start):
+                yield start
+            if start.whole_texts and (rest := self._outline_of(path, layout)):
+                yield rest
+
+    def _start_of(self, path: str, layout: Layout) -> Table | None:
+        try:
+            file = _fetched(self.source, path, self.encoding)
+            table = next(file.pieces(layout.wanted, layout.value + layout.observed))
+            return layout.long_form(first_rows(table) if table.whole_texts else table)
+        except InputError:
+            return None
+
+    def _outline_of(self, path: str, layout: Layout) -> Table | None:
+        info = self.source.files[path]
+        find = _outline if info.stamp else _outline.__wrapped__
+        columns = layout.wanted, layout.value + layout.observed, layout.target
+        try:
+            return layout.long_form(find(self.source.folder, path, info, self.encoding, *columns))
+        except InputError:
+            return None
 
     def of_target(self, layout: Layout, target: str | None) -> Iterator[Table]:
         """Their rows of one target, where they have any."""
@@ -99,16 +119,26 @@ class Previews:
         )
 
 
-def _start_of(
-    source: Source,
+@lru_cache(maxsize=2 * MOST_FILES)
+def _outline(
+    folder: Location,
     path: str,
-    wanted: Collection[str],
-    measures: Collection[str],
+    info: FileInfo,
     encoding: str | None,
-    head: bool = False,
+    wanted: frozenset[str],
+    measures: Names,
+    targets: Names,
 ) -> Table:
-    if path not in source.fetched:
-        limits.check_file_size(source.files[path].size, path)
+    """Remembered, since it takes a pass over the file and `evaluate` looks several times."""
+    file = TableFile.fetch(folder / path, info.size, path, encoding)
+    return outline(file.pieces(wanted, measures), targets)
+
+
+def _fetched(source: Source, path: str, encoding: str | None) -> TableFile:
+    if path in source.fetched:
+        return TableFile(source.fetched[path], path, encoding)
+    file = TableFile.fetch(source.folder / path, source.files[path].size, path, encoding)
+    if isinstance(file.source, bytes):
         source.fetched.clear()
-        source.fetched[path] = read_content(source.folder / path, path)
-    return parse_table(source.fetched[path], path, wanted, measures, encoding, head)
+        source.fetched[path] = file.source
+    return file

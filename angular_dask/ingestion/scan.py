@@ -2,11 +2,12 @@
 
 import logging
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
+from itertools import chain
 from typing import TypeVar
 
 import dask
@@ -16,13 +17,13 @@ from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError
 from angular_dask.ingestion.checkpoints import RECORD, Scanned, recover
 from angular_dask.ingestion.groups import gather
+from angular_dask.ingestion.long_files import rows_in_order
 from angular_dask.ingestion.reports import Report
-from angular_dask.ingestion.rows import RowReader
+from angular_dask.ingestion.rows import RowReader, Rows
 from angular_dask.ingestion.spill import Sheet, Spill
 from angular_dask.store.location import FileInfo, Location
-from angular_dask.tables import limits
-from angular_dask.tables.files import read_table
-from angular_dask.tables.table import Table
+from angular_dask.store.overlap import REQUESTS_IN_FLIGHT
+from angular_dask.tables.pieces import TableFile
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +31,6 @@ Result = TypeVar("Result")
 
 _BATCH_BYTES = 32 * 2**20
 _BATCH_FILES = 100
-_REQUESTS_AT_ONCE = 8
 
 
 def run_tasks(tasks: Iterable[Callable[[], Result]], label: str) -> tuple[Result, ...]:
@@ -101,55 +101,65 @@ def _scan_batch(
 ) -> Scanned:
     name = uuid.uuid4().hex
     spill = Spill(checkpoints, name)
-    sizes = {path: info.size for path, info in files.items()}
     reports = {}
     shared: dict[tuple, tuple] = {}
-    for path, table in zip(sizes, _tables(folder, sizes, reader), strict=True):
-        try:
-            if isinstance(table, InputError):
-                raise table
-            reports[path] = _scan_file(table, reader, spill, shared)
-        except InputError as error:
-            # Trouble with the store or the server is not this file's fault.
-            if not str(error).startswith(path):
-                raise
-            reports[path] = Report(error=str(error))
+    with closing(_fetched(folder, files, reader.options.encoding)) as fetched:
+        for path, file in zip(files, fetched, strict=True):
+            try:
+                reports[path] = _scan_file(file(), reader, spill, shared)
+            except InputError as error:
+                # Trouble with the store or the server is not this file's fault.
+                if not str(error).startswith(path):
+                    raise
+                reports[path] = Report(error=str(error))
     last, scanned = spill.emptied(), Scanned(reports, spill.sheets)
     checkpoints.write_many(last | {name + RECORD: scanned.record(files)})
     return scanned
 
 
-def _tables(
-    folder: Location, sizes: Mapping[str, int], reader: RowReader
-) -> Iterator[Table | InputError]:
-    layout = reader.layout
-    wanted, measures = layout.wanted, layout.value + layout.observed
-
-    def fetch(path: str) -> Table | InputError:
-        try:
-            limits.check_file_size(sizes[path], path)
-            encoding = reader.options.encoding
-            return read_table(
-                folder / path, wanted, measures=measures, name=path, encoding=encoding
-            )
-        except InputError as error:
-            return error
-
+def _fetched(
+    folder: Location, files: Mapping[str, FileInfo], encoding: str | None
+) -> Generator[Callable[[], TableFile], None, None]:
+    """For each file, a call that gives it. A server is asked for all of a batch at once."""
+    calls = [
+        partial(TableFile.fetch, folder / path, info.size, path, encoding)
+        for path, info in files.items()
+    ]
     if folder.is_local:
-        yield from map(fetch, sizes)
+        yield from calls
         return
-    waiting = iter(sizes)
-    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-        while several := list(islice(waiting, _REQUESTS_AT_ONCE)):
-            yield from pool.map(fetch, several)
+    pool = ThreadPoolExecutor(REQUESTS_IN_FLIGHT)
+    try:
+        yield from [pool.submit(call).result for call in calls]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
-def _scan_file(table: Table, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]) -> Report:
-    report = Report(len(table))
-    tally = report.findings.tally
-    tally.mended.update(table.mended)
-    for rows in reader.read(table, report.findings):
-        for group, values in gather(rows, reader.output_type, tally, shared):
-            spill.add((table.name, len(report.groups)), group, values)
+def _scan_file(
+    file: TableFile, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]
+) -> Report:
+    report = Report()
+    for rows in _rows_of(file, reader, report, spill.folder):
+        for group, values in gather(rows, reader.output_type, report.findings.tally, shared):
+            spill.add((file.name, len(report.groups)), group, values)
             report.groups.append(group)
     return report
+
+
+def _rows_of(
+    file: TableFile, reader: RowReader, report: Report, scratch: Location
+) -> Iterator[Rows]:
+    """The rows to use, in parts that each hold whole forecasts. Fills in the report's facts."""
+    columns = reader.layout.wanted, reader.layout.value + reader.layout.observed
+    pieces = (
+        iter([file.whole(*columns)]) if reader.layout.needs_whole_files else file.pieces(*columns)
+    )
+    table = next(pieces)
+    if table.whole_texts:
+        pieces = chain([table], pieces)
+        del table
+        yield from rows_in_order(pieces, reader, report, scratch)
+        return
+    report.rows = len(table)
+    report.findings.tally.mended.update(table.mended)
+    yield from reader.read(table, report.findings)

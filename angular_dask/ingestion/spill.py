@@ -40,7 +40,7 @@ class Spill:
 
     def __init__(self, folder: Location, name: str) -> None:
         self.sheets: list[Sheet] = []
-        self._folder, self._name = folder, name
+        self.folder, self._name = folder, name
         self._pending: dict[Knots, list[tuple[GroupId, Group, np.ndarray]]] = defaultdict(list)
         self._size = 0
 
@@ -48,11 +48,11 @@ class Spill:
         self._pending[group.knots].append((identity, group, values))
         self._size += values.size
         if self._size > _SPILL_VALUES:
-            self._folder.write_many(self.emptied())
+            self.folder.write_many(self.emptied())
 
     def emptied(self) -> dict[str, bytes]:
         """The file, if there is one, that must be written for the groups that were waiting."""
-        file = self._folder / f"{self._name}-{len(self.sheets)}"
+        file = self.folder / f"{self._name}-{len(self.sheets)}"
         parts, offset = [], 0
         for knots, entries in self._pending.items():
             identities, groups, values = zip(*entries, strict=True)

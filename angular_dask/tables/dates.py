@@ -57,6 +57,12 @@ def readings(cell: str) -> DateReadings:
     return DateReadings(*(None if day is None else day + time for day in _days(text)))
 
 
+def is_plain(cell: str) -> bool:
+    """Whether a cell means the same whatever the others say: it has one reading, and no time."""
+    first, *others = readings(cell)
+    return others == [first, first] and (first is None or first == NO_DATE or not first % DAY)
+
+
 def _days(text: str) -> tuple[int | None, ...]:
     if match := _YEAR_LAST.fullmatch(text):
         first, second, last = match.groups()

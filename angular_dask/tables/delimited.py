@@ -32,10 +32,16 @@ class _Header(NamedTuple):
 
 
 def read_delimited(
-    content: bytes, name: str, wanted: frozenset[str], measures: frozenset[str], head: bool
+    content: bytes,
+    name: str,
+    wanted: frozenset[str],
+    measures: frozenset[str],
+    head: bool,
+    skipped: int,
 ) -> Table:
     """The wanted columns of UTF-8 text; with `head`, only their names."""
     header, row, start = _find_header(content, wanted)
+    row += skipped
     where = headers.positions(header.cells, wanted, name)
     start = len(content) if head else start
     body = memoryview(content)[start:]
@@ -83,6 +89,10 @@ def guess_delimiter(text: str) -> str:
     lines = re.sub(r'"[^"]*"', "", text[:200_000]).splitlines()
     # Decimal commas may be on every line too, so a tie goes against the comma.
     return max(reversed(DELIMITERS), key=lambda mark: sum(mark in line for line in lines))
+
+
+def header_end(content: bytes, wanted: frozenset[str]) -> int:
+    return _find_header(content, wanted)[2]
 
 
 def _find_header(content: bytes, wanted: frozenset[str]) -> tuple[_Header, int, int]:

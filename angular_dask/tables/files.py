@@ -12,7 +12,9 @@ from angular_dask.tables.content import read_content
 from angular_dask.tables.table import Labels, Table
 from angular_dask.tables.text import clean, column_key, decode
 
-TABLE_SUFFIX = re.compile(r"\.(csv|tsv|parquet|pq|arrow|feather|xlsx|xls|ods)(\.gz)?$", re.I)
+TABLE_SUFFIX = re.compile(
+    r"\.(csv|tsv|parquet|pq|arrow|feather|xlsx|xls|ods)(\.(gz|bz2|xz|zst))?$", re.I
+)
 
 
 class Grid(NamedTuple):
@@ -51,7 +53,7 @@ def read_table(
     """Read the columns of a file that are among `wanted`, which also serve to find its header.
 
     Args:
-        file: CSV in any dialect, Parquet, Arrow or a workbook; gzipped or not.
+        file: CSV in any dialect, Parquet, Arrow or a workbook; compressed or not.
         wanted: Column names as `column_key` gives them. Any may be absent.
         measures: Those of them that hold many distinct numbers, and are read faster so.
         name: What messages call the file. Folders in it such as `target=x/` become columns.
@@ -68,8 +70,12 @@ def parse_table(
     measures: Iterable[str] = (),
     encoding: str | None = None,
     head: bool = False,
+    skipped: int = 0,
 ) -> Table:
-    """As `read_table`, from a file's unpacked bytes. With `head`, rows need not be read."""
+    """As `read_table`, from a file's unpacked bytes.
+
+    With `head`, rows need not be read. A text lacks `skipped` of the file's rows after its header.
+    """
     wanted, measures = frozenset(wanted), frozenset(measures)
     if content.startswith(arrow.MARKS):
         table = arrow.read_arrow(content, name, wanted, measures, head)
@@ -80,9 +86,15 @@ def parse_table(
         if not content.isascii() or b"\x00" in content[:8]:
             text, guess = decode(content, name, encoding)
             content = text.encode()
-        table = delimited.read_delimited(content, name, wanted, measures, head)
+        table = delimited.read_delimited(content, name, wanted, measures, head, skipped)
         if guess:
             table.mended[f"files {guess}"] += 1
+    return with_partitions(table, wanted)
+
+
+def with_partitions(table: Table, wanted: frozenset[str]) -> Table:
+    """With a column for each wanted folder such as `target=x/` in the table's name."""
+    name = table.name
     for key, value in re.findall(r"([^/=]+)=([^/]*)/", name) if "=" in name else ():
         if column_key(key) in wanted:
             table.columns.setdefault(column_key(key), Labels.constant(unquote(value), table.size))

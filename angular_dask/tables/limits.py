@@ -2,7 +2,9 @@
 
 from angular_dask.errors import InputError
 
+# For a file that must be held whole. Tables of forecasts are read in pieces, up to ROWS.
 FILE_BYTES = 2 * 2**30
+ROWS = 4 * 10**9
 SHEET_CELLS = 50_000_000
 SERIES = 1_000_000
 ORIGINS = 200_000
@@ -21,6 +23,14 @@ def check_file_size(size: int, name: str) -> None:
         raise InputError(
             f"{name}: unpacks to more than the limit of {FILE_BYTES / 2**30:g} GiB for one file. "
             "Split it into a folder of smaller files."
+        )
+
+
+def check_rows(rows: int, name: str) -> None:
+    if rows > ROWS:
+        raise InputError(
+            f"{name}: has more than the limit of {ROWS:,} rows for one file. Split it into a "
+            "folder of smaller files."
         )
 
 

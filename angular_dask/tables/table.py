@@ -63,6 +63,8 @@ class Table:
     delimiter: str | None = None
     selection: np.ndarray | None = None
     mended: Counter[str] = field(default_factory=Counter)
+    # For a piece of a long file: some columns' distinct texts in all of it, at the cost of a pass.
+    whole_texts: Callable[[tuple[str, ...]], list[list[str]]] | None = None
 
     def __len__(self) -> int:
         return self.size if self.selection is None else len(self.selection)
@@ -94,15 +96,18 @@ class Table:
 
     def _showing(self, selection: np.ndarray | None) -> "Table":
         shared = self.name, self.header, self.columns, self.size, self.first_row, self.delimiter
-        return Table(*shared, selection, self.mended)
+        return Table(*shared, selection, self.mended, self.whole_texts)
 
     def row_number(self, index: int) -> int:
         """A row's number as an editor or spreadsheet shows it."""
         return self.first_row + int(index if self.selection is None else self.selection[index])
 
+    def row_numbers(self) -> np.ndarray:
+        return self.first_row + (np.arange(self.size) if self.selection is None else self.selection)
+
     def error(self, index: int, column: str, problem: str) -> InputError:
         """The error for one cell. `problem` follows the cell's text, and ends with the cure."""
-        cell = self.take(np.array([index]))._raw(column)
+        cell = self.take(np.array([index])).raw(column)
         text = clean(cell.texts[cell.codes[0]])[:60]
         shown = repr(text) if text else "the empty cell"
         where = f"{self.name}, row {self.row_number(index)}, column `{column}`"
@@ -115,7 +120,7 @@ class Table:
 
     def labels(self, column: str, *, blank: bool = False) -> Labels:
         """A column as text. `NA` is text here; an empty cell is refused unless `blank`."""
-        labels = self._raw(column).renamed(clean)
+        labels = self.raw(column).renamed(clean)
         if UNREADABLE in "".join(labels.texts):
             cure = "Save the file as UTF-8, or name its code page with --encoding."
             unreadable = labels.where(lambda text: UNREADABLE in text)
@@ -134,7 +139,7 @@ class Table:
 
     def distinct_numbers(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """A column as a few numbers, perhaps repeated or unused, and each row's index into them."""
-        labels = self._raw(column)
+        labels = self.raw(column)
         parse = _for_column(_numbers, len(labels.texts))
         values, wrong, doubtful = parse(labels.texts, ".")
         if doubtful is not None and doubtful[labels.codes].any():
@@ -150,20 +155,38 @@ class Table:
         Day against month is settled for all of them together, over the whole file.
         """
         whole = self._showing(None)
-        texts = tuple(whole._raw(column).texts for column in columns)
+        texts = whole._date_texts(columns)
         settle = _for_column(_dates, sum(map(len, texts)))
         choices = settle(texts, dates.date_in_name(self.name), times)
         if len(choices) != 1:
             whole._refuse_dates(columns, ambiguous=bool(choices))
         found = []
         for column, (values, wrong) in zip(columns, choices[0], strict=True):
-            codes = self._raw(column).codes
+            codes = self.raw(column).codes
             if wrong is not None:
                 self.refuse(wrong[codes], column, "is not a date. Write it as 2024-01-06.")
             found.append(values.take(codes))
         return found
 
-    def _raw(self, column: str) -> Labels:
+    def every_time(self, *columns: str) -> list[np.ndarray]:
+        """For a piece of a long file: each column's distinct dates and times in all of the file."""
+        if not self.whole_texts:
+            return []
+        texts = self._showing(None)._date_texts(columns)
+        settle = _for_column(_dates, sum(map(len, texts)))
+        choices = settle(texts, dates.date_in_name(self.name), True)
+        return [values for choice in choices[:1] for values, _ in choice]
+
+    def _date_texts(self, columns: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
+        """The columns' texts, and then those of the file's other pieces if they could matter."""
+        own = tuple(self.raw(column).texts for column in columns)
+        if not self.whole_texts or all(dates.is_plain(text) for texts in own for text in texts):
+            return own
+        others = self.whole_texts(columns)
+        return tuple((*texts, *rest) for texts, rest in zip(own, others, strict=True))
+
+    def raw(self, column: str) -> Labels:
+        """A column as the file spells it."""
         cells = self.columns[column]
         if not isinstance(cells, Labels):
             chosen = cells if self.selection is None else cells.take(self.selection)
@@ -207,7 +230,7 @@ class Table:
             return "," if marks == {","} else "."
         unclear = labels.where(lambda text: numbers.readings(text).is_ambiguous)
         has_comma = any("," in text for text in texts)
-        marks = numbers.marks_shown(self._showing(None)._raw(column).texts)
+        marks = numbers.marks_shown(self._showing(None).raw(column).texts)
         marks = marks or self._marks_elsewhere(thorough=True)
         # R's write.csv2 gives decimal commas beside levels that, being text, keep their points.
         if marks == {","} or (marks == {"."} and not (has_comma and self.delimiter == ";")):
@@ -231,7 +254,7 @@ class Table:
             return found.month_first is None and found != (None, None, None)
 
         for column in columns:
-            wrong = self._raw(column).where(is_at_fault)
+            wrong = self.raw(column).where(is_at_fault)
             self.refuse(wrong, column, f"{problem}. Write dates as 2024-01-06.")
         raise InputError(f"{self.name}: its dates are in mixed forms. Write them as 2024-01-06.")
 

@@ -47,7 +47,7 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
     """Decode by the file's own marks, else as UTF-8, else by `encoding`, else as Western text."""
-    if wide := _wide_encoding(content):
+    if wide := wide_encoding(content):
         return Decoded(_strictly(content, name, wide))
     content = content.removeprefix(codecs.BOM_UTF8)
     try:
@@ -62,7 +62,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
     return Decoded(content.decode(errors="replace"))
 
 
-def _wide_encoding(content: bytes) -> str | None:
+def wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

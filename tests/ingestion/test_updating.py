@@ -36,11 +36,11 @@ def hub(pristine, tmp_path):
 @pytest.fixture
 def update(hub, tmp_path, ingest, monkeypatch):
     """Update the store and compare it with a new one. Returns the forecast files that it read."""
-    read, read_table = [], scan.read_table
+    read, scan_file = [], scan._scan_file
 
-    def spy(file, *arguments, **options):
-        read.append(file.name)
-        return read_table(file, *arguments, **options)
+    def spy(file, *arguments):
+        read.append(file.name.rpartition("/")[2])
+        return scan_file(file, *arguments)
 
     def run(**options):
         read.clear()
@@ -49,7 +49,7 @@ def update(hub, tmp_path, ingest, monkeypatch):
         hubs.assert_same(updated, ingest(hub, **options))
         return names
 
-    monkeypatch.setattr(scan, "read_table", spy)
+    monkeypatch.setattr(scan, "_scan_file", spy)
     ingest(hub, tmp_path / "nightly.zarr", update=True)
     return run
 

@@ -1,6 +1,5 @@
 """Input past a limit is refused before anything of that size is allocated."""
 
-import gzip
 import tracemalloc
 
 import numpy as np
@@ -8,7 +7,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from angular_dask.tables import limits
+from angular_dask import InputError
+from angular_dask.store.location import Location
+from angular_dask.tables import limits, pieces
+from angular_dask.tables.files import read_table
 from tests.hubs import forecasts, save
 
 
@@ -61,18 +63,32 @@ def test_the_limits_too_large_to_reach_in_a_test(tmp_path, refused, monkeypatch,
     assert "the limit is 2." in refused(save(forecasts(), tmp_path / "t.csv"))
 
 
-def test_too_large_a_file(tmp_path, refused):
+def test_too_large_a_file_that_must_be_held_whole(tmp_path, refused):
+    with (tmp_path / "truth.csv").open("wb") as stream:
+        stream.truncate(limits.FILE_BYTES + 1)
+    message = refused(save(forecasts(), tmp_path / "t.csv"), truth=tmp_path / "truth.csv")
+    assert "truth.csv: unpacks to more than the limit of 2 GiB" in message
+
+
+def test_a_large_file_with_no_lines(tmp_path, refused):
     with (tmp_path / "t.csv").open("wb") as stream:
         stream.truncate(limits.FILE_BYTES + 1)
-    assert "t.csv: unpacks to more than the limit of 2 GiB" in refused(tmp_path / "t.csv")
+    assert "t.csv: has a line of over" in refused(tmp_path / "t.csv")
 
 
 @pytest.mark.parametrize("name", ["t.csv.gz", "t.xlsx", "t.parquet"])
-def test_a_small_file_that_unpacks_to_too_much(tmp_path, refused, monkeypatch, name):
+def test_a_small_file_that_unpacks_to_too_much(tmp_path, monkeypatch, name):
     file = save(pd.concat([forecasts()[:4]] * (200 if "xlsx" in name else 5000)), tmp_path / name)
     monkeypatch.setattr(limits, "FILE_BYTES", 2 * file.stat().st_size)
-    monkeypatch.setattr(gzip, "decompress", None)
-    assert "unpacks to more than the limit" in refused(file)
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        read_table(Location.of(file), ["series"])
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet"])
+def test_too_many_rows(tmp_path, refused, monkeypatch, name):
+    monkeypatch.setattr(limits, "ROWS", 100)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 1000)
+    assert "the limit of 100 rows" in refused(save(forecasts(), tmp_path / name))
 
 
 def test_a_workbook_with_a_far_stray_cell(tmp_path, refused):
