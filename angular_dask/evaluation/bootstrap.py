@@ -80,7 +80,7 @@ def skill_intervals(
             raise InputError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
     comparison = Comparison.of(results, benchmark=benchmark, burn_in=burn_in, log=log)
     estimate, sums = _sums_by_origin(comparison)
-    origins, steps = sums.pull.shape[1], overlapping_steps(comparison.results)
+    origins, steps = sums.pull.shape[1], overlapping_steps(comparison.results, comparison.counted)
     block = block or max(steps, min(max(2 * steps, math.isqrt(origins)), origins // _FEWEST_BLOCKS))
 
     bounds = np.full((len(_BOUNDS), len(estimate)), np.nan)

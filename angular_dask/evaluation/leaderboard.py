@@ -81,7 +81,7 @@ def leaderboard(
     splits = [by] if isinstance(by, str) else list(by)
     in_period = periods_asked(dataset, splits, periods, ("series", "horizon"))
     totals = _totals(dataset, entered, log, splits, in_period)
-    scores = _scores(dataset)
+    scores = ranked_scores(dataset)
 
     board = xr.Dataset({name: ratio(totals[name], totals["n"]) for name in scores})
     board["importance"] = ratio(totals["importance"], totals["left_out"])
@@ -94,7 +94,7 @@ def leaderboard(
     return _rows(board.assign(listed=listed), dataset, entered)
 
 
-def _scores(results: xr.Dataset) -> list[str]:
+def ranked_scores(results: xr.Dataset) -> list[str]:
     """The columns of means. The first is the one to rank by."""
     return categories.score_columns(results) if is_categorical(results) else ["wis", *METRICS]
 
@@ -192,7 +192,7 @@ def _rows(board: xr.Dataset, results: xr.Dataset, combiners: list[str]) -> pd.Da
     if "series" in keys and "series_name" in results.variables:
         frame["series_name"] = frame["series"].map(series_names(results))
         keys.insert(1, "series_name")
-    first, *others = _scores(results)
+    first, *others = ranked_scores(results)
     columns = ["forecaster", "n", first, "relative", *others, "share", "importance", "role", *keys]
     return frame[columns].rename(columns={"relative": f"relative_{first}"})
 

@@ -116,8 +116,15 @@ def significant_counts(
     return pd.DataFrame(counts.reshape(len(index), -1), index, names).astype("Int64")
 
 
-def overlapping_steps(results: xr.Dataset) -> int:
-    """How many origins in a row can await one observation, so that their errors go together."""
+def overlapping_steps(results: xr.Dataset, counted: xr.DataArray | None = None) -> int:
+    """How many origins in a row can await one observation, so that their errors go together.
+
+    Horizons beyond the last with a `counted` cell, which a few teams may send, do not lengthen it.
+    """
+    if counted is not None:
+        (is_used,) = load(counted.any(["series", "origin"]))
+        if is_used.any():
+            results = results.isel(horizon=slice(np.flatnonzero(is_used.values)[-1] + 1))
     return Clock.of(results).overlap
 
 

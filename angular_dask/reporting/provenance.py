@@ -105,7 +105,7 @@ def configuration(findings: Findings) -> Pairs:
         ("Benchmark", findings.benchmark_entry),
         ("References", listed(references(results), 20)),
         ("Lag of observations", (attrs.get("account") or {}).get("lag")),
-        ("Origins that overlap", overlapping_steps(results)),
+        ("Origins that overlap", overlapping_steps(results, findings.comparison.counted)),
         ("Learned from", _LEARNED_FROM.get(attrs.get("learned_from", "latest"))),
         ("Lower bound", attrs.get("lower_bound")),
         ("Upper bound", attrs.get("upper_bound")),

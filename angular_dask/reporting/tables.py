@@ -83,7 +83,7 @@ def ranking_rows(findings: Findings, calibration: Calibration) -> Rows:
 def part_table(findings: Findings, groups: Groups, alone: Iterable[str]) -> PartTable | None:
     """The leading entries' skill in each group and at each horizon."""
     leaders = list(findings.challengers.index[:_MOST_COLUMNS])
-    skill = skill_by_part(findings, groups, alone)
+    skill = skill_by_part(findings, groups, alone).dropna(how="all")
     if skill.empty or not leaders:
         return None
     shown = skill.groupby(level=0).head(_MOST_PARTS)[leaders]

@@ -170,10 +170,17 @@ def _breadth(findings: Findings, entry: str) -> str:
         f"{number(ranking.at[findings.benchmark_entry, 'score'])}"
     )
     if len(skill) > 1:
-        words += f", and it is ahead in {(skill > 1e-6).sum():,} of {len(skill):,} series"
+        ahead = (skill > 1e-6).sum()
+        words += (
+            f", and it is ahead in {f'{ahead:,}' if ahead else 'none'} of {len(skill):,} series"
+        )
+    opening = "Its"
     if findings.results.sizes["window"] == 1:
-        return f"With the {findings.window} window, the only one tried, its {words}."
-    return f"Its {words}."
+        opening = f"With the {findings.window} window, the only one tried, its"
+    lead = ranking.at[findings.benchmark_entry, "score"] - ranking.at[entry, "score"]
+    if lead * ranking.at[entry, "skill"] < 0:
+        words += ". The two measures differ because large series weigh more in the mean score"
+    return f"{opening} {words}."
 
 
 def _rivals(findings: Findings) -> list[str]:

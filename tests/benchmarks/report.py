@@ -1,4 +1,4 @@
-"""The report's time and memory, from a tenth of the series to all of them.
+"""The report's time and memory, from a tenth of the series to all of them; and the explorer's.
 
 python -m tests.benchmarks.report [--series 10000] [--results STORE]
 
@@ -17,7 +17,9 @@ import dask.array as da
 import numpy as np
 
 import angular_dask as ad
+from angular_dask.reporting.explorer.site import write_explorer
 from angular_dask.simulation.forecasts import simulate_forecasts
+from angular_dask.store.location import Location
 from angular_dask.store.stored import stored_array
 from tests.benchmarks.measuring import verdict
 
@@ -49,6 +51,14 @@ def measure(results, series, file):
     print(
         f"{large.sizes['series']:,} series: {wall:.1f} s, {processor:.1f} s of processor time, "
         f"peak {peak:,.0f} MB, a page of {file.stat().st_size / 1e6:.1f} MB",
+        flush=True,
+    )
+    start = time.process_time()
+    write_explorer(large, Location.of(file.with_name("explore")), brief=True)
+    written = Location.of(file.with_name("explore")).files().values()
+    print(
+        f"  and evaluate's page to explore: {time.process_time() - start:.1f} s of processor time, "
+        f"{sum(each.size for each in written) / 1e6:.0f} MB",
         flush=True,
     )
     return wall, processor / large.sizes["series"]

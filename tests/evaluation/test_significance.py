@@ -113,6 +113,17 @@ def test_the_overlap_follows_from_the_horizons(horizons, steps):
     assert overlapping_steps(results.assign_coords(target_date=dates)) == steps
 
 
+def test_far_horizons_that_the_benchmark_never_forecast_do_not_widen_the_interval():
+    scores = np.random.default_rng(3).gamma(9, size=(2, 2, 40, 7))
+    scores[0, ..., 2:] = np.nan
+    results = from_scores({"a": scores[1]}, {"hub": scores[0]})
+    whole, near = (
+        ad.evaluation.skill_intervals(some, benchmark="hub")
+        for some in (results, results.isel(horizon=[0, 1]))
+    )
+    pd.testing.assert_frame_equal(whole, near)
+
+
 def test_the_overlap_grows_with_late_truth():
     assert overlapping_steps(differences(WORLDS["late truth"], 40, cases=1)) == 6
 

@@ -15,6 +15,7 @@ import pytest
 import angular_dask as ad
 from angular_dask.reporting.explorer.site import explore, write_explorer
 from angular_dask.simulation.forecasts import simulate_forecasts
+from angular_dask.store.categories import with_categories
 from angular_dask.store.location import Location
 from tests.evaluation.made_up import from_scores
 
@@ -226,6 +227,22 @@ def test_one_horizon_with_no_truth_and_a_vast_forecast(browser, tmp_path):
         assert "10–80% interval" in page.text_content("#values")
         assert rows(page, "#values")[0][1:] == ["1.00e+88", "1.00e+88 to 1.00e+88", "–", "–"]
         assert drawn(page, "bars")["high"] == [1e88]
+
+
+def test_categories_are_bars_with_the_outcome_marked(browser, tmp_path):
+    labels = ["$$x$$", "<b>flat</b>", "up"]
+    made = from_scores({"a": np.ones((1, 3, 2))}, levels=[0.25, 0.5, 0.75])
+    made = with_categories(made, labels, ordered=True)
+    made.attrs["configuration"]["score"] = "rps"
+    made["forecast"][:] = made["forecaster_forecast"][:] = [0.1, 0.2, 0.7]
+    made["forecast"][..., 1, :], made["observed"][..., 1] = [0.5, 0.3, 0.2], 1
+    explore(made, tmp_path)
+    with visiting(browser, (tmp_path / "index.html").as_uri(), 360, horizon=2) as page:
+        assert drawn(page, "bars")["right"] == pytest.approx([0.5, 0.3, 0.2])
+        assert drawn(page, "outcome")["y"] == [1]
+        assert rows(page, "#values")[1] == ["<b>flat</b> observed", "30.0%"]
+        assert rows(page, "#members")[0][2] == "20.0%"
+        assert "Relative RPS" in page.inner_text("#board th[aria-sort]")
 
 
 def catalogue(folder):

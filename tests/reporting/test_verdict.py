@@ -43,6 +43,14 @@ def test_a_clear_gain_over_the_hubs_ensemble():
     assert "clearly ahead of every other" in text
 
 
+def test_a_gain_in_skill_beside_a_higher_mean_score_is_explained():
+    sizes = np.array([1, 1, 100])[:, None, None]
+    ratios = np.array([0.5, 0.5, 1.1])[:, None, None]
+    results = from_scores({"vertical": sizes * noisy(1), "a": sizes * ratios * noisy(2)})
+    assert "2 of 3 series. The two measures differ because large series" in said(results)[1]
+    assert "differ" not in said(results.isel(series=[0, 1]))[1]
+
+
 def test_a_reference_that_seldom_forecast_is_not_the_benchmark():
     rare = noisy(1)
     rare[:, 5:] = np.nan

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from angular_dask.evaluation.formatting import visible
-from angular_dask.evaluation.leaderboard import leaderboard
+from angular_dask.evaluation.leaderboard import leaderboard, ranked_scores
 from angular_dask.evaluation.results import names_of, pick, references, series_names
 from angular_dask.reporting.explorer.packing import intervals_of
 from angular_dask.reporting.provenance import is_real_time, score_words
 from angular_dask.reporting.timeline import drawn_at
+from angular_dask.store.categories import categories_of, has_no_horizon
 
 # JSON has no infinity, so that is spelt out.
 Row = dict[str, str | float | None]
@@ -39,6 +40,7 @@ class Entrant(TypedDict, total=False):
 
 class Board(TypedDict):
     rows: list[Row]
+    score: str  # the column to rank by, which has a relative one too
     baseline: str | None
     window: str
 
@@ -53,6 +55,8 @@ class Catalogue(TypedDict):
     windows: list[str]
     entrants: list[Entrant]
     intervals: list[str]
+    categories: list[str]
+    has_horizon: bool
     score: str
     is_real_time: bool
     not_kept: list[str]
@@ -78,6 +82,8 @@ def catalogue_of(
         windows=names_of(results, "window"),
         entrants=[*_combiners(results), *_forecasters(results)],
         intervals=[interval.name for interval in intervals_of(results)],
+        categories=[visible(label) for label in categories_of(results)],
+        has_horizon=not has_no_horizon(results),
         score=visible(score_words(results)[0]),
         is_real_time=is_real_time(results),
         not_kept=[name for name in ("forecast", "forecaster_forecast") if name not in results],
@@ -130,17 +136,19 @@ def _hub_models(results: xr.Dataset, word: str) -> list[str]:
 
 
 def _board(results: xr.Dataset, window: str, baseline: str | None) -> Board:
+    score = ranked_scores(results)[0]
     if results["observed"].isnull().all():
-        return Board(rows=[], baseline=None, window=window)
+        return Board(rows=[], score=score, baseline=None, window=window)
     table = leaderboard(results, baseline=baseline, combiners=True, window=window)
     if baseline is None:
-        scales = table[table["relative_wis"] > 0].set_index("forecaster")["relative_wis"]
+        relative = f"relative_{score}"
+        scales = table[table[relative] > 0].set_index("forecaster")[relative]
         likely = [*_hub_models(results, "baseline"), *_hub_models(results, "ensemble")]
         baseline = next((name for name in likely if name in scales), None)
-        table["relative_wis"] /= scales[baseline] if baseline else 1
+        table[relative] /= scales[baseline] if baseline else 1
     records = table.to_dict("records")
     rows = [{str(name): _for_json(value) for name, value in row.items()} for row in records]
-    return Board(rows=rows, baseline=baseline, window=window)
+    return Board(rows=rows, score=score, baseline=baseline, window=window)
 
 
 def _for_json(value: str | float) -> str | float | None:

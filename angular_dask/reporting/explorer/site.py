@@ -28,7 +28,12 @@ INDEX = "index.html"
 _DATA = "data"
 # Named by their content, so a browser's cache never pairs a new page with old numbers.
 _DATA_FILE = re.compile(r"[0-9a-f]{20}\.js")
-_SCRIPTS = ("text", "address", "series", "chart", "tables", "leaderboard", "controls", "main")
+# They run in this order, as one script.
+_SCRIPTS = (
+    *("text", "address", "series"),
+    *("chart", "fans", "categories", "tables", "leaderboard"),
+    *("controls", "main"),
+)
 
 
 def explore(

@@ -37,7 +37,7 @@ def cell_cdfs(
         ax: Where to draw. The default is a new figure.
         series: A code or a name. The default is the series with the largest total.
         origin: The default is one at which the members clearly disagreed.
-        horizon: The default is the last.
+        horizon: The default is the last that most of the members forecast.
         angle: The default is what `angular` chose there, or 70° if it chose 0°, 90° or nothing.
         window: The default is the first.
 
@@ -101,8 +101,11 @@ def select_cell(
         cells["angle"] = results["chosen_angle"].isel(window=0).sel(combiner="angular")
     place = {"series": series_code(results, series)}
     quantiles = kept(results, "forecaster_forecast").sel(place)
+    if horizon is None:
+        (sent,) = load(results["forecaster_score"].sel(place).count(["origin", "forecaster"]))
+        horizon = horizons[np.flatnonzero((2 * sent >= sent.max()).values)[-1]]
     cells = cells.sel(place).assign(quantiles=quantiles.where(results["member"].sel(place)))
-    cells = cells.sel(horizon=horizons[-1] if horizon is None else horizon)
+    cells = cells.sel(horizon=horizon)
     (cells,) = load(cells.transpose("origin", "forecaster", "quantile"))
     if origin is None:
         return cells.isel(origin=_telling_origin(cells))

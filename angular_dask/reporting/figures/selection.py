@@ -18,7 +18,8 @@ _CLASSICS = ("angular", "vertical", "horizontal", "median")
 
 def in_window(results: Results, window: str | None) -> xr.Dataset:
     dataset = opened(results)
-    return dataset.sel(window=[pick(dataset, "window", window)])
+    name = pick(dataset, "window", window)
+    return dataset.sel(window=[name]) if dataset.sizes["window"] > 1 else dataset
 
 
 def checked(results: xr.Dataset | xr.DataArray, dim: str, names: str | Iterable[str]) -> list[str]:

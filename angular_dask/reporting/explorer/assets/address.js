@@ -8,7 +8,7 @@ const FIRST_SELECTION = {
   origin: null, // until the series says which is its latest
   horizon: String(catalogue.horizons[0]),
   view: "near",
-  sort: "relative_wis",
+  sort: `relative_${catalogue.board.score}`,
   order: "ascending",
   ...catalogue.first,
 };

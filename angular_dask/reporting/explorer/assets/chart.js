@@ -1,72 +1,33 @@
-// The forecasts over the truth, drawn by BokehJS.
+// What the charts share. BokehJS draws them.
 
 const INK = "#1c2430";
-// Okabe and Ito's palette. The first is the main forecast's; the others' lines are dashed too.
+// Okabe and Ito's palette. The first is the main forecast's.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
-const ORIGINS_BEFORE = 20;
-const ORIGINS_AFTER = 3;
-const DAY = 86400000;
 
-const LAYERS = {
-  bands: ["xs", "ys", "colour", "shade", "edge"],
-  bars: ["x", "low", "high", "colour", "shade"],
-  medians: ["xs", "ys", "colour", "dash"],
-  marks: ["x", "y", "colour", "words"],
-  path: ["x", "y"],
-  dots: ["x", "y", "words"],
-};
-
-const emptyColumns = (names) => Object.fromEntries(names.map((name) => [name, []]));
+const fields = (...names) => names.map((field) => ({ field }));
 
 function addRow(columns, row) {
   for (const [name, value] of Object.entries(row)) columns[name].push(value);
 }
 
-function typicalStep(times) {
-  const steps = times.slice(1).map((time, at) => time - times[at]);
-  return steps.sort((one, other) => one - other)[(steps.length - 1) >> 1] || 7 * DAY;
-}
-
 class Chart {
-  constructor(box, onTimeClicked) {
-    this.step = typicalStep(catalogue.origin_times);
+  /** `layers` gives the names of each layer's columns. */
+  constructor(box, layers, options = {}) {
+    this.box = box;
+    this.layers = layers;
     this.sources = {};
-    for (const [layer, names] of Object.entries(LAYERS)) {
-      this.sources[layer] = new Bokeh.ColumnDataSource({ data: emptyColumns(names) });
+    for (const [layer, data] of Object.entries(this.emptyLayers())) {
+      this.sources[layer] = new Bokeh.ColumnDataSource({ data });
     }
     this.figure = Bokeh.Plotting.figure({
-      x_axis_type: "datetime",
       x_range: new Bokeh.Range1d(),
       y_range: new Bokeh.Range1d(),
       sizing_mode: "stretch_both",
       tools: [],
       toolbar_location: null,
       outline_line_color: null,
+      ...options,
     });
-    this.originLine = new Bokeh.Span({ dimension: "height", line_color: "#5b6675", line_dash: "dashed" });
-    this.figure.add_layout(this.originLine);
-    this.onTap = { execute: (event) => onTimeClicked(event.x) };
-    this.addGlyphs();
-    this.styleAxes();
-    this.box = box;
-  }
-
-  addGlyphs() {
-    const { figure, sources } = this;
-    const [x, y, xs, ys, color, alpha] = ["x", "y", "xs", "ys", "colour", "shade"].map((field) => ({ field }));
-    figure.patches({ xs, ys, color, fill_alpha: alpha, line_alpha: { field: "edge" }, source: sources.bands });
-    const ends = { x0: x, x1: x, y0: { field: "low" }, y1: { field: "high" } };
-    figure.segment({ ...ends, color, alpha, line_width: 9, source: sources.bars });
-    figure.line({ x, y, color: INK, line_width: 1, source: sources.path });
-    figure.multi_line({ xs, ys, color, line_width: 2, line_dash: { field: "dash" }, source: sources.medians });
-    const renderers = [
-      figure.scatter({ x, y, color, size: 6, marker: "square", source: sources.marks }),
-      figure.scatter({ x, y, color: INK, size: 4.5, source: sources.dots }),
-    ];
-    figure.add_tools(new Bokeh.HoverTool({ renderers, tooltips: "@words" }));
-  }
-
-  styleAxes() {
     const { xaxis, yaxis, xgrid, ygrid } = this.figure;
     for (const axis of [xaxis, yaxis]) {
       axis.major_label_text_font_size = "12px";
@@ -74,114 +35,27 @@ class Chart {
       axis.major_tick_line_color = "#8792a1";
     }
     xgrid.grid_line_color = ygrid.grid_line_color = "#edf0f3";
-    xaxis.formatter = new Bokeh.DatetimeTickFormatter({ days: "%d %b", months: "%b %Y" });
-    this.plain = new Bokeh.BasicTickFormatter({ power_limit_high: 12 });
-    this.withCommas = new Bokeh.NumeralTickFormatter({ format: "0,0" });
-  }
-
-  /** Draw the entrants' forecasts at `place`, which holds a window and an origin. */
-  draw(series, shown, place, isWhole) {
-    const layers = Object.fromEntries(Object.entries(LAYERS).map(([layer, names]) => [layer, emptyColumns(names)]));
-    const [earliest, end] = this.timeSpan(place.origin, isWhole);
-    const truth = series.truth(place.origin).filter(([time]) => earliest <= time && time <= end);
-    const first = Math.min(truth[0]?.[0] ?? end, catalogue.origin_times[place.origin], ...catalogue.times[place.origin]);
-    const start = isWhole ? earliest : Math.max(earliest, first - ORIGINS_AFTER * this.step);
-    const fans = shown.map((entrant) => this.fan(series, entrant, place));
-    const [low, high] = valueSpan(truth.map(([, value]) => value), fans);
-    // A canvas cannot place 1e88. Far off the chart is as good.
-    const clamp = (value) => Math.min(Math.max(value, low - 100 * (high - low)), high + 100 * (high - low));
-    const dodge = (11 * (end - start)) / this.box.clientWidth;
-    for (const at of [...shown.keys()].reverse()) addFan(layers, shown[at], fans[at], at, clamp, at * dodge);
-    addTruth(layers, truth);
-    for (const [layer, data] of Object.entries(layers)) this.sources[layer].data = data;
-    this.originLine.location = catalogue.origin_times[place.origin];
-    this.figure.x_range.setv({ start, end });
-    this.figure.y_range.setv({ start: low, end: high });
-    this.fitTicks(low, high);
-    return (this.showing ??= this.show());
-  }
-
-  async show() {
-    await Bokeh.Plotting.show(this.figure, this.box);
-    this.figure.js_event_callbacks = { tap: [this.onTap] };
-  }
-
-  fitTicks(low, high) {
-    const { xaxis, yaxis } = this.figure;
-    const hasThousands = high - low > 10 && Math.max(high, -low) < 1e12;
-    yaxis.formatter = hasThousands ? this.withCommas : this.plain;
-    for (const axis of xaxis) axis.ticker.desired_num_ticks = this.isNarrow ? 3 : 7;
   }
 
   get isNarrow() {
     return this.box.clientWidth < 500;
   }
 
-  fan(series, entrant, place) {
-    const cells = catalogue.times[place.origin].map((time, horizon) => ({
-      time,
-      ...series.forecast(entrant, { ...place, horizon }),
-    }));
-    return cells.filter((one) => one.isThere);
+  emptyLayers() {
+    const columns = (names) => Object.fromEntries(names.map((name) => [name, []]));
+    return Object.fromEntries(Object.entries(this.layers).map(([layer, names]) => [layer, columns(names)]));
   }
 
-  timeSpan(origin, isWhole) {
-    const [first, last] = isWhole ? [0, catalogue.origins.length - 1] : [origin, origin];
-    const start = Math.min(catalogue.origin_times[first], ...catalogue.times[first]);
-    const end = Math.max(catalogue.origin_times[last], ...catalogue.times[last]);
-    const margin = Math.max(this.step, (end - start) / 50);
-    if (isWhole) return [start - margin, end + margin];
-    const before = this.isNarrow ? ORIGINS_BEFORE / 2 : ORIGINS_BEFORE;
-    return [start - before * this.step, end + (ORIGINS_AFTER + 0.5) * this.step];
+  /** Put up these layers, over these ranges of x and y. */
+  present(layers, [left, right], [bottom, top]) {
+    for (const [layer, data] of Object.entries(layers)) this.sources[layer].data = data;
+    this.figure.x_range.setv({ start: left, end: right });
+    this.figure.y_range.setv({ start: bottom, end: top });
+    for (const axis of this.figure.xaxis) axis.ticker.desired_num_ticks = this.isNarrow ? 3 : 7;
+    return (this.showing ??= this.show());
   }
-}
 
-/** The axis holds the truth and the forecasts, but a wild forecast runs off it. */
-function valueSpan(observed, fans) {
-  const range = (values) => {
-    const finite = values.filter(Number.isFinite).sort((one, other) => one - other);
-    return finite.length ? [finite[0], finite.at(-1)] : [0, 1];
-  };
-  const ends = fans.flat().flatMap((one) => [one.median, ...one.intervals.flat()]);
-  let [low, high] = range([...observed, ...ends]);
-  const [least, most] = range(observed);
-  if (observed.length > 1 && least < most) {
-    const reach = 4 * Math.max(most - least, Math.abs(most));
-    [low, high] = [Math.max(low, least - reach), Math.min(high, most + reach)];
+  async show() {
+    await Bokeh.Plotting.show(this.figure, this.box);
   }
-  const margin = 0.04 * (high - low || Math.abs(high) || 1);
-  return [low - margin, high + margin];
-}
-
-function addFan(layers, entrant, cells, order, clamp, dodge) {
-  const colour = COLOURS[order];
-  const isLone = cells.length === 1;
-  const xs = cells.map((one) => one.time + (isLone ? dodge : 0));
-  if (!cells.length) return;
-  catalogue.intervals.forEach((_, width) => {
-    const [lows, highs] = [0, 1].map((side) => cells.map((one) => clamp(one.intervals[width][side])));
-    if (isLone) {
-      addRow(layers.bars, { x: xs[0], low: lows[0], high: highs[0], colour, shade: 0.3 + 0.3 * width });
-    } else {
-      // Fills that lie over each other turn to mud, so the others are told apart by their edges.
-      const [shade, edge] = order ? [0.04 + 0.1 * width, 0.7] : [0.18 + 0.12 * width, 0];
-      addRow(layers.bands, { xs: [...xs, ...xs.toReversed()], ys: [...lows, ...highs.reverse()], colour, shade, edge });
-    }
-  });
-  const ys = cells.map((one) => clamp(one.median));
-  addRow(layers.medians, { xs, ys, colour, dash: order ? "dashed" : "solid" });
-  cells.forEach((one, at) => {
-    addRow(layers.marks, { x: xs[at], y: ys[at], colour, words: `${entrant.name}: ${number(one.median)}` });
-  });
-}
-
-function addTruth(layers, truth) {
-  const step = typicalStep(truth.map(([time]) => time));
-  truth.forEach(([x, y], at) => {
-    // The line breaks between seasons.
-    if (at && x - truth[at - 1][0] > 2.5 * step) addRow(layers.path, { x, y: NaN });
-    addRow(layers.path, { x, y });
-    const day = new Date(x).toISOString().slice(0, 16).replace("T00:00", "");
-    addRow(layers.dots, { x, y, words: `${day}: ${number(y)}` });
-  });
 }

@@ -2,11 +2,13 @@
 
 const twoPlaces = (value) => decimals(value, 2);
 
-// A narrow screen leaves out the minor columns.
+const SCORE_NAMES = { wis: "WIS", rps: "RPS", log_score: "log score" };
+
+// Those that the rows have. A narrow screen leaves out the minor ones.
 const BOARD_COLUMNS = [
   { name: "forecaster", words: "Forecaster", style: "left" },
-  { name: "relative_wis", words: "Relative WIS", show: twoPlaces },
-  { name: "wis", words: "WIS", show: number },
+  { name: `relative_${catalogue.board.score}`, words: `Relative ${SCORE_NAMES[catalogue.board.score]}`, show: twoPlaces },
+  ...Object.entries(SCORE_NAMES).map(([name, words]) => ({ name, words, show: number })),
   { name: "spread", words: "Spread", show: number, style: "minor" },
   { name: "underprediction", words: "Under", show: number, style: "minor" },
   { name: "overprediction", words: "Over", show: number, style: "minor" },
@@ -16,7 +18,7 @@ const BOARD_COLUMNS = [
   { name: "coverage_95", words: "95% cover", show: percent },
   { name: "share", words: "Cells sent", show: (share) => (share < 0.005 ? "<1%" : percent(share)) },
   { name: "importance", words: "Importance", show: number, style: "minor" },
-];
+].filter(({ name }) => name in (catalogue.board.rows[0] ?? {}));
 
 const figureOf = (row, name) => Number(row[name] ?? NaN);
 const inOrderOfName = new Intl.Collator("en", { numeric: true }).compare;

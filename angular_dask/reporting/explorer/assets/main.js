@@ -21,12 +21,13 @@ async function showSeries(series, asked) {
   };
   const shown = [...new Set([asked.forecast, ...asked.with])].map((id) => entrants.get(id));
   showLegend(series, shown, place);
-  showValues(series, shown, place);
+  refill(byId("values"), (IS_CATEGORICAL ? probabilityTable : quantileTable)(series, shown, place));
   showBehind(series, asked, place);
   const names = shown.map(({ name }) => name).join(", ");
   const words = `${seriesByCode.get(asked.series).name}: observations, and forecasts by ${names} at ${asked.origin}`;
   byId("chart").setAttribute("aria-label", words);
-  chart ??= new Chart(byId("chart"), (time) => select({ origin: nearestOrigin(time) }));
+  const onTimeClicked = (time) => select({ origin: nearestOrigin(time) });
+  chart ??= IS_CATEGORICAL ? new CategoryChart(byId("chart")) : new FanChart(byId("chart"), onTimeClicked);
   await chart.draw(series, shown, place, asked.view === "whole");
 }
 

@@ -43,14 +43,15 @@ class Series {
     return this.variables[name]?.(place) ?? NaN;
   }
 
-  /** An entrant's median, intervals (widest first) and score, in one window, origin and horizon. */
+  /** An entrant's median and intervals (widest first), or probabilities, and its score, in one cell. */
   forecast(entrant, place) {
     const [prefix, dim] = entrant.role === "combiner" ? ["", "combiner"] : ["forecaster_", "forecaster"];
     const own = { ...place, [dim]: entrant.at };
     const level = (at) => this.value(`${prefix}forecast`, { ...own, level: at });
     const intervals = catalogue.intervals.map((_, at) => [level(2 * at + 1), level(2 * at + 2)]);
-    const isThere = ![level(0), ...intervals.flat()].every(Number.isNaN);
-    return { median: level(0), intervals, isThere, score: this.value(`${prefix}score`, own) };
+    const probabilities = catalogue.categories.map((_, category) => this.value(`${prefix}forecast`, { ...own, category }));
+    const isThere = ![level(0), ...intervals.flat(), ...probabilities].every(Number.isNaN);
+    return { median: level(0), intervals, probabilities, isThere, score: this.value(`${prefix}score`, own) };
   }
 
   members(origin) {

@@ -5,7 +5,7 @@ function showLegend(series, shown, place) {
     element("i", { class: "swatch", style: `color: ${colour}; border-top-style: ${line}` });
   const items = shown.map((entrant, at) => {
     const cells = catalogue.horizons.map((_, horizon) => series.forecast(entrant, { ...place, horizon }));
-    const item = element("li", {}, swatch(COLOURS[at], at ? "dashed" : "solid"), entrant.name);
+    const item = element("li", {}, swatch(COLOURS[at], at && !IS_CATEGORICAL ? "dashed" : "solid"), entrant.name);
     if (!cells.some((one) => one.isThere)) {
       const words = cells.some((one) => !Number.isNaN(one.score)) ? "not stored" : "no forecast";
       item.append(element("span", { class: "quiet" }, ` (${words})`));
@@ -14,15 +14,16 @@ function showLegend(series, shown, place) {
     if (at) item.append(element("button", { ...removal, "data-key": entrant.id }, "×"));
     return item;
   });
-  refill(byId("legend"), element("li", {}, swatch(INK, "dotted"), "observed"), ...items);
+  const truth = IS_CATEGORICAL ? element("i", { class: "swatch outcome" }) : swatch(INK, "dotted");
+  refill(byId("legend"), element("li", {}, truth, "observed"), ...items);
 }
 
-function showValues(series, shown, place) {
+function quantileTable(series, shown, place) {
   const rows = shown.flatMap((entrant) =>
     catalogue.horizons.map((ahead, horizon) => {
       const { median, intervals, isThere, score } = series.forecast(entrant, { ...place, horizon });
       const date = catalogue.target_dates?.[place.origin][horizon];
-      const when = element("span", { class: "quiet" }, `horizon ${ahead}${date ? `, ${date}` : ""}`);
+      const when = element("span", { class: "quiet" }, catalogue.has_horizon ? `horizon ${ahead}${date ? `, ${date}` : ""}` : "");
       const spans = intervals.reverse().map((ends) => (isThere ? ends.map(number).join(" to ") : MISSING));
       const observed = series.value("observed", { ...place, horizon });
       const figures = [cell(number(median)), ...spans.map((text) => cell(text, "interval"))];
@@ -31,7 +32,7 @@ function showValues(series, shown, place) {
   );
   const widths = catalogue.intervals.toReversed().map((name) => heading(`${name} interval`, "interval"));
   const headings = [heading("Forecast", "left"), heading("Median"), ...widths, heading("Observed"), heading(catalogue.score)];
-  refill(byId("values"), table(headings, rows, { class: "stacked" }));
+  return table(headings, rows, { class: "stacked" });
 }
 
 function choiceWords(entrant, choices, memberCount) {
@@ -89,10 +90,12 @@ function memberTable(series, selection, place, members, weights) {
   const most = Math.max(...weights);
   const order = [...members.keys()].sort((one, other) => weights[other] - weights[one] || 0);
   const rows = order.map((at) => {
-    const { median, score } = series.forecast(members[at], place);
+    const { median, probabilities, score } = series.forecast(members[at], place);
+    const given = IS_CATEGORICAL ? percent(probabilities[series.value("observed", place)] ?? NaN, 1) : number(median);
     const bar = { class: "weight", style: `--share: ${(75 * weights[at]) / most || 0}%` };
     const weight = element("td", bar, percent(weights[at], 1));
-    return [rowHeading(nameButton(members[at], selection)), weight, cell(number(median)), cell(number(score))];
+    return [rowHeading(nameButton(members[at], selection)), weight, cell(given), cell(number(score))];
   });
-  return table([heading("Member", "left"), ...["Weight", "Median", catalogue.score].map((name) => heading(name))], rows);
+  const names = ["Weight", IS_CATEGORICAL ? "Given to the outcome" : "Median", catalogue.score];
+  return table([heading("Member", "left"), ...names.map((name) => heading(name))], rows);
 }

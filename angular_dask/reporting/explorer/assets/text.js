@@ -4,6 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const catalogue = JSON.parse(byId("catalogue").textContent);
 const entrants = new Map(catalogue.entrants.map((entrant) => [entrant.id, entrant]));
+const IS_CATEGORICAL = catalogue.categories.length > 0;
 const MISSING = "–";
 
 function element(tag, attributes = {}, ...children) {
