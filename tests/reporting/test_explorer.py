@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from importlib import import_module
+from pathlib import Path
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import numpy as np
@@ -67,6 +68,16 @@ def address(page):
 def drawn(page, layer):
     """What the plotting library was given."""
     return page.evaluate(f"chart.sources.{layer}.data")
+
+
+def point_at_mark(page, name):
+    marks = drawn(page, "marks")
+    at = [words.startswith(name) for words in marks["words"]].index(True)
+    pixels = """([x, y]) => {
+        const { frame } = Bokeh.index.get_one(chart.figure);
+        return { x: frame.x_scale.compute(x), y: frame.y_scale.compute(y) };
+    }"""
+    page.hover("#chart", position=page.evaluate(pixels, [marks["x"][at], marks["y"][at]]))
 
 
 def rows(page, box):
@@ -178,6 +189,8 @@ def test_names_stay_text_in_one_narrow_file(browser, results, tmp_path):
     asked = {"series": odd[1], "forecast": TILTED, "with": odd[:3]}
     with visiting(browser, (tmp_path / "page.html").as_uri(), 360, **asked) as page:
         page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        point_at_mark(page, odd[0])
+        page.locator(".bk-tooltip-content", has_text=odd[0]).wait_for()
         assert page.locator("img").count() == 0
         assert address(page)["series"] == odd[1]
         for box in ("#legend", "#members", "#board", "#values"):
@@ -257,6 +270,22 @@ def test_a_brief_page_holds_the_largest_series_that_it_can_afford(results, monke
     largest = results["observed"].sum(["origin", "horizon"]).to_series().nlargest(3)
     assert [series["code"] for series in catalogue(tmp_path)["series"]] == list(largest.index)
     assert len(list((tmp_path / "data").iterdir())) == 3 + 1
+
+
+def test_one_file_too_large_for_a_browser_is_refused(results, monkeypatch, tmp_path):
+    module = import_module("angular_dask.reporting.explorer.site")
+    monkeypatch.setattr(module, "_MOST_BYTES_IN_ONE_FILE", 1000)
+    with pytest.raises(ad.InputError, match="Name a folder"):
+        explore(results, tmp_path / "all.html")
+
+
+def test_the_command_takes_a_store_of_version_1(cli, tmp_path):
+    store = Path(__file__).parents[1] / "store" / "fixtures" / "v1" / "results.zarr"
+    cli("explore", store, tmp_path / "site")
+    found = catalogue(tmp_path / "site")
+    assert len(found["series"]) == ad.open_results(store).sizes["series"]
+    assert found["board"]["rows"]
+    assert found["entrants"][0]["weighting"] == 0
 
 
 def test_writing_again_on_s3_replaces_only_the_pages_own_files(results, bucket):

@@ -158,7 +158,7 @@ def _for_json(value: str | float) -> str | float | None:
 
 
 def _target_dates(results: xr.Dataset) -> list[list[str | None]] | None:
-    if "target_date" not in results.variables or results["target_date"].isnull().all():
+    if "target_date" not in results.variables or results["target_date"].ndim != 2:
         return None
     dates = results["target_date"].transpose("origin", "horizon").values
     return np.where(pd.isna(dates), np.array(None), _days(dates)).tolist()

@@ -28,6 +28,7 @@ INDEX = "index.html"
 _DATA = "data"
 # Named by their content, so a browser's cache never pairs a new page with old numbers.
 _DATA_FILE = re.compile(r"[0-9a-f]{20}\.js")
+_MOST_BYTES_IN_ONE_FILE = 200_000_000
 # They run in this order, as one script.
 _SCRIPTS = (
     *("text", "address", "series"),
@@ -142,7 +143,14 @@ def _write_file(
     links: Mapping[str, str],
     file: Location,
 ) -> None:
-    packed = {at: text for batch in packed_series(results, positions) for at, text in batch.items()}
+    packed: dict[int, str] = {}
+    for batch in packed_series(results, positions):
+        packed |= batch
+        if sum(map(len, packed.values())) > _MOST_BYTES_IN_ONE_FILE:
+            raise InputError(
+                f"{len(positions):,} series are too many for one file that a browser can open. "
+                "Name a folder in place of the file, or choose some with --series."
+            )
     keys = {at: _key(packed[at]) for at in positions}
     catalogue["series"] = describe_series(results, keys)
     inline = {keys[at]: Markup(packed[at]) for at in positions}
