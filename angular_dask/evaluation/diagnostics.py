@@ -20,7 +20,7 @@ def diagnostics_of(results: xr.Dataset, prefix: str = "", log: bool = False) -> 
         return in_blocks(results[f"{prefix}diagnostics"])
     from angular_dask.kernels.diagnostics import DIAGNOSTICS, diagnose
 
-    levels = results["quantile"].values
+    levels = kept(results, f"{prefix}forecast")["quantile"].values
     diagnostics = xr.apply_ufunc(
         lambda quantiles, observed: diagnose(quantiles, levels, observed),
         *_quantiles_and_observed(results, f"{prefix}forecast", log),
@@ -39,7 +39,7 @@ def importance_of(results: xr.Dataset, log: bool = False) -> xr.DataArray:
         return in_blocks(results["importance"])
     from angular_dask.kernels.diagnostics import importance
 
-    levels = results["quantile"].values
+    levels = kept(results, "forecaster_forecast")["quantile"].values
     quantiles, observed = _quantiles_and_observed(results, "forecaster_forecast", log)
     return xr.apply_ufunc(
         lambda values, member, outcome: importance(values, member, levels, outcome),

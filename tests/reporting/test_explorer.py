@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import angular_dask as ad
-from angular_dask.reporting.explorer.site import explore, write_explorer
+from angular_dask.reporting.explorer.site import write_explorer
 from angular_dask.simulation.forecasts import simulate_forecasts
 from angular_dask.store.categories import with_categories
 from angular_dask.store.location import Location
@@ -35,7 +35,7 @@ def results():
 @pytest.fixture(scope="module")
 def site(results, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    explore(results.chunk(series=4), folder)
+    ad.explore(results.chunk(series=4), folder)
     return folder
 
 
@@ -184,7 +184,7 @@ def test_names_stay_text_in_one_narrow_file(browser, results, tmp_path):
     few = results.isel(series=[0, 1], window=[0]).drop_vars("series_name")
     few = few.assign_coords(series=odd[:2], forecaster=odd[: few.sizes["forecaster"]])
     few.attrs = few.attrs | {"source": {"name": odd[0]}}
-    explore(few, tmp_path / "page.html")
+    ad.explore(few, tmp_path / "page.html")
     assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
     asked = {"series": odd[1], "forecast": TILTED, "with": odd[:3]}
     with visiting(browser, (tmp_path / "page.html").as_uri(), 360, **asked) as page:
@@ -202,7 +202,7 @@ def test_names_stay_text_in_one_narrow_file(browser, results, tmp_path):
 
 
 def test_a_stale_address_or_a_lost_file_is_named(browser, results, tmp_path):
-    explore(results, tmp_path, series=["Bern", results["series"].item(0)])
+    ad.explore(results, tmp_path, series=["Bern", results["series"].item(0)])
     lost = catalogue(tmp_path)["series"][1]
     (tmp_path / "data" / f"{lost['key']}.js").unlink()
     with visiting(browser, (tmp_path / "index.html").as_uri(), series="Aargau") as page:
@@ -219,7 +219,7 @@ def test_a_stale_address_or_a_lost_file_is_named(browser, results, tmp_path):
 def test_results_that_kept_only_scores_still_give_a_page(browser, results, tmp_path):
     lean = results.drop_vars(["forecast", "forecaster_forecast", "weight"])
     lean.attrs = lean.attrs | {"configuration": lean.attrs["configuration"] | {"score": "mine"}}
-    explore(lean, tmp_path, combiner=TILTED)
+    ad.explore(lean, tmp_path, combiner=TILTED)
     with visiting(browser, (tmp_path / "index.html").as_uri(), origin=day(results, 3)) as page:
         assert "--keep" in page.inner_text("header")
         assert "(not stored)" in page.inner_text("#legend")
@@ -234,7 +234,7 @@ def test_one_horizon_with_no_truth_and_a_vast_forecast(browser, tmp_path):
     shape = (1, 3, 1)
     made = from_scores({"a": np.full(shape, 1e88)}, levels=[0.1, 0.5, 0.8])
     made["observed"].values = made["score"].values[0, 0] = np.full(shape, np.nan)
-    explore(made, tmp_path)
+    ad.explore(made, tmp_path)
     with visiting(browser, (tmp_path / "index.html").as_uri()) as page:
         assert "--truth" in page.inner_text("#leaderboard")
         assert "10–80% interval" in page.text_content("#values")
@@ -249,7 +249,7 @@ def test_categories_are_bars_with_the_outcome_marked(browser, tmp_path):
     made.attrs["configuration"]["score"] = "rps"
     made["forecast"][:] = made["forecaster_forecast"][:] = [0.1, 0.2, 0.7]
     made["forecast"][..., 1, :], made["observed"][..., 1] = [0.5, 0.3, 0.2], 1
-    explore(made, tmp_path)
+    ad.explore(made, tmp_path)
     with visiting(browser, (tmp_path / "index.html").as_uri(), 360, horizon=2) as page:
         assert drawn(page, "bars")["right"] == pytest.approx([0.5, 0.3, 0.2])
         assert drawn(page, "outcome")["y"] == [1]
@@ -276,7 +276,7 @@ def test_one_file_too_large_for_a_browser_is_refused(results, monkeypatch, tmp_p
     module = import_module("angular_dask.reporting.explorer.site")
     monkeypatch.setattr(module, "_MOST_BYTES_IN_ONE_FILE", 1000)
     with pytest.raises(ad.InputError, match="Name a folder"):
-        explore(results, tmp_path / "all.html")
+        ad.explore(results, tmp_path / "all.html")
 
 
 def test_the_command_takes_a_store_of_version_1(cli, tmp_path):
@@ -291,10 +291,10 @@ def test_the_command_takes_a_store_of_version_1(cli, tmp_path):
 def test_writing_again_on_s3_replaces_only_the_pages_own_files(results, bucket):
     folder = Location.of(f"{bucket}/site")
     (folder / "data/notes.js").write_bytes(b"mine")
-    explore(results, folder, series=["Bern", "Aargau"])
+    ad.explore(results, folder, series=["Bern", "Aargau"])
     with pytest.raises(ad.InputError, match="--overwrite"):
-        explore(results, folder)
-    explore(results, folder, series="Zürich", overwrite=True)
+        ad.explore(results, folder)
+    ad.explore(results, folder, series="Zürich", overwrite=True)
     (only,) = catalogue(folder)["series"]
     assert {"index.html", "data/notes.js", f"data/{only['key']}.js"} < folder.file_names()
     assert len(folder.file_names()) == 4
@@ -314,5 +314,5 @@ def test_writing_again_on_s3_replaces_only_the_pages_own_files(results, bucket):
 def test_bad_input_is_refused_before_anything_is_written(results, tmp_path, out, options, words):
     Location.of(tmp_path).write_many({"file.txt": b"", "store/zarr.json": b"{}"})
     with pytest.raises(ad.InputError, match=words):
-        explore(results, tmp_path / out, **options)
+        ad.explore(results, tmp_path / out, **options)
     assert Location.of(tmp_path).file_names() == {"file.txt", "store/zarr.json"}
