@@ -20,6 +20,7 @@ from angular_dask.formats.references import (
 )
 from angular_dask.ingestion.averages import find_averages
 from angular_dask.ingestion.groups import Group
+from angular_dask.store.categories import is_categorical
 
 # Comparisons use only the cells that the benchmark forecast.
 _LEAST_COVERAGE = 0.5
@@ -53,9 +54,14 @@ def note_hub_models(
         record["benchmark"] = benchmark
     if guessed:
         guesses = _reference_guesses(found) if set(found) == set(references) else []
-        what = f"The benchmark is {benchmark or 'the combiner `vertical`'}"
+        what = f"The benchmark is {benchmark or f'the combiner `{plain_combiner(template)}`'}"
         guesses.append({"what": what, "why": why, "flag": "--benchmark NAME"})
         record["guesses"] = [*record["guesses"], *guesses]
+
+
+def plain_combiner(forecasts: xr.Dataset) -> str:
+    """The benchmark of a hub that has no ensemble."""
+    return "linear" if is_categorical(forecasts) else "vertical"
 
 
 def _find(source: Source, names: list[str], sample: np.ndarray | None) -> dict[str, HubModel]:

@@ -80,7 +80,8 @@ def demo(
         *asdict(world).values(),
     )
     if _needs_hub(place, world, overwrite):
-        _write_hub(place, world, text)
+        _write_hub(place, world)
+    (place / _PIPELINE).write_bytes(text.encode())
     plan = check_pipeline(pipeline, place / _PIPELINE, None, None)
     summary = carry_out(plan, Output(place, update=not overwrite, overwrite=overwrite))
     logger.info(
@@ -109,14 +110,14 @@ def _needs_hub(place: Location, world: World, overwrite: bool) -> bool:
         return True
     if earlier != asdict(world):
         cause = "holds a demo of another seed or size"
-    elif (place / _PIPELINE).read_if_present() not in (None, _pipeline_text(world).encode()):
+    elif (place / _PIPELINE).read_if_present() not in (None, *_own_texts(world)):
         cause = f"holds a demo whose {_PIPELINE} was edited, or is from another version"
     else:
         return not ((place / _HUB).exists() and (place / _PIPELINE).exists())
     raise InputError(f"{place} {cause}. Use --overwrite to replace it, or name another folder.")
 
 
-def _write_hub(place: Location, world: World, pipeline: str) -> None:
+def _write_hub(place: Location, world: World) -> None:
     def record(written: bool) -> None:
         content = json.dumps({"world": asdict(world), "written": written}, default=int)
         (place / _RECORD).write_bytes(content.encode())
@@ -124,8 +125,13 @@ def _write_hub(place: Location, world: World, pipeline: str) -> None:
     record(written=False)
     (place / _HUB).remove_folder()
     write_world(world, Path(place.url, _HUB), "csv" if world.rows <= _MOST_CSV_ROWS else "parquet")
-    (place / _PIPELINE).write_bytes(pipeline.encode())
     record(written=True)
+
+
+def _own_texts(world: World) -> tuple[bytes, bytes]:
+    """The pipeline as the demo writes it, and as the first release did."""
+    text = _pipeline_text(world)
+    return text.encode(), text.replace(', "steady"', "").partition("\n[summary]")[0].encode()
 
 
 def _pipeline_text(world: World) -> str:
@@ -138,7 +144,10 @@ source = "{_HUB}"
 reference = ["{ENSEMBLE}"]
 
 [backtest]
-combiners = ["default", "auto"]
+combiners = ["default", "auto", "steady"]
 windows = ["expanding"]
 burn_in = {min(_USUAL_BURN_IN, (world.origins - 1) // 2)}
+
+[summary]
+explore = true
 """

@@ -18,6 +18,7 @@ from angular_dask.formats import account
 from angular_dask.formats.account import Guess
 from angular_dask.formats.hub import Hub, model_of
 from angular_dask.formats.references import kind_by_name, team_and_model
+from angular_dask.ingestion.hub_models import plain_combiner
 from angular_dask.ingestion.ingest import write_store
 from angular_dask.pipeline.asked import TOLERATED_SHARE, Asked
 from angular_dask.pipeline.schema import PLACES, Keys
@@ -146,14 +147,14 @@ def _complete(asked: Asked, labels: xr.Dataset, rounds: int | None) -> Guessed:
         backtest["burn_in"], guess = _burn_in(rounds or _observed_rounds(labels))
         guesses += guess
     if "combiners" not in backtest:
-        plain = "linear" if is_categorical(labels) else "vertical"
-        tables["summary"].setdefault("benchmark", record.get("benchmark", plain))
+        tables["summary"].setdefault("benchmark", record.get("benchmark", plain_combiner(labels)))
     elif "benchmark" in record:
         tables["summary"].setdefault("benchmark", record["benchmark"])
     usual: Keys = {"combiners": [*COMBINERS], "windows": ["expanding"], "score": "mqs"}
     if is_categorical(labels):
         usual |= {"combiners": ["default", "auto"], "score": "rps" if is_ordered(labels) else "log"}
     tables["backtest"] = usual | backtest
+    tables["summary"]["explore"] = True
     return Guessed(labels, guesses, tables)
 
 

@@ -14,7 +14,7 @@ from angular_dask.pipeline.contents import CONTENTS
 from angular_dask.pipeline.file import parse_pipeline, read_pipeline
 from angular_dask.pipeline.frames import HeldFrames
 from angular_dask.pipeline.guessing import ingest_guessing
-from angular_dask.pipeline.output import FORECASTS, REPORT, RESULTS, SUMMARY, Output
+from angular_dask.pipeline.output import EXPLORER, FORECASTS, REPORT, RESULTS, SUMMARY, Output
 from angular_dask.pipeline.overview import INDEX
 from angular_dask.pipeline.record import PIPELINE, Record, pipeline_text, write_pipeline
 from angular_dask.pipeline.stages import backtest_and_report, carry_out
@@ -45,7 +45,8 @@ class TargetWriter:
             record.check_nothing_new(asked, folder)
             self.frames.copy_to(folder)
             return _run_edited(asked, output, links), []
-        names = [FORECASTS, RESULTS, SUMMARY, REPORT, CONTENTS, PIPELINE, *self.frames.names]
+        names = [FORECASTS, RESULTS, SUMMARY, REPORT, EXPLORER, CONTENTS, PIPELINE]
+        names += self.frames.names
         with output.writing(names):
             self.frames.copy_to(folder)
             return _guess_and_run(asked, output, links)

@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 
 FORECASTS, RESULTS = "forecasts.zarr", "results.zarr"
 SUMMARY, SIGNIFICANCE, REPORT = "summary.csv", "significance.csv", "report.html"
+EXPLORER = "explore/index.html"
 UNFINISHED = ".unfinished-run.json"
 
 

@@ -109,6 +109,7 @@ class Summary(Section):
     metrics: bool = False
     log: bool = False
     significance: bool = False
+    explore: bool = False
 
 
 class Export(Section):

@@ -20,9 +20,18 @@ from angular_dask.ingestion.ingest import write_store
 from angular_dask.pipeline.checks import CheckedPipeline, about
 from angular_dask.pipeline.contents import CONTENTS, Contents
 from angular_dask.pipeline.models import ModelScript
-from angular_dask.pipeline.output import FORECASTS, REPORT, RESULTS, SIGNIFICANCE, SUMMARY, Output
+from angular_dask.pipeline.output import (
+    EXPLORER,
+    FORECASTS,
+    REPORT,
+    RESULTS,
+    SIGNIFICANCE,
+    SUMMARY,
+    Output,
+)
 from angular_dask.pipeline.places import beneath
 from angular_dask.pipeline.schema import Export
+from angular_dask.reporting.explorer.site import write_explorer
 from angular_dask.reporting.report import write_report
 from angular_dask.reporting.verdict import Verdict
 from angular_dask.store.location import Location
@@ -84,7 +93,8 @@ def _files_written(plan: CheckedPipeline) -> list[str]:
     pipeline = plan.pipeline
     pages = [SUMMARY, REPORT, *([SIGNIFICANCE] if pipeline.summary.significance else [])]
     folders = list(pipeline.selections) or [_EVERYONE]
-    own = [_within(folder, name) for folder in folders for name in (RESULTS, *pages)]
+    unshared = [RESULTS, *([EXPLORER] if pipeline.summary.explore else [])]
+    own = [_within(folder, name) for folder in folders for name in (*unshared, *pages)]
     return [*([] if pipeline.forecasts else [FORECASTS]), *own, *pages, CONTENTS]
 
 
@@ -154,16 +164,28 @@ def _tabulate(
 
 
 def _report(plan: CheckedPipeline, results: xr.Dataset, selection: str) -> Verdict:
-    asked = plan.pipeline.summary
+    asked, folder = plan.pipeline.summary, plan.output / selection
+    links = ({"Explore the forecasts": EXPLORER} if asked.explore else {}) | dict(plan.links)
     logger.info("Drawing the report.")
-    return write_report(
+    verdict = write_report(
         results,
-        plan.output / selection / REPORT,
+        folder / REPORT,
         benchmark=asked.benchmark,
         groups=plan.groups,
         alone=asked.alone,
-        links=plan.links if selection == _EVERYONE else None,
+        # A selection's report may be copied to the top, from where its links would lead nowhere.
+        links=links if selection == _EVERYONE else None,
     )
+    if asked.explore:
+        write_explorer(
+            results,
+            beneath(folder, EXPLORER).parent,
+            combiner=verdict.recommended,
+            window=verdict.window,
+            links={"Report": f"../{REPORT}"},
+            brief=True,
+        )
+    return verdict
 
 
 def _gather(

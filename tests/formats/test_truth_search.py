@@ -115,6 +115,20 @@ def test_oracle_output_fills_a_time_series_that_was_not_kept_up(hub, ingest):
     assert observed(ingest(hub_with(hub, tables))) == [61, 52, 53]
 
 
+def test_counts_are_not_the_truth_of_a_rate_forecast_as_a_cdf(hub, refused):
+    edges, cells = [0.5, 1, 2, 4], {"target": "hosp rate", "location": "north"}
+    cdf = {"cdf": {"output_type_id": {"required": edges}, "value": {"type": "double"}}}
+    rate = task(cdf, target=["hosp rate"], origin_date=ROUNDS)
+    configure(hub, one_round(task(origin_date=ROUNDS), rate))
+    for origin in ROUNDS:
+        table = rows("cdf", edges, origin_date=origin, **cells)
+        submit(hub, origin, table.assign(value=table["output_type_id"] / 4))
+    save(truth(location="north"), hub / SERIES)
+    met = truth("target_end_date", "oracle_value", output_type_id=edges, output_type="cdf", **cells)
+    save(met.assign(oracle_value=1), hub / "target-data/oracle-output.csv")
+    assert "only which categories or thresholds" in refused(hub, target="hosp rate")
+
+
 def test_scenarios_share_one_truth(hub, ingest):
     store = ingest(hub_with(hub, {SERIES: truth(location="north")}, scenario_id=["A", "B"]))
     assert observed(store, 0) == observed(store, 1) == [51, 52, 53]

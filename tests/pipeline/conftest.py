@@ -29,6 +29,7 @@ def brief_reports(monkeypatch):
 
     def report(results, file, **_):
         file.write_bytes(" ".join(results["forecaster"].values).encode())
-        return SimpleNamespace(text="A brief verdict.", recommended="vertical")
+        return SimpleNamespace(text="A brief verdict.", recommended="vertical", window=None)
 
     monkeypatch.setattr("angular_dask.pipeline.stages.write_report", report)
+    monkeypatch.setattr("angular_dask.pipeline.stages.write_explorer", lambda *_, **__: None)

@@ -27,11 +27,13 @@ def test_the_command_simulates_backtests_and_reports(tmp_path, cli):
 def test_running_again_reuses_the_demo_and_replaces_it_only_when_asked(tmp_path):
     first = ad.demo(tmp_path, **SIZES)
     (tmp_path / "notes.txt").write_text("mine")
+    file = tmp_path / "pipeline.toml"
+    as_released = file.read_text().replace(', "steady"', "").partition("\n[summary]")[0]
+    file.write_text(as_released)
     pd.testing.assert_frame_equal(ad.demo(tmp_path, **SIZES), first)
     with pytest.raises(ad.InputError, match="another seed or size.*--overwrite"):
         ad.demo(tmp_path, seed=1, **SIZES)
 
-    file = tmp_path / "pipeline.toml"
     file.write_text(file.read_text().replace("expanding", "rolling:3"))
     with pytest.raises(ad.InputError, match="pipeline.toml was edited"):
         ad.demo(tmp_path, **SIZES)

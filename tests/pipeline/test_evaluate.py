@@ -57,7 +57,9 @@ def test_one_command_gives_a_verdict_and_a_pipeline_that_repeats_it(hub, tmp_pat
     assert done.hub == Location.of(hub)
     written = pipeline_in(out)
     assert written["ingest"]["reference"] == ["hub-ensemble"]
-    assert written["summary"] == {"benchmark": "hub-ensemble"}
+    assert written["summary"] == {"benchmark": "hub-ensemble", "explore": True}
+    assert 'href="explore/index.html"' in (out / "report.html").read_text()
+    assert 'href="../report.html"' in (out / "explore" / "index.html").read_text()
     assert written["backtest"]["burn_in"] == 2
     assert {"auto", "steady", "angular", "median"} < set(results_in(out)["combiner"].values)
 
