@@ -50,7 +50,7 @@ class RowSorter:
         table = rows.table
         self._table = Table(table.name, table.header, dict.fromkeys(table.columns, _NO_CELLS), 0, 0)
         places, slots = pd.factorize(self._slots(rows), sort=True)
-        order = places.astype(np.min_scalar_type(len(slots))).argsort(kind="stable")
+        order = _order_of(places)
         records = np.empty(len(order), _ROW)
         records["series"] = _coded(rows.series, self._series).take(order)
         records["number"] = table.row_numbers().take(order)
@@ -135,7 +135,8 @@ class RowSorter:
         span = np.arange(len(spans)).repeat(spans["rows"])
         slot_places = np.unique(spans["slot"], return_inverse=True)[1]
         # A forecast's rows are brought together, so that `gather` has few runs of them to sort.
-        order = _stable_order(slot_places.take(span) * len(self._series) + records["series"])
+        order = _order_of(records["series"])
+        order = order.take(_order_of(slot_places.take(span.take(order))))
         records, span = records.take(order), span.take(order)
         rest, forecaster = np.divmod(spans["slot"], 2**_FORECASTER_BITS)
         origin, horizon = np.divmod(rest, 2**_HORIZON_BITS)
@@ -168,9 +169,6 @@ def _coded(labels: Labels, known: dict[str, int]) -> np.ndarray:
     return places.take(labels.codes)
 
 
-def _stable_order(keys: np.ndarray) -> np.ndarray:
-    """A sort of plain numbers is several times as quick as a stable `argsort`."""
-    bits = len(keys).bit_length()
-    if int(keys.max()).bit_length() + bits > 63:
-        return keys.argsort(kind="stable")
-    return np.sort(keys << bits | np.arange(len(keys))) & (2**bits - 1)
+def _order_of(codes: np.ndarray) -> np.ndarray:
+    """Stable. NumPy sorts numbers of up to 16 bits by radix, which is several times as quick."""
+    return codes.astype(np.min_scalar_type(codes.max())).argsort(kind="stable")
