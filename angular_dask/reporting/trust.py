@@ -72,28 +72,31 @@ def _figures(weight: xr.DataArray, reasons: xr.DataArray) -> pd.DataFrame:
 
 
 def _why(row: pd.Series) -> str:
-    """The reasons that count, the weightiest first."""
-    better = "better than the others" if row["for_record"] > 0 else "worse than the best"
-    favoured = "favoured" if row["for_side"] > 0 else "discounted"
-    side = "higher" if row["side"] > 0 else "lower"
-    width = "wider" if row["width"] > 0 else "narrower"
-    reasons = {
-        f"has scored {better} lately": abs(row["for_record"]),
-        (
-            f"forecasts {side} than the others, which is {favoured} now"
-            if abs(row["side"]) >= _CLEAR_SIDE
-            else f"is mostly on the side of the others that is {favoured} now"
-        ): abs(row["for_side"]),
-        f"gives much {width} intervals than the others": -row["for_width"],
-    }
-    notable = [
-        text for text, size in sorted(reasons.items(), key=lambda it: -it[1]) if size >= _NOTABLE
-    ]
+    """The reasons that count: those that explain its weight, then any that point the other way."""
+    reasons = sorted(_reasons(row).items(), key=lambda reason: -abs(reason[1]))
+    helps = [text for text, size in reasons if size >= _NOTABLE]
+    harms = [text for text, size in reasons if size <= -_NOTABLE]
     if row["screened"] >= _SELDOM:
         left_out = wording.share(row["screened"])
-        notable.insert(0, f"is left out of {left_out} of its cells, as too far from the others")
-    text = "; ".join(notable) or "nothing sets it apart"
-    return f"{text[0].upper()}{text[1:]}."
+        harms.insert(0, f"is left out of {left_out} of its cells, as too far from the others")
+    sides = [("For", helps), ("Against", harms)][:: 1 if row["times"] >= 1 else -1]
+    told = [f"{side}: it {'; it '.join(texts)}." for side, texts in sides if texts]
+    return " ".join(told) or "Nothing sets it apart."
+
+
+def _reasons(row: pd.Series) -> dict[str, float]:
+    """Each reason in words, and how it moves the logarithm of the weight."""
+    better = "better than the others" if row["for_record"] > 0 else "worse than the best"
+    favoured = "favoured" if row["for_side"] > 0 else "discounted"
+    lean = f"forecasts {'higher' if row['side'] > 0 else 'lower'} than the others, which is"
+    if abs(row["side"]) < _CLEAR_SIDE:
+        lean = "is high in some cells and low in others, mostly where that is"
+    width = "wider" if row["width"] > 0 else "narrower"
+    return {
+        f"has scored {better} lately": row["for_record"],
+        f"{lean} {favoured} now": row["for_side"],
+        f"gives much {width} intervals than the others": min(row["for_width"], 0),
+    }
 
 
 def _sentence(members: list[Member]) -> str:

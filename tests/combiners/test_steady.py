@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.stats import norm
 
 import angular_dask as ad
 from tests.plain import engine
@@ -105,6 +106,40 @@ def test_a_lasting_gap_between_nowcasters_and_forecasters_is_no_surprise():
     hub["forecast"][:, :, 0, :2] *= 2
     hub["forecast"][:, :, 0, 2:] = hub["forecast"][:, :, 1:, :2] = np.nan
     np.testing.assert_array_equal(issued(hub), issued(hub, "steady:surprise=0"))
+
+
+def one_series_jumps(base):
+    """Like series that stand at `base` and more. At the last origin the first is 20 higher."""
+    hub = quantile_hub(series=3, origins=6, horizons=2)
+    hub["member"][:], hub["observed"][:] = True, base + 100.0
+    hub["forecast"][:] = base + 100 + 20 * norm.ppf(hub["quantile"])
+    hub["forecast"][0, -1] += 20
+    return hub
+
+
+def test_a_series_that_strays_is_pulled_toward_the_others_and_they_toward_it():
+    hub = one_series_jumps(0)
+    moved = (issued(hub) - issued(hub, "steady:pull=0")).sel(quantile=0.5)
+    np.testing.assert_allclose(moved[:, :-1], 0, atol=1e-9)
+    assert (moved[0, -1] < -1).all() and (moved[1:, -1] > 0.5).all()
+
+
+def test_series_that_part_by_far_more_than_their_spread_are_left_alone():
+    hub = one_series_jumps(1e5)
+    hub["forecast"][0, -1] += 2e4
+    assert np.abs(issued(hub) - issued(hub, "steady:pull=0")).max() < 0.2
+
+
+def test_an_unusual_spread_is_drawn_toward_the_usual_one():
+    hub = one_series_jumps(0)
+    hub["forecast"][1:, -1] = (hub["forecast"][1:, -1] - 100) * np.c_[[2, 0.5]][
+        ..., None, None
+    ] + 100
+    widths = [
+        np.ptp(issued(hub, name).values[:, -1, 0], axis=-1) for name in ("steady", "steady:doubt=0")
+    ]
+    wide, narrow = (widths[0] / widths[1])[1:]
+    assert wide < 0.97 and narrow > 1.03
 
 
 def test_members_who_agree_on_a_point_give_that_point():

@@ -26,12 +26,12 @@ def test_each_team_gets_its_true_reason():
     members = {member.name: member for member in found.members}
     assert found.origin == hub["origin"].values[-2] and "gone" not in members
     assert found.sentence.startswith("It trusts <b>sharp</b>") and ", and wild" in found.sentence
-    assert members["<b>sharp</b>"].why.startswith("Has scored better")
-    assert members["wild"].why.startswith("Is left out of 100% of its cells")
+    assert members["<b>sharp</b>"].why.startswith("For: it has scored better")
+    assert members["wild"].why.startswith("Against: it is left out of 100% of its cells")
     assert "much wider intervals" in members["vague"].why
-    assert members["high"].why.startswith("Has scored worse")
+    assert members["high"].why.startswith("Against: it has scored worse")
     assert "forecasts higher than the others, which is discounted" in members["high"].why
-    assert "forecasts lower than the others, which is favoured" in members["low"].why
+    assert "For: it forecasts lower than the others, which is favoured" in members["low"].why
     shares, times = np.array([(member.share, member.times) for member in found.members]).T
     np.testing.assert_allclose([shares.sum(), *times], [1, *5 * shares])
 
