@@ -28,7 +28,7 @@ from angular_dask.ingestion.groups import Group
 from angular_dask.ingestion.probabilities import FAR_OFF, TOLERANCE
 from angular_dask.ingestion.reports import Report
 from angular_dask.tables import limits
-from angular_dask.tables.dates import spelt
+from angular_dask.tables.dates import readings, spelt
 
 if TYPE_CHECKING:
     from angular_dask.ingestion.selection import Selection
@@ -58,6 +58,11 @@ class Categories:
     def signature(self) -> str:
         """Differs whenever a stored forecast would, though its round's files do not."""
         return json.dumps([list(self.places), self.listed])
+
+    def settled(self, key: str) -> str:
+        """The key, or for a date such as 2/8/2025 the one of its readings that is a category."""
+        days = {spelt(day) for day in readings(key) if day is not None} & self.places.keys()
+        return days.pop() if len(days) == 1 and not key.isdigit() else key
 
     def during(self, origins: Sequence[int]) -> Categories:
         """With only these origins, in their order."""
@@ -91,12 +96,16 @@ def old_positions(old: str, new: str) -> np.ndarray:
 def choose_categories(selected: Selection, hub: Hub, options: Options) -> None:
     """Settle the selection's categories, and drop the forecasts that have others."""
     declared = declared_categories(hub)
-    lists = {
-        group.origin: options.categories or declared.by_round.get(round_id_of(path), ())
+    rounds = {
+        group.origin: declared.by_round.get(round_id_of(path), ())
         for (path, _), group in selected.groups.items()
     }
-    lists = _lists_in_use(lists, selected.groups.values(), selected.tally)
+    lists: dict[int, Names] = {}
+    for given in (dict.fromkeys(rounds, options.categories or ()), rounds):
+        untried = {origin: labels for origin, labels in given.items() if origin not in lists}
+        lists |= _lists_in_use(untried, selected.groups.values(), selected.tally)
     selected.drop(UNLISTED, lambda _, group: not _fits(group, lists.get(group.origin)))
+    _drop_undated(selected, lists)
     if not selected.groups:
         return
     offered = {origin: set(map(key_of, labels)) for origin, labels in lists.items()}
@@ -139,13 +148,12 @@ def _fits(group: Group, labels: Names | None) -> bool:
 def _lists_in_use(
     lists: Mapping[int, Names], groups: Iterable[Group], tally: Tally
 ) -> dict[int, Names]:
-    """The lists that half of a round's teams keep to. A hub may list only this season's weeks."""
-    keeps_to: dict[int, dict[str, bool]] = defaultdict(dict)
-    for group in groups:
-        teams = keeps_to[group.origin]
-        teams[group.forecaster] = teams.get(group.forecaster) or _fits(group, lists[group.origin])
+    """The lists that a round's teams keep to. A hub may list only this season's weeks."""
     listed = {origin: labels for origin, labels in lists.items() if labels}
-    stale = sorted(it for it in listed if 2 * sum(keeps_to[it].values()) < len(keeps_to[it]))
+    given: dict[int, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for group in (it for it in groups if it.origin in listed):
+        given[group.origin][group.forecaster] |= _keys(group)
+    stale = sorted(it for it in listed if _is_stale(listed[it], list(given[it].values())))
     if stale:
         tally.notices.append(
             f"In {account.counted(len(stale), 'round')}, from {spelt(stale[0])} to "
@@ -153,6 +161,21 @@ def _lists_in_use(
             f"({account.some(lists[stale[-1]], 2)}), so the teams' own are used."
         )
     return {origin: labels for origin, labels in listed.items() if origin not in stale}
+
+
+def _is_stale(labels: Names, teams: Sequence[set[str]]) -> bool:
+    """Whether most teams give other categories. One team's slip in one of them is no sign."""
+    keys = set(map(key_of, labels))
+    others = [given for given in teams if not given <= keys]
+    return 2 * len(others) > len(teams) and (len(others) > 1 or keys.isdisjoint(others[0]))
+
+
+def _drop_undated(selected: Selection, lists: Mapping[int, Names]) -> None:
+    """Where no list says otherwise and most forecasts are of dates, a word is a slip."""
+    unlisted = {at: it for at, it in selected.groups.items() if it.origin not in lists}
+    undated = {at for at, group in unlisted.items() if not all(map(as_date, _keys(group)))}
+    if 2 * len(undated) < len(unlisted):
+        selected.drop(UNLISTED, lambda at, _: at in undated)
 
 
 def _order(
@@ -166,7 +189,7 @@ def _order(
         why = "they are all dates" if as_date(keys[0]) else "they are all numbers"
         tally.guesses.append(Guess(what="The categories are ordered", why=why, flag="--categories"))
         return natural, True
-    if agreed and is_whole and not (natural and len(listed) > 1):
+    if agreed and is_whole and not all(map(as_date, keys)):
         return agreed, bool(ordered)
     if ordered is not False and not natural:
         tally.notices.append(

@@ -82,7 +82,7 @@ class Outcomes:
                 return self._from(named)
         except Unfit as error:
             # In a hub with several targets, one --truth serves them all, and is of only some.
-            if not self.usual.hub.other_targets:
+            if not self._has_other_targets:
                 raise
             notices.append(f"--truth was not used for this target. {error}")
         try:
@@ -90,6 +90,11 @@ class Outcomes:
         except Unfit as error:
             notices.append(f"{error} The forecasts are combined, but not scored. {self._cure}")
         return np.full(self.axes.shape[:3], np.nan)
+
+    @property
+    def _has_other_targets(self) -> bool:
+        seen = (report.findings.targets for report in self.usual.reports.values())
+        return bool(self.usual.hub.other_targets) or any(len(names) > 1 for names in seen)
 
     @property
     def _own_files(self) -> list[TruthFile]:
@@ -164,13 +169,21 @@ class Outcomes:
                 found.append(reader.read(file))
         if not files:
             raise Unfit(f"There is no {ORACLE}.")
-        return pd.concat(found, ignore_index=True) if found else reader.read(files[0])
+        rows = pd.concat(found, ignore_index=True) if found else reader.read(files[0])
+        if self.categories and self.categories.are_dates:
+            rows["value"] = rows["value"].map(self.categories.settled)
+        return rows
 
     def _by_date(self, rows: pd.DataFrame, name: str) -> list[str]:
         """The columns that tell a row's cells."""
         keys = [key for key in ("date", "origin", "horizon") if key in rows]
         if "date" not in keys and len(keys) < 2:
             raise Unfit(f"{name} has no dates. Name their column with --truth-column date=NAME.")
+        if len(vague := rows[rows[keys].isna().any(axis="columns")]):
+            raise InputError(
+                f"{vague['where'].iloc[0]}: lacks one of {', '.join(keys)}, which other outcomes "
+                "have. Fill it in."
+            )
         return ["series", *keys]
 
     def _by_season(self, rows: pd.DataFrame, name: str) -> tuple[pd.DataFrame, list[str]]:
@@ -180,6 +193,7 @@ class Outcomes:
             return rows, ["series", "origin"]
         if self._season_is_in_label:
             rows = rows.assign(date=rows["value"].map(date_in_name).astype(float))
+            self._note_unknown(rows, rows["date"].isna(), name)
         elif "origin" in rows and "date" not in rows:
             rows = rows.assign(date=rows["origin"])
         if "date" in rows and not self._season_is_in_label:
@@ -203,11 +217,15 @@ class Outcomes:
         if not self.categories:
             return rows.assign(number=rows["value"])
         numbers = rows["value"].map(self.categories.places)
-        unknown = rows[numbers.isna()]
+        self._note_unknown(rows, numbers.isna(), name)
+        return rows.assign(number=numbers)
+
+    def _note_unknown(self, rows: pd.DataFrame, is_unknown: pd.Series, name: str) -> None:
+        unknown, labels = rows[is_unknown], self.categories.labels if self.categories else ()
         if 2 * len(unknown) > len(rows):
             raise Unfit(
                 f"{name} holds {account.some(unknown['value'].unique(), 3)}, and not the "
-                f"categories {account.some(self.categories.labels, 3)}."
+                f"categories {account.some(labels, 3)}."
             )
         if len(unknown):
             self.tally.notices.append(
@@ -215,7 +233,6 @@ class Outcomes:
                 f"as {unknown['value'].iloc[0]!r} in {unknown['where'].iloc[0]}. Correct the "
                 "spelling, or list every category with --categories."
             )
-        return rows.assign(number=numbers)
 
     def _agreed(self, rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         """One row for each outcome. An oracle's tie, as of two weeks for the peak, is none."""

@@ -142,3 +142,21 @@ def test_appending_keeps_forecasts_and_outcomes_whose_categories_move(tmp_path, 
     appended = ingest(hub, store, target="trend", categories=["crash", *TREND], append=True)
     np.testing.assert_allclose(first(appended, "a-one"), [0, *VIEWS["a-one"]])
     np.testing.assert_array_equal(appended["observed"][0] - 1, HAPPENED)
+
+
+def test_one_teams_slip_adds_no_category(tmp_path, ingest):
+    def change(frame, week, team):
+        slips = {"level": "flat", days(5)[0]: "never"}
+        return frame.replace(slips) if (week, team) == (0, "a-one") else frame
+
+    hub = make_hub(tmp_path / "hub", [0, 52], change)
+    assert ingest(hub, target="when")["category"].values.tolist() == days(2, 5, 8, 54, 57, 60)
+    for team in ("b-two", "c-three"):
+        next(hub.glob(f"model-output/{team}/2024-01-06*")).unlink()
+    assert ingest(hub, target="trend")["category"].values.tolist() == TREND
+
+
+def test_categories_meant_for_another_target_leave_the_hubs_order(tmp_path, ingest):
+    store = ingest(make_hub(tmp_path / "hub", trend=TREND[::-1]), target="trend", categories="a,b")
+    assert store["category"].values.tolist() == TREND[::-1]
+    assert "other categories than those listed (a, b)" in notices(store)

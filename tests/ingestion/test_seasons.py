@@ -27,6 +27,7 @@ def truth(**columns):
     [
         ("size", truth(date=days(-50, 3, 56), value=[7, 100, 300]), [100, 300]),
         ("when", truth(category=days(-50, 2, 60)), [0, 5]),
+        ("when", truth(category=["1/20/2024", "3/1/2025"]), [0, 5]),
     ],
 )
 def test_a_season_teaches_only_later_seasons(two_seasons, ingest, target, given, observed):
@@ -51,7 +52,7 @@ def test_a_season_ends_with_its_last_round_or_category_whatever_is_read(two_seas
         ("size", truth(origin_date=days(1, 2), value=[5, 9]), "is a time series"),
         ("size", truth(value=[9]), "which of 2 seasons"),
         ("size", truth(date=days(3), value=[9], target="weekly"), "no rows of size"),
-        ("when", truth(date=days(1, 2), value=[5, 9]), "has no outcome"),
+        ("when", truth(date=days(1, 2), value=[5, 9]), "not the categories"),
     ],
 )
 def test_what_is_not_the_seasons_outcome_is_not_taken_for_it(
