@@ -6,10 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from angular_dask.errors import InputError
-from angular_dask.formats import inference, seasons, wide_tables
+from angular_dask.formats import account, inference, seasons, wide_tables
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
-from angular_dask.formats.file_names import Submissions, holds_truth, is_inside_a_hub, stem_of
+from angular_dask.formats.file_names import (
+    Submissions,
+    holds_truth,
+    is_inside_a_hub,
+    model_of,
+    stem_of,
+)
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import OUTPUT_TYPES, Options
@@ -132,6 +138,8 @@ def describe_files(
     if "forecaster" not in options.columns and (in_model_folders or _is_named_by_file(head, found)):
         layout = replace(layout, forecaster=(), leeway=WEEK - 1)
     hub = Hub("table", layout, found.files, options.target, stray_files=found.stray)
+    if layout.forecaster and not head.find(*layout.forecaster):
+        hub = _with_forecasters_from_paths(hub)
     hub = inference.with_columns_found(hub, options, previews, _OTHERS)
     if not head.find(*layout.quantile, *layout.sample):
         hub = _with_levels_as_columns(hub, head)
@@ -167,6 +175,19 @@ def _is_named_by_file(head: Table, found: Submissions) -> bool:
     is_dated = all(date_in_name(stem[:10]) is not None and stem[11:] for stem in stems)
     is_flat = not any("/" in path for path in found.files)
     return is_dated and is_flat and not names_forecasters(head)
+
+
+def _with_forecasters_from_paths(hub: Hub) -> Hub:
+    """A file for each model, as `arima.csv`, or a folder for each."""
+    models = sorted(set(map(model_of, hub.files)))
+    if len(models) < 2 or not all(any(map(str.isalpha, name)) for name in models):
+        return hub
+    guess = Guess(
+        what=f"The forecasters are named by the files' paths ({account.some(models, 3)})",
+        why="no column names them",
+        flag="--column forecaster=NAME",
+    )
+    return hub.guessing(guess, layout=replace(hub.layout, forecaster=()))
 
 
 def _series(layout: Layout, head: Table, previews: Previews) -> tuple[str, ...]:

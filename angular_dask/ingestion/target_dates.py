@@ -16,6 +16,7 @@ from angular_dask.tables.dates import NO_DATE, spelt
 Claim = tuple[int, int, int]
 
 _VOTE = 10**6
+_DOUBTFUL_SHARE, _CLEAR_SHARE = 0.5, 0.9
 
 
 class Dating(NamedTuple):
@@ -35,7 +36,7 @@ def settle_dates(groups: Collection[Group], declared: Step | None, offset: int |
         return Dating(step if offset is None else _offset(step, origins, offset), set(), [])
     starts, horizons, dates = np.array(list(votes)).T
     weights = np.array(list(votes.values()))
-    voted = fit_step(starts, horizons, dates, weights, declared)
+    voted, notices = _voted_step(starts, horizons, dates, weights, declared)
     dated = {(g.forecaster, g.origin) for g in groups if g.target_date != NO_DATE}
     every = {(group.forecaster, group.origin) for group in groups}
     are_few = 2 * len(dated) < len(every)
@@ -43,13 +44,36 @@ def settle_dates(groups: Collection[Group], declared: Step | None, offset: int |
         spaced = fit_step(starts, horizons, dates, weights, declared or step_between(origins))
         if (spaced.target_dates(starts, horizons) == voted.target_dates(starts, horizons)).all():
             voted = spaced
-    step, notices = voted if offset is None else _offset(voted, origins, offset), []
+    step = voted if offset is None else _offset(voted, origins, offset)
     if are_few and voted.shift and offset is None:
         # Those with no target date mean the plain rule, if it leads to the same kind of date.
         step = voted if voted.shift % voted.count else voted._replace(shift=0)
         notices.append(_few_dated(dated, len(every), voted, step, int(origins[0])))
     fits = (step if are_few else voted).target_dates(starts, horizons) == dates
     return Dating(step, {claim for claim, it in zip(votes, fits, strict=True) if not it}, notices)
+
+
+def _voted_step(
+    origins: np.ndarray,
+    horizons: np.ndarray,
+    dates: np.ndarray,
+    weights: np.ndarray,
+    declared: Step | None,
+) -> tuple[Step, list[str]]:
+    """The declared step, unless it explains at most half of the dates and another nearly all."""
+
+    def share(step: Step) -> float:
+        return float(np.average(step.target_dates(origins, horizons) == dates, weights=weights))
+
+    voted = fit_step(origins, horizons, dates, weights, declared)
+    if declared is None or share(voted) > _DOUBTFUL_SHARE:
+        return voted, []
+    if share(free := fit_step(origins, horizons, dates, weights, None)) < _CLEAR_SHARE:
+        return voted, []
+    return free, [
+        f"The hub counts horizons in steps of {declared}, but its files' target dates are {free} "
+        "apart. The files were followed."
+    ]
 
 
 def _votes(groups: Collection[Group]) -> Counter[Claim]:

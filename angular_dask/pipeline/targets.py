@@ -9,7 +9,7 @@ from angular_dask.formats import account
 from angular_dask.formats.detection import Source, detect, list_targets
 from angular_dask.formats.options import Options
 from angular_dask.pipeline.asked import Asked
-from angular_dask.tables.files import read_table
+from angular_dask.tables.pieces import TableFile
 
 EVERY_TARGET = "all"
 
@@ -64,9 +64,10 @@ def _submitted(source: Source, options: Options, targets: Sequence[str]) -> list
     seen: set[str] = set()
     for path in list(hub.files)[::step]:
         with suppress(InputError):
-            file, wanted = source.folder / path, hub.layout.wanted
-            labels = hub.layout.targets(
-                read_table(file, wanted, name=path, encoding=options.encoding)
+            file = TableFile.fetch(
+                source.folder / path, hub.files[path].size, path, options.encoding
             )
-            seen.update(map(str.casefold, labels.used() if labels else ()))
+            for piece in file.pieces(hub.layout.wanted):
+                labels = hub.layout.targets(piece)
+                seen.update(map(str.casefold, labels.used() if labels else ()))
     return [target for target in targets if target.casefold() in seen]

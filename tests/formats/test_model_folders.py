@@ -154,3 +154,12 @@ def test_a_hub_with_daily_rounds(tmp_path, ingest):
     store = ingest(tmp_path / "hub")
     assert labels(store, "origin") == ["2024-01-06", "2024-01-07", "2024-01-08"]
     assert left_out(store) == {"target date at odds with its horizon": 3}
+
+
+@pytest.mark.parametrize("path", ["{}.csv", "{}/2024_45.csv"])
+def test_a_file_or_a_folder_for_each_model(tmp_path, ingest, path):
+    for team, rows in forecasts().groupby("forecaster"):
+        hubs.save(rows.drop(columns="forecaster"), tmp_path / "in" / path.format(team))
+    store = ingest(tmp_path / "in")
+    assert_holds(store, forecasts())
+    assert "named by the files' paths (a-one, b-two)" in guesses(store)

@@ -344,3 +344,10 @@ def test_a_folder_above_a_hub_is_refused_with_the_hubs_own(hub, refused):
     configure(hub / "main", one_round(task(origin_date=days(0))))
     submit(hub / "main", days(0)[0], rows(origin_date=days(0)))
     assert refused(hub).endswith(f"Give one: {hub / 'main'}.")
+
+
+def test_target_dates_outweigh_a_time_unit_that_they_contradict(hub, ingest):
+    configure(hub, one_round(task(unit="day", origin_date=days(0), horizon=[1, 2, 3])))
+    submit(hub, days(0)[0], ending(rows(origin_date=days(0), horizon=[1, 2, 3])))
+    store = ingest(hub)
+    assert ends(store) == [days(1, 2, 3)] and "The files were followed" in notices(store)
