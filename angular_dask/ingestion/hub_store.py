@@ -217,6 +217,11 @@ def _only_target(reports: Mapping[str, Report]) -> str | None:
 def _nothing_to_use(reports: Mapping[str, Report], selected: Selection, hub: Hub) -> InputError:
     targets = _targets(reports)
     if hub.target and targets and hub.target.casefold() not in map(str.casefold, targets):
+        if hub.config.rounds:
+            return InputError(
+                f"The hub takes {hub.target!r}, but no file has forecasts of it, only of "
+                f"{account.some(map(repr, targets), 30)}. Choose one of those with --target."
+            )
         return unknown_name("target", hub.target, targets)
     types = sorted({kind for report in reports.values() for kind in report.findings.output_types})
     if types and hub.output_type not in types:

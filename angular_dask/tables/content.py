@@ -35,9 +35,11 @@ def read_content(file: Location, name: str) -> bytes:
 
 def read_packed(file: Location, name: str) -> bytes:
     with _reaching(name):
-        if file.is_local:
-            limits.check_file_size(os.stat(file.url).st_size, name)  # noqa: PTH116
-        return file.read_bytes()
+        if not file.is_local:
+            return file.read_bytes()
+        with io.FileIO(file.url) as stream:
+            limits.check_file_size(os.fstat(stream.fileno()).st_size, name)
+            return stream.readall()
 
 
 def unpacked(content: bytes, name: str) -> bytes:
@@ -48,6 +50,18 @@ def unpacked(content: bytes, name: str) -> bytes:
             content = whole.getvalue()
     check_is_data(content, name)
     return content
+
+
+def unpacked_if_small(content: bytes, most: int) -> bytes:
+    """The quick way for a hub's many small gzip files. Anything else is returned as it is."""
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    unpacker = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
+    try:
+        text = unpacker.decompress(content, most)
+    except zlib.error:
+        return content
+    return text if unpacker.eof and not unpacker.unused_data else content
 
 
 def is_packed(start: bytes) -> bool:

@@ -9,7 +9,14 @@ from typing import IO
 
 from angular_dask.store.location import Location
 from angular_dask.tables import arrow, delimited, limits, workbook
-from angular_dask.tables.content import Stream, check_is_data, is_packed, read_packed, unpacked
+from angular_dask.tables.content import (
+    Stream,
+    check_is_data,
+    is_packed,
+    read_packed,
+    unpacked,
+    unpacked_if_small,
+)
 from angular_dask.tables.files import parse_table, with_partitions
 from angular_dask.tables.table import Table
 from angular_dask.tables.text_blocks import text_blocks
@@ -34,7 +41,7 @@ class TableFile:
         if size > PIECE_BYTES and not file.url.startswith(("http://", "https://")):
             return cls(file, name, encoding)
         limits.check_file_size(size, name)
-        return cls(read_packed(file, name), name, encoding)
+        return cls(unpacked_if_small(read_packed(file, name), PIECE_BYTES), name, encoding)
 
     def head(self, wanted: Collection[str]) -> Table:
         """The wanted columns. Rows need not be read."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from angular_dask.errors import InputError
 from angular_dask.tables.content import Stream
+from angular_dask.tables.delimited import count_quotes
 from angular_dask.tables.text import wide_encoding
 
 _LINES_IN_A_CELL = 1000
@@ -35,7 +36,7 @@ def _end_of_rows(block: bytes) -> int:
     """Where the last row ends that is surely whole. A line break in quotes ends none."""
     mark = b"\n" if b"\n" in block else b"\r"
     last = end = block.rfind(mark) + 1
-    quotes = block.count(b'"', 0, end) if b'"' in block else 0
+    quotes = count_quotes(memoryview(block)[:end]) if b'"' in block else 0
     for _ in range(_LINES_IN_A_CELL):
         if end and quotes % 2 == 0:
             return end
