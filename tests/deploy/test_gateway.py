@@ -1,6 +1,7 @@
 """The command and the notebook on a real dask-gateway-server."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -74,7 +75,8 @@ def test_the_notebook_runs_on_an_adaptive_cluster(gateway, hub, check_output, tm
     notebook.cells.insert(-1, nbformat.v4.new_code_cell(TASKS_RUN))
     variables = {"PATH": PATH, "HUB": str(hub), "OUTPUT": str(tmp_path)}
     NotebookClient(notebook, timeout=600).execute(env=os.environ | variables, cwd=tmp_path)
-    assert "backtest" in notebook.cells[-2].outputs[0].text
+    # Which of the two depends on how many workers had arrived.
+    assert re.search("sweep|backtest", notebook.cells[-2].outputs[0].text)
     check_output(tmp_path)
     wait_until(lambda: has_no_cluster(gateway), "the cluster to stop", pause=0.3)
 
