@@ -79,6 +79,7 @@ def wait_for_a_worker(client: Client) -> None:
     while True:
         try:
             probe.result(timeout=1)
+            probe.release()
             return
         except TimeoutError:
             vigil.note(workers=0)

@@ -4,18 +4,17 @@ python -m tests.benchmarks.latency --hub FOLDER [-- INGEST'S FLAGS]
 python -m tests.benchmarks.latency --series 520
 
 Each command runs against moto's server through a proxy, with no delay and then with it.
+Run it on an idle machine: other load lengthens both runs, and so flatters the ratio.
 """
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
 from angular_dask.simulation.forecasts import write_hub
+from tests.benchmarks.measuring import run
 from tests.servers import aws_settings, moto_server, s3_client, slow_proxy, upload
 
 TARGET = 1.5
@@ -32,14 +31,6 @@ def commands(hub, out, flags):
     }
 
 
-def seconds_for(words):
-    start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-m", "angular_dask", *words], capture_output=True)
-    if done.returncode:
-        raise SystemExit(done.stderr.decode())
-    return time.perf_counter() - start
-
-
 @contextmanager
 def hub_folder(given):
     if given.hub:
@@ -47,7 +38,7 @@ def hub_folder(given):
         return
     with tempfile.TemporaryDirectory() as folder:
         sizes = {"series": given.series, "origins": given.origins, "teams": given.teams}
-        yield write_hub(Path(folder, "hub"), horizons=4, **sizes)
+        yield write_hub(Path(folder, "hub"), horizons=4, file_format="parquet", **sizes)
 
 
 def measure(hub, given):
@@ -62,10 +53,10 @@ def measure(hub, given):
         print("|---|---|---|---|---|---|")
         for name in near:
             proxy.delay = 0
-            quick = seconds_for(near[name])
+            quick = run(*near[name]).seconds
             proxy.reset()
             proxy.delay = given.delay
-            slow = seconds_for(far[name])
+            slow = run(*far[name]).seconds
             missed = f", over {TARGET}" if slow / quick > TARGET else ""
             counts = f"{len(proxy.requests)} | {proxy.round_trips}"
             print(
@@ -87,7 +78,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         small = write_hub(Path(folder, "hub"), series=2, origins=18, horizons=2, teams=3)
         for words in list(commands(str(small), folder, []).values())[:3]:
-            seconds_for(words)
+            run(*words)
     with hub_folder(given) as hub:
         measure(hub, given)
 

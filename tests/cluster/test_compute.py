@@ -149,29 +149,31 @@ def test_a_site_that_is_not_set_up_is_explained(kind, message, monkeypatch):
         pass
 
 
-@pytest.mark.parametrize(
-    ("files", "message"),
-    [
-        ({"__init__.py": "", "version.py": f"{__version__ = }"}, f"has {__version__}"),
-        (
-            {"__init__.py": "", "version.py": f"{__version__ = }; code_digest = lambda: 'other'"},
-            f"has {__version__} (code other)",
-        ),
-        ({"__init__.py": "raise ModuleNotFoundError('angular_dask')"}, "has no angular-dask"),
-    ],
-)
-def test_a_worker_with_the_wrong_package_is_named_before_any_work(tmp_path, files, message):
+OTHER_BUILDS = {
+    f"has {__version__}": f"{__version__ = }",
+    f"has {__version__} (code other)": f"{__version__ = }; code_digest = lambda: 'other'",
+    "has no angular-dask": "raise ModuleNotFoundError('angular_dask')",
+}
+
+
+def test_a_worker_with_the_wrong_package_is_named_before_any_work(tmp_path):
+    def forget_the_package():
+        for name in ("angular_dask", "angular_dask.version"):
+            sys.modules.pop(name, None)
+
+    # The worker finds the package in its working directory first.
     (tmp_path / "angular_dask").mkdir()
-    for name, text in files.items():
-        (tmp_path / "angular_dask" / name).write_text(text)
+    (tmp_path / "angular_dask" / "__init__.py").touch()
     with Client(n_workers=0, **ON_LOOPBACK) as client:
         worker = [sys.executable, "-m", "dask", "worker", client.scheduler.address, "--no-nanny"]
         worker += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        # The worker finds the package in its working directory first.
-        with serving(worker, cwd=tmp_path), pytest.raises(InputError) as refusal:
-            try:
-                compute(dask.delayed(os.mkdir)(str(tmp_path / "work")), label="Working")
-            finally:
+        with serving(worker, cwd=tmp_path):
+            for message, source in OTHER_BUILDS.items():
+                (tmp_path / "angular_dask" / "version.py").write_text(source)
+                client.run(forget_the_package)
+                with pytest.raises(InputError) as refusal:
+                    compute(dask.delayed(os.mkdir)(str(tmp_path / "work")), label="Working")
                 (address,) = client.nthreads()
-    assert f"(code {code_digest()}), but worker {address} {message}." in str(refusal.value)
+                named = f"(code {code_digest()}), but worker {address} {message}."
+                assert named in str(refusal.value)
     assert not (tmp_path / "work").exists()

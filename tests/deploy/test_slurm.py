@@ -63,12 +63,6 @@ def test_sigterm_cancels_an_adaptive_clusters_waiting_jobs(hub, tmp_path):
     assert not slurm_jobs()
 
 
-def test_a_job_that_slurm_refuses_is_explained(cli, hub, tmp_path):
-    file = pipeline(tmp_path, "workers = 1", 'queue = "absent"')
-    refusal = cli("run", file, "--data", hub, "--output", tmp_path / "out", code=2).stderr
-    assert "Slurm refuses" in refusal and "partition" in refusal
-
-
 @pytest.fixture
 def watchful(monkeypatch, tmp_path):
     """Settings for one worker, whose job is looked at often."""
@@ -78,9 +72,18 @@ def watchful(monkeypatch, tmp_path):
 
     def settings(**options):
         on_loopback = tomllib.loads(SLURM_OPTIONS)["cluster"]["options"]
+        on_loopback["worker_extra_args"].append("--no-dashboard")
         return ClusterSettings("slurm", workers=1, options=on_loopback | {"nanny": False} | options)
 
     return settings
+
+
+def test_a_job_that_slurm_refuses_is_explained(watchful):
+    with (
+        pytest.raises(InputError, match="Slurm refuses.*partition"),
+        connect(watchful(queue="absent")),
+    ):
+        pass
 
 
 def test_a_run_outlives_every_one_of_its_workers(watchful, tmp_path):

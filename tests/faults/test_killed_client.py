@@ -1,5 +1,6 @@
 """The command is killed, stopped or raced, and ends with the results of an undisturbed run."""
 
+import logging
 import re
 import shutil
 import signal
@@ -55,6 +56,19 @@ def killed(killed_once, tmp_path):
 
 
 @pytest.fixture
+def rows_reused(forecast_store, caplog, monkeypatch):
+    """Run the backtest again in this process, which is quicker than starting another."""
+
+    def rerun(store, **options):
+        monkeypatch.setattr(logging.getLogger("angular_dask"), "propagate", True)
+        caplog.set_level(logging.INFO, "angular_dask")
+        ad.save(ad.backtest(forecast_store), store, **options)
+        return reused(caplog.text)
+
+    return rerun
+
+
+@pytest.fixture
 def last_night(forecast_store, undisturbed, tmp_path):
     """A complete store of other results."""
     store = tmp_path / "results.zarr"
@@ -64,7 +78,8 @@ def last_night(forecast_store, undisturbed, tmp_path):
 def test_after_kill_9_the_same_command_skips_finished_work(
     cli, forecast_store, killed, undisturbed
 ):
-    assert "is incomplete" in cli("summary", killed, code=2).stderr
+    with pytest.raises(ad.InputError, match="is incomplete"):
+        ad.open_results(killed)
     log = cli("backtest", forecast_store, killed).stderr
     assert "which has stopped" in log
     assert 0 < reused(log) < 18 * 40
@@ -110,14 +125,14 @@ def test_a_rerun_that_meets_bad_input_keeps_the_last_good_results(forecast_store
 
 
 def test_a_kill_while_publishing_leaves_the_new_results_whole(
-    cli, forecast_store, last_night, undisturbed
+    rows_reused, forecast_store, last_night, undisturbed
 ):
     store, _ = last_night
     words = ("backtest", forecast_store, store, "--overwrite")
     run_until("SIGKILL", "publish", MIDWAY, *words)
     assert xr.open_zarr(store).attrs["complete"] is False
     xr.testing.assert_identical(ad.open_results(store), undisturbed)
-    assert reused(cli(*words).stderr) == 18 * 40
+    assert rows_reused(store, overwrite=True) == 18 * 40
     xr.testing.assert_equal(xr.open_zarr(store), undisturbed)
     assert not leftovers(store)
 
@@ -130,9 +145,7 @@ def test_sigterm_gives_up_the_claim_and_keeps_the_work(forecast_store, undisturb
     xr.testing.assert_identical(ad.save(ad.backtest(forecast_store), store), undisturbed)
 
 
-def test_a_second_writer_is_refused_and_the_first_finishes(
-    cli, forecast_store, undisturbed, tmp_path
-):
+def test_a_second_writer_is_refused_and_the_first_finishes(forecast_store, undisturbed, tmp_path):
     words = ("backtest", forecast_store, tmp_path / "results.zarr")
     first = psutil.Popen(
         doomed.command("SIGSTOP", "write", MIDWAY, *words), stdout=subprocess.DEVNULL
@@ -141,18 +154,20 @@ def test_a_second_writer_is_refused_and_the_first_finishes(
         wait_until(
             lambda: first.status() in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE), "a stop"
         )
-        refusal = cli(*words, "--overwrite", "--combiner=median", code=2).stderr
+        with pytest.raises(ad.InputError, match=f"being written by process {first.pid}"):
+            ad.save(ad.backtest(forecast_store, combiners="median"), words[2], overwrite=True)
     finally:
         first.resume()
     assert first.wait() == 0
-    assert f"being written by process {first.pid}" in refusal
     xr.testing.assert_identical(ad.open_results(words[2]), undisturbed)
 
 
-def test_after_kill_9_on_s3_the_same_command_resumes(cli, forecast_store, undisturbed, bucket):
+def test_after_kill_9_on_s3_the_same_command_resumes(
+    rows_reused, forecast_store, undisturbed, bucket
+):
     words = ("backtest", forecast_store, f"{bucket}/results.zarr")
     run_until("SIGKILL", "write", MIDWAY, *words)
-    assert 0 < reused(cli(*words).stderr) < 18 * 40
+    assert 0 < rows_reused(words[2]) < 18 * 40
     xr.testing.assert_identical(ad.open_results(words[2]), undisturbed)
     assert not leftovers(words[2])
 
