@@ -106,7 +106,10 @@ def _gateway(settings: ClusterSettings, stack: ExitStack) -> Cluster:
         options.update(wanted)
         return gateway.new_cluster(options, shutdown_on_close=True)
 
-    return stack.enter_context(_create("gateway", create))
+    cluster = _create("gateway", create)
+    # The cluster closes a second gateway, of its own, which must not close again when collected.
+    stack.callback(setattr, cluster.gateway, "close", lambda: None)
+    return stack.enter_context(cluster)
 
 
 def _slurm(settings: ClusterSettings, stack: ExitStack) -> Cluster:

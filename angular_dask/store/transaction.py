@@ -15,7 +15,6 @@ import xarray as xr
 from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import chunk_key
-from angular_dask.store.blocks import in_blocks, run_writing_tasks, writing_tasks
 from angular_dask.store.changes import Changes, changes_nothing
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
@@ -248,6 +247,9 @@ def write_dataset(
     dataset: xr.Dataset, location: Place, *, kind: str, overwrite: bool = False
 ) -> None:
     """Write any dataset as a store, on the active scheduler."""
+    # dask.array takes as long to import as a small hub takes to read.
+    from angular_dask.store.blocks import in_blocks, run_writing_tasks, writing_tasks
+
     template = in_blocks(dataset)
     with Transaction(location, kind, overwrite=overwrite) as transaction:
         tasks = writing_tasks(template, transaction.stage(template))
