@@ -8,6 +8,7 @@ import io
 import subprocess
 import tarfile
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import angular_dask as ad
@@ -26,6 +27,7 @@ HUBS = {
         "truth": DATA / "flusight-2023-26/truth-vintages.csv",
     },
 }
+ENSEMBLES = {"cdc-covid": "CovidHub-ensemble", "flusight-2023-26": "FluSight-ensemble"}
 
 
 def store(folder, name, in_real_time=False):
@@ -39,14 +41,18 @@ def store(folder, name, in_real_time=False):
 def real_time(scratch, given):
     backtest(simulated(scratch, 2), "--combiner=default", "--combiner=auto")
     ad.backtest(ad.open_forecasts(store(given.stores, "cdc-covid", True)).head(series=1)).compute()
-    for name in HUBS:
-        for combiner in ("default", "auto"):
-            plain, revised = (
-                backtest(store(given.stores, name, own), "--combiner", combiner).processor_seconds
-                for own in (False, True)
-            )
-            what = f"{name}, {combiner}: {revised:.1f} s in real time over {plain:.1f} s"
-            verdict(what, revised / plain, most=1.5)
+    for name, combiner in product(HUBS, ("default", "auto")):
+        seconds = []
+        for in_real_time in (False, True):
+            paths = store(given.stores, name, in_real_time), scratch / "results.zarr"
+            cost = run("backtest", *paths, "--overwrite", "--combiner", combiner)
+            seconds.append(cost.processor_seconds)
+            if combiner == "auto":
+                row = ad.summarize(paths[1], benchmark=ENSEMBLES[name]).iloc[0]
+                truth = "real-time" if in_real_time else "latest"
+                print(f"{name}, {truth}: {row.combiner} {row.score:.3f}, skill {row.skill:.2f}")
+        what = f"{name}, {combiner}: {seconds[1]:.1f} s in real time over {seconds[0]:.1f} s"
+        verdict(what, seconds[1] / seconds[0], most=1.5)
 
 
 def earlier(scratch, given):
