@@ -15,39 +15,21 @@ from angular_dask.formats.categories import PMF
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.previews import first_header
-from angular_dask.formats.seasons import LONGEST_PAUSE, Seasons
 from angular_dask.formats.truth.files import TruthFile, files_at
 from angular_dask.formats.truth.oracle import ORACLE
 from angular_dask.formats.truth.outcomes import OutcomeReader
 from angular_dask.formats.truth.wanted import Unfit
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.categories import Categories
+from angular_dask.ingestion.seasons import SeasonTiming, refuse_time_series
 from angular_dask.ingestion.timing import Timing
-from angular_dask.tables.dates import DAY, date_in_name, spelt
+from angular_dask.tables.dates import date_in_name
 from angular_dask.tables.files import is_table_file
-
-_YEAR = 366 * DAY
 
 
 def has_outcomes(hub: Hub) -> bool:
     """Whether its truth is something else than a series of numbers."""
     return hub.output_type == PMF or hub.layout.no_horizon
-
-
-class SeasonTiming(Timing):
-    """Each cell's target date is the end of its season."""
-
-    def line(self, vintages: str | None) -> str:
-        ends = account.some(map(spelt, np.unique(self.target_dates).tolist()))
-        return (
-            f"The target has no horizon. Its outcome is taken as known {self.lag} after its "
-            f"season's end ({ends}), so nothing is learned from it within the season. A pause of "
-            f"over {LONGEST_PAUSE // DAY} days ends a season."
-        )
-
-    @cached_property
-    def _lag(self) -> tuple[int, str]:
-        return 1, "a season's last week is published late"
 
 
 @dataclass(frozen=True)
@@ -63,13 +45,10 @@ class Outcomes:
 
     @cached_property
     def timing(self) -> Timing:
-        usual = self.usual
-        if not usual.hub.layout.no_horizon:
-            return usual
-        ends = self._seasons.lasts[self._seasons.holding(usual.origins), None]
-        return SeasonTiming(
-            usual.hub, usual.options, usual.step, usual.origins, ends, usual.reports
-        )
+        if not self.usual.hub.layout.no_horizon:
+            return self.usual
+        weeks = self.categories.places if self.categories and self._season_is_in_label else ()
+        return SeasonTiming.of(self.usual, weeks)
 
     def observed(self) -> np.ndarray:
         """By series, origin and horizon: from --truth, or else from the source's own."""
@@ -127,15 +106,6 @@ class Outcomes:
         )
 
     @cached_property
-    def _seasons(self) -> Seasons:
-        """Files outside --from and --to count too, so that the seasons do not depend on those."""
-        hub = self.usual.hub
-        named = () if hub.layout.forecaster else hub.files
-        weeks = self.categories.places if self.categories and self.categories.are_dates else ()
-        dates = (date_in_name(it) for it in (*named, *weeks))
-        return Seasons.of([*self.axes.origins, *(day for day in dates if day is not None)])
-
-    @cached_property
     def _cells(self) -> pd.DataFrame:
         series, origin, horizon = np.indices(self.axes.shape[:3]).reshape(3, -1)
         cells = {
@@ -147,8 +117,8 @@ class Outcomes:
 
     def _from(self, files: Sequence[TruthFile]) -> np.ndarray:
         rows, name = self._rows(files), account.some((file.name for file in files), 2)
-        if self.usual.hub.layout.no_horizon:
-            rows, keys = self._by_season(rows, name)
+        if isinstance(self.timing, SeasonTiming):
+            rows, keys = self._by_season(rows, self.timing, name)
         else:
             keys = self._by_date(rows, name)
         rows = rows.dropna(subset=keys).merge(self._cells[keys].drop_duplicates(), on=keys)
@@ -186,9 +156,10 @@ class Outcomes:
             )
         return ["series", *keys]
 
-    def _by_season(self, rows: pd.DataFrame, name: str) -> tuple[pd.DataFrame, list[str]]:
-        """The rows, dated by their season's end, and the columns that tell their cells."""
-        seasons = self._seasons
+    def _by_season(
+        self, rows: pd.DataFrame, timing: SeasonTiming, name: str
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """The rows with any date that tells their season, and the columns that tell their cells."""
         if "origin" in rows and rows["is_named"].all():
             return rows, ["series", "origin"]
         if self._season_is_in_label:
@@ -197,21 +168,8 @@ class Outcomes:
         elif "origin" in rows and "date" not in rows:
             rows = rows.assign(date=rows["origin"])
         if "date" in rows and not self._season_is_in_label:
-            _refuse_time_series(rows, name)
-        if any("season" in column for column in self.usual.hub.layout.series):
-            return rows, ["series"]
-        if (seasons.lasts - seasons.firsts).max() > _YEAR:
-            raise Unfit(
-                f"The rounds run for over a year with no pause, so {name} needs the columns "
-                "`target` and `origin` to say which forecasts each outcome is of."
-            )
-        if "date" in rows:
-            rows = rows.dropna(subset="date")
-            at = seasons.holding(rows["date"].to_numpy())
-            return rows.assign(date=np.where(at < 0, np.nan, seasons.lasts[at])), ["series", "date"]
-        if len(seasons) > 1:
-            raise Unfit(f"{name} has no dates to say which of {len(seasons)} seasons it is of.")
-        return rows, ["series"]
+            refuse_time_series(rows, name)
+        return timing.by_season(rows, name)
 
     def _as_numbers(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
         if not self.categories:
@@ -257,16 +215,3 @@ def _latest(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         return rows
     as_of = rows["as_of"].fillna(np.inf)
     return rows[as_of == as_of.groupby([rows[key] for key in keys]).transform("max")]
-
-
-def _refuse_time_series(rows: pd.DataFrame, name: str) -> None:
-    """A revision may move a peak, so only the values of one vintage are compared."""
-    keys = ["series", "as_of"] if "as_of" in rows and rows["is_named"].all() else ["series"]
-    rows = rows.sort_values([*keys, "date"])
-    before = rows.groupby(keys, dropna=False)[["date", "value"]].shift()
-    gaps = rows["date"] - before["date"]
-    if (gaps.between(1, LONGEST_PAUSE) & (rows["value"] != before["value"])).any():
-        raise Unfit(
-            f"{name} is a time series, with several values in a season, and this target has one "
-            "outcome a season."
-        )
