@@ -27,7 +27,8 @@ Flags = NDArray[np.bool_]
 class Frame:
     """The levels and bounds of some cells, and what they are called.
 
-    `name` puts a cell's number into words, and `numbers` holds those of these cells.
+    `name` puts a cell's number into words, and `numbers` holds those of these cells. Cells are
+    numbered through the `horizons` first.
     """
 
     levels: Floats
@@ -35,9 +36,14 @@ class Frame:
     ceiling: float
     name: Callable[[int], str]
     numbers: curve.Integers
+    horizons: curve.Integers
 
     def take(self, cells: Flags | curve.Integers) -> "Frame":
         return replace(self, numbers=self.numbers[cells])
+
+    @property
+    def cell_horizons(self) -> curve.Integers:
+        return self.horizons[self.numbers % len(self.horizons)]
 
     def cell(self, position: int) -> str:
         return self.name(int(self.numbers[position]))
@@ -153,6 +159,6 @@ def median_of_members(values: Floats, members: Flags) -> Floats:
 
 def remoteness(quantiles: Floats, members: Flags) -> Floats:
     """Each forecast's distance from the median forecast, as a multiple of the median distance."""
-    distances = np.abs(quantiles - median_quantiles(quantiles, members)[:, None]).mean(axis=-1)
+    distances = curve.mean_distances(quantiles, median_quantiles(quantiles, members))
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(distances == 0, 0, distances / median_of_members(distances, members))

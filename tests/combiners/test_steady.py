@@ -26,6 +26,10 @@ def signed_hub():
     return hub
 
 
+def nowcast_hub():
+    return quantile_hub(series=2, horizons=4).assign_coords(horizon=[-2, -1, 0, 1])
+
+
 def revised_hub():
     return with_vintages(quantile_hub(series=3))
 
@@ -36,6 +40,7 @@ def revised_hub():
         (wild_hub, "mqs", "expanding"),
         (signed_hub, "mqs", "decay:2"),
         (signed_hub, "crps", "rolling:4"),
+        (nowcast_hub, "mqs", "expanding"),
         (revised_hub, "mqs", "expanding"),
         (revised_hub, "mqs", "rolling:5"),
         (revised_hub, "mqs", "decay:4"),

@@ -87,7 +87,10 @@ class Steady:
         return statistics.median(map(self.median, self.given[cell].values()))
 
     def issued(self, series, origin):
-        cells = product([series], [origin] if origin >= 0 else [], self.horizons)
+        """The cells with members, those nearest to horizon 0 first."""
+        steps = self.hub.data["horizon"].values
+        nearest = sorted(self.horizons, key=lambda h: (abs(steps[h]), -steps[h]))
+        cells = product([series], [origin] if origin >= 0 else [], nearest)
         return [cell for cell in cells if self.given[cell]]
 
     def own_tide(self, series, now):

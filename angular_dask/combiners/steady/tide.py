@@ -8,11 +8,11 @@ import pandas as pd
 from angular_dask.combiners.pool import median_of_members
 from angular_dask.combiners.steady.settings import RECENT
 from angular_dask.combiners.steady.standing import Standing, contrast, ratio, roots
-from angular_dask.kernels.curves import Floats
+from angular_dask.kernels.curves import Floats, Integers
 
 
 class Outlook(NamedTuple):
-    """What each cell's `Standing` says, and a number for its target date.
+    """What each cell's `Standing` says, its horizon, and a number for its target date.
 
     `medians` has a last axis of forecasters.
     """
@@ -21,13 +21,20 @@ class Outlook(NamedTuple):
     spread: Floats
     doubt: Floats
     signed: Floats
+    horizon: Floats
     target: Floats
     medians: Floats
 
     @classmethod
-    def of(cls, standing: Standing, targets: Floats) -> "Outlook":
+    def of(cls, standing: Standing, horizons: Integers, targets: Floats) -> "Outlook":
         figures = standing.middle, standing.usual_spread, standing.doubt
-        return cls(*figures, standing.signed.astype(float), targets, standing.medians)
+        signed = standing.signed.astype(float)
+        return cls(*figures, signed, horizons.astype(float), targets, standing.medians)
+
+    def nearest_first(self) -> "Outlook":
+        """Horizons by their distance from 0, 1 before -1: weeks long past hold no news."""
+        order = np.abs(self.horizon[0, 0] - 0.25).argsort()
+        return self._make(figure[:, :, order] for figure in self)
 
 
 class OwnTide(NamedTuple):
@@ -49,6 +56,7 @@ def own_tide(outlook: Outlook) -> OwnTide:
 
     Waves need several horizons, and a series whose median forecast has never reached below 0.
     """
+    outlook = outlook.nearest_first()
     waves = ~np.logical_or.accumulate(outlook.signed.any(axis=2), axis=1)
     waves &= outlook.middle.shape[2] > 1
     first = (~np.isnan(outlook.middle)).argmax(axis=2)[..., None]

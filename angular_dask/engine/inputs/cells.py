@@ -218,7 +218,8 @@ def read_cells(
         present, malformed = curves.counts > 0, curve.malformed(curves)
     _check(malformed, observed, versions, labels)
     allowed = np.repeat(member.reshape(-1, len(labels.forecaster)), horizons, axis=0)
-    frame = Frame(score.levels, score.floor, score.ceiling, labels.cell, np.arange(len(knots)))
+    numbers = np.arange(len(knots))
+    frame = Frame(score.levels, score.floor, score.ceiling, labels.cell, numbers, labels.horizon)
     members = allowed & ~labels.reference & present
     return Cells(
         score,

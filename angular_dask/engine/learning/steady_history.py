@@ -15,10 +15,8 @@ _FIGURES = len(Outlook._fields) - 1
 
 def shortfalls_and_outlook(cells: Cells) -> Floats:
     """(cell, column): a column for each forecaster, then those of the `Outlook`."""
-    standing = cells.standing
-    return np.column_stack(
-        [standing.shortfalls(cells.observed), *Outlook.of(standing, cells.targets)]
-    )
+    outlook = Outlook.of(cells.standing, cells.frame.cell_horizons, cells.targets)
+    return np.column_stack([cells.standing.shortfalls(cells.observed), *outlook])
 
 
 def history(record: Record, window: Window) -> Floats:
