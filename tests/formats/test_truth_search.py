@@ -215,3 +215,22 @@ def test_text_in_another_code_page_is_the_fault_that_is_named(hub, ingest):
     assert notices(ingest(hub)).count("--encoding") == 2
     store = ingest(hub, encoding="cp1251")
     assert observed(store) == [51, 52, 53] and "Столица" in store["series_name"]
+
+
+def test_forecasts_of_zero_fit_small_counts(hub, ingest):
+    hub_with(hub, {"target-data/weekly.csv": truth(location="north").assign(value=1)})
+    for origin in ROUNDS:
+        table = rows(origin_date=origin)
+        submit(hub, origin, table.assign(value=(table["output_type_id"] > 0.5) * 2))
+    assert observed(ingest(hub)) == [1, 1, 1]
+
+
+def test_truth_that_differs_by_round_is_refused_for_that(hub, ingest, refused):
+    tables = {
+        f"target-data/oracle-output/origin_date={origin}/part.csv": truth(
+            value="oracle_value", base=50 + at, location="north"
+        )
+        for at, origin in enumerate(ROUNDS)
+    }
+    assert "differs by round (`origin_date`)" in refused(hub_with(hub, tables))
+    assert observed(ingest(hub, truth=hub / min(tables))) == [51, 52, 53]

@@ -49,7 +49,9 @@ def fit_of(values: np.ndarray, sizes: pd.DataFrame) -> Fit | None:
 
 def _fit(forecast: np.ndarray, observed: np.ndarray) -> Fit:
     """The totals' ratio is misled by a wild forecast, and the typical one by counts of zero."""
-    ratios = np.sort(_ratio(forecast, observed))
+    # Among small counts, a forecast of 0 for a count of 1 is no sign of other units.
+    slack = 0.0 if (forecast % 1).any() or (observed % 1).any() else 1.0
+    ratios = np.sort(_ratio(forecast + slack, observed + slack))
     typical, total = ratios[len(ratios) // 2], _ratio(forecast.sum(), observed.sum())
     ratio = min(float(typical), float(total), key=_distance)
     return Fit(ratio, float(np.median(forecast)), float(np.median(observed)))

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.errors import InputError
-from angular_dask.formats import account, series_names
+from angular_dask.formats import account
 from angular_dask.formats.account import Tally
 from angular_dask.formats.repeats import agree
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import Columns
-from angular_dask.formats.truth.files import snapshot_date
+from angular_dask.formats.truth.rows import CODE, rows_in
 from angular_dask.formats.truth.wanted import Unfit, Wanted
-from angular_dask.tables.dates import DAY, NO_DATE, WEEK, spelt, whole_days
-from angular_dask.tables.table import Labels, Table
+from angular_dask.tables.dates import DAY, NO_DATE, spelt, whole_days
+from angular_dask.tables.text import column_key
 
-# Before the name of each of the forecasts' series columns, in a truth's rows.
-CODE = "series "
-
-_OF_A_START = re.compile("start|begin|commenc")
+_TELL_APART = (
+    "Keep one, or name the column that tells them apart with --truth-column as_of=NAME or "
+    "target=NAME."
+)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def read_truth(
     """The files as one table. `value` and `label` settle the column of values and the target."""
     tally = Tally()
     label = label or _label(name, files, wanted)
-    frames = [_rows(file, value, label, tally).assign(file=at) for at, file in enumerate(files)]
+    frames = [rows_in(file, value, label, tally).assign(file=at) for at, file in enumerate(files)]
     if not (frames := [frame for frame in frames if len(frame)]):
         is_oracle = any("output_type" in file.known and len(file.known) for file in files)
         held = oracle.ONLY_EVENTS if is_oracle else "has no observations"
@@ -96,10 +96,10 @@ def read_truth(
     given = rows.dropna(subset="value")
     if given.empty:
         raise Unfit(f"{name}: has no row with both a series and a value. Fill them in.")
-    latest = _one_value_each(given, cell, names)
+    latest = _one_value_each(given, cell, names, _cure_for_conflicts(files[-1]))
     tally.mended["repeated truth rows dropped"] += len(given) - len(latest)
     if wanted.options.real_time is True:
-        dated = _one_value_each(dated, cell, names)
+        dated = _one_value_each(dated, cell, names, _TELL_APART)
     kept = [*cell, "as_of", "value"]
     return Truth(name, latest[kept], dated[kept], label, tally)
 
@@ -130,106 +130,6 @@ def _label(name: str, files: Sequence[Columns], wanted: Wanted) -> str | None:
     )
 
 
-def _rows(file: Columns, value: str | None, label: str | None, tally: Tally) -> pd.DataFrame:
-    value = value or file.plain_value
-    measures = [value] if value else list(file.series_as_columns)
-    if not measures:
-        file.other_values()
-    table = file.table([file.date, *file.series.values(), *measures])
-    if absent := [column for column in measures if column not in table]:
-        raise Unfit(f"{table.name}: has no column `{absent[0]}`. Name one file with --truth.")
-    tally.mended.update(table.mended)
-    frames = [_frame(file, _of_target(file, table, label), it, tally) for it in measures]
-    if not value:
-        first = CODE + next(iter(file.wanted.parts))
-        codes = file.series_as_columns.values()
-        return pd.concat(it.assign(**{first: code}) for it, code in zip(frames, codes, strict=True))
-    narrowed = _one_stratum(file, label, value, tally) if _has_conflicts(frames[0]) else None
-    return frames[0] if narrowed is None else narrowed
-
-
-def _has_conflicts(frame: pd.DataFrame) -> bool:
-    twice = frame.drop(columns=["value", "row"]).duplicated()
-    return bool(twice.any() and twice.sum() > frame.drop(columns="row").duplicated().sum())
-
-
-def _of_target(file: Columns, table: Table, label: str | None) -> Table:
-    keys = dict(file.wanted.hub.target_keys)
-    if file.target:
-        keys.pop(file.target, None)
-        keys |= {file.target: label} if label else {}
-    for column, cell in keys.items():
-        if column in table:
-            table = table.take(_rows_of(table.labels(column, blank=True), cell))
-    return oracle.measured_rows(table)
-
-
-def _rows_of(labels: Labels, cell: str) -> np.ndarray:
-    return labels.where(lambda text: text.casefold() == cell.casefold())
-
-
-def _one_stratum(file: Columns, label: str | None, value: str, tally: Tally) -> pd.DataFrame | None:
-    """Where other columns split a cell, as by disease or age: the target's rows, or the total's."""
-    table, taken = _of_target(file, file.whole, label), []
-    for column in file.labelled():
-        labels = table.labels(column, blank=True)
-        used = labels.used()
-        totals = [text for text in used if series_names.is_total(text)]
-        cell = totals[0] if len(totals) == 1 else file.wanted.target.closest(used)
-        if cell and len(used) > 1:
-            table = table.take(_rows_of(labels, cell))
-            taken.append(f"`{column}` is {cell!r}")
-    if not taken:
-        return None
-    notice = f"The truth has several rows for a series and date. Those count whose {taken[0]}"
-    if (notice := " and whose ".join([notice, *taken[1:]]) + ".") not in tally.notices:
-        tally.notices.append(notice)
-    return _frame(file, table, value, Tally())
-
-
-def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFrame:
-    dates, *vintages = table.dates(file.date, *filter(None, [file.as_of]), times=True)
-    if file.wanted.hub.format != "table":
-        dates = whole_days(dates)
-    dates = _as_week_ends(dates, file, tally)
-    values = table.numbers(value)
-    table.refuse((dates == NO_DATE) & ~np.isnan(values), file.date, "needs a date. Fill it in.")
-    if infinite := int(np.isinf(values).sum()):
-        tally.mended["infinite observations read as missing"] += infinite
-        values = np.where(np.isinf(values), np.nan, values)
-    codes = {}
-    for column, own in file.series.items():
-        labels = table.labels(own, blank=True)
-        codes[CODE + column] = pd.Categorical.from_codes(labels.codes, labels.texts)
-        # Such rows, as for a country's unassigned cases, belong to no series.
-        values = np.where(labels.where(lambda text: not text), np.nan, values)
-    rows = np.arange(table.size) if table.selection is None else table.selection
-    as_of = vintages[0] if vintages else _named_date(file.file.path, dates[~np.isnan(values)])
-    own_columns = {"date": dates, "as_of": as_of, "value": values, "row": rows + table.first_row}
-    return pd.DataFrame(codes | own_columns)
-
-
-def _as_week_ends(dates: np.ndarray, file: Columns, tally: Tally) -> np.ndarray:
-    """Weeks dated in a column such as `week_start`, where the forecasts date them by their ends."""
-    ours = file.wanted.dates
-    if not (file.wanted.step.is_weekly and _OF_A_START.search(file.date)):
-        return dates
-    ends = np.where(dates == NO_DATE, dates, dates + WEEK - DAY)
-    if np.isin(ours, dates).any() or not np.isin(ours, ends).any():
-        return dates
-    notice = f"The truth dates a week by its first day, `{file.date}`, so 6 days were added."
-    tally.notices += [notice] if notice not in tally.notices else []
-    return ends
-
-
-def _named_date(path: str, dates: np.ndarray) -> int:
-    """A date in a file's name is its vintage, unless it is that of the first or only values."""
-    named = snapshot_date(path)
-    if named is None or (dates > named + WEEK).any() or (dates == named).all():
-        return NO_DATE
-    return named
-
-
 def _by_day(rows: pd.DataFrame, cell: list[str], name: str) -> pd.DataFrame:
     """Without times of day, for forecasts that have none."""
     days = whole_days(rows["date"].to_numpy())
@@ -244,7 +144,19 @@ def _by_day(rows: pd.DataFrame, cell: list[str], name: str) -> pd.DataFrame:
     return rows.assign(date=days)
 
 
-def _one_value_each(rows: pd.DataFrame, cell: list[str], names: Sequence[str]) -> pd.DataFrame:
+def _cure_for_conflicts(file: Columns) -> str:
+    own = {*map(column_key, file.known.header), *re.findall(r"(\w+)=", file.file.path)}
+    if not (rounds := own.intersection(file.wanted.hub.layout.origin) - {file.date, file.as_of}):
+        return _TELL_APART
+    return (
+        f"The truth differs by round (`{min(rounds)}`), but a series can have only one observation "
+        "on a date. Give --truth a table of those, in the units of the forecasts."
+    )
+
+
+def _one_value_each(
+    rows: pd.DataFrame, cell: list[str], names: Sequence[str], cure: str
+) -> pd.DataFrame:
     key = [*cell, "as_of"]
     repeats = rows.duplicated(key).to_numpy()
     if not repeats.any():
@@ -262,7 +174,6 @@ def _one_value_each(rows: pd.DataFrame, cell: list[str], names: Sequence[str]) -
         raise InputError(
             f"{names[int(one['file'])]}, row {one['row']:.0f} and row {other['row']:.0f}"
             f"{elsewhere}: give conflicting values, {one['value']} and {other['value']}, for "
-            f"{'/'.join(other[cell[:-1]])} on {spelt(other['date'])}. Keep one, or name the column "
-            "that tells them apart with --truth-column as_of=NAME or target=NAME."
+            f"{'/'.join(other[cell[:-1]])} on {spelt(other['date'])}. {cure}"
         )
     return rows[~repeats]

@@ -1,14 +1,11 @@
 """Trying a source's tables as the truth, and choosing among those that fit."""
 
-import posixpath
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import groupby
 from typing import NamedTuple
-
-import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account
@@ -25,6 +22,14 @@ from angular_dask.formats.truth.places import (
     named_for_others,
     places_in,
 )
+from angular_dask.formats.truth.rivals import (
+    Candidate,
+    complements,
+    is_rival,
+    is_sound,
+    last_observed,
+    with_other_series,
+)
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 
 _MOST_TABLES = 300
@@ -37,15 +42,6 @@ class Found(NamedTuple):
 
     reading: Reading
     paths: list[str]
-
-
-class _Candidate(NamedTuple):
-    place: Place
-    reading: Reading
-
-    @property
-    def support(self) -> int:
-        return self.reading.support + self.reading.wanted.target.support(self.place.name)
 
 
 def files_of(source: Source, place: Place, wanted: Wanted) -> list[TruthFile]:
@@ -71,7 +67,7 @@ class Search:
         chosen = self._standard([place for place in places if place.rank == STANDARD])
         for rank, group in groupby(places, key=lambda place: place.rank):
             if not chosen and rank != STANDARD:
-                chosen = self._best([it for it in self._read(list(group)) if _is_sound(it)])
+                chosen = self._best([it for it in self._read(list(group)) if is_sound(it)])
         if not (chosen := chosen or self._last_resort(places)):
             self._say_none(places)
             return None
@@ -80,12 +76,12 @@ class Search:
         paths = [path for part in parts for path in part.place.paths]
         return Found(reduce(Reading.filled_from, (part.reading for part in parts)), paths)
 
-    def _read(self, places: Sequence[Place]) -> Iterator[_Candidate]:
+    def _read(self, places: Sequence[Place]) -> Iterator[Candidate]:
         for place in places:
             if place.name not in self.tried:
                 self.tried[place.name] = self._try(place)
             if isinstance(reading := self.tried[place.name], Reading):
-                yield _Candidate(place, reading)
+                yield Candidate(place, reading)
 
     def _try(self, place: Place) -> Reading | InputError:
         files = files_of(self.source, place, self.wanted)
@@ -102,7 +98,7 @@ class Search:
                 raise
             return error
 
-    def _standard(self, places: list[Place]) -> _Candidate | None:
+    def _standard(self, places: list[Place]) -> Candidate | None:
         """Rows that name the target come before rows that might be of any of the hub's."""
         unlabelled = []
         for candidate in self._read(places):
@@ -112,7 +108,7 @@ class Search:
             unlabelled.append(candidate)
         return next((it for it in unlabelled if it.reading.fits), None)
 
-    def _best(self, candidates: list[_Candidate]) -> _Candidate | None:
+    def _best(self, candidates: list[Candidate]) -> Candidate | None:
         """The best named and nearest the top. Rivals must agree wherever they overlap."""
         if not candidates:
             return None
@@ -121,11 +117,11 @@ class Search:
         named = [candidate for candidate in candidates if candidate.support == most]
         top = min(candidate.place.depth for candidate in named)
         equals = [candidate for candidate in named if candidate.place.depth == top]
-        best = max(equals, key=lambda it: (_last_observed(it), it.reading.observed.sum()))
-        rivals = [it for it in equals if it is best or _is_rival(it, best)]
+        best = max(equals, key=lambda it: (last_observed(it), it.reading.observed.sum()))
+        rivals = [it for it in equals if it is best or is_rival(it, best)]
         if len(rivals) > 1:
             names = [rival.place.name for rival in rivals]
-            wholes = [_with_other_series(rival, rivals, equals) for rival in rivals[:4]]
+            wholes = [with_other_series(rival, rivals, equals) for rival in rivals[:4]]
             flags = " or ".join(f'--truth "{self.source.folder / name}"' for name in wholes)
             raise InputError(
                 f"Several files could be the truth for {self.wanted.target.name!r}: "
@@ -133,7 +129,7 @@ class Search:
             )
         return best
 
-    def _last_resort(self, places: list[Place]) -> _Candidate | None:
+    def _last_resort(self, places: list[Place]) -> Candidate | None:
         """What the hub offers as its truth, though its size is odd. Or why it cannot be read."""
         own = [place for place in places if place.rank <= LEGACY]
         offered = [
@@ -156,7 +152,7 @@ class Search:
                 )
         return None
 
-    def _with_its_kin(self, chosen: _Candidate, places: list[Place]) -> list[_Candidate]:
+    def _with_its_kin(self, chosen: Candidate, places: list[Place]) -> list[Candidate]:
         """With its namesakes for other seasons, and the tables beside it for other series."""
         parts, observed = [chosen], chosen.reading.observed
         own, folder = stem(chosen.place.paths[0]), chosen.place.name.rpartition("/")[0]
@@ -168,12 +164,12 @@ class Search:
             if place is chosen.place or not lacks or not (is_namesake or is_neighbour):
                 continue
             for other in self._read([place]):
-                if _complements(other, chosen, observed, is_namesake):
+                if complements(other, chosen, observed, is_namesake):
                     parts.append(other)
                     observed = observed | other.reading.observed
         return parts
 
-    def _fillers(self, chosen: _Candidate, places: list[Place]) -> list[_Candidate]:
+    def _fillers(self, chosen: Candidate, places: list[Place]) -> list[Candidate]:
         """Oracle output, for a time series that the hub has not kept up."""
         seen = chosen.reading.observed
         if chosen.place.rank != STANDARD or seen.mean() >= _WELL_OBSERVED:
@@ -183,7 +179,7 @@ class Search:
             return [
                 other
                 for other in self._read(others)
-                if other.reading.is_labelled and _complements(other, chosen, seen, True)
+                if other.reading.is_labelled and complements(other, chosen, seen, True)
             ]
         return []
 
@@ -205,54 +201,7 @@ class Search:
         self.tally.notices.append(message)
 
 
-def _is_sound(candidate: _Candidate) -> bool:
-    """Outside the folders of truth, a table must speak of the target or follow it closely."""
-    fit = candidate.reading.fit
-    if candidate.place.rank < ELSEWHERE:
-        return candidate.reading.fits
-    return fit is not None and (fit.is_close or (fit.is_fair and candidate.support > 0))
-
-
-def _last_observed(candidate: _Candidate) -> int:
-    return int(candidate.reading.observed.nonzero()[1].max(initial=-1))
-
-
-def _is_rival(other: _Candidate, best: _Candidate) -> bool:
-    """Seasons of one table may overlap a little, and the later then has the revised values."""
-    shared = (other.reading.observed & best.reading.observed).sum()
-    is_namesake = stem(other.place.paths[0]) == stem(best.place.paths[0])
-    if is_namesake and 2 * shared < other.reading.observed.sum():
-        return False
-    return not (best.reading.fits and other.reading.agrees_with(best.reading))
-
-
-def _with_other_series(one: _Candidate, rivals: list[_Candidate], every: list[_Candidate]) -> str:
-    """The table's folder, if that has a file for each of several series and no rival."""
-
-    def beside(candidates: list[_Candidate]) -> int:
-        return sum(posixpath.dirname(it.place.name) == folder for it in candidates)
-
-    folder = posixpath.dirname(one.place.name)
-    return folder if beside(rivals) == 1 < beside(every) else one.place.name
-
-
-def _complements(
-    other: _Candidate, chosen: _Candidate, seen: np.ndarray, is_namesake: bool
-) -> bool:
-    reading, first = other.reading, chosen.reading
-    alike = (
-        reading.truth.code_columns == first.truth.code_columns and reading.offset == first.offset
-    )
-    if not (alike and reading.fits and reading.columns.get("value") == first.columns.get("value")):
-        return False
-    new_series = reading.observed.any(axis=1) & ~seen.any(axis=1)
-    if not is_namesake:
-        is_apart = np.array_equal(new_series, reading.observed.any(axis=1))
-        return bool(new_series.any() and is_apart and other.support == chosen.support)
-    return bool(new_series.any() or (reading.observed.any(axis=0) & ~seen.any(axis=0)).any())
-
-
-def _guess(parts: list[_Candidate]) -> Guess:
+def _guess(parts: list[Candidate]) -> Guess:
     place, reading = parts[0]
     why = "its series, dates and sizes fit the forecasts"
     if place.rank == STANDARD:

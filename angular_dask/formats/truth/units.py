@@ -11,7 +11,8 @@ from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.formats.truth.contents import loose_code, plain_code
-from angular_dask.formats.truth.reading import CODE, Truth
+from angular_dask.formats.truth.reading import Truth
+from angular_dask.formats.truth.rows import CODE
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.tables.dates import spelt
 

@@ -1,0 +1,70 @@
+"""How tables that could be the truth stand to one another."""
+
+import posixpath
+from typing import NamedTuple
+
+import numpy as np
+
+from angular_dask.formats.truth.candidates import Reading
+from angular_dask.formats.truth.files import stem
+from angular_dask.formats.truth.places import (
+    ELSEWHERE,
+    Place,
+)
+
+
+class Candidate(NamedTuple):
+    """A table of the source, read as the truth."""
+
+    place: Place
+    reading: Reading
+
+    @property
+    def support(self) -> int:
+        return self.reading.support + self.reading.wanted.target.support(self.place.name)
+
+
+def is_sound(candidate: Candidate) -> bool:
+    """Outside the folders of truth, a table must speak of the target or follow it closely."""
+    fit = candidate.reading.fit
+    if candidate.place.rank < ELSEWHERE:
+        return candidate.reading.fits
+    return fit is not None and (fit.is_close or (fit.is_fair and candidate.support > 0))
+
+
+def last_observed(candidate: Candidate) -> int:
+    return int(candidate.reading.observed.nonzero()[1].max(initial=-1))
+
+
+def is_rival(other: Candidate, best: Candidate) -> bool:
+    """Seasons of one table may overlap a little, and the later then has the revised values."""
+    shared = (other.reading.observed & best.reading.observed).sum()
+    is_namesake = stem(other.place.paths[0]) == stem(best.place.paths[0])
+    if is_namesake and 2 * shared < other.reading.observed.sum():
+        return False
+    return not (best.reading.fits and other.reading.agrees_with(best.reading))
+
+
+def with_other_series(one: Candidate, rivals: list[Candidate], every: list[Candidate]) -> str:
+    """The table's folder, if that has a file for each of several series and no rival."""
+
+    def beside(candidates: list[Candidate]) -> int:
+        return sum(posixpath.dirname(it.place.name) == folder for it in candidates)
+
+    folder = posixpath.dirname(one.place.name)
+    return folder if beside(rivals) == 1 < beside(every) else one.place.name
+
+
+def complements(other: Candidate, chosen: Candidate, seen: np.ndarray, is_namesake: bool) -> bool:
+    """Whether a table of the same kind has series, or for a namesake dates, not yet `seen`."""
+    reading, first = other.reading, chosen.reading
+    alike = (
+        reading.truth.code_columns == first.truth.code_columns and reading.offset == first.offset
+    )
+    if not (alike and reading.fits and reading.columns.get("value") == first.columns.get("value")):
+        return False
+    new_series = reading.observed.any(axis=1) & ~seen.any(axis=1)
+    if not is_namesake:
+        is_apart = np.array_equal(new_series, reading.observed.any(axis=1))
+        return bool(new_series.any() and is_apart and other.support == chosen.support)
+    return bool(new_series.any() or (reading.observed.any(axis=0) & ~seen.any(axis=0)).any())
