@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -19,6 +20,7 @@ from angular_dask.cluster.client import active_client
 from angular_dask.store.arrays import ArrayLayout, chunk_key
 from angular_dask.store.edition import Edition
 from angular_dask.store.overlap import REQUESTS_IN_FLIGHT
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.store.staging import published_files
 
 Lazy = TypeVar("Lazy")
@@ -55,7 +57,13 @@ class StoredArray:
 
     def stamp(self) -> str:
         """Text that changes whenever any program changes the store. It costs a listing."""
-        files = self.source.location.files()
+        try:
+            files = self.source.location.files()
+        except StorageRefusal:
+            files = {}
+        if not files:
+            # A store can be readable and not listable, and may then have changed at any time.
+            return uuid.uuid4().hex
         arrays = sorted(name for name in published_files(set(files)) if "/" in name)
         listing = [(name, *files[name]) for name in arrays]
         return hashlib.sha256(repr((self.edition, listing)).encode()).hexdigest()[:32]

@@ -2,9 +2,11 @@
 
 import pytest
 
-from angular_dask import InputError, open_forecasts
+from angular_dask import InputError, backtest, open_forecasts, save
+from angular_dask.simulation.forecasts import simulate_forecasts
 from angular_dask.store import retrying
 from angular_dask.store.location import Location
+from angular_dask.store.transaction import write_dataset
 from tests.servers import slow_proxy
 
 CURES = [
@@ -69,3 +71,11 @@ def test_a_busy_service_is_not_blamed_on_the_network(proxy, bucket):
     with pytest.raises(OSError, match="kept failing.*ServiceUnavailable.*busy or down"):
         Location.of(f"{bucket}/a", once).read_bytes()
     assert len(proxy.requests) > 1
+
+
+def test_a_store_that_may_be_read_but_not_listed_is_backtested(proxy, bucket, tmp_path):
+    proxy.refuse = lambda request: None
+    write_dataset(simulate_forecasts(series=1, origins=4, teams=2), f"{bucket}/a", kind="forecasts")
+    denied = (403, "AccessDenied", "Access Denied")
+    proxy.refuse = lambda request: denied if "list-type" in request.path else None
+    assert save(backtest(f"{bucket}/a"), tmp_path / "results.zarr").score.notnull().any()
