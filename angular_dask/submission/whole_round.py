@@ -53,7 +53,9 @@ def legacy_submission(forecasts: Sequence[IssuedForecast]) -> pa.Table:
 
 def hubverse_submission(forecasts: Sequence[IssuedForecast], rules: Rules) -> pa.Table:
     """Forecasts that the hub would reject are left out, if it takes the file without them."""
-    rows = pd.concat([rows_for_round(issued, rules) for issued in forecasts], ignore_index=True)
+    parts = [rows_for_round(issued, rules) for issued in forecasts]
+    rows = pd.concat(parts, ignore_index=True)
+    targets = pd.Series([it.source.get("target") for it in forecasts]).repeat(list(map(len, parts)))
     faults: list[Problem] = []
     for check in (unknown_values, missing_rows):
         found = [problem for problem in check(rows, rules) if problem.rows]
@@ -71,4 +73,10 @@ def hubverse_submission(forecasts: Sequence[IssuedForecast], rules: Rules) -> pa
         )
     for fault in faults:
         logger.warning("Left out %s. %s", counted(len(fault.rows), "row"), fault.cause)
+    if lost := sorted(set(targets) - set(targets.iloc[rows.index])):
+        logger.warning(
+            "So the file has no forecast of %s. If the hub has changed its rules since that round, "
+            "give as --hub a checkout of that time.",
+            some(map(repr, lost)),
+        )
     return table

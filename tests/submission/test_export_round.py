@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,42 @@ def test_an_evaluation_gives_one_file_with_every_target(tmp_path):
         ad.export_round(tmp_path / "out", model="us-mix")
     with pytest.raises(ad.InputError, match=f"no round '2024-01-21'.*{DAYS[2]}"):
         ad.export_round(tmp_path / "out", model="us-mix", round="2024-01-21")
+
+
+def test_categories_and_targets_with_no_horizon_join_the_file(tmp_path, caplog):
+    def season(peaks):
+        pmf = {"pmf": {"output_type_id": {"required": peaks}, "value": {"type": "double"}}}
+        undated = {"origin_date": DAYS, "horizon": [], "target_end_date": []}
+        about = {"target_keys": {"target": "peak week"}, "target_type": "date"}
+        about |= {"target_id": "peak week", "is_step_ahead": False}
+        size = {"target_id": "peak", "target_keys": {"target": "peak"}, "is_step_ahead": False}
+        return one_round(
+            dated(),
+            task(pmf, [about], target=["peak week"], **undated),
+            task(None, [size], target=["peak"], **undated),
+        )
+
+    weeks = days(4, 5, 6)
+    hub = configure(tmp_path / "hub", season(weeks))
+    for day, (team, shares) in product(DAYS, {"a-one": [1, 0, 0], "b-two": [1 / 3] * 3}.items()):
+        size = rows(origin_date=day, target="peak", horizon=None)
+        week = size.assign(
+            target="peak week", output_type="pmf", output_type_id=weeks, value=shares
+        )
+        frame = pd.concat([ending(rows(origin_date=day)), size, week])
+        submit(hub, day, frame.astype({"horizon": "Int64"}), teams=[team])
+    observe(hub)
+    ad.evaluate(hub, tmp_path / "out", target="all")
+    found = exported(hub, tmp_path / "out", combiner="linear").set_index("target")
+    assert found.loc[["peak", "peak week"], ["horizon", "target_end_date"]].isna().all(axis=None)
+    assert found.loc["peak", "value"].tolist() == pytest.approx([25, 50, 75])
+    assert found.loc["peak week", "output_type_id"].tolist() == weeks
+    assert found.loc["peak week", "value"].tolist() == pytest.approx([2 / 3, 1 / 6, 1 / 6])
+    assert found.loc["peak week", "value"].sum() == pytest.approx(1, abs=1e-15)
+
+    configure(hub, season(days(56, 57, 58)))
+    assert set(exported(hub, tmp_path / "out", overwrite=True)["target"]) == {"inc hosp", "peak"}
+    assert "has no forecast of 'peak week'" in caplog.text
 
 
 def test_a_named_round_gives_the_file_its_name(tmp_path):
