@@ -1,17 +1,22 @@
 """How the cost of a backtest grows on one machine, on simulated hubs of the paper's shape.
 
-python -m tests.benchmarks.scale [growth|workers|update|kernels …] [--series 520]
+python -m tests.benchmarks.scale [growth|workers|update|kernels|selection|long …] [--series 520]
 """
 
 import argparse
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
+import dask
+from dask.callbacks import Callback
 from numba.core.dispatcher import Dispatcher
 
 import angular_dask as ad
+from angular_dask.engine.graph import passes
 from tests.benchmarks.measuring import backtest, run, verdict
 from tests.benchmarks.simulated import ORIGINS, store
 
@@ -69,7 +74,51 @@ def kernels(folder, series):
     print(f"  less start-up: {sum(spent) / inside:.3f}")
 
 
-PARTS = {part.__name__: part for part in (growth, workers, update, kernels)}
+def selection(folder, series):
+    """Lazy results for one series, from a small store and from one of twenty times `series`."""
+    ad.backtest(store(folder, 2)).compute()
+    for path in (store(folder, 16), store(folder, 20 * series)):
+        start = time.process_time()
+        lazy = ad.backtest(path)
+        built = time.process_time()
+        lazy.isel(series=[3]).compute()
+        times = f"{built - start:.1f} s to open, {time.process_time() - built:.1f} s to compute"
+        print(f"One series of {lazy.sizes['series']:,}: {times}")
+
+
+def long(folder, series):
+    """How many cores a few long series could fill: all tasks' time over their longest chain's."""
+    ad.backtest(store(folder, 2), combiners=["default", "auto"]).compute()
+    for combiner in ("default", "auto"):
+        passes_run = []
+        with (
+            dask.config.set(num_workers=16),
+            mock.patch.object(passes, "compute_keys", partial(_time_tasks, passes_run)),
+        ):
+            lazy = ad.backtest(store(folder, 2, 2000), combiners=combiner)
+            ad.save(lazy, folder / "long.zarr", overwrite=True)
+        total, chain = map(sum, zip(*passes_run, strict=True))
+        verdict(f"2 series of 2,000 origins, {combiner}: cores filled", total / chain, least=8)
+
+
+def _time_tasks(passes_run, graph, keys, label):
+    """Run a pass on this thread, and note its tasks' seconds and those of their longest chain."""
+    spent, chains = {}, {}
+
+    def before(key, *_):
+        spent[key] = -time.thread_time()
+
+    def after(key, *_):
+        spent[key] += time.thread_time()
+        chains[key] = spent[key] + max((chains[k] for k in graph[key].dependencies), default=0)
+
+    with Callback(pretask=before, posttask=after):
+        values = dask.get(graph, list(keys))
+    passes_run.append((sum(spent.values()), max(chains.values())))
+    return list(values)
+
+
+PARTS = {part.__name__: part for part in (growth, workers, update, kernels, selection, long)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
