@@ -11,7 +11,7 @@ from angular_dask.formats import hub_targets
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_config import as_date
 from angular_dask.formats.layout import Names
-from angular_dask.tables.dates import NO_DATE, readings, spelt, whole_days
+from angular_dask.tables.dates import DAY, NO_DATE, readings, spelt
 
 PMF = "pmf"
 
@@ -48,7 +48,7 @@ def key_of(label: str) -> str:
         return repr(number)
     days = set(readings(label)) - {None, NO_DATE}
     if len(days) == 1 and sum(not letter.isdigit() for letter in label) > 1:
-        return spelt(int(whole_days(days.pop() or 0)))
+        return spelt((days.pop() or 0) // DAY * DAY)
     return label.casefold()
 
 
