@@ -147,6 +147,11 @@ def test_an_unusual_spread_is_drawn_toward_the_usual_one():
     assert wide < 0.97 and narrow > 1.03
 
 
+def test_a_lone_member_is_not_narrowed():
+    hub = quantile_hub(horizons=1).isel(forecaster=[0])
+    np.testing.assert_allclose(issued(hub), issued(hub, "median"), atol=1e-6)
+
+
 def test_members_who_agree_on_a_point_give_that_point():
     hub = quantile_hub()
     hub["forecast"][:] = hub["forecast"] * 0

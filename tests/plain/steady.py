@@ -178,7 +178,7 @@ class Steady:
         q = plain.quantiles((x, p), self.levels)
         order = np.lexsort((np.r_[p, self.levels], np.r_[x, q]))
         x, p = np.r_[x, q][order], np.maximum.accumulate(np.r_[p, self.levels][order])
-        narrowing = math.exp(-0.3 * 3 / (len(spans) + 3))
+        narrowing = math.exp(-0.3 * 3 / (len(spans) + 3)) if len(spans) > 1 else 1
         if self.own_tide(*cell[:2])[0] is None:
             moved, floor = self.median(q) + narrowing * (x - self.median(q)), self.hub.floor
         else:

@@ -44,7 +44,9 @@ class Steady(Method):
         scaled, quantiles = (np.where(waves, roots(own), own) for own in (values, quantiles))
         middle, width = centre(quantiles, frame.levels), spread(quantiles, frame.levels)
         shift = width * (by.surprise * tide.surprise - by.pull * _astray(tide, middle, width))
-        fewness = 3 / ((pool.weights > 0).sum(axis=1) + 3)
+        size = (pool.weights > 0).sum(axis=1)
+        # It is combining that makes a forecast too wide, so a lone member is not narrowed.
+        fewness = np.where(size > 1, 3 / (size + 3), 0)
         stretch = np.exp(by.rise * tide.rise - by.doubt * tide.doubt - by.few * fewness)
         moved = (middle + shift)[:, None] + stretch[:, None] * (scaled - middle[:, None])
         moved = np.where(waves, moved * np.abs(moved), moved)
