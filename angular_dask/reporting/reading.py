@@ -19,7 +19,7 @@ _QUANTILES = ("forecast", "forecaster_forecast")
 _BULK = (*_QUANTILES, "score_by_angle")
 _OTHERS = ("diagnostics", "forecaster_score", "forecaster_diagnostics", "importance", *_BULK)
 _IN_MEMORY_BYTES = 300_000_000
-_SAMPLE_BYTES = 2_000_000_000
+_SAMPLE_BYTES = 500_000_000
 
 
 def prepared(results: xr.Dataset) -> xr.Dataset:

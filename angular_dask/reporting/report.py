@@ -55,9 +55,10 @@ def report(
         >>> ad.report("angular-dask-demo/results.zarr", "against-median.html", benchmark="median")
     """
     target = Location.of(file, storage_options)
-    if target.is_dir():
+    is_taken = target.exists()
+    if is_taken and target.is_dir():
         raise InputError(f"{target} is a folder. Name a file, such as {target / 'report.html'}.")
-    if target.exists() and not overwrite:
+    if is_taken and not overwrite:
         raise InputError(f"{target} already exists. Give --overwrite to replace it.")
     dataset = as_results(results, storage_options)
     write_report(dataset, target, benchmark=benchmark, groups=groups, alone=alone, links=links)

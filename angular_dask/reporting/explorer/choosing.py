@@ -9,7 +9,7 @@ from angular_dask.evaluation.groups import largest_first
 from angular_dask.evaluation.results import series_names
 from angular_dask.reporting.explorer.packing import bytes_per_series, series_per_chunk
 
-_BRIEF_BYTES = 1_500_000_000
+_BRIEF_BYTES = 1_000_000_000
 
 
 def named_series(results: xr.Dataset, asked: str | Iterable[str]) -> list[int]:
