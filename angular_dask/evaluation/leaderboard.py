@@ -17,6 +17,7 @@ from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.pairwise import shared_totals, tournament
 from angular_dask.evaluation.results import (
     Results,
+    in_window,
     names_of,
     opened,
     pick,
@@ -76,7 +77,7 @@ def leaderboard(
     if not 0 <= min_share <= 1:
         raise InputError(f"The minimum share must lie between 0 and 1, not {min_share!r}.")
     dataset = _last_rounds(opened(as_results(results, storage_options)), last)
-    dataset = dataset.sel(window=[pick(dataset, "window", window)])
+    dataset = in_window(dataset, window)
     entered = _entered(dataset, combiners, baseline)
     splits = [by] if isinstance(by, str) else list(by)
     in_period = periods_asked(dataset, splits, periods, ("series", "horizon"))
@@ -124,13 +125,21 @@ def _entered(
     return [name for name in known if name in wanted]
 
 
-def _diagnostics(results: xr.Dataset, combiners: list[str], log: bool) -> xr.DataArray:
-    """The forecasters', and after them the combiners'."""
-    theirs = diagnostics_of(results, "forecaster_", log)
-    if not combiners:
-        return theirs
-    ours = diagnostics_of(results.sel(combiner=combiners), "", log).isel(window=0, drop=True)
-    return xr.concat([theirs, ours.rename(combiner="forecaster")], "forecaster")
+def _quantile_parts(
+    results: xr.Dataset, combiners: list[str], log: bool, over: list[str]
+) -> tuple[xr.DataArray, xr.DataArray, xr.Dataset]:
+    """For the forecasters and then the combiners: WIS and importance by cell, and every total."""
+    sides = [diagnostics_of(results, "forecaster_", log)]
+    if combiners:
+        ours = diagnostics_of(results, "", log).isel(window=0, drop=True)
+        if len(combiners) < ours.sizes["combiner"]:
+            ours = ours.sel(combiner=combiners)
+        sides.append(ours.rename(combiner="forecaster"))
+    # Each side is summed on its own, since joining their chunks would copy them all.
+    levels = results["quantile"].values
+    sums = xr.concat([metric_totals(side, None, levels, over) for side in sides], "forecaster")
+    wis = xr.concat([side.sel(diagnostic="wis", drop=True) for side in sides], "forecaster")
+    return wis, importance_of(results, log), sums
 
 
 def _totals(
@@ -145,13 +154,11 @@ def _totals(
     if is_categorical(results) and not log:
         wis, importance, sums = categories.board_parts(results, combiners, over)
     else:
-        diagnostics = _diagnostics(results, combiners, log)
-        wis = diagnostics.sel(diagnostic="wis", drop=True)
-        importance = importance_of(results, log).reindex(forecaster=wis["forecaster"])
-        sums = metric_totals(diagnostics, None, results["quantile"].values, over)
+        wis, importance, sums = _quantile_parts(results, combiners, log, over)
+    everyone = {"forecaster": wis["forecaster"]}
     sums = sums.assign(
-        importance=total(importance, over),
-        left_out=importance.count(over),
+        importance=total(importance, over).reindex(everyone, fill_value=0),
+        left_out=importance.count(over).reindex(everyone, fill_value=0),
         cells=wis.notnull().any("forecaster").sum(over),
         shared=shared_totals(wis, "forecaster", over),
     )

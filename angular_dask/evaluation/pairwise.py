@@ -10,7 +10,7 @@ import xarray as xr
 from angular_dask.errors import InputError
 from angular_dask.evaluation.averaging import VAST, mean_over, ratio
 from angular_dask.evaluation.comparison import Comparison
-from angular_dask.evaluation.results import BurnIn, Results, names_of, opened, pick, whole_along
+from angular_dask.evaluation.results import BurnIn, Results, in_window, names_of, pick, whole_along
 from angular_dask.evaluation.skill import is_signed
 from angular_dask.store.stored import load
 
@@ -46,8 +46,7 @@ def relative_wis(
     Example:
         >>> ad.evaluation.relative_wis("angular-dask-demo/results.zarr", baseline="hub-ensemble")
     """
-    dataset = opened(results)
-    dataset = dataset.sel(window=[pick(dataset, "window", window)])
+    dataset = in_window(results, window)
     comparison = Comparison.of(dataset, burn_in=burn_in, forecasters=True, log=log)
     score = comparison.wis if is_signed(dataset) else comparison.score
     score = score.isel(window=0, drop=True)

@@ -109,6 +109,13 @@ def pick(data: xr.Dataset | xr.DataArray, dim: str, name: str | None) -> str:
     return known[0] if name is None else name
 
 
+def in_window(results: Results, window: str | None) -> xr.Dataset:
+    """The results with one window; the first if none is asked for."""
+    dataset = opened(results)
+    name = pick(dataset, "window", window)
+    return dataset.sel(window=[name]) if dataset.sizes["window"] > 1 else dataset
+
+
 def after_burn_in(results: xr.Dataset, burn_in: BurnIn = None) -> xr.DataArray:
     """True at the origins that count, by series too where the burn-in is a mapping."""
     stored = results.attrs.get("configuration", {}).get("burn_in", DEFAULT_BURN_IN)

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from angular_dask.evaluation import angles
 from angular_dask.evaluation.groups import Groups, largest_first
-from angular_dask.evaluation.results import Results, names_of, pick, series_names
+from angular_dask.evaluation.results import Results, in_window, names_of, pick, series_names
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.selection import Names, checked, in_window, series_code
+from angular_dask.reporting.figures.selection import Names, checked, series_code
 from angular_dask.store.stored import load
 
 _TICKS = range(0, 91, 15)

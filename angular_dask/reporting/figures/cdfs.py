@@ -8,9 +8,16 @@ from matplotlib.ticker import PercentFormatter
 
 from angular_dask.errors import InputError
 from angular_dask.evaluation.groups import Day
-from angular_dask.evaluation.results import Results, after_burn_in, kept, names_of, series_names
+from angular_dask.evaluation.results import (
+    Results,
+    after_burn_in,
+    in_window,
+    kept,
+    names_of,
+    series_names,
+)
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.selection import in_window, series_code
+from angular_dask.reporting.figures.selection import series_code
 from angular_dask.reporting.wording import day
 from angular_dask.store.stored import load
 

@@ -10,13 +10,14 @@ from angular_dask.evaluation.results import (
     Results,
     after_burn_in,
     in_blocks,
+    in_window,
     kept,
     opened,
     pick,
     series_names,
 )
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.selection import best_first, in_window, series_code
+from angular_dask.reporting.figures.selection import best_first, series_code
 from angular_dask.reporting.timeline import drawn_at
 from angular_dask.store.stored import load
 

@@ -7,19 +7,13 @@ import xarray as xr
 
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL, largest_first, series_groups
-from angular_dask.evaluation.results import Results, names_of, opened, pick, series_names
+from angular_dask.evaluation.results import names_of, pick, series_names
 from angular_dask.evaluation.summary import series_means, tabulate
 from angular_dask.reporting.figures.style import MOST_LINES
 
 Names = str | Iterable[str] | None
 
 _CLASSICS = ("angular", "vertical", "horizontal", "median")
-
-
-def in_window(results: Results, window: str | None) -> xr.Dataset:
-    dataset = opened(results)
-    name = pick(dataset, "window", window)
-    return dataset.sel(window=[name]) if dataset.sizes["window"] > 1 else dataset
 
 
 def checked(results: xr.Dataset | xr.DataArray, dim: str, names: str | Iterable[str]) -> list[str]:

@@ -12,11 +12,11 @@ from angular_dask.evaluation.averaging import mean_over, ratio
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL
 from angular_dask.evaluation.profiles import scores_by_level
-from angular_dask.evaluation.results import Results, pick, series_names
+from angular_dask.evaluation.results import Results, in_window, pick, series_names
 from angular_dask.evaluation.skill import Yardstick
 from angular_dask.evaluation.summary import series_means, series_skill
 from angular_dask.reporting.figures import style
-from angular_dask.reporting.figures.selection import Names, best_first, in_window, narrowed
+from angular_dask.reporting.figures.selection import Names, best_first, narrowed
 from angular_dask.store.stored import load
 
 MOST_BARS = 60
