@@ -104,12 +104,12 @@ def _gateway(settings: ClusterSettings, stack: ExitStack) -> Cluster:
         if unknown := sorted(wanted.keys() - set(options)):
             raise ValueError(f"it has no option {unknown[0]}; it offers {list(options)}")
         options.update(wanted)
-        return gateway.new_cluster(options, shutdown_on_close=True)
+        cluster = gateway.new_cluster(options, shutdown_on_close=True)
+        # It closes a second gateway, of its own, which must not close again when collected.
+        stack.callback(setattr, cluster.gateway, "close", lambda: None)
+        return cluster
 
-    cluster = _create("gateway", create)
-    # The cluster closes a second gateway, of its own, which must not close again when collected.
-    stack.callback(setattr, cluster.gateway, "close", lambda: None)
-    return stack.enter_context(cluster)
+    return stack.enter_context(_create("gateway", create))
 
 
 def _slurm(settings: ClusterSettings, stack: ExitStack) -> Cluster:

@@ -104,7 +104,10 @@ def complete(store: Location, plan: Publication, confirm_claim: Callable[[], Non
     for folder in sorted(_folders(plan.stale), reverse=True):
         (store / folder).remove_if_empty()
     (store / DOCUMENT).write_bytes(to_bytes(plan.root))
-    staging.remove_folder() if store.is_local else staging.remove_files(left)
+    if store.is_local:
+        staging.remove_folder()
+    else:
+        staging.remove_files(left)
 
 
 def _folders(files: list[str]) -> set[str]:
