@@ -50,8 +50,10 @@ class Source:
     @classmethod
     def at(cls, location: Location) -> "Source":
         _refuse_repository_page(str(location))
-        if location.is_dir():
-            return cls(location, location, _without_outputs(location.files()))
+        # On S3 a listing shows a folder to be one, which saves asking.
+        listed = location.files() if location.is_s3 else {}
+        if listed or location.is_dir():
+            return cls(location, location, _without_outputs(listed or location.files()))
         if not location.exists():
             raise InputError(f"{location} does not exist. Check the path.")
         return cls(location, location.parent, {location.name: _describe_file(location)})

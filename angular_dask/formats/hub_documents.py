@@ -19,6 +19,7 @@ from angular_dask.formats.hub_config import (
 )
 from angular_dask.formats.hub_json import Part, read_json
 from angular_dask.store.location import Location
+from angular_dask.store.overlap import overlapped
 from angular_dask.tables.text import cell_text, clean, column_key
 
 TASKS = "hub-config/tasks.json"
@@ -37,7 +38,7 @@ def read_config(folder: Location, files: Collection[str] | None = None) -> HubCo
         exists = (folder / path).exists() if files is None else path in files
         return read_json(folder / path, path) if exists else None
 
-    return parse_config(read(TASKS), read(ADMIN), read(TARGET_DATA))
+    return parse_config(*overlapped(read, (TASKS, ADMIN, TARGET_DATA), not folder.is_local))
 
 
 def stored_config(text: str) -> HubConfig:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,6 +14,7 @@ from angular_dask.formats.detection import Source
 from angular_dask.formats.hub_documents import ADMIN
 from angular_dask.formats.hub_json import Part, read_json
 from angular_dask.store.location import Location
+from angular_dask.store.overlap import overlapped
 from angular_dask.tables.text import clean, decode_text
 
 # The hubverse's model-metadata/MODEL.yml, and the legacy hubs' MODEL/metadata-MODEL.txt.
@@ -71,8 +71,8 @@ def read_metadata(source: Source, forecasters: Sequence[str]) -> dict[str, Model
         if "metadata" in path and info.size <= _LARGEST_FILE and (match := _FILE.fullmatch(path))
     }
     files = {n: source.folder / paths[n.casefold()] for n in forecasters if n.casefold() in paths}
-    with ThreadPoolExecutor(1 if source.folder.is_local else 16) as pool:
-        return dict(zip(files, map(ModelMetadata.of, pool.map(_read, files.values())), strict=True))
+    fields = overlapped(_read, files.values(), not source.folder.is_local)
+    return dict(zip(files, map(ModelMetadata.of, fields), strict=True))
 
 
 def _read(file: Location) -> Fields:

@@ -234,3 +234,13 @@ def test_truth_that_differs_by_round_is_refused_for_that(hub, ingest, refused):
     }
     assert "differs by round (`origin_date`)" in refused(hub_with(hub, tables))
     assert observed(ingest(hub, truth=hub / min(tables))) == [51, 52, 53]
+
+
+def test_a_named_truth_of_another_target_gives_way(hub, ingest, refused, tmp_path):
+    peaks = save(truth(base=70, location="north", target="peak"), tmp_path / "peaks.csv")
+    hub_with(hub, {}, target=["inc hosp", "peak"])
+    assert "only of 'peak'" in refused(hub, target="inc hosp", truth=peaks)
+    own = save(truth(location="north", target="inc hosp"), hub / SERIES)
+    store = ingest(hub, target="inc hosp", truth=peaks)
+    assert observed(store) == [51, 52, 53] and "--truth was not used" in notices(store)
+    assert observed(ingest(hub, target="inc hosp", truth=[peaks, own])) == [51, 52, 53]

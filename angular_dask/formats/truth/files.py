@@ -2,11 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
+from angular_dask.errors import InputError
 from angular_dask.store.location import Location
+from angular_dask.store.overlap import overlapped
 from angular_dask.tables.content import read_content
 from angular_dask.tables.dates import date_in_name
 from angular_dask.tables.files import TABLE_SUFFIX, is_table_file, parse_table
@@ -25,6 +28,7 @@ class TruthFile(NamedTuple):
     path: str
     # Given the columns wanted, and those of them that are measurements.
     parse: Callable[[Collection[str], Collection[str]], Table]
+    content: Callable[[], bytes]
 
     @classmethod
     def at(cls, file: Location, path: str, encoding: str | None) -> "TruthFile":
@@ -34,7 +38,7 @@ class TruthFile(NamedTuple):
         def parse(wanted: Collection[str], measures: Collection[str]) -> Table:
             return parse_table(content(), name, wanted, measures, encoding)
 
-        return cls(name, path, parse)
+        return cls(name, path, parse, content)
 
     def whole(self, known: Table, measures: Collection[str]) -> Table:
         """With every column that has a name of its own, beside those that are `known`."""
@@ -47,8 +51,20 @@ def files_at(place: Location, encoding: str | None) -> list[TruthFile]:
     """The file itself, or the tables below a folder."""
     if not place.is_dir():
         return [TruthFile.at(place, "", encoding)]
-    paths = sorted(filter(is_table_file, place.files()))
-    return [TruthFile.at(place / path, path, encoding) for path in paths]
+    return files_in(place, sorted(filter(is_table_file, place.files())), encoding)
+
+
+def files_in(folder: Location, paths: Sequence[str], encoding: str | None) -> list[TruthFile]:
+    """These tables of a folder. Remote ones are fetched together, and fail only when parsed."""
+
+    def fetch(file: TruthFile) -> None:
+        with suppress(InputError):
+            file.content()
+
+    files = [TruthFile.at(folder / path, path, encoding) for path in paths]
+    if not folder.is_local:
+        overlapped(fetch, files)
+    return files
 
 
 def snapshot_date(path: str) -> int | None:

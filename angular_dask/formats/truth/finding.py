@@ -1,5 +1,6 @@
 """The truth: what the user named, or else what a search of the source finds."""
 
+from contextlib import suppress
 from functools import reduce
 
 from angular_dask.errors import InputError
@@ -10,27 +11,40 @@ from angular_dask.formats.truth.candidates import Reading, best_reading
 from angular_dask.formats.truth.files import files_at
 from angular_dask.formats.truth.grid import OtherDates
 from angular_dask.formats.truth.places import TIME_SERIES
+from angular_dask.formats.truth.reading import OfOtherTargets
 from angular_dask.formats.truth.search import Found, Search
 from angular_dask.formats.truth.wanted import Wanted
 
 
 def find_truth(source: Source, wanted: Wanted, tally: Tally) -> Found | None:
     """The truth, if there is any. The tally gets each guess and doubt."""
-    named = wanted.options.truth
-    found = _named(source, wanted) if named else Search(source, wanted, tally).run()
+    found, is_named = _find(source, wanted, tally)
     if found:
-        reading = found.reading
-        tally.guesses += reading.guesses()
-        if not reading.fits:
-            tally.notices.append(_doubt(reading))
+        tally.guesses += found.reading.guesses()
+        if not found.reading.fits:
+            tally.notices.append(_doubt(found.reading, is_named))
     return found
 
 
-def _doubt(reading: Reading) -> str:
+def _find(source: Source, wanted: Wanted, tally: Tally) -> tuple[Found | None, bool]:
+    """With whether the user named it. One --truth serves all of a hub's targets."""
+    if not wanted.options.truth:
+        return Search(source, wanted, tally).run(), False
+    try:
+        return _named(source, wanted), True
+    except OfOtherTargets as error:
+        with suppress(InputError):
+            if found := Search(source, wanted, tally).run():
+                tally.notices.append(f"--truth was not used for this target. {error}")
+                return found, False
+        raise
+
+
+def _doubt(reading: Reading, is_named: bool) -> str:
     """A verdict against the wrong truth is worthless, so for one the user must name the file."""
     name, options = reading.truth.name, reading.wanted.options
     doubt = f"{name} may be the truth of another target, or in other units: {reading.fit}."
-    if options.needs_truth and not options.truth:
+    if options.needs_truth and not is_named:
         raise InputError(
             f"{doubt} Name the right one with --truth or --truth-column; or, if this is right, "
             f'say so with --truth "{name}".'
@@ -46,8 +60,8 @@ def _named(source: Source, wanted: Wanted) -> Found:
         paths += [file.name.removeprefix(f"{source.folder}/") for file in files]
         try:
             readings.append(best_reading(str(place), files, wanted, is_standard))
-        except OtherDates as error:
-            # One of several files may well be of another season.
+        except (OtherDates, OfOtherTargets) as error:
+            # One of several files may well be of another season or target.
             unmet.append(error)
     if not readings:
         raise unmet[0]

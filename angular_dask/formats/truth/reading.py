@@ -72,6 +72,10 @@ class SeveralTargets(Unfit):
         self.labels = labels
 
 
+class OfOtherTargets(Unfit):
+    """The truth names only the hub's other targets."""
+
+
 def read_truth(
     name: str, files: Sequence[Columns], value: str | None, wanted: Wanted, label: str | None = None
 ) -> Truth:
@@ -124,7 +128,8 @@ def _label(name: str, files: Sequence[Columns], wanted: Wanted) -> str | None:
     own = next((it for it in found if target.is_called(it) or it.casefold() in keys), None)
     if label := own or target.closest(found):
         return label
-    raise Unfit(
+    others = set(map(str.casefold, target.others))
+    raise (OfOtherTargets if others.issuperset(map(str.casefold, found)) else Unfit)(
         f"{name}: has no observations of {target.name!r}, only of {listed}. If one of those is "
         "the target, name it with --truth-target; or name another file with --truth."
     )

@@ -13,7 +13,7 @@ from angular_dask.formats.account import Guess, Tally
 from angular_dask.formats.detection import Source
 from angular_dask.formats.truth.candidates import Reading, best_reading
 from angular_dask.formats.truth.columns import Columns, TwoColumns
-from angular_dask.formats.truth.files import TruthFile, stem
+from angular_dask.formats.truth.files import TruthFile, files_in, stem
 from angular_dask.formats.truth.places import (
     ELSEWHERE,
     LEGACY,
@@ -45,8 +45,7 @@ class Found(NamedTuple):
 
 
 def files_of(source: Source, place: Place, wanted: Wanted) -> list[TruthFile]:
-    encoding = wanted.options.encoding
-    return [TruthFile.at(source.folder / path, path, encoding) for path in place.paths]
+    return files_in(source.folder, place.paths, wanted.options.encoding)
 
 
 @dataclass
