@@ -13,6 +13,7 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.detection import Source
 from angular_dask.formats.options import Options
 from angular_dask.store.location import Location
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.files import is_table_file, read_grids, read_table
 
 _PLACES = ("location", "region", "state", "country", "county", "geo", "area", "series")
@@ -70,7 +71,7 @@ def _widest(
         try:
             names = _best(_lookups(file, columns, encoding), series, columns)
         except (InputError, OSError) as error:
-            if "--encoding" in str(error):
+            if isinstance(error, StorageRefusal) or "--encoding" in str(error):
                 tally.notices.append(f"No names were taken from {error}")
             continue
         if len(names) > len(best[1]) and _example(names):

@@ -23,6 +23,7 @@ from angular_dask.formats.origins import with_origins_settled
 from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.wide_tables import WideColumn
 from angular_dask.store.location import FileInfo
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name
 from angular_dask.tables.files import is_table_file
 from angular_dask.tables.table import Table
@@ -112,6 +113,8 @@ def _is_truth(source: Source, path: str, options: Options) -> bool:
     origins = (*_USUAL.origin, *_OTHERS["origin"], *options.columns.get("origin", ()))
     try:
         return not first_header(source, [path], {*KNOWN, *origins}, options.encoding).find(*origins)
+    except StorageRefusal:
+        raise
     except InputError:
         return holds_truth(path)
 

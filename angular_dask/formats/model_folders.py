@@ -11,6 +11,7 @@ from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import first_header
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.table import Table
 
 
@@ -24,6 +25,8 @@ def _folders(source: Source) -> dict[str, str]:
     for folder, files in model_folders(source).items():
         try:
             head = _header(source, files)
+        except StorageRefusal:
+            raise
         except InputError:
             unknown.append(folder)
             continue

@@ -11,6 +11,7 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.options import Options
 from angular_dask.ingestion.axes import Axes
 from angular_dask.store.location import Location
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.dates import WEEK, date_in_name, spelt
 from angular_dask.tables.files import is_table_file, read_table
 from angular_dask.tables.table import Table
@@ -43,6 +44,8 @@ def read_eligibility(
             table = read_table(file, wanted, encoding=options.encoding)
             eligible[:, origin] = _eligible(table, locations, axes, target)
             listed.add(origin)
+        except StorageRefusal:
+            raise
         except InputError as error:
             broken.append(account.broken_file(str(file), error) | {"file": file.name})
     if listed and not eligible[:, sorted(listed)].any():

@@ -6,6 +6,7 @@ import re
 from typing import TYPE_CHECKING
 
 from angular_dask.errors import InputError
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.files import Grid, is_table_file, read_grids
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ def matches(source: Source) -> bool:
         if _ROUND.search(path) and source.files[path].size <= _LARGEST_ROUND_BYTES:
             try:
                 return bool(_sheets_of_answers(source, path, None))
+            except StorageRefusal:
+                raise
             except InputError:
                 continue
     return False

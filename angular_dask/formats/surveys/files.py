@@ -21,6 +21,7 @@ from angular_dask.formats.surveys.answers import (
 )
 from angular_dask.formats.surveys.dataset import as_dataset
 from angular_dask.store.location import Location
+from angular_dask.store.s3_errors import StorageRefusal
 
 
 class Survey(NamedTuple):
@@ -45,6 +46,8 @@ def gather(
     for path in paths:
         try:
             _merge(found, read(path), path)
+        except StorageRefusal:
+            raise
         except InputError as error:
             broken.append(account.broken_file(path, error))
     account.refuse_broken(broken, options.skip_bad_files)

@@ -1,7 +1,6 @@
 """Trying a source's tables as the truth, and choosing among those that fit."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import groupby
@@ -31,6 +30,7 @@ from angular_dask.formats.truth.rivals import (
     with_other_series,
 )
 from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.store.s3_errors import StorageRefusal
 
 _MOST_TABLES = 300
 # The newest target dates are always unobserved, which is no reason to read a second table.
@@ -89,6 +89,8 @@ class Search:
             if place.rank > LEGACY and Columns(files[0], self.wanted).holds_forecasts:
                 return Unfit(f"{name}: holds forecasts.")
             return best_reading(name, files, self.wanted, place.rank == STANDARD)
+        except StorageRefusal:
+            raise
         except Unfit as error:
             return error
         except InputError as error:
@@ -174,13 +176,16 @@ class Search:
         if chosen.place.rank != STANDARD or seen.mean() >= _WELL_OBSERVED:
             return []
         others = [it for it in places if it.rank == STANDARD and it is not chosen.place]
-        with suppress(InputError):
+        try:
             return [
                 other
                 for other in self._read(others)
                 if other.reading.is_labelled and complements(other, chosen, seen, True)
             ]
-        return []
+        except StorageRefusal:
+            raise
+        except InputError:
+            return []
 
     def _say_none(self, places: list[Place]) -> None:
         reasons = []

@@ -18,6 +18,7 @@ from angular_dask.formats.truth.places import Place, places_in, snapshots_of
 from angular_dask.formats.truth.reading import read_truth
 from angular_dask.formats.truth.search import Found, files_of
 from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.dates import NO_DATE
 
 # Enough to outvote one snapshot that came out during a pause in reporting.
@@ -50,6 +51,8 @@ def find_vintages(source: Source, found: Found, during: range | None = None) -> 
     for place in [] if has_own else snapshots_of(found.paths, places_in(source, reading.wanted)):
         try:
             part = _snapshots(source, place if during is None else _sample(place, during), reading)
+        except StorageRefusal:
+            raise
         except InputError:
             if reading.wanted.options.real_time is True:
                 raise
