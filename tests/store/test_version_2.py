@@ -34,6 +34,16 @@ def test_the_vintages_have_their_values():
     assert ad.open_results(V2 / "results.zarr").attrs["learned_from"] == "real-time"
 
 
+def test_the_categories_have_their_values():
+    forecasts = ad.open_forecasts(V2 / "categories.zarr")
+    assert forecasts.category.values.tolist() == ["low", "middle", "high"]
+    np.testing.assert_array_equal(forecasts.observed[1, :, 0], [1, 1, 2, np.nan])
+    results = ad.backtest(forecasts, combiners="vertical")
+    assert results.attrs["configuration"]["score"] == "rps"
+    members = forecasts.forecast.where(forecasts.member).mean("forecaster")
+    np.testing.assert_allclose(results.forecast[0, 0], members)
+
+
 @pytest.mark.parametrize(("version", "forecasts"), PAIRS)
 def test_results_report_and_update(tmp_path, version, forecasts):
     store = shutil.copytree(FIXTURES / version / "results.zarr", tmp_path / "results.zarr")
