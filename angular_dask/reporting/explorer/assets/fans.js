@@ -86,7 +86,7 @@ class FanChart extends Chart {
     const margin = Math.max(this.step, (end - start) / 50);
     if (isWhole) return [start - margin, end + margin];
     const before = this.isNarrow ? ORIGINS_BEFORE / 2 : ORIGINS_BEFORE;
-    return [start - before * this.step, end + (ORIGINS_AFTER + 0.5) * this.step];
+    return [start - (before + 0.5) * this.step, end + (ORIGINS_AFTER + 0.5) * this.step];
   }
 }
 
