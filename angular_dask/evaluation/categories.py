@@ -3,11 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from angular_dask.combiners.categories import CATEGORY_SCORES
 from angular_dask.evaluation.averaging import total
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.results import chunked_like, in_blocks, score_name
-from angular_dask.kernels.categories import without_each
 from angular_dask.store.categories import CATEGORY, is_ordered
 
 # Each score's name in a backtest, and its column.
@@ -51,6 +49,9 @@ def importance_of(results: xr.Dataset) -> xr.DataArray:
     """In each cell, by how much the score of the members' linear pool rises without each."""
     if "forecaster_forecast" not in results:
         return in_blocks(results["forecaster_score"]) * np.nan
+    from angular_dask.combiners.categories import CATEGORY_SCORES
+    from angular_dask.kernels.categories import without_each
+
     score = CATEGORY_SCORES[score_name(results)].of
 
     def rise(probabilities: np.ndarray, member: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -89,6 +90,8 @@ def _scores(results: xr.Dataset, prefix: str) -> xr.Dataset:
 def _rescored(results: xr.Dataset, prefix: str, name: str) -> xr.DataArray:
     if f"{prefix}forecast" not in results:
         return in_blocks(results[f"{prefix}score"]) * np.nan
+    from angular_dask.combiners.categories import CATEGORY_SCORES
+
     forecast = in_blocks(results[f"{prefix}forecast"])
     return xr.apply_ufunc(
         CATEGORY_SCORES[name].of,

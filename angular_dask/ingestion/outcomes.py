@@ -10,7 +10,7 @@ import pandas as pd
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
-from angular_dask.formats.account import Tally
+from angular_dask.formats.account import Guess, Tally
 from angular_dask.formats.categories import PMF
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
@@ -65,10 +65,14 @@ class Outcomes:
                 raise
             notices.append(f"--truth was not used for this target. {error}")
         try:
-            return self._from(self._own_files)
+            observed = self._from(own := self._own_files)
         except Unfit as error:
             notices.append(f"{error} The forecasts are combined, but not scored. {self._cure}")
-        return np.full(self.axes.shape[:3], np.nan)
+            return np.full(self.axes.shape[:3], np.nan)
+        what = f"The truth is {account.some((file.path for file in own), 2)}"
+        why = "it has this target's outcomes"
+        self.tally.guesses.append(Guess(what=what, why=why, flag="--truth FILE"))
+        return observed
 
     @property
     def _has_other_targets(self) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from tests.configured import days, submit
+from tests.configured import days, guesses, submit
 from tests.hubs import save
 from tests.outcomes import (
     PLACES,
@@ -37,6 +37,7 @@ def test_order_is_the_configurations_and_truth_goes_by_horizon(tmp_path, ingest)
     np.testing.assert_allclose(first(store, "b-two"), [0.6, 0.3, 0.1])
     np.testing.assert_array_equal(2 - store["observed"].sel(series="US"), HAPPENED)
     assert not store.attrs["account"]["mended"]
+    assert "The truth is target-data/oracle-output.csv" in guesses(store)
 
 
 def test_nominal_categories_have_no_order_until_one_is_given(tmp_path, ingest):
