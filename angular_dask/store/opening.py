@@ -1,11 +1,13 @@
 """Opening a store, and refusing one that is incomplete, too new or of the other kind."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import dask
-import dask.array as da
 import xarray as xr
 
 from angular_dask.errors import InputError
@@ -15,6 +17,9 @@ from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, parse_docu
 from angular_dask.store.publishing import Publication, pending_plan
 from angular_dask.store.s3 import StorageOptions
 from angular_dask.store.schema import check_forecasts, check_results, check_version
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 Place = str | os.PathLike[str] | Location
 
