@@ -2,12 +2,12 @@
 
 import pytest
 
-from angular_dask import InputError, backtest, open_forecasts, save
-from angular_dask.simulation.forecasts import simulate_forecasts
+from angular_dask import InputError, backtest, ingest, open_forecasts, save
+from angular_dask.simulation.forecasts import simulate_forecasts, write_hub
 from angular_dask.store import retrying
 from angular_dask.store.location import Location
 from angular_dask.store.transaction import write_dataset
-from tests.servers import slow_proxy
+from tests.servers import slow_proxy, upload
 
 CURES = [
     (400, "ExpiredToken", "expired. Renew"),
@@ -79,3 +79,23 @@ def test_a_store_that_may_be_read_but_not_listed_is_backtested(proxy, bucket, tm
     denied = (403, "AccessDenied", "Access Denied")
     proxy.refuse = lambda request: denied if "list-type" in request.path else None
     assert save(backtest(f"{bucket}/a"), tmp_path / "results.zarr").score.notnull().any()
+
+
+@pytest.mark.parametrize("refused", ["tasks.json", "time-series.csv", "criteria/", "team"])
+def test_a_refused_file_is_never_passed_over_as_a_bad_one(proxy, bucket, tmp_path, refused):
+    hub = write_hub(tmp_path / "hub", series=1, origins=2, horizons=1, teams=2)
+    submission = min((hub / "model-output").glob("team*/*.csv"))
+    listed = f"model,included_in_ensemble\n{submission.parent.name},TRUE\n"
+    (Location.of(hub) / f"criteria/{submission.name[:10]}.csv").write_bytes(listed.encode())
+    proxy.refuse = lambda request: None
+    upload(hub, f"{bucket}/hub")
+
+    def archived(request):
+        if request.command == "GET" and refused in request.path.partition("?")[0]:
+            return 403, "InvalidObjectState", ""
+        return None
+
+    proxy.refuse = archived
+    options = {"eligibility": f"{bucket}/hub/criteria"} if refused == "criteria/" else {}
+    with pytest.raises(InputError, match=f"{bucket}/hub/.*{refused}.*InvalidObjectState"):
+        ingest(f"{bucket}/hub", tmp_path / "forecasts.zarr", skip_bad_files=True, **options)
