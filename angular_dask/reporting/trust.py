@@ -48,7 +48,7 @@ def trusted(results: xr.Dataset, window: str) -> Trusted | None:
         Member(str(name), row["share"], row["times"], _why(row))
         for name, row in figures.sort_values("share", ascending=False, kind="stable").iterrows()
     ]
-    return Trusted(now["origin"].values[()], _sentence(members), members)
+    return Trusted(results["origin"].values[combined[-1]], _sentence(members), members)
 
 
 def _figures(weight: xr.DataArray, reasons: xr.DataArray) -> pd.DataFrame:

@@ -41,7 +41,7 @@ def call_combiner(
         cell = cell if fault.row is None else cells[fault.row]
         chosen = ", ".join(f"{name}={value:g}" for name, value in parameters[cell].items())
         who = f"The combiner {snapshot.name}" + (f" with {chosen}" if chosen else "")
-        raise InputError(f"{who}, for {frame.cell(cell)}, {fault.what}") from fault.__cause__
+        raise InputError(f"{who}, for {frame.cell(int(cell))}, {fault.what}") from fault.__cause__
     return np.maximum.accumulate(result, axis=1)
 
 

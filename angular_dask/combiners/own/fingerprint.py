@@ -96,7 +96,11 @@ class Fingerprint:
             yield from sorted(map(self.of, value))
         elif type(value) in (dict, MappingProxyType) and isinstance(value, Mapping):
             yield from map(self.of, value.items())
-        elif type(value) is np.ndarray and not value.dtype.hasobject:
+        elif (
+            isinstance(value, np.ndarray)
+            and type(value) is np.ndarray
+            and not value.dtype.hasobject
+        ):
             yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
         elif isinstance(value, CodeType):
             yield from self._code(value)

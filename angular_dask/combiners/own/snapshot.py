@@ -8,7 +8,7 @@ import io
 import pickle
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -83,18 +83,18 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Part) -> tuple[Function, tuple[Function, ...]]:
+    def reducer_override(self, value: Part) -> tuple[partial[Function], tuple[Function]]:
         # Compiled code holds the constants of the day it was compiled, so it is compiled afresh.
         if isinstance(value, Dispatcher):
             function, options = jit_recipe(value)
-            return partial(_compiled, **options), (function,)
+            return partial(_compiled, options=options), (function,)
         # Pickle would send only the name of a cached function.
         if isinstance(value, _CACHED):
             return partial(_cached, **value.cache_parameters()), (value.__wrapped__,)
         return super().reducer_override(value)
 
 
-def _compiled(function: Function, **options: bool | str) -> Function:
+def _compiled(function: Function, options: Mapping[str, bool | str]) -> Function:
     compiled: Function = numba.jit(**options)(function)
     return compiled
 

@@ -37,7 +37,7 @@ class Spells(NamedTuple):
 def own_history(spells: Spells, tide: OwnTide, horizons: int, span: int, fade: float) -> Floats:
     """Each series' figures, in a window of `span` origins that fades by `fade`."""
     spells = spells._replace(stop=np.minimum(spells.stop, spells.origin + span + 1))
-    spells = Spells(*(own[spells.start < spells.stop] for own in spells))
+    spells = Spells._make(own[spells.start < spells.stop] for own in spells)
     scored = ~np.isnan(spells.shortfalls)
     shape = tide.level.shape
     both = np.hstack([np.where(scored, spells.shortfalls, 0), scored]) / horizons
@@ -97,7 +97,8 @@ def _in_force(
 
     series, origins = shape
     when = np.minimum([spells.start, spells.stop], origins)
-    steps = [[1], [-1]] * halving ** (when - spells.known) * fade ** (when - spells.origin)
+    steps = halving ** (when - spells.known) * fade ** (when - spells.origin)
+    steps[1] *= -1
     rows, columns = spells.series * (origins + 1) + when, np.indices(when.shape)[1]
     places = rows.ravel(), columns.ravel()
     changes = csr_array((steps.ravel(), places), shape=(series * (origins + 1), len(values)))

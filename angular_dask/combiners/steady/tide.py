@@ -34,7 +34,7 @@ class Outlook(NamedTuple):
     def nearest_first(self) -> "Outlook":
         """Horizons by their distance from 0, 1 before -1: weeks long past hold no news."""
         order = np.abs(self.horizon[0, 0] - 0.25).argsort()
-        return self._make(figure[:, :, order] for figure in self)
+        return Outlook._make(figure[:, :, order] for figure in self)
 
 
 class OwnTide(NamedTuple):
