@@ -3,15 +3,26 @@
 import hashlib
 import zlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from angular_dask.ingestion.reports import Report, pack, reports_in, stamps_in, still_true, unpack
+from angular_dask.ingestion.reports import (
+    VARIABLE,
+    Report,
+    pack,
+    reports_in,
+    stamps_in,
+    still_true,
+    unpack,
+)
 from angular_dask.ingestion.spill import Sheet
 from angular_dask.store.chunks import ChunkWriter
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.metadata import Document
+from angular_dask.store.overlap import both
 from angular_dask.store.transaction import Transaction
 
 RECORD = ".read"
@@ -67,19 +78,23 @@ def _sheets_in(record: Document, folder: Location) -> list[Sheet]:
     ]
 
 
-def finished_chunks(
-    transaction: Transaction, writer: ChunkWriter, variables: Sequence[str], manifest: bytes
-) -> set[tuple[int, ...]]:
-    """The chunks that a killed run wrote for this very manifest. Any others are deleted."""
+def stage(
+    transaction: Transaction, template: xr.Dataset, manifest: bytes, variables: Sequence[str]
+) -> tuple[ChunkWriter, set[tuple[int, ...]]]:
+    """Lay out the store. Also gives the chunks that a killed run wrote for this very manifest."""
+    cache = xr.Variable("byte", np.frombuffer(manifest, dtype=np.uint8), fastpath=True)
+    lay_out = partial(transaction.stage, template, xr.Dataset({VARIABLE: cache}))
     folder, mark = transaction.checkpoints, _PLAN + hashlib.sha256(manifest).hexdigest()[:32]
+    leave_mark = partial((folder / mark).write_bytes, b"")
+    if not transaction.is_resuming:
+        return both(lay_out, leave_mark)[0], set()
+    writer = lay_out()
     indices = list(writer.layouts[variables[0]].indices())
-    if transaction.is_resuming:
-        marks = {name for name in folder.file_names() if name.startswith(_PLAN)}
-        staged = {(it, at) for it in variables for at in indices if transaction.was_staged(it, at)}
-        if marks == {mark}:
-            return {at for at in indices if all((it, at) in staged for it in variables)}
-        # In this order, so that no kill leaves a mark beside another manifest's chunks.
-        folder.remove_files(marks)
-        writer.discard_many(staged)
-    (folder / mark).write_bytes(b"")
-    return set()
+    staged = {(it, at) for it in variables for at in indices if transaction.was_staged(it, at)}
+    if (marks := {name for name in folder.file_names() if name.startswith(_PLAN)}) == {mark}:
+        return writer, {at for at in indices if all((it, at) in staged for it in variables)}
+    # In this order, so that no kill leaves a mark beside another manifest's chunks.
+    folder.remove_files(marks)
+    writer.discard_many(staged)
+    leave_mark()
+    return writer, set()

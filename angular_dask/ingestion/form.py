@@ -6,6 +6,8 @@ import numpy as np
 
 from angular_dask.ingestion.groups import Knots
 from angular_dask.ingestion.knots import as_knots
+from angular_dask.ingestion.selection import Selection
+from angular_dask.store.metadata import Document
 
 
 class Form(NamedTuple):
@@ -18,6 +20,12 @@ class Form(NamedTuple):
     upper_bound: float | None = None
     # `Categories.signature`, for probabilities of categories.
     categories: str | None = None
+
+    @classmethod
+    def of(cls, output_type: str, selected: Selection, attrs: Document) -> "Form":
+        bounds = attrs["lower_bound"], attrs.get("upper_bound")
+        categories = selected.categories.signature if selected.categories else None
+        return cls(output_type, selected.levels, selected.own_knots, *bounds, categories)
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """A hub's files made into a store, or into an update of one."""
 
 import logging
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,28 +8,29 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from angular_dask.errors import InputError, unknown_name
-from angular_dask.formats import account, series_names
+from angular_dask.errors import InputError
+from angular_dask.formats import account
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
-from angular_dask.ingestion import manifest as manifests
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.carrying import Before, old_places
-from angular_dask.ingestion.checkpoints import finished_chunks
+from angular_dask.ingestion.checkpoints import stage
 from angular_dask.ingestion.chunks import Assembly
 from angular_dask.ingestion.form import Form
 from angular_dask.ingestion.history import History, kept_notice
 from angular_dask.ingestion.hub_models import note_hub_models
 from angular_dask.ingestion.kept_truth import OldStore
-from angular_dask.ingestion.manifest import Manifest
+from angular_dask.ingestion.manifest import Manifest, fingerprint_of
 from angular_dask.ingestion.observations import select_and_observe
+from angular_dask.ingestion.refusals import check_series, nothing_to_use, only_target
 from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.rows import RowReader
 from angular_dask.ingestion.scan import Scans
 from angular_dask.ingestion.selection import Selection
 from angular_dask.ingestion.template import Template
 from angular_dask.store.location import FileInfo, Location
+from angular_dask.store.metadata import DOCUMENT, read_document
 from angular_dask.store.transaction import Transaction
 from angular_dask.tables.dates import WEEK, date_in_name
 
@@ -43,7 +43,7 @@ def write_hub_store(
     """Read the hub and publish the store. Returns the store's labels and attributes."""
     files = _files_in_period(hub, options)
     reader = RowReader(hub.layout, options, hub.target, hub.output_type)
-    fingerprint = manifests.fingerprint_of(source.location, reader)
+    fingerprint = fingerprint_of(source.location, reader)
     with Transaction(
         store, "forecasts", overwrite=overwrite, update=update, identity=fingerprint
     ) as transaction:
@@ -70,10 +70,7 @@ class _Run:
         self._scan()
         contents, template, broken = self._lay_out()
         selected, axes = contents.selected, contents.axes
-        bounds = template.attrs["lower_bound"], template.attrs.get("upper_bound")
-        form = Form(self.hub.output_type, selected.levels, selected.own_knots, *bounds)
-        if selected.categories:
-            form = form._replace(categories=selected.categories.signature)
+        form = Form.of(self.hub.output_type, selected, template.attrs)
         before = self._before(selected, axes, form)
         standing = before.standing if before else set()
         self.scans.include({path for path, _ in selected.groups.keys() - standing})
@@ -83,9 +80,7 @@ class _Run:
 
         made = contents.reports, list(selected.groups), selected.series, form, axes
         manifest = Manifest(self.fingerprint, self.scans.files, *made).to_bytes()
-        cache = xr.Variable("byte", np.frombuffer(manifest, dtype=np.uint8), fastpath=True)
-        writer = self.transaction.stage(template, xr.Dataset({manifests.VARIABLE: cache}))
-        finished = finished_chunks(self.transaction, writer, form.variables, manifest)
+        writer, finished = stage(self.transaction, template, manifest, form.variables)
         assembly = Assembly(writer, axes, form, selected, before)
         written, kept = assembly.write(self.scans.sheets, finished)
 
@@ -106,7 +101,7 @@ class _Run:
         chunks = self.transaction.previous_chunks
         if chunks and (old := Manifest.read(chunks, self.fingerprint)):
             return History(old, self.transaction.previous_attrs["source"], self.hub, self.options)
-        if self.options.append and chunks:
+        if self.options.append and _is_complete(self.transaction.location):
             raise InputError(
                 f"Cannot append to {self.transaction.location}: it has no record of the files it "
                 "was made from. Write to another store, or replace it with --overwrite."
@@ -137,7 +132,7 @@ class _Run:
     def _lay_out(self) -> tuple[Template, xr.Dataset, list[dict[str, str]]]:
         """What goes into the store; all of it but the forecasts' values; and the broken files."""
         source, hub, options = self.source, self.hub, self.options
-        target = hub.target or _only_target(self.scans.reports)
+        target = hub.target or only_target(self.scans.reports)
         if options.append and self._history:
             self._history.check_subject(target)
             if options.real_time and "vintage" in (self.transaction.previous_chunks or ()):
@@ -149,9 +144,9 @@ class _Run:
         if not selected.groups:
             hopeless = len(broken) >= len(reports)
             account.refuse_broken(broken, options.skips(broken, reports), hopeless=hopeless)
-            raise _nothing_to_use(reports, selected, hub)
+            raise nothing_to_use(reports, selected, hub)
         axes = Axes.of(selected, hub.output_type)
-        _check_series(axes, options)
+        check_series(axes, options)
         if (old := self._appended_to(selected, axes)) and truth:
             truth = old.completing(truth, selected.tally, selected.categories)
         contents = Template(source, hub, options, target, reports, selected, axes)
@@ -181,6 +176,11 @@ class _Run:
         return Before(chunks, history.old, selected, axes, form, kept, is_comparable)
 
 
+def _is_complete(store: Location) -> bool:
+    root = read_document(store / DOCUMENT)
+    return root is not None and bool(root["attributes"].get("complete", True))
+
+
 def _files_in_period(hub: Hub, options: Options) -> dict[str, FileInfo]:
     """A submission dated well outside --from and --to need not be opened."""
     if hub.layout.forecaster or (options.start is None and options.end is None):
@@ -199,49 +199,3 @@ def _files_in_period(hub: Hub, options: Options) -> dict[str, FileInfo]:
     raise InputError(
         f"No file is dated from --from to --to. The hub's run from {dates[0]} to {dates[-1]}."
     )
-
-
-def _targets(reports: Mapping[str, Report]) -> list[str]:
-    found = sorted({name for report in reports.values() for name in report.findings.targets})
-    return list({name.casefold(): name for name in found}.values())
-
-
-def _only_target(reports: Mapping[str, Report]) -> str | None:
-    targets = _targets(reports)
-    if len(targets) > 1:
-        listed = account.some(map(repr, targets), 30)
-        raise InputError(f"There are several targets: {listed}. Choose one with --target.")
-    return targets[0] if targets else None
-
-
-def _nothing_to_use(reports: Mapping[str, Report], selected: Selection, hub: Hub) -> InputError:
-    targets = _targets(reports)
-    if hub.target and targets and hub.target.casefold() not in map(str.casefold, targets):
-        if hub.config.rounds:
-            return InputError(
-                f"The hub takes {hub.target!r}, but no file has forecasts of it, only of "
-                f"{account.some(map(repr, targets), 30)}. Choose one of those with --target."
-            )
-        return unknown_name("target", hub.target, targets)
-    types = sorted({kind for report in reports.values() for kind in report.findings.output_types})
-    if types and hub.output_type not in types:
-        return InputError(
-            f"There is no {hub.output_type} output, only {account.some(types)}. Choose quantile, "
-            "sample, cdf or pmf with --output-type."
-        )
-    reasons = [f"{what}: {rows:,}" for what, rows in selected.tally.left_out.most_common()]
-    if selected.broken:
-        reasons.append(f"bad files: {account.some(selected.broken)}")
-    if not reasons:
-        return InputError(f"{account.some(reports)}: no rows below the header. Add the forecasts.")
-    return InputError(
-        f"No forecast is left to store from {account.some(reports, 1)}. Rows left out: "
-        f"{'; '.join(reasons)}. Check those, and the options that choose rows."
-    )
-
-
-def _check_series(axes: Axes, options: Options) -> None:
-    found = set(map(series_names.loosely, axes.series))
-    for name in options.series or ():
-        if series_names.loosely(name) not in found:
-            raise InputError(f"No forecast is of the series {name!r}. Correct --series.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Literal
 
@@ -191,7 +192,8 @@ def write_store(
     source = Source.at(place)
     if absent := [file for file in options.truth if not file.exists()]:
         raise InputError(f"{absent[0]} does not exist. Correct --truth.")
-    update = update or (options.append and not overwrite)
+    options = replace(options, append=False) if overwrite else options
+    update = update or options.append
     reader = detect(source)
     if hasattr(reader, "describe"):
         hub = reader.describe(source, options)

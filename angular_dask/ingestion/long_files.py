@@ -1,5 +1,6 @@
 """A table too long to hold, whose forecasts' rows may lie anywhere in it."""
 
+import logging
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,11 @@ from angular_dask.ingestion.sorting import RowSorter
 from angular_dask.store.location import Location
 from angular_dask.tables.table import Table
 
+logger = logging.getLogger(__name__)
+
 Item = TypeVar("Item")
+
+_PIECES_BETWEEN_LINES = 50
 
 
 def rows_in_order(
@@ -34,13 +39,15 @@ def rows_in_order(
 
 def _chosen(pieces: Iterator[Table], reader: RowReader, report: Report) -> Iterator[Rows]:
     whole = report.findings
-    for piece in pieces:
+    for number, piece in enumerate(pieces, 1):
         facts = FileFacts(whole.tally)
         report.rows += len(piece)
         # These count files, and not rows.
         whole.tally.mended |= piece.mended
         yield from reader.read(piece, facts)
         _add(facts, whole)
+        if number % _PIECES_BETWEEN_LINES == 0:
+            logger.info("%s: %s rows so far.", piece.name, f"{report.rows:,}")
     if len(whole.observations) > 1:
         whole.observations = [merged(whole.observations)]
 

@@ -7,15 +7,21 @@ from dataclasses import dataclass
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.form import Form
 from angular_dask.ingestion.groups import Group
-from angular_dask.ingestion.reports import Report, pack, reports_in, stamps_in, still_true, unpack
+from angular_dask.ingestion.reports import (
+    VARIABLE,
+    Report,
+    pack,
+    reports_in,
+    stamps_in,
+    still_true,
+    unpack,
+)
 from angular_dask.ingestion.rows import RowReader
 from angular_dask.ingestion.selection import Selection
 from angular_dask.ingestion.spill import GroupId
 from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.version import code_digest
-
-VARIABLE = "files"
 
 _READING_CODE = ("ingestion", "formats", "tables")
 

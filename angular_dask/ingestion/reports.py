@@ -16,6 +16,9 @@ from angular_dask.ingestion.rows import FileFacts
 from angular_dask.store.location import FileInfo
 from angular_dask.store.metadata import Document
 
+# The array of the store's cache that holds them.
+VARIABLE = "files"
+
 
 @dataclass
 class Report:

@@ -12,6 +12,7 @@ import xarray as xr
 import angular_dask as ad
 from angular_dask.ingestion import manifest
 from angular_dask.simulation.forecasts import write_hub
+from angular_dask.store.transaction import write_dataset
 from tests import hubs
 from tests.formats.truth import made
 from tests.hubs import assert_holds, assert_observes, forecasts, notices, saturday, save
@@ -190,3 +191,23 @@ def test_a_store_of_the_first_release(tmp_path, store, ingest, caplog):
     np.testing.assert_array_equal(appended["forecast"][:, 1:], ingest(hub)["forecast"])
     ingest(hub, shutil.copytree(RELEASED, tmp_path / "other.zarr"), update=True)
     assert "whose files have left the source" in caplog.text
+
+
+def test_a_store_with_no_record_of_its_files_is_left_alone(hub, store, ingest):
+    other = store.with_name("by-hand.zarr")
+    write_dataset(ad.open_forecasts(store), other, kind="forecasts")
+    with pytest.raises(ad.InputError, match="has no record of the files"):
+        ingest(hub, other, append=True)
+
+
+def test_through_evaluate_and_the_pipeline_that_it_writes(tmp_path, caplog):
+    hub = write_hub(tmp_path / "hub", series=2, origins=8, horizons=1, teams=2)
+    days, output = sorted({it.name[:10] for it in hub.glob("model-output/*/*")}), tmp_path / "out"
+    first = ad.evaluate(hub, output, combiners="median")
+    archive(hub, *days[:2])
+    again = ad.evaluate(hub, output, combiners="median", append=True)
+    pd.testing.assert_frame_equal(again.summary, first.summary)
+    archive(hub, days[2])
+    ad.run(output / "pipeline.toml", update=True)
+    assert ad.open_forecasts(output / "forecasts.zarr").sizes["origin"] == 8
+    assert "Dropped" not in caplog.text

@@ -143,3 +143,11 @@ def test_tables_that_share_origins_are_updated_together(tmp_path, ingest):
         updated = ingest(folder, store, update=True)
         hubs.assert_holds(updated, pd.concat([kept, table]))
     hubs.assert_same(updated, ingest(folder))
+
+
+def test_the_command_imports_nothing_slow_that_it_can_do_without(hub, tmp_path, cli):
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    log = cli("ingest", hub, tmp_path / "store.zarr", "--update", env=environment).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "pandas" in imported
+    assert not imported & {"dask.array", "distributed", "scipy", "numba", "zarr", "matplotlib"}
