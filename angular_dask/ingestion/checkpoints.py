@@ -38,8 +38,11 @@ class Scanned(NamedTuple):
     sheets: list[Sheet]
 
     def record(self, stamps: Mapping[str, FileInfo]) -> bytes:
-        sheets = [[it.file.name, *it[1:5], it.starts.tolist()] for it in self.sheets]
-        return pack(self.reports, stamps, {"sheets": sheets})
+        shared = {id(sheet.starts): sheet for sheet in self.sheets}
+        places = {key: at for at, key in enumerate(shared)}
+        sheets = [[it.file.name, *it[1:4], places[id(it.starts)]] for it in self.sheets]
+        rows = [[sheet.series, sheet.starts.tolist()] for sheet in shared.values()]
+        return pack(self.reports, stamps, {"sheets": sheets, "rows": rows})
 
 
 def recover(folder: Location, files: Mapping[str, FileInfo]) -> Scanned:
@@ -65,16 +68,10 @@ def recover(folder: Location, files: Mapping[str, FileInfo]) -> Scanned:
 
 
 def _sheets_in(record: Document, folder: Location) -> list[Sheet]:
+    rows = [(tuple(series), np.array(starts, dtype=np.int32)) for series, starts in record["rows"]]
     return [
-        Sheet(
-            folder / name,
-            offset,
-            tuple(knots),
-            [(path, at) for path, at in groups],
-            tuple(series),
-            np.array(starts, dtype=np.int32),
-        )
-        for name, offset, knots, groups, series, starts in record["sheets"]
+        Sheet(folder / name, offset, tuple(knots), list(map(tuple, groups)), *rows[at])
+        for name, offset, knots, groups, at in record["sheets"]
     ]
 
 

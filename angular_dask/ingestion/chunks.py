@@ -24,6 +24,8 @@ from angular_dask.store.overlap import both, overlapped
 
 Index = tuple[int, ...]
 Chunk = tuple[str, Index]
+# A stripe, and its `first`, `counts` and `series` in a sheet.
+_Range = tuple[int, int, np.ndarray, np.ndarray]
 
 # A task writes a stripe of chunks along the series, which takes one range from each sheet.
 _STRIPE_BYTES, _REMOTE_STRIPE_BYTES = 4 * 2**20, 24 * 2**20
@@ -63,8 +65,10 @@ class Assembly:
             The new chunks, and those of the old store that stand.
         """
         reads: dict[tuple[int, int], list[_Read]] = defaultdict(list)
+        # Many sheets share their series and starts, and then share what follows from those.
+        ranges: dict[int, list[_Range]] = {}
         for sheet in sheets:
-            for stripe, read in self._reads(sheet):
+            for stripe, read in self._reads(sheet, ranges):
                 reads[stripe].append(read)
         written, kept, tasks = [], [], []
         for stripe, indices in self._stripes().items():
@@ -107,7 +111,9 @@ class Assembly:
             self.writer.read(name, index) is not None for name in self.form.variables
         )
 
-    def _reads(self, sheet: Sheet) -> Iterator[tuple[tuple[int, int], _Read]]:
+    def _reads(
+        self, sheet: Sheet, ranges: dict[int, list[_Range]]
+    ) -> Iterator[tuple[tuple[int, int], _Read]]:
         axes, selected = self.axes, self.selected
         standing = self.before.standing if self.before else ()
         slots = np.full((len(sheet.groups), 3), -1, dtype=np.int32)
@@ -117,16 +123,21 @@ class Assembly:
         origin_blocks = np.unique(slots[slots[:, 0] >= 0, 0] // axes.chunks[1]).tolist()
         if not origin_blocks:
             return
-        places = (axes.places[0].get(selected.series.get(name), -1) for name in sheet.series)
-        series = np.fromiter(places, dtype=np.int32)
-        stripes = series // (axes.chunks[0] * self._chunks_in_a_stripe)
+        if id(sheet.starts) not in ranges:
+            ranges[id(sheet.starts)] = list(self._ranges(sheet))
+        for stripe, first, counts, series in ranges[id(sheet.starts)]:
+            read = _Read(sheet.file, sheet.offset, sheet.knots, first, counts, series, slots)
+            for origin_block in origin_blocks:
+                yield (stripe, origin_block), read
+
+    def _ranges(self, sheet: Sheet) -> Iterator[_Range]:
+        known, mended = self.axes.places[0], self.selected.series
+        series = np.fromiter((known.get(mended.get(it), -1) for it in sheet.series), dtype=np.int32)
+        stripes = series // (self.axes.chunks[0] * self._chunks_in_a_stripe)
         counts = np.diff(sheet.starts)
         for low, high in pairwise([0, *(np.diff(stripes).nonzero()[0] + 1).tolist(), len(series)]):
             if stripes[low] >= 0:
-                rows = int(sheet.starts[low]), counts[low:high], series[low:high]
-                read = _Read(sheet.file, sheet.offset, sheet.knots, *rows, slots)
-                for origin_block in origin_blocks:
-                    yield (int(stripes[low]), origin_block), read
+                yield int(stripes[low]), int(sheet.starts[low]), counts[low:high], series[low:high]
 
 
 def _span(writer: ChunkWriter, indices: Sequence[Index]) -> tuple[slice, slice]:

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from angular_dask.ingestion.observed_column import merged
 from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.rows import FileFacts, RowReader, Rows
 from angular_dask.ingestion.sorting import RowSorter
@@ -40,7 +39,7 @@ def rows_in_order(
 def _chosen(pieces: Iterator[Table], reader: RowReader, report: Report) -> Iterator[Rows]:
     whole = report.findings
     for number, piece in enumerate(pieces, 1):
-        facts = FileFacts(whole.tally)
+        facts = FileFacts(whole.tally, observations=whole.observations)
         report.rows += len(piece)
         # These count files, and not rows.
         whole.tally.mended |= piece.mended
@@ -48,8 +47,6 @@ def _chosen(pieces: Iterator[Table], reader: RowReader, report: Report) -> Itera
         _add(facts, whole)
         if number % _PIECES_BETWEEN_LINES == 0:
             logger.info("%s: %s rows so far.", piece.name, f"{report.rows:,}")
-    if len(whole.observations) > 1:
-        whole.observations = [merged(whole.observations)]
 
 
 def _add(facts: FileFacts, whole: FileFacts) -> None:
@@ -58,11 +55,7 @@ def _add(facts: FileFacts, whole: FileFacts) -> None:
     horizons = (it.least_horizon for it in (whole, facts) if it.least_horizon is not None)
     whole.least_horizon = min(horizons, default=None)
     whole.rows_added += facts.rows_added
-    whole.observations += facts.observations
-    sizes = [len(part.cells) for part in whole.observations]
-    # Only once they have doubled, so that each cell is merged a few times and not once a piece.
-    if len(sizes) > 1 and sum(sizes) > 2 * sizes[0]:
-        whole.observations = [merged(whole.observations)]
+    whole.observations = facts.observations
 
 
 def _has_a_choice_of_targets(reader: RowReader, facts: FileFacts) -> bool:

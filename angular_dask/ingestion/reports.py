@@ -1,17 +1,14 @@
 """What is kept in memory of each file that was read, and its form in a store."""
 
-import base64
 import json
 import zlib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from angular_dask.formats.account import Tally
 from angular_dask.ingestion.groups import Group
-from angular_dask.ingestion.observed_column import CELL, ObservedCells
+from angular_dask.ingestion.observed_column import ObservedColumn
 from angular_dask.ingestion.rows import FileFacts
 from angular_dask.store.location import FileInfo
 from angular_dask.store.metadata import Document
@@ -93,17 +90,12 @@ def _padded(groups: list[list]) -> list[list]:
 
 
 def _packed_findings(findings: FileFacts) -> Document:
-    observations = [
-        [series, base64.b64encode(zlib.compress(cells.tobytes(), 1)).decode()]
-        for series, cells in findings.observations
-    ]
+    observations = findings.observations and findings.observations.to_json()
     return vars(findings) | {"tally": vars(findings.tally), "observations": observations}
 
 
 def _findings(facts: Document) -> FileFacts:
     left_out, mended, *others = facts.pop("tally").values()
-    facts["observations"] = [
-        ObservedCells(tuple(series), np.frombuffer(zlib.decompress(base64.b64decode(cells)), CELL))
-        for series, cells in facts["observations"]
-    ]
+    if observed := facts["observations"]:
+        facts["observations"] = ObservedColumn.from_json(observed)
     return FileFacts(Tally(Counter(left_out), Counter(mended), *others), **facts)

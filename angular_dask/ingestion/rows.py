@@ -10,7 +10,7 @@ from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
-from angular_dask.ingestion.observed_column import ObservedCells
+from angular_dask.ingestion.observed_column import ObservedColumn
 from angular_dask.ingestion.probabilities import NO_CATEGORY, read_categories
 from angular_dask.tables.table import Labels, Table
 
@@ -51,7 +51,7 @@ class FileFacts:
     output_types: list[str] = field(default_factory=list)
     least_horizon: int | None = None
     # From a table's `observed` column.
-    observations: list[ObservedCells] = field(default_factory=list)
+    observations: ObservedColumn | None = None
     # How many more rows the long form has than the file.
     rows_added: int = 0
 
@@ -201,11 +201,11 @@ class RowReader:
             sieve.keep(usable[codes[~missing]], reason)
         return knots
 
-    def _observe(self, sieve: _Sieve, column: str, findings: FileFacts) -> None:
-        series, values = self.layout.series_of(sieve.table), sieve.table.numbers(column)
-        found = ObservedCells.of(series, sieve.arrays["origin"], sieve.arrays["horizon"], values)
-        if len(found.cells):
-            findings.observations.append(found)
+    def _observe(self, sieve: _Sieve, name: str, findings: FileFacts) -> None:
+        series, values = self.layout.series_of(sieve.table), sieve.table.numbers(name)
+        if np.isfinite(values).any():
+            column = findings.observations = findings.observations or ObservedColumn()
+            column.add(series, sieve.arrays["origin"], sieve.arrays["horizon"], values)
 
 
 def _slices(sieve: _Sieve) -> Iterator[_Sieve]:

@@ -52,7 +52,7 @@ class RowSorter:
         places, slots = pd.factorize(self._slots(rows), sort=True)
         order = _order_of(places)
         records = np.empty(len(order), _ROW)
-        records["series"] = _coded(rows.series, self._series).take(order)
+        records["series"] = rows.series.places_in(self._series).take(order)
         records["number"] = table.row_numbers().take(order)
         records["knot"] = self._knot_keys(rows).take(order)
         records["value"] = rows.value.take(order)
@@ -81,7 +81,7 @@ class RowSorter:
                     yield rows
 
     def _slots(self, rows: Rows) -> np.ndarray:
-        forecasters = _coded(rows.forecaster, self._forecasters)
+        forecasters = rows.forecaster.places_in(self._forecasters)
         cure = "Look for a column read in the wrong role, or narrow it with --from and --to."
         limits.check_count(len(self._forecasters), limits.FORECASTERS, "forecasters", cure)
         slots = (rows.origin - _ORIGINS_FROM) << _HORIZON_BITS | (rows.horizon - _HORIZONS_FROM)
@@ -95,7 +95,7 @@ class RowSorter:
             hashes = pd.util.hash_array(np.array(names.texts, dtype=object), categorize=False)
             return hashes.view(np.int64).take(names.codes)
         if rows.knots.dtype == object:
-            return _coded(Labels(tuple(rows.knots), rows.knot), self._named_knots)
+            return Labels(tuple(rows.knots), rows.knot).places_in(self._named_knots)
         return (rows.knots + 0.0).view(np.int64).take(rows.knot)
 
     def _knots(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -159,14 +159,6 @@ class RowSorter:
     def _read(self, offset: int, kind: np.dtype, low: int, high: int) -> np.ndarray:
         self._file.seek(offset + low * kind.itemsize)
         return np.frombuffer(bytearray(self._file.read((high - low) * kind.itemsize)), kind)
-
-
-def _coded(labels: Labels, known: dict[str, int]) -> np.ndarray:
-    """Each row's place among the `known` texts, which gain those that are new."""
-    places = np.zeros(len(labels.texts), dtype=np.int32)
-    for at in np.bincount(labels.codes).nonzero()[0].tolist():
-        places[at] = known.setdefault(labels.texts[at], len(known))
-    return places.take(labels.codes)
 
 
 def _order_of(codes: np.ndarray) -> np.ndarray:

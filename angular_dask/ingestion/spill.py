@@ -43,6 +43,8 @@ class Spill:
         self.folder, self._name = folder, name
         self._pending: dict[Knots, list[tuple[GroupId, Group, np.ndarray]]] = defaultdict(list)
         self._size = 0
+        # Sheets tend to have the same series, as often each, and then share one copy.
+        self._shared: dict[tuple[tuple[str, ...], bytes], tuple[tuple[str, ...], np.ndarray]] = {}
 
     def add(self, identity: GroupId, group: Group, values: np.ndarray) -> None:
         self._pending[group.knots].append((identity, group, values))
@@ -64,6 +66,7 @@ class Spill:
             numbers = np.repeat(np.arange(len(groups)), [len(part) for part in values])
             matrix = np.column_stack([numbers, np.concatenate(values)])
             starts = np.append(0, np.bincount(codes).cumsum()).astype(np.int32)
+            series, starts = self._shared.setdefault((series, starts.tobytes()), (series, starts))
             self.sheets.append(Sheet(file, offset, knots, list(identities), series, starts))
             parts.append(matrix[codes.argsort(kind="stable")].data)
             offset += matrix.nbytes

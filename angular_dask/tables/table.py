@@ -42,6 +42,13 @@ class Labels(NamedTuple):
         texts, places = _for_column(_renamed, len(self.texts))(self.texts, rename)
         return Labels(texts, self.codes if places is None else places.take(self.codes))
 
+    def places_in(self, known: dict[str, int]) -> np.ndarray:
+        """Each row's place among the `known` texts, which gain those that are new."""
+        places = np.zeros(len(self.texts), dtype=np.int32)
+        for at in np.bincount(self.codes).nonzero()[0].tolist():
+            places[at] = known.setdefault(self.texts[at], len(known))
+        return places.take(self.codes)
+
     def used(self) -> list[str]:
         counts = np.bincount(self.codes, minlength=len(self.texts))
         return [text for text, count in zip(self.texts, counts.tolist(), strict=True) if count]
