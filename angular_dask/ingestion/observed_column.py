@@ -75,7 +75,7 @@ class ObservedColumn:
     def from_json(cls, document: Document) -> "ObservedColumn":
         steps = {(origin, horizon): at for at, (origin, horizon) in enumerate(document["steps"])}
         series = {name: at for at, name in enumerate(document["series"])}
-        values = np.frombuffer(zlib.decompress(base64.b64decode(document["values"])))
+        values = np.frombuffer(bytearray(zlib.decompress(base64.b64decode(document["values"]))))
         return cls(steps, series, values.reshape(len(steps), -1), document["conflicts"])
 
 

@@ -17,7 +17,7 @@ from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError
 from angular_dask.ingestion.checkpoints import RECORD, Scanned, recover
 from angular_dask.ingestion.groups import gather
-from angular_dask.ingestion.long_files import rows_in_order
+from angular_dask.ingestion.long_files import LongFile
 from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.rows import RowReader, Rows
 from angular_dask.ingestion.spill import Sheet, Spill
@@ -106,7 +106,7 @@ def _scan_batch(
     with closing(_fetched(folder, files, reader.options.encoding)) as fetched:
         for path, file in zip(files, fetched, strict=True):
             try:
-                reports[path] = _scan_file(file(), reader, spill, shared)
+                reports[path] = _scan_file(file(), files[path], reader, spill, shared)
             except InputError as error:
                 # Trouble with the store or the server is not this file's fault.
                 if not str(error).startswith(path):
@@ -136,10 +136,10 @@ def _fetched(
 
 
 def _scan_file(
-    file: TableFile, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]
+    file: TableFile, info: FileInfo, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]
 ) -> Report:
     report = Report()
-    for rows in _rows_of(file, reader, report, spill.folder):
+    for rows in _rows_of(file, info, reader, report, spill.folder):
         for group, values in gather(rows, reader.output_type, report.findings.tally, shared):
             spill.add((file.name, len(report.groups)), group, values)
             report.groups.append(group)
@@ -147,7 +147,7 @@ def _scan_file(
 
 
 def _rows_of(
-    file: TableFile, reader: RowReader, report: Report, scratch: Location
+    file: TableFile, info: FileInfo, reader: RowReader, report: Report, checkpoints: Location
 ) -> Iterator[Rows]:
     """The rows to use, in parts that each hold whole forecasts. Fills in the report's facts."""
     columns = reader.layout.wanted, reader.layout.value + reader.layout.observed
@@ -158,7 +158,7 @@ def _rows_of(
     if table.whole_texts:
         pieces = chain([table], pieces)
         del table
-        yield from rows_in_order(pieces, reader, report, scratch)
+        yield from LongFile(file.name, info, reader, checkpoints).rows(pieces, report)
         return
     report.rows = len(table)
     report.findings.tally.mended.update(table.mended)

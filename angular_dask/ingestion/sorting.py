@@ -3,7 +3,8 @@
 Each piece is sorted and written as a run. A part is then a range of slots, read from every run.
 """
 
-from collections.abc import Iterator
+import io
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import IO, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.ingestion.rows import RowReader, Rows
+from angular_dask.store.metadata import Document
 from angular_dask.tables import limits
 from angular_dask.tables.table import Labels, Table
 
@@ -22,7 +24,6 @@ _SPAN = np.dtype([("slot", "<i8"), ("target_date", "<i8"), ("rows", "<i8")])
 # A slot is one number: 34 bits of seconds from 1697, 18 of horizon and 11 of forecaster.
 _ORIGINS_FROM, _HORIZONS_FROM = -(2**33), -(2**17)
 _HORIZON_BITS, _FORECASTER_BITS = 18, 11
-_NO_CELLS = Labels.of([])
 
 
 class _Run(NamedTuple):
@@ -43,12 +44,11 @@ class RowSorter:
         self._series: dict[str, int] = {}
         self._forecasters: dict[str, int] = {}
         self._named_knots: dict[str, int] = {}
-        # With no rows: messages need only its name, its header and which columns were read.
-        self._table = Table("", (), {}, 0)
+        self._table = _without_rows("", (), ())
 
     def add(self, rows: Rows) -> None:
         table = rows.table
-        self._table = Table(table.name, table.header, dict.fromkeys(table.columns, _NO_CELLS), 0, 0)
+        self._table = _without_rows(table.name, table.header, table.columns)
         places, slots = pd.factorize(self._slots(rows), sort=True)
         order = _order_of(places)
         records = np.empty(len(order), _ROW)
@@ -79,6 +79,28 @@ class RowSorter:
             for share in range(shares):
                 if rows := self._read_part(ranges, share, shares):
                     yield rows
+
+    def to_json(self) -> Document:
+        """All that a later process needs, with the file, to go on from here."""
+        self._file.flush()
+        return {
+            "end": self._file.tell(),
+            "runs": self._runs,
+            "sizes": [self._sizes.index.tolist(), self._sizes.tolist()],
+            "names": [self._series, self._forecasters, self._named_knots],
+            "table": [self._table.name, self._table.header, list(self._table.columns)],
+        }
+
+    def restore(self, state: Document) -> bool:
+        """Go on from `to_json`'s state, unless the file has lost some of its runs."""
+        is_whole = self._file.seek(0, io.SEEK_END) >= state["end"]
+        self._file.seek(state["end"] if is_whole else 0)
+        if is_whole:
+            self._runs = list(map(_Run._make, state["runs"]))
+            self._sizes = pd.Series(state["sizes"][1], np.array(state["sizes"][0], np.int64), float)
+            self._series, self._forecasters, self._named_knots = state["names"]
+            self._table = _without_rows(*state["table"])
+        return bool(is_whole)
 
     def _slots(self, rows: Rows) -> np.ndarray:
         forecasters = rows.forecaster.places_in(self._forecasters)
@@ -159,6 +181,11 @@ class RowSorter:
     def _read(self, offset: int, kind: np.dtype, low: int, high: int) -> np.ndarray:
         self._file.seek(offset + low * kind.itemsize)
         return np.frombuffer(bytearray(self._file.read((high - low) * kind.itemsize)), kind)
+
+
+def _without_rows(name: str, header: Iterable[str], columns: Iterable[str]) -> Table:
+    """What messages need of a table. Its selection is to be the rows' numbers."""
+    return Table(name, tuple(header), dict.fromkeys(columns, Labels.of([])), 0, first_row=0)
 
 
 def _order_of(codes: np.ndarray) -> np.ndarray:

@@ -7,18 +7,26 @@ import sys
 
 import pytest
 
-from angular_dask.ingestion import scan
+from angular_dask.ingestion import scan, sorting
 from angular_dask.store.chunks import ChunkWriter
 from angular_dask.store.location import Location
+from angular_dask.tables import pieces
 from tests import hubs
 from tests.servers import upload
 
-# The real command, which kills itself as it is about to read a file, or write a chunk.
+# The real command, which kills itself as it is about to take some step.
 DOOMED = """
 import itertools, os, signal, sys
 from angular_dask.cli.app import main
-from angular_dask.ingestion import chunks, scan
-owner, name = {"read": (scan, "_scan_file"), "write": (chunks, "_write")}[sys.argv.pop(1)]
+from angular_dask.ingestion import chunks, long_files, scan, sorting
+from angular_dask.tables import pieces
+pieces.PIECE_ROWS, long_files.PIECES_BETWEEN_RECORDS = 100, 3
+owner, name = {
+    "read": (scan, "_scan_file"),
+    "sort": (sorting.RowSorter, "add"),
+    "merge": (sorting.RowSorter, "_read_part"),
+    "write": (chunks, "_write"),
+}[sys.argv.pop(1)]
 original, calls, last = getattr(owner, name), itertools.count(1), int(sys.argv.pop(1))
 def counted(*arguments):
     if next(calls) == last:
@@ -115,3 +123,15 @@ def test_killed_on_s3_while_reading_and_then_while_writing(hub, bucket, resume, 
 def test_killed_while_reading(hub, tmp_path, resume):
     kill("read", 25, hub, tmp_path / "store.zarr")
     assert 16 <= resume(hub, tmp_path / "store.zarr")[0] < 30
+
+
+@pytest.mark.parametrize(("moment", "count", "left"), [("sort", 8, 4), ("merge", 1, 0)])
+def test_killed_within_one_long_table(tmp_path, ingest, monkeypatch, moment, count, left):
+    table = hubs.forecasts(weeks=WEEKS).sample(frac=1, random_state=0)
+    file = hubs.save(table.assign(observed=table["horizon"]), tmp_path / "t.parquet")
+    whole, added, add = ingest(file), [], sorting.RowSorter.add
+    kill(moment, count, file, tmp_path / "store.zarr")
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 100)
+    monkeypatch.setattr(sorting.RowSorter, "add", lambda *it: added.append(add(*it)))
+    hubs.assert_same(ingest(file, tmp_path / "store.zarr"), whole)
+    assert len(added) == left
