@@ -99,8 +99,8 @@ class Before:
     def carry(self, series: slice, origins: slice) -> Carry | None:
         """What to take over for these series and one chunk's origins, if anything."""
         standing = []
-        for places, slots in self._standing_cells.get(origins.start // self.axes.chunks[1], ()):
-            if len(here := places[(places >= series.start) & (places < series.stop)]):
+        for own, slots in self._standing_cells.get(origins.start // self.axes.chunks[1], ()):
+            if len(here := own[(own >= series.start) & (own < series.stop)]):
                 standing.append((here - series.start, slots))
         if not standing:
             return None

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
@@ -77,14 +77,17 @@ class Assembly:
             kept += same
             written += new
             if due := [at for at in new if not (at in finished and self._is_whole(at))]:
-                series, origins = _span(self.writer, due)
-                carry = self.before and self.before.carry(series, origins)
-                every = self.selected.categories
-                inputs = reads[stripe], carry, every and every.during(self.axes.origins[origins])
-                tasks.append(partial(_write, self.writer, due, self.form, *inputs))
+                tasks.append(self._task(due, reads[stripe]))
         run_tasks(tasks, "Writing the store")
         names = self.form.variables
         return list(product(names, written)), list(product(names, kept))
+
+    def _task(self, indices: list[Index], reads: list[_Read]) -> Callable[[], None]:
+        series, origins = _span(self.writer, indices)
+        carry = self.before.carry(series, origins) if self.before else None
+        every = self.selected.categories
+        categories = every.during(self.axes.origins[origins]) if every else None
+        return partial(_write, self.writer, indices, self.form, reads, carry, categories)
 
     @property
     def _chunks_in_a_stripe(self) -> int:
@@ -159,20 +162,21 @@ def _write(
     arrays = {name: np.full(shape, np.nan) for name in form.variables}
 
     def carry_over() -> None:
-        for name, array in arrays.items() if carry else ():
-            carry.fill(array, name)
+        if carry:
+            for name, array in arrays.items():
+                carry.fill(array, name)
 
+    fetched: Iterable[np.ndarray] = map(_Read.rows, reads)
     if writer.location.is_local:
         carry_over()
-        fetched = map(_Read.rows, reads)
     else:
         fetched = both(carry_over, partial(overlapped, _Read.rows, reads))[1]
     for read, rows in zip(reads, fetched, strict=True):
         origin, horizon, forecaster = read.slots[rows[:, 0].astype(np.intp)].T
         own = np.repeat(read.series, read.counts)
         here = (_within(origin, origins) & _within(own, series)).nonzero()[0]
-        cells = own[here] - series.start, origin[here] - origins.start
-        cells += horizon[here], forecaster[here]
+        places = own - series.start, origin - origins.start, horizon, forecaster
+        cells = [place[here] for place in places]
         values = (categories or form).arrays(read.knots, rows[here, 1:])
         for array, part in zip(arrays.values(), values, strict=True):
             array[(*cells, slice(part.shape[1]))] = part

@@ -31,7 +31,7 @@ class _Run(NamedTuple):
 
     rows: int
     spans: int
-    count: int
+    span_count: int
 
 
 class RowSorter:
@@ -133,8 +133,8 @@ class RowSorter:
 
     def _cuts(self, run: _Run, slots: np.ndarray) -> np.ndarray:
         """Where a run's spans and rows from each of these slots on begin, and where they end."""
-        spans = self._read(run.spans, _SPAN, 0, run.count)
-        at = np.append(spans["slot"].searchsorted(slots), run.count)
+        spans = self._read(run.spans, _SPAN, 0, run.span_count)
+        at = np.append(spans["slot"].searchsorted(slots), run.span_count)
         return np.column_stack([at, np.append(0, spans["rows"].cumsum())[at]])
 
     def _read_part(self, ranges: list[np.ndarray], share: int, shares: int) -> Rows | None:

@@ -129,7 +129,9 @@ def _unpacking(file: IO[bytes], packing: str | None) -> IO[bytes]:
 
     if packing == "zstd":
         return io.BufferedReader(pa.CompressedInputStream(file, "zstd"))
-    return {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}[str(packing)](file)
+    if packing == "gzip":
+        return io.BufferedReader(gzip.open(file))
+    return bz2.open(file) if packing == "bzip2" else lzma.open(file)
 
 
 @contextmanager
