@@ -136,7 +136,7 @@ class History:
         if not lost:
             return
         causes = "; ".join(f"{count:,} {cause}" for cause, count in lost.most_common())
-        files = f" Gone: {account.some(sorted(gone), 3)}." if gone else ""
+        files = f" Gone: {account.some(sorted(gone), 2)}." if gone else ""
         cure = "" if self.options.append else " To keep such history, use --append."
         dropped = _described(lost.total(), origins)
         logger.warning("Dropped from the store %s: %s.%s%s", dropped, causes, files, cure)

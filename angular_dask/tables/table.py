@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,46 +11,12 @@ import pyarrow.compute as pc
 
 from angular_dask.errors import InputError
 from angular_dask.tables import dates, numbers
+from angular_dask.tables.labels import Labels, as_dates, as_numbers, for_column
 from angular_dask.tables.text import UNREADABLE, clean
 
+__all__ = ["Column", "Labels", "Table"]
+
 _MISSING = pa.array(["", "NA", "NaN", "nan"])
-
-
-class Labels(NamedTuple):
-    """A column as its distinct texts and each row's index into them. Some may be unused."""
-
-    texts: tuple[str, ...]
-    codes: np.ndarray
-
-    @classmethod
-    def of(cls, cells: Sequence[str]) -> "Labels":
-        seen: dict[str, int] = {}
-        codes = [seen.setdefault(cell, len(seen)) for cell in cells]
-        return cls(tuple(seen), np.array(codes, dtype=np.int32))
-
-    @classmethod
-    def constant(cls, text: str, rows: int) -> "Labels":
-        return cls((text,), np.zeros(rows, dtype=np.int8))
-
-    def where(self, test: Callable[[str], bool]) -> np.ndarray:
-        """For each row, whether its text passes the test."""
-        return np.array([test(text) for text in self.texts], dtype=bool).take(self.codes)
-
-    def renamed(self, rename: Callable[[str], str]) -> "Labels":
-        """With new texts, which are merged where they are now equal."""
-        texts, places = _for_column(_renamed, len(self.texts))(self.texts, rename)
-        return Labels(texts, self.codes if places is None else places.take(self.codes))
-
-    def places_in(self, known: dict[str, int]) -> np.ndarray:
-        """Each row's place among the `known` texts, which gain those that are new."""
-        places = np.zeros(len(self.texts), dtype=np.int32)
-        for at in np.bincount(self.codes).nonzero()[0].tolist():
-            places[at] = known.setdefault(self.texts[at], len(known))
-        return places.take(self.codes)
-
-    def used(self) -> list[str]:
-        counts = np.bincount(self.codes, minlength=len(self.texts))
-        return [text for text, count in zip(self.texts, counts.tolist(), strict=True) if count]
 
 
 # A column of measurements has too many distinct texts for Labels, and stays in Arrow.
@@ -147,7 +112,7 @@ class Table:
     def distinct_numbers(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """A column as a few numbers, perhaps repeated or unused, and each row's index into them."""
         labels = self.raw(column)
-        parse = _for_column(_numbers, len(labels.texts))
+        parse = for_column(as_numbers, len(labels.texts))
         values, wrong, doubtful = parse(labels.texts, ".")
         if doubtful is not None and doubtful[labels.codes].any():
             values, wrong, _ = parse(labels.texts, self._decimal_mark(column, labels))
@@ -163,7 +128,7 @@ class Table:
         """
         whole = self._showing(None)
         texts = whole._date_texts(columns)
-        settle = _for_column(_dates, sum(map(len, texts)))
+        settle = for_column(as_dates, sum(map(len, texts)))
         choices = settle(texts, dates.date_in_name(self.name), times)
         if len(choices) != 1:
             whole._refuse_dates(columns, ambiguous=bool(choices))
@@ -180,7 +145,7 @@ class Table:
         if not self.whole_texts:
             return []
         texts = self._showing(None)._date_texts(columns)
-        settle = _for_column(_dates, sum(map(len, texts)))
+        settle = for_column(as_dates, sum(map(len, texts)))
         choices = settle(texts, dates.date_in_name(self.name), True)
         return [values for choice in choices[:1] for values, _ in choice]
 
@@ -264,50 +229,3 @@ class Table:
             wrong = self.raw(column).where(is_at_fault)
             self.refuse(wrong, column, f"{problem}. Write dates as 2024-01-06.")
         raise InputError(f"{self.name}: its dates are in mixed forms. Write them as 2024-01-06.")
-
-
-def _for_column(cached: Any, distinct: int) -> Any:
-    """Files of one hub repeat the same few names, levels and dates, so short columns are cached."""
-    return cached if distinct < 1000 else cached.__wrapped__
-
-
-@lru_cache(maxsize=256)
-def _renamed(
-    texts: tuple[str, ...], rename: Callable[[str], str]
-) -> tuple[tuple[str, ...], np.ndarray | None]:
-    merged = Labels.of([rename(text) for text in texts])
-    return merged.texts, merged.codes if len(merged.texts) < len(texts) else None
-
-
-@lru_cache(maxsize=256)
-def _numbers(
-    texts: tuple[str, ...], mark: str
-) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
-    """The values; which texts are not numbers; and which depend on the decimal mark."""
-    found = [numbers.readings(text) for text in texts]
-    values = [cell.given(mark) for cell in found]
-    return (
-        np.array(values, dtype=float),
-        _if_any([value is None for value in values]),
-        _if_any([c.is_ambiguous or (c.point is None and c.comma is not None) for c in found]),
-    )
-
-
-@lru_cache(maxsize=256)
-def _dates(
-    columns: tuple[tuple[str, ...], ...], named: int | None, times: bool
-) -> list[list[tuple[np.ndarray, np.ndarray | None]]]:
-    """For each possible order and each column: the dates, and which texts are not dates."""
-    found = [[dates.readings(text) for text in texts] for texts in columns]
-
-    def read(cells: list[dates.DateReadings], order: int) -> tuple[np.ndarray, np.ndarray | None]:
-        values = np.array([cell[order] or 0 for cell in cells], dtype=np.int64)
-        wrong = _if_any([cell[order] is None for cell in cells])
-        return values if times else dates.whole_days(values), wrong
-
-    orders = dates.possible_orders(found, named)
-    return [[read(cells, order) for cells in found] for order in orders]
-
-
-def _if_any(flags: list[bool]) -> np.ndarray | None:
-    return np.array(flags) if any(flags) else None

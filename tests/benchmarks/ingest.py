@@ -4,12 +4,15 @@ Run as `python -m tests.benchmarks.ingest [speed] [memory]`.
 """
 
 import logging
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 import angular_dask as ad
 from angular_dask.simulation.forecasts import write_hub
@@ -35,16 +38,22 @@ for file in pathlib.Path({folder!r}).glob("*/*"):
 """
 
 
+def clocks():
+    """Wall time, and the processor time of this process and its children."""
+    return np.array([time.perf_counter(), sum(os.times()[:4])])
+
+
 def compare(what, ours, theirs):
     """The quickest of some turns each, taken alternately so that both meet the same load."""
     times = [], []
     for _ in range(REPEATS):
         for function, seconds in zip((ours, theirs), times, strict=True):
-            start = time.perf_counter()
+            start = clocks()
             function()
-            seconds.append(time.perf_counter() - start)
-    ingest, loop = map(min, times)
-    verdict(f"{what} ({ingest:.1f} s over {loop:.1f} s)", ingest / loop, most=1.5)
+            seconds.append(clocks() - start)
+    (ingest, our_work), (loop, their_work) = np.min(times, axis=1)
+    figures = f"{ingest:.1f} s over {loop:.1f} s; processor time {our_work / their_work:.2f}"
+    verdict(f"{what} ({figures})", ingest / loop, most=1.5)
 
 
 def process(*words):
