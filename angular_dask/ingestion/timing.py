@@ -118,7 +118,10 @@ class Timing:
             if any(horizon is not None and horizon <= 0 for horizon in horizons):
                 signs.append((1, "horizon 0 is still forecast"))
         if self.hub.lag_steps:
-            signs.append((self.hub.lag_steps, "the hub's rounds take horizon 0 or close early"))
+            why = "the hub's rounds take horizon 0 or close early"
+            if self.hub.format == "legacy":
+                why = "a day's value comes out only after that day"
+            signs.append((self.hub.lag_steps, why))
         if (early := -(self.options.deadline or 0)) > 0:
             steps = self._steps_past(self.origins, self.origins + early - 1)
             signs.append((int(steps.max()), "rounds close before their origin"))

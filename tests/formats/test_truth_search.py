@@ -150,6 +150,8 @@ def test_rival_sources_are_refused_with_flags_that_keep_every_series(hub, ingest
     hub_with(hub, tables, location=places)
     stores = [ingest(hub, truth=it) for it in offered(refused(hub), "--truth")]
     assert [[observed(it, at)[0] for at in (0, 1)] for it in stores] == [[51, 51], [61, 61]]
+    save(tables[min(tables)][:3], hub / "target-data/A/cut-A-hosp-east.csv")
+    assert offered(refused(hub), "--truth")[0].endswith(".csv")
 
 
 def test_a_stray_round_does_not_hide_that_weeks_end_six_days_after_the_origin(hub, ingest):

@@ -45,14 +45,12 @@ def is_rival(other: Candidate, best: Candidate) -> bool:
     return not (best.reading.fits and other.reading.agrees_with(best.reading))
 
 
-def with_other_series(one: Candidate, rivals: list[Candidate], every: list[Candidate]) -> str:
-    """The table's folder, if that has a file for each of several series and no rival."""
-
-    def beside(candidates: list[Candidate]) -> int:
-        return sum(posixpath.dirname(it.place.name) == folder for it in candidates)
-
+def with_other_series(one: Candidate, every: list[Candidate]) -> str:
+    """The table's folder, if the candidates there are for different series; else its own name."""
     folder = posixpath.dirname(one.place.name)
-    return folder if beside(rivals) == 1 < beside(every) else one.place.name
+    beside = [it for it in every if posixpath.dirname(it.place.name) == folder]
+    givers = np.sum([it.reading.observed.any(axis=1) for it in beside], axis=0)
+    return folder if len(beside) > 1 and givers.max() == 1 else one.place.name
 
 
 def complements(other: Candidate, chosen: Candidate, seen: np.ndarray, is_namesake: bool) -> bool:

@@ -122,7 +122,7 @@ class Search:
         rivals = [it for it in equals if it is best or is_rival(it, best)]
         if len(rivals) > 1:
             names = [rival.place.name for rival in rivals]
-            wholes = [with_other_series(rival, rivals, equals) for rival in rivals[:4]]
+            wholes = [with_other_series(rival, equals) for rival in rivals[:4]]
             flags = " or ".join(f'--truth "{self.source.folder / name}"' for name in wholes)
             raise InputError(
                 f"Several files could be the truth for {self.wanted.target.name!r}: "
