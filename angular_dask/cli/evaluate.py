@@ -48,7 +48,9 @@ def command(
     window: Annotated[
         list[str] | None, _option("KIND", "expanding, rolling:N or decay:N. Repeatable.")
     ] = None,
-    score: Annotated[str | None, _option("NAME", "mqs (the default) or crps.")] = None,
+    score: Annotated[
+        str | None, _option("NAME", "mqs (the default), crps, or module:name.")
+    ] = None,
     flags: "CommonChoices",
     cluster: Cluster = None,
     workers: Workers = None,

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import NamedTuple, TypedDict, cast
 
 from angular_dask.cluster.settings import ClusterSettings
+from angular_dask.combiners.catalog import DEFAULTS
+from angular_dask.combiners.categories import CATEGORY_DEFAULTS
 from angular_dask.combiners.combiner import Combiner
 from angular_dask.combiners.naming import parse_combiners, parse_score
 from angular_dask.combiners.scores import ScoreKind
@@ -137,8 +139,12 @@ def _check_summary(table: Summary) -> None:
 
 def _check_export(table: Export, settings: Settings, selections: list[str]) -> None:
     configuration = settings.as_attribute()
+    labels = list(configuration["combiners"])
+    # For categories, which the data has yet to show, `default` stands for other combiners.
+    if set(DEFAULTS) <= set(labels):
+        labels += CATEGORY_DEFAULTS
     with about("`export.combiner`"):
-        choose_label("combiner", table.combiner, configuration["combiners"])
+        choose_label("combiner", table.combiner, labels)
     with about("`export.window`"):
         choose_label("window", table.window, configuration["windows"])
     with about("`export.origin`"):

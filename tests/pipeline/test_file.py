@@ -165,3 +165,11 @@ def test_flags_take_the_place_of_the_files_cluster():
     assert cluster(None, 3) == ClusterSettings(**table | {"maximum": None, "workers": 3})
     assert cluster("local", 2) == ClusterSettings(kind="local", workers=2, memory="4GB")
     assert cluster("threads", None) == ClusterSettings(memory="4GB")
+
+
+def test_default_may_stand_for_the_combiners_of_categories(pipeline):
+    file, export = Location.of(pipeline), {"export": {"file": "x.csv", "combiner": "linear"}}
+    with pytest.raises(ad.InputError, match="`export.combiner`"):
+        check_pipeline(read_pipeline(file, export), file, None, None)
+    usual = read_pipeline(file, export | {"backtest.combiners": ["default"]})
+    assert check_pipeline(usual, file, None, None).pipeline.export.combiner == "linear"
