@@ -49,16 +49,16 @@ def measure(hub, given):
         s3_client(endpoint).create_bucket(Bucket="trial")
         upload(hub, "s3://trial/hub")
         near, far = (commands("s3://trial/hub", f"s3://trial/{n}", given.flags) for n in "ab")
-        print("| command | requests | round trips | no delay, s | delayed, s | slowdown |")
-        print("|---|---|---|---|---|---|")
+        print("| command | requests | round trips | processor, s | no delay, s | delayed, s | slowdown |")
+        print("|---" * 7 + "|")
         for name in near:
             proxy.delay = 0
-            quick = run(*near[name]).seconds
+            quick, _, processor = run(*near[name])
             proxy.reset()
             proxy.delay = given.delay
             slow = run(*far[name]).seconds
             missed = f", over {TARGET}" if slow / quick > TARGET else ""
-            counts = f"{len(proxy.requests)} | {proxy.round_trips}"
+            counts = f"{len(proxy.requests)} | {proxy.round_trips} | {processor:.1f}"
             print(
                 f"| {name} | {counts} | {quick:.1f} | {slow:.1f} | {slow / quick:.2f}{missed} |",
                 flush=True,
