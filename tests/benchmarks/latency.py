@@ -49,7 +49,8 @@ def measure(hub, given):
         s3_client(endpoint).create_bucket(Bucket="trial")
         upload(hub, "s3://trial/hub")
         near, far = (commands("s3://trial/hub", f"s3://trial/{n}", given.flags) for n in "ab")
-        print("| command | requests | round trips | processor, s | no delay, s | delayed, s | slowdown |")
+        times = "processor, s | no delay, s | delayed, s"
+        print(f"| command | requests | round trips | {times} | slowdown |")
         print("|---" * 7 + "|")
         for name in near:
             proxy.delay = 0
