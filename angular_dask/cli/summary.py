@@ -29,7 +29,9 @@ By = Annotated[
         metavar="WHAT", help="series, horizon, origin, month, quarter or year. Repeatable."
     ),
 ]
-Log = Annotated[bool, typer.Option("--log", help="Score on log(x + 1).")]
+Log = Annotated[
+    bool, typer.Option("--log", help="Score by WIS on log(x + 1), whatever the backtest's score.")
+]
 
 
 def command(
@@ -37,7 +39,10 @@ def command(
     format: Format = "table",
     benchmark: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="A combiner or a forecaster. The default is vertical."),
+        typer.Option(
+            metavar="NAME",
+            help="A combiner or a forecaster. The default is vertical, else the first combiner.",
+        ),
     ] = None,
     groups: Groups = None,
     alone: Alone = None,

@@ -34,7 +34,7 @@ _LEARNED_FROM = {
 def score_words(results: xr.Dataset) -> tuple[str, str]:
     """The score's short name, and what it is."""
     name = score_name(results)
-    return _SCORES.get(name, (name, "the score that the backtest was given"))
+    return _SCORES.get(name, (name, "the one that the backtest was given"))
 
 
 def is_real_time(results: xr.Dataset) -> bool:
