@@ -12,14 +12,16 @@ def command(
     results: Annotated[
         str,
         typer.Argument(
-            help="A results store; with --round, also a folder from `evaluate` or `run`."
+            metavar="RESULTS",
+            help="A results store; with --round, also a folder from `evaluate` or `run`.",
         ),
     ],
     file: Annotated[
         str | None,
         typer.Argument(
+            metavar="FILE",
             help="A .csv, .csv.gz or .parquet file, where {origin} stands for the round. With "
-            "--round, the folder to write in; by default `submission` in the output folder."
+            "--round, the folder to write in; by default `submission` in the output folder.",
         ),
     ] = None,
     round_id: Annotated[

@@ -23,7 +23,7 @@ Cluster = Annotated[
     ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(min=1, help="How many threads, or workers on a cluster.")
+    int | None, typer.Option(min=1, metavar="N", help="How many threads, or workers on a cluster.")
 ]
 
 

@@ -8,7 +8,7 @@ import typer
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Files of forecasts, or a model's metadata file."),
+        typer.Argument(metavar="FILE", help="Files of forecasts, or a model's metadata file."),
     ],
     hub: Annotated[
         str, typer.Option("--hub", metavar="HUB", help="The hub's top folder, or its URL.")

@@ -9,6 +9,7 @@ from functools import cached_property
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from angular_dask.combiners import checks
 from angular_dask.combiners.categories import CATEGORY_SCORES
@@ -98,7 +99,7 @@ class Job:
     @cached_property
     def coords(self) -> dict[str, xr.Variable]:
         settings, given = self.plan.settings, self.forecasts
-        labels = {
+        labels: dict[str, ArrayLike] = {
             "window": [window.label for window in settings.windows],
             "combiner": [combiner.label for combiner in settings.combiners],
             "weighting": [weighting.label for weighting in self.plan.weightings],

@@ -1,5 +1,6 @@
 """Skill: one score against the benchmark's, in a way that lets every series count alike."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -69,7 +70,7 @@ class Yardstick:
     def skill(self, gap: Values) -> Values:
         """The percentage by which a score is below the benchmark's, from a mean of gaps."""
         with np.errstate(over="ignore"):
-            return 0 - 100 * gap if self.signed else 100 * (1 - np.e**gap)
+            return 0 - 100 * gap if self.signed else 100 * (1 - math.e**gap)
 
 
 def is_distance(results: xr.Dataset) -> bool:

@@ -127,7 +127,7 @@ def knots_of(
 
 
 @routine
-def quantile_from(x: Floats, p: Floats, level: float, upper: int) -> tuple[float, int]:
+def quantile_from(x: Floats, p: Floats, level: float, upper: np.int64) -> tuple[float, np.int64]:
     """A quantile and the knot that ends its segment, searching up from knot `upper`."""
     while upper < len(p) - 1 and (p[upper] < level - LEVEL_TOLERANCE or p[upper] == 0):
         upper += 1

@@ -203,7 +203,7 @@ def _walk(
             row = 0
             for member in range(members):
                 x, p = knots_of(values, probabilities, counts, cell, group.members[member])
-                upper = int(np.int64(1))
+                upper = np.int64(1)
                 for index in range(len(levels)):
                     group.quantiles[member, index], upper = quantile_from(
                         x, p, levels[index], upper

@@ -39,7 +39,7 @@ class CellLabels(NamedTuple):
 
     def cell(self, number: int) -> str:
         shape = len(self.series), len(self.origin), len(self.horizon)
-        series, origin, horizon = np.unravel_index(number, shape)
+        series, origin, horizon = map(int, np.unravel_index(number, shape))
         date = np.datetime_as_string(self.origin[origin], unit="auto")
         return f"series {self.series[series]!r}, origin {date}, horizon {self.horizon[horizon]}"
 
