@@ -37,11 +37,15 @@ def test_every_public_name_exists_and_subpackages_hide_no_function():
 
 
 def test_compiled_code_is_kept_between_runs(tmp_path):
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-    program = "import angular_dask as ad; ad.Distribution([0, 1], [0, 1])"
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    program = (
+        "import angular_dask as ad, numba.core.event as events\n"
+        "with events.install_recorder('numba:compile') as compiles:\n"
+        "    ad.Distribution([0, 1], [0, 1])\n"
+        "print(len(compiles.buffer))"
+    )
     first, second = (call(sys.executable, "-c", program, env=settings).stdout for _ in range(2))
-    assert "data saved" in first
-    assert "data loaded" in second and "data saved" not in second
+    assert int(first) > 0 and int(second) == 0
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -60,4 +64,4 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, source):
     done = call(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": os.pathsep.join(folders)})
     assert "weighted-angular" in done.stdout and "simulated" in done.stderr.lower()
     assert (tmp_path / "angular-dask-demo/report.html").stat().st_size > 10_000
-    assert list((tmp_path / "site/angular_dask/kernels").rglob("*.nbi"))
+    assert list((tmp_path / "site/angular_dask/kernels").rglob("*.kernel"))

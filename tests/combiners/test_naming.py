@@ -96,4 +96,5 @@ def test_the_command_refuses_a_misspelt_combiner_before_looking_for_the_store(cl
 
 def test_a_window_too_short_for_weights_is_pointed_out(caplog):
     ad.backtest(quantile_hub(), windows=["rolling:4", "rolling:5"])
-    assert "with rolling:4 they stay equal" in caplog.text and "rolling:5" not in caplog.text
+    assert "with rolling:4 they stay equal. Use rolling:5 or longer." in caplog.text
+    assert "with rolling:5" not in caplog.text

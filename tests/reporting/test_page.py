@@ -86,7 +86,7 @@ def test_the_european_report_names_the_wild_forecast(shared, browse, tmp_path):
         assert "the hub’s own EuroCOVIDhub-ensemble" in page.inner_text("#verdict h2")
         assert forecaster in page.inner_text("#verdict")
         row = page.locator("#influence tr", has_text=f"{medians.max():,.0f}").first.inner_text()
-        assert {series, forecaster} <= set(row.split())
+        assert series == "NL" and {"Netherlands", forecaster} <= set(row.split())
 
 
 def test_3000_series_and_40_combiners_stay_readable(browse, tmp_path):

@@ -96,5 +96,5 @@ def test_a_slice_of_nord_pool_runs_from_prices_to_significance(shared, tmp_path)
     for name in AVERAGES:
         assert scores["methods-1-4", f"weighted-{name}"] < scores["methods-1-4", name]
     counts = pd.read_csv(tmp_path / "significance.csv").set_index(["selection", "combiner"])
-    assert counts.loc[("methods-1-4", "weighted-angular"), "historical-simulation"] == 1
-    assert counts.loc[("methods-1-4", "historical-simulation"), "weighted-angular"] == 0
+    assert counts.loc[("methods-1-4", "weighted-angular"), "angular"] == 1
+    assert counts.loc[("methods-1-4", "angular"), "weighted-angular"] == 0
