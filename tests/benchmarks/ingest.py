@@ -16,7 +16,7 @@ import numpy as np
 
 import angular_dask as ad
 from angular_dask.simulation.forecasts import write_hub
-from tests.benchmarks.measuring import run, verdict
+from tests.benchmarks.measuring import compile_package, run, verdict
 from tests.real import DATA
 
 REPEATS = 3
@@ -62,6 +62,7 @@ def process(*words):
 
 def speed(scratch):
     store = scratch / "speed.zarr"
+    compile_package()
     for name, (folder, options) in HUBS.items():
         loop = LOOP.format(folder=str(DATA / name / folder))
         flags = [f"--{key}={value}" for key, value in options.items()]

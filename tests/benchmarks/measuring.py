@@ -1,11 +1,18 @@
 """Timing functions and whole commands."""
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
+
+import angular_dask
+
+ROOT = Path(angular_dask.__file__).parents[1]
 
 # A fresh, small process starts the command: a child's peak memory includes its parent's at fork.
 _WATCHER = """
@@ -27,10 +34,17 @@ class Cost(NamedTuple):
         return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
 
 
+@cache
+def compile_package(root=ROOT):
+    """As pip does on installing. Otherwise PYTHONDONTWRITEBYTECODE has every run compile it."""
+    compileall.compile_dir(Path(root, "angular_dask"), quiet=1)
+
+
 def run(*words, repeats=1, folder=None, **environment):
     """The quickest of some runs of `angular-dask WORDS`, with its largest process's peak memory."""
     command = [sys.executable, "-c", _WATCHER, sys.executable, "-m", "angular_dask"]
     costs = []
+    compile_package(environment.get("PYTHONPATH", ROOT))
     for _ in range(repeats):
         done = subprocess.run(
             [*command, *map(str, words)],
