@@ -157,8 +157,8 @@ def _mean_log_ratios(
     for first in range(0, ours.shape[1], _SERIES_AT_ONCE):
         some = np.s_[:, first : first + _SERIES_AT_ONCE]
         with np.errstate(all="ignore"):
-            ratios = ours[some] @ times
-            ratios /= theirs[some] @ times
+            ratios = _resampled(ours[some], times)
+            ratios /= _resampled(theirs[some], times)
             ratios[~usable[some]] = 1
             # One logarithm of a product is much quicker than a logarithm for each series.
             logs = np.log(ratios.prod(axis=1))
@@ -171,6 +171,11 @@ def _mean_log_ratios(
         count += usable[some].sum(axis=1, keepdims=True)
         count[odd] -= (~there).sum(axis=1)
     return total / np.where(count > 0, count, np.nan)
+
+
+def _resampled(sums: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """As `sums @ times`, but in one product: BLAS pays to start its threads for each."""
+    return (sums.reshape(-1, len(times)) @ times).reshape(*sums.shape[:-1], -1)
 
 
 def _joint_tail(draws: np.ndarray, confidence: float) -> float:
