@@ -65,26 +65,28 @@ def command(
 
     The same command again brings the output up to date.
     """
+    from angular_dask.cluster.forks import forked
     from angular_dask.pipeline.evaluate import evaluate
     from angular_dask.pipeline.targets import SeveralTargets
 
     try:
-        evaluation = evaluate(
-            source,
-            output,
-            target=target,
-            combiners=combiner,
-            windows=window,
-            score=score,
-            burn_in=burn_in,
-            benchmark=benchmark,
-            dry_run=dry_run,
-            update=update,
-            overwrite=overwrite,
-            cluster=cluster,
-            workers=workers,
-            **flags,
-        )
+        with forked(source, cluster, workers):
+            evaluation = evaluate(
+                source,
+                output,
+                target=target,
+                combiners=combiner,
+                windows=window,
+                score=score,
+                burn_in=burn_in,
+                benchmark=benchmark,
+                dry_run=dry_run,
+                update=update,
+                overwrite=overwrite,
+                cluster=cluster,
+                workers=workers,
+                **flags,
+            )
     except SeveralTargets as several:
         given = {FLAGS[name].name: value for name, value in flags.items()}
         given |= {"--benchmark": benchmark, "--burn-in": burn_in, "--combiner": combiner}

@@ -26,6 +26,7 @@ def command(
 ) -> None:
     """Read a hub, a long table or a survey into a forecast store."""
     from angular_dask.cluster.client import connect
+    from angular_dask.cluster.forks import forked
     from angular_dask.cluster.settings import ClusterSettings
     from angular_dask.formats.account import counted, log_account
     from angular_dask.formats.options import Options
@@ -35,7 +36,8 @@ def command(
     options = Options.of(**flags)
     check_mode(options.append, overwrite)
     location = Location.of(store)
-    with connect(ClusterSettings(kind=cluster or "threads", workers=workers)):
+    settings = ClusterSettings(kind=cluster or "threads", workers=workers)
+    with forked(source, cluster, workers), connect(settings):
         dataset = write_store(Location.of(source), location, options, overwrite, update)
     log_account(dataset.attrs["account"])
     sizes = dataset.sizes

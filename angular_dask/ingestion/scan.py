@@ -13,7 +13,9 @@ from typing import TypeVar
 import dask
 from dask.system import CPU_COUNT
 
+from angular_dask.cluster.client import active_client
 from angular_dask.cluster.compute import compute
+from angular_dask.cluster.forks import in_a_fork
 from angular_dask.errors import InputError
 from angular_dask.ingestion.checkpoints import RECORD, Scanned, recover
 from angular_dask.ingestion.groups import gather
@@ -31,6 +33,7 @@ Result = TypeVar("Result")
 
 _BATCH_BYTES = 32 * 2**20
 _BATCH_FILES = 100
+_WORTH_FORKS = 50
 
 
 def run_tasks(tasks: Iterable[Callable[[], Result]], label: str) -> tuple[Result, ...]:
@@ -66,7 +69,10 @@ class Scans:
         files = {path: self.files[path] for path in paths - self.read}
         scan = partial(_scan_batch, self.folder, self.reader, self.checkpoints)
         batches = ({path: files[path] for path in batch} for batch in _batches(files))
-        self._add(run_tasks((partial(scan, batch) for batch in batches), "Reading forecasts"))
+        tasks: Iterable[Callable[[], Scanned]] = (partial(scan, batch) for batch in batches)
+        if len(files) >= _WORTH_FORKS and self.checkpoints.is_local and not active_client():
+            tasks = map(in_a_fork, tasks)
+        self._add(run_tasks(tasks, "Reading forecasts"))
 
     def _add(self, batches: Iterable[Scanned]) -> None:
         for reports, sheets in batches:

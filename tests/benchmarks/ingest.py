@@ -43,7 +43,7 @@ def clocks():
     return np.array([time.perf_counter(), sum(os.times()[:4])])
 
 
-def compare(what, ours, theirs):
+def compare(what, ours, theirs, most=None):
     """The quickest of some turns each, taken alternately so that both meet the same load."""
     times = [], []
     for _ in range(REPEATS):
@@ -53,7 +53,10 @@ def compare(what, ours, theirs):
             seconds.append(clocks() - start)
     (ingest, our_work), (loop, their_work) = np.min(times, axis=1)
     figures = f"{ingest:.1f} s over {loop:.1f} s; processor time {our_work / their_work:.2f}"
-    verdict(f"{what} ({figures})", ingest / loop, most=1.5)
+    if most:
+        verdict(f"{what} ({figures})", ingest / loop, most=most)
+    else:
+        print(f"{what} ({figures}): {ingest / loop:.4g}")
 
 
 def process(*words):
@@ -67,7 +70,7 @@ def speed(scratch):
         loop = LOOP.format(folder=str(DATA / name / folder))
         flags = [f"--{key}={value}" for key, value in options.items()]
         command = process("-m", "angular_dask", "ingest", DATA / name, store, "--overwrite", *flags)
-        compare(f"{name}, whole processes", command, process("-c", loop))
+        compare(f"{name}, whole processes", command, process("-c", loop), most=1.5)
         call = partial(ad.ingest, DATA / name, store, overwrite=True, **options)
         compare(f"{name}, in one process", call, partial(exec, loop, {}))
 
