@@ -15,6 +15,7 @@ from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, open_results
 from angular_dask.submission import legacy, whole_round
 from angular_dask.submission.files import encode
+from angular_dask.submission.hub_rounds import warn_of_later_rounds
 from angular_dask.submission.issued import IssuedForecast, find_issued
 from angular_dask.submission.metadata import (
     Metadata,
@@ -23,7 +24,7 @@ from angular_dask.submission.metadata import (
     read_metadata_file,
 )
 from angular_dask.submission.rules import Problem
-from angular_dask.submission.source import config_of
+from angular_dask.submission.source import SourceDescription, config_of
 from angular_dask.submission.validate import MODEL_ID, rules_of
 
 logger = logging.getLogger(__name__)
@@ -52,7 +53,8 @@ def export_round(
         folder: Where `model-output/` and `model-metadata/` go, such as a clone of the hub. By
             default `submission` in the output folder, or beside the store.
         model: The model's name in the hub, as `TEAM-MODEL`. By default, the metadata's.
-        round: The round's name, its origin, or `"latest"`.
+        round: The round's name, its origin, or `"latest"`, which warns if the hub has files of
+            a later round than the results.
         metadata: What only you can say of the model, such as its team, contributors and licence:
             a YAML file or a mapping. With `True`, what the hub or the folder already has. With
             `False`, no metadata file is written.
@@ -77,23 +79,31 @@ def export_round(
     source = Location.of(output, storage_options)
     evaluated, top = _evaluated(source)
     place = top / "submission" if folder is None else Location.of(folder, storage_options)
-    forecasts = whole_round.in_round(_latest(evaluated, combiner, window), str(round))
+    latest = _latest(evaluated, combiner, window)
     home = _hub(hub, evaluated, storage_options)
-    name, table = _submission(forecasts, model, home)
+    config = _config(latest[0].source, home)
+    forecasts = whole_round.in_round(latest, str(round))
+    name, table = _submission(forecasts, model, home, config)
     files = {name: encode(table, name)}
     if metadata is not False and forecasts[0].source.get("format") == "hubverse":
         combiners = {it.source.get("target") or "all": it.combiner for it in forecasts}
         files |= metadata_file(model, combiners, given, home, place)
-    for path in files:
-        if (place / path).exists() and not overwrite:
-            raise InputError(f"{place / path} already exists. Use --overwrite to replace it.")
     for issued in forecasts:
         logger.info("%s: %s (%s).", issued.source.get("target"), issued.combiner, issued.window)
         issued.log_thin_series()
-    for path, content in files.items():
-        (place / path).write_bytes(content)
+    if home and round == "latest":
+        warn_of_later_rounds(forecasts[0], home, config)
+    _write(files, place, overwrite)
     logger.info("Wrote %d rows for the round %s.", table.num_rows, forecasts[0].round_id)
     return [str(place / path) for path in files]
+
+
+def _write(files: Mapping[str, bytes], place: Location, overwrite: bool) -> None:
+    for path in files:
+        if (place / path).exists() and not overwrite:
+            raise InputError(f"{place / path} already exists. Use --overwrite to replace it.")
+    for path, content in files.items():
+        (place / path).write_bytes(content)
 
 
 def _checked_name(model: str | None) -> str:
@@ -142,20 +152,25 @@ def _hub(
     if remembered is None:
         logger.warning(
             "Note: the hub is not at hand, so the rules are those that it had when it was read, "
-            "and the metadata goes unchecked. Name it with --hub."
+            "later rounds are not looked for, and the metadata goes unchecked. Name it with --hub."
         )
     return remembered
 
 
+def _config(source: SourceDescription, hub: Location | None) -> HubConfig:
+    if source.get("format") == "legacy":
+        return HubConfig()
+    config = read_config(hub) if hub else HubConfig()
+    return config if config.rounds else config_of(source)
+
+
 def _submission(
-    forecasts: Sequence[IssuedForecast], model: str, hub: Location | None
+    forecasts: Sequence[IssuedForecast], model: str, hub: Location | None, config: HubConfig
 ) -> tuple[str, pa.Table]:
     source, round_id = forecasts[0].source, forecasts[0].round_id
     if source.get("format") == "legacy":
         top = (hub and legacy.output_folder(hub)) or "data-processed"
         return f"{top}/{model}/{round_id}-{model}.csv", whole_round.legacy_submission(forecasts)
-    config = read_config(hub) if hub else HubConfig()
-    config = config if config.rounds else config_of(source)
     if source.get("format") != "hubverse" or not config.rounds:
         raise InputError(
             f"These results know of no {TASKS} to check a submission against. Name the hub with "
