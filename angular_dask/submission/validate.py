@@ -122,10 +122,12 @@ def rules_of(config: HubConfig, round_id: str) -> Rules | Problem:
     if found := config.round(round_id):
         return Rules(config, found, round_id)
     ids = sorted({text for one in config.rounds for text in one.ids})
-    nearest = sorted(get_close_matches(round_id, ids, 3, cutoff=0))
-    return Problem(
-        "round", f"The hub has no round {round_id}. Use one of its own, such as {some(nearest)}."
-    )
+    if nearest := sorted(get_close_matches(round_id, ids, 3, cutoff=0)):
+        cure = f"Use one of its own, such as {some(nearest)}."
+        return Problem("round", f"The hub has no round {round_id}. {cure}")
+    column = next((one.column for one in config.rounds if one.column), None)
+    why = f", as `{column}` has no required or optional value" if column else ""
+    return Problem("round", f"{TASKS} lists no round{why}. The hub must list {round_id} there.")
 
 
 def _misplaced(file: Location, hub: Location, model: str, config: HubConfig) -> Iterator[Problem]:

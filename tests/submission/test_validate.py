@@ -219,3 +219,11 @@ def test_files_that_a_real_hub_accepted_pass(shared, name):
     assert len(files) > 20
     for file in files[:: len(files) // 4]:
         assert ad.validate(file, hub) == []
+
+
+def test_a_hub_that_lists_no_round_is_told_so(tmp_path):
+    problem = only(checked(hub_of(tmp_path, task(origin_date=[])), good()))
+    assert problem.message == (
+        "hub-config/tasks.json lists no round, as `origin_date` has no required or optional "
+        f"value. The hub must list {DAY} there."
+    )
