@@ -146,7 +146,7 @@ class _Observer:
             tally.add(found.reading.grid.tally)
             if options.real_time or options.lag is None:
                 during = None if options.real_time else timing.period
-                vintages = find_vintages(self.source, found, during)
+                vintages = find_vintages(self.source, found, tally, during)
                 timing = replace(timing, vintages=vintages.rows if vintages else None)
         else:
             cells = {path: it.findings.observations for path, it in self.reports.items()}

@@ -132,3 +132,35 @@ def test_an_update_takes_in_new_vintages(tmp_path, ingest):
     assert updated.sizes["revision"] == 3
     xr.testing.assert_equal(updated[KEPT], ingest(hub, real_time=True)[KEPT])
     assert "vintage" not in ingest(hub, path, update=True)
+
+
+def with_conflict(date, location):
+    files = as_files("target-data/old")
+    twice = pd.DataFrame({"date": date, "location": location, "value": [1.0, 2.0]})
+    return LATEST | files | {max(files): pd.concat([files[max(files)], twice])}
+
+
+@pytest.mark.parametrize("real_time", ["auto", True])
+@pytest.mark.parametrize("cell", [(week(-150), "north"), (week(2), "west")])
+def test_a_conflict_that_no_forecast_needs_does_not_matter(tmp_path, ingest, cell, real_time):
+    store = ingest(made.hub(tmp_path / "hub", files=with_conflict(*cell)), real_time=real_time)
+    vintages = store["vintage"].sel(series="south", truth_date=week(2))
+    np.testing.assert_allclose(vintages, [0.9 * 314, 314])
+
+
+@pytest.mark.parametrize(
+    ("files", "why"),
+    [
+        (with_conflict(week(2), "north"), "conflicting values"),
+        (
+            LATEST | {at: it.assign(value=1e6) for at, it in as_files("target-data/old").items()},
+            "its values are about",
+        ),
+    ],
+)
+def test_discarded_snapshots_are_named_with_the_reason(tmp_path, ingest, refused, files, why):
+    hub = made.hub(tmp_path / "hub", files=files)
+    store = ingest(hub, real_time="auto")
+    assert "vintage" not in store
+    assert "target-data/old were not used" in notices(store) and why in notices(store)
+    assert why in refused(hub, real_time=True)

@@ -13,6 +13,7 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.repeats import agree
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import Columns
+from angular_dask.formats.truth.contents import loose_code
 from angular_dask.formats.truth.rows import CODE, rows_in
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.tables.dates import DAY, NO_DATE, spelt, whole_days
@@ -100,10 +101,10 @@ def read_truth(
     given = rows.dropna(subset="value")
     if given.empty:
         raise Unfit(f"{name}: has no row with both a series and a value. Fill them in.")
-    latest = _one_value_each(given, cell, names, _cure_for_conflicts(files[-1]))
+    latest = _one_value_each(given, cell, names, wanted, _cure_for_conflicts(files[-1]))
     tally.mended["repeated truth rows dropped"] += len(given) - len(latest)
     if wanted.options.real_time is True:
-        dated = _one_value_each(dated, cell, names, _TELL_APART)
+        dated = _one_value_each(dated, cell, names, wanted, _TELL_APART)
     kept = [*cell, "as_of", "value"]
     return Truth(name, latest[kept], dated[kept], label, tally)
 
@@ -160,7 +161,7 @@ def _cure_for_conflicts(file: Columns) -> str:
 
 
 def _one_value_each(
-    rows: pd.DataFrame, cell: list[str], names: Sequence[str], cure: str
+    rows: pd.DataFrame, cell: list[str], names: Sequence[str], wanted: Wanted, cure: str
 ) -> pd.DataFrame:
     key = [*cell, "as_of"]
     repeats = rows.duplicated(key).to_numpy()
@@ -168,6 +169,7 @@ def _one_value_each(
         return rows
     first = rows.groupby(key, observed=True)[["value", "row", "file"]].transform("first")
     differ = ~agree(rows["value"].to_numpy(), first["value"].to_numpy())
+    differ[differ] = _may_be_needed(rows[differ], cell[:-1], wanted)
     if differ.any() and len(cell) == 1:
         raise Unfit(
             f"{names[0]}: has several values for a date, and no column with the forecasts' series. "
@@ -182,3 +184,13 @@ def _one_value_each(
             f"{'/'.join(other[cell[:-1]])} on {spelt(other['date'])}. {cure}"
         )
     return rows[~repeats]
+
+
+def _may_be_needed(rows: pd.DataFrame, code_columns: list[str], wanted: Wanted) -> np.ndarray:
+    """Allows a step either way, for the days of a period and for dates yet to be shifted."""
+    first, last = wanted.step.after(wanted.dates[0], -1), wanted.step.after(wanted.dates[-1])
+    needed = rows["date"].between(first, last)
+    for column in code_columns:
+        ours = set(map(loose_code, wanted.parts[column.removeprefix(CODE)]))
+        needed &= rows[column].isin([it for it in rows[column].unique() if loose_code(it) in ours])
+    return needed.to_numpy()

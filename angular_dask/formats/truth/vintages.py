@@ -42,23 +42,39 @@ class Vintages(NamedTuple):
         return self.rows[(cell_and_value != cell_and_value.shift()).any(axis=1)]
 
 
-def find_vintages(source: Source, found: Found, during: range | None = None) -> Vintages | None:
+def find_vintages(
+    source: Source, found: Found, tally: Tally, during: range | None = None
+) -> Vintages | None:
     """The truth's own vintages, or else its snapshots'. With `during`, only a few from then."""
     reading = found.reading
     own = reading.truth.vintages
     parts = [Vintages(_on_grid(reading.grid, own), [])] if len(own) else []
     has_own = len(own) and own["as_of"].nunique() > 1 and not any(map(snapshot_date, found.paths))
-    for place in [] if has_own else snapshots_of(found.paths, places_in(source, reading.wanted)):
+    places = [] if has_own else snapshots_of(found.paths, places_in(source, reading.wanted))
+    places = places if during is None else [_sample(place, during) for place in places]
+    copies, discarded = _usable(source, places, reading)
+    parts += copies
+    if discarded and not parts and reading.wanted.options.real_time is True:
+        raise InputError(f"--real-time needs vintages of the truth. {' '.join(discarded)}")
+    tally.notices += discarded
+    return _merged(parts, reading.grid.values) if parts else None
+
+
+def _usable(
+    source: Source, places: list[Place], latest: Reading
+) -> tuple[list[Vintages], list[str]]:
+    """The snapshots that can be used, and a notice for each folder that cannot."""
+    parts, discarded = [], []
+    for place in (it for it in places if it.paths):
         try:
-            part = _snapshots(source, place if during is None else _sample(place, during), reading)
+            parts.append(_snapshots(source, place, latest))
         except StorageRefusal:
             raise
-        except InputError:
-            if reading.wanted.options.real_time is True:
+        except InputError as error:
+            if latest.wanted.options.real_time is True and not isinstance(error, Unfit):
                 raise
-            continue
-        parts += [part] if part else []
-    return _merged(parts, reading.grid.values) if parts else None
+            discarded.append(f"The snapshots in {place.name} were not used as vintages. {error}")
+    return parts, discarded
 
 
 def _sample(place: Place, during: range) -> Place:
@@ -66,20 +82,17 @@ def _sample(place: Place, during: range) -> Place:
     return place._replace(paths=paths[:: len(paths) // _SAMPLED_SNAPSHOTS + 1])
 
 
-def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages | None:
-    """None if they are of another target, other series or other dates."""
+def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages:
+    """Raises `Unfit` if they are of another target, other series or other dates."""
     options = replace(latest.wanted.options, real_time=True)
     wanted = replace(latest.wanted, options=options)
     files = [Columns(file, wanted) for file in files_of(source, place, wanted)]
-    try:
-        name = str(source.folder / place.name)
-        truth = read_truth(name, files, latest.columns.get("value"), wanted, latest.truth.label)
-        grid = Grid(truth, wanted)
-        fit = fit_of(grid.values, wanted.sizes)
-    except Unfit:
-        return None
+    name = str(source.folder / place.name)
+    truth = read_truth(name, files, latest.columns.get("value"), wanted, latest.truth.label)
+    grid = Grid(truth, wanted)
+    fit = fit_of(grid.values, wanted.sizes)
     if latest.fits and fit and not fit.is_fair:
-        return None
+        raise Unfit(f"{name}: {fit}. If they are right, name them with --truth.")
     return Vintages(_on_grid(grid, grid.truth.vintages), [place.name])
 
 
