@@ -45,8 +45,8 @@ def export_round(
 ) -> list[str]:
     """Write a round's submission with every target, checked as the hub would check it.
 
-    What the hub would reject is mended where that is safe, with a warning. Otherwise nothing is
-    written.
+    What the hub would reject is mended where that is safe, or left out if the hub takes the file
+    without it, with a warning. Otherwise nothing is written.
 
     Args:
         output: The folder that `evaluate` or `run` wrote, or one results store.
@@ -83,7 +83,7 @@ def export_round(
     home = _hub(hub, evaluated, storage_options)
     config = _config(latest[0].source, home)
     forecasts = whole_round.in_round(latest, str(round))
-    name, table = _submission(forecasts, model, home, config)
+    name, table, forecasts = _submission(forecasts, model, home, config)
     files = {name: encode(table, name)}
     if metadata is not False and forecasts[0].source.get("format") == "hubverse":
         combiners = {it.source.get("target") or "all": it.combiner for it in forecasts}
@@ -166,11 +166,13 @@ def _config(source: SourceDescription, hub: Location | None) -> HubConfig:
 
 def _submission(
     forecasts: Sequence[IssuedForecast], model: str, hub: Location | None, config: HubConfig
-) -> tuple[str, pa.Table]:
+) -> tuple[str, pa.Table, list[IssuedForecast]]:
+    """The file's path, its table, and those of the forecasts that are in it."""
     source, round_id = forecasts[0].source, forecasts[0].round_id
     if source.get("format") == "legacy":
         top = (hub and legacy.output_folder(hub)) or "data-processed"
-        return f"{top}/{model}/{round_id}-{model}.csv", whole_round.legacy_submission(forecasts)
+        table = whole_round.legacy_submission(forecasts)
+        return f"{top}/{model}/{round_id}-{model}.csv", table, list(forecasts)
     if source.get("format") != "hubverse" or not config.rounds:
         raise InputError(
             f"These results know of no {TASKS} to check a submission against. Name the hub with "
@@ -181,8 +183,8 @@ def _submission(
         raise InputError(rules.message)
     formats = rules.round.file_formats or ("csv",)
     name = f"{round_id}-{model}.{'csv' if 'csv' in formats else formats[0]}"
-    table = whole_round.hubverse_submission(forecasts, rules)
-    return f"{config.model_output_dir}/{model}/{name}", table
+    table, written = whole_round.hubverse_submission(forecasts, rules)
+    return f"{config.model_output_dir}/{model}/{name}", table, written
 
 
 def _given(

@@ -42,10 +42,23 @@ def rows_for_round(issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
     return rules.respelt(pd.concat(parts, ignore_index=True))
 
 
+def unwritable_types(issued: IssuedForecast, rules: Rules) -> list[str]:
+    """The output types that the round cannot do without for this target, and we cannot give."""
+    possible, found = _possible(issued), set()
+    for task in rules.tasks_of(issued.source.get("target")):
+        others = [it for it in task.output_types.values() if it.name not in possible]
+        takes_ours = len(others) < len(task.output_types)
+        found |= {it.name for it in others if it.is_required or not takes_ours}
+    return sorted(found)
+
+
+def _possible(issued: IssuedForecast) -> tuple[str, ...]:
+    return ("pmf",) if issued.is_categorical else _FROM_QUANTILES
+
+
 def _wanted(task: ModelTask, issued: IssuedForecast) -> Iterator[OutputType]:
     """The fullest output type that the task takes and we can give, and any that it requires."""
-    possible = ("pmf",) if issued.is_categorical else _FROM_QUANTILES
-    offered = [task.output_types[name] for name in possible if name in task.output_types]
+    offered = [task.output_types[name] for name in _possible(issued) if name in task.output_types]
     return (output for output in offered if output is offered[0] or output.is_required)
 
 

@@ -133,11 +133,23 @@ class Rules:
             fit[ID] |= (rows[TYPE] == name) & known
         return pd.DataFrame(fit)
 
+    @cached_property
+    def open_tasks(self) -> list[ModelTask]:
+        column, tasks = self.round.column, self.round.model_tasks
+        return [it for it in tasks if not column or self.round_id in it.allowed(column).texts]
+
+    def tasks_of(self, target: str | None) -> list[ModelTask]:
+        """The open tasks that have this target; with no target, all of them."""
+        return [
+            task
+            for task in self.open_tasks
+            if not target or any(it.name == target for it in task.targets)
+        ]
+
     def by_task(self, rows: pd.DataFrame) -> Iterator[tuple[ModelTask, pd.DataFrame]]:
         """Each of the round's tasks that is open in it, with the rows that it allows."""
-        for task in self.round.model_tasks:
-            if not self.round.column or self.round_id in task.allowed(self.round.column).texts:
-                yield task, rows[self.fits(rows, task).all(axis=1)]
+        for task in self.open_tasks:
+            yield task, rows[self.fits(rows, task).all(axis=1)]
 
     def by_output(self, rows: pd.DataFrame) -> Iterator[tuple[OutputType, pd.DataFrame]]:
         for task, own in self.by_task(rows):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -14,13 +15,18 @@ from angular_dask.submission.checks import unknown_values
 from angular_dask.submission.files import from_table
 from angular_dask.submission.issued import IssuedForecast
 from angular_dask.submission.layouts import legacy_table, round_table
-from angular_dask.submission.outputs import rows_for_round
+from angular_dask.submission.outputs import rows_for_round, unwritable_types
 from angular_dask.submission.required import missing_rows
 from angular_dask.submission.rules import Problem, Rules
 from angular_dask.submission.source import round_date, round_id, spelt
 from angular_dask.submission.validate import check_contents
 
 logger = logging.getLogger(__name__)
+
+_EVALUATE_MORE = (
+    "Evaluate the targets, series and horizons that the round requires (see --target all and "
+    "--horizons)."
+)
 
 
 def in_round(latest: Sequence[IssuedForecast], asked: str) -> list[IssuedForecast]:
@@ -51,32 +57,54 @@ def legacy_submission(forecasts: Sequence[IssuedForecast]) -> pa.Table:
     return pa.concat_tables(map(legacy_table, forecasts), promote_options="permissive")
 
 
-def hubverse_submission(forecasts: Sequence[IssuedForecast], rules: Rules) -> pa.Table:
-    """Forecasts that the hub would reject are left out, if it takes the file without them."""
+def hubverse_submission(
+    forecasts: Sequence[IssuedForecast], rules: Rules
+) -> tuple[pa.Table, list[IssuedForecast]]:
+    """The table, and the targets in it.
+
+    Forecasts that the hub would reject are left out, if it takes the file without them.
+    """
     parts = [rows_for_round(issued, rules) for issued in forecasts]
     rows = pd.concat(parts, ignore_index=True)
-    targets = pd.Series([it.source.get("target") for it in forecasts]).repeat(list(map(len, parts)))
+    owners = np.repeat(range(len(parts)), list(map(len, parts)))
     faults: list[Problem] = []
     for check in (unknown_values, missing_rows):
         found = [problem for problem in check(rows, rules) if problem.rows]
         rows = rows.drop(list({row for problem in found for row in problem.rows}))
         faults += found
+    kept = set(owners[rows.index])
+    losses = [
+        _loss(issued, rules, {it.check for it in faults if at in owners[list(it.rows)]})
+        for at, issued in enumerate(forecasts)
+        if at not in kept
+    ]
     table = round_table(rows, rules)
     problems = check_contents(from_table(table), rules) if len(rows) else []
     if problems or rows.empty:
-        causes = dict.fromkeys(f"  {problem.cause}" for problem in (*faults, *problems))
-        raise InputError(
-            f"The hub would reject the submission for {rules.round_id}, so none was written:\n"
-            + "\n".join(causes)
-            + "\nEvaluate the targets, series and horizons that the round requires (see --target "
-            "all and --horizons). Samples cannot be written."
-        )
+        raise _refusal(rules, [*faults, *problems], losses)
     for fault in faults:
         logger.warning("Left out %s. %s", counted(len(fault.rows), "row"), fault.cause)
-    if lost := sorted(set(targets) - set(targets.iloc[rows.index])):
-        logger.warning(
-            "So the file has no forecast of %s. If the hub has changed its rules since that round, "
-            "give as --hub a checkout of that time.",
-            some(map(repr, lost)),
-        )
-    return table
+    for loss in losses:
+        logger.warning("So the file has %s", loss)
+    return table, [issued for at, issued in enumerate(forecasts) if at in kept]
+
+
+def _loss(issued: IssuedForecast, rules: Rules, checks: set[str]) -> str:
+    """Why none of a target's rows is left, given the checks that they failed."""
+    lost = f"no forecast of {issued.source.get('target')!r}"
+    if types := unwritable_types(issued, rules):
+        cause = "Samples cannot be written" if "sample" in types else "The results cannot give it"
+        return f"{lost}, for which the round requires {' and '.join(types)} output. {cause}."
+    if "required" in checks:
+        return f"{lost}. {_EVALUATE_MORE}"
+    return (
+        f"{lost}. If the hub has changed its rules since that round, give as --hub a checkout of "
+        "that time."
+    )
+
+
+def _refusal(rules: Rules, problems: Sequence[Problem], losses: Sequence[str]) -> InputError:
+    causes = dict.fromkeys(f"  {problem.cause}" for problem in problems)
+    cures = [f"It would have {loss}" for loss in losses] or [_EVALUATE_MORE]
+    opening = f"The hub would reject the submission for {rules.round_id}, so none was written:"
+    return InputError("\n".join([opening, *causes, *cures]))

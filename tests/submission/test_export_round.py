@@ -299,3 +299,29 @@ def test_metadata_holds_what_the_user_gave_and_no_invented_author(tmp_path):
 def test_the_model_needs_a_name_that_a_hub_takes(tmp_path, model):
     with pytest.raises(ad.InputError, match="TEAM-MODEL"):
         ad.export_round(tmp_path, model=model)
+
+
+def test_a_target_that_requires_samples_is_left_out_for_that_cause(tmp_path, caplog):
+    targets = ("inc hosp", "inc death")
+    hub = hub_of(tmp_path, *(dated(target=[it]) for it in targets), targets=targets)
+    out = tmp_path / "out"
+    ad.evaluate(hub, out, target="all", combiners=["horizontal"])
+    both = quantiles() | configured.samples()
+    both["sample"]["is_required"] = True
+    sampled = dated(both, target=["inc death"])
+    configure(hub, one_round(dated(), sampled))
+    caplog.clear()
+    with caplog.at_level("INFO", "angular_dask"):
+        assert set(exported(hub, out)["target"]) == {"inc hosp"}
+    assert "no forecast of 'inc death', for which the round requires sample output" in caplog.text
+    assert "checkout" not in caplog.text
+    assert "inc hosp: horizontal" in caplog.text
+    assert "inc death: horizontal" not in caplog.text
+    assert "inc death" not in (out / "submission/model-metadata/us-mix.yml").read_text()
+
+    for name, ids in sampled["task_ids"].items():
+        if name != "target_end_date":
+            ids.update(required=ids["optional"], optional=None)
+    configure(hub, one_round(dated(), sampled))
+    with pytest.raises(ad.InputError, match=r"(?s)none was written.*Samples cannot be written"):
+        exported(hub, out, overwrite=True)
