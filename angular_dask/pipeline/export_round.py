@@ -82,7 +82,7 @@ def export_round(
     latest = _latest(evaluated, combiner, window)
     home = _hub(hub, evaluated, storage_options)
     config = _config(latest[0].source, home)
-    forecasts = whole_round.in_round(latest, str(round))
+    forecasts = whole_round.in_round(latest, str(round), config)
     name, table, forecasts = _submission(forecasts, model, home, config)
     files = {name: encode(table, name)}
     if metadata is not False and forecasts[0].source.get("format") == "hubverse":

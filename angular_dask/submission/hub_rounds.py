@@ -32,7 +32,10 @@ def files_by_round(hub: Location, config: HubConfig) -> dict[str, list[str]]:
 def warn_of_later_rounds(issued: IssuedForecast, hub: Location, config: HubConfig) -> None:
     """The results' last round is not the hub's if its newest files were not read."""
     files = files_by_round(hub, config)
-    if later := _later(list(files), issued, config):
+    # An unlisted origin that was read has had its own note.
+    read = issued.source.get("rounds", {}).values()
+    names = [name for name in files if config.round(name) or name not in read]
+    if later := _later(names, issued, config):
         logger.warning(
             "Warning: %s is not the hub's latest round. It has files of %s, up to %s (as in %s). "
             "Evaluate again if they are new; if not, see the rows that `evaluate` left out.",

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import counted, some
+from angular_dask.formats.hub_config import HubConfig
 from angular_dask.submission.checks import unknown_values
 from angular_dask.submission.files import from_table
 from angular_dask.submission.issued import IssuedForecast
@@ -29,15 +30,17 @@ _EVALUATE_MORE = (
 )
 
 
-def in_round(latest: Sequence[IssuedForecast], asked: str) -> list[IssuedForecast]:
+def in_round(
+    latest: Sequence[IssuedForecast], asked: str, config: HubConfig
+) -> list[IssuedForecast]:
     """Each target's forecast in a round, given its last. A round goes by its name or origin."""
     rounds = [
         {round_id(origin, it.source): origin for origin in it.results.indexes["origin"]}
         for it in latest
     ]
     by_origin = {spelt(origin): name for own in rounds for name, origin in own.items()}
-    newest = max(latest, key=lambda it: round_date(it.origin, it.source)).round_id
-    name = (by_origin | {it: it for it in by_origin.values()} | {"latest": newest}).get(asked)
+    names = by_origin | {it: it for it in by_origin.values()}
+    name = _latest_round(latest, config) if asked == "latest" else names.get(asked)
     if name is None:
         nearest = sorted(get_close_matches(asked, set(by_origin.values()), cutoff=0))
         raise InputError(f"The results have no round {asked!r}. Try {some(nearest)} or latest.")
@@ -51,6 +54,26 @@ def in_round(latest: Sequence[IssuedForecast], asked: str) -> list[IssuedForecas
     if not found:
         raise InputError(f"No target has a member in the round {name}. Choose another round.")
     return found
+
+
+def _latest_round(latest: Sequence[IssuedForecast], config: HubConfig) -> str:
+    """The last listed round with a member. Teams' own dates can give origins that are no round."""
+    earlier = (
+        replace(last, origin=origin)
+        for last in latest
+        for origin in last.results.indexes["origin"]
+        if origin <= last.origin
+    )
+    ordered = sorted(earlier, key=lambda it: round_date(it.origin, it.source), reverse=True)
+    newest = ordered[0]
+    chosen = next((it for it in ordered if config.round(it.round_id) and not it.is_empty), newest)
+    if chosen.round_id != newest.round_id:
+        logger.warning(
+            "Note: the results go on to %s, which the hub does not list as a round. Their latest "
+            "that it lists is %s.",
+            *(newest.round_id, chosen.round_id),
+        )
+    return chosen.round_id
 
 
 def legacy_submission(forecasts: Sequence[IssuedForecast]) -> pa.Table:

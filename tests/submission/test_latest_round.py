@@ -5,7 +5,15 @@ import pytest
 import angular_dask as ad
 from tests import hubs
 from tests.configured import configure, days, one_round, samples
-from tests.submission.test_export_round import DAYS, backtested, dated, exported, fill, observe
+from tests.submission.test_export_round import (
+    DAYS,
+    backtested,
+    dated,
+    exported,
+    fill,
+    hub_of,
+    observe,
+)
 
 LATER = days(40, 41)
 
@@ -52,3 +60,18 @@ def test_a_legacy_file_is_later_only_in_the_next_week(tmp_path, caplog, day, is_
     last.with_name(f"{day}-a-one.csv").write_bytes(last.read_bytes())
     ad.export_round(results, model="us-mix", hub=hub)
     assert (f"up to {day}" in caplog.text) == is_later
+
+
+def test_an_origin_that_is_no_round_of_the_hub_is_passed_over(tmp_path, caplog):
+    hub = hub_of(tmp_path, dated())
+    results = backtested(hub)
+    configure(hub, one_round(dated(origins=DAYS[:2])))
+    assert set(exported(hub, results)["origin_date"]) == {DAYS[1]}
+    assert f"go on to {DAYS[2]}, which the hub does not list as a round" in caplog.text
+    assert "not the hub's latest round" not in caplog.text
+    with pytest.raises(ad.InputError, match=f"The hub has no round {DAYS[2]}"):
+        exported(hub, results, round=DAYS[2])
+
+    configure(hub, one_round(dated(origins=[])))
+    with pytest.raises(ad.InputError, match=f"lists no round.*must list {DAYS[2]}"):
+        exported(hub, results)
