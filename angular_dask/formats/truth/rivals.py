@@ -12,6 +12,9 @@ from angular_dask.formats.truth.places import (
     Place,
 )
 
+# Sources that are kept up may differ this much in how far they reach.
+_TRAILING_DATES = 3
+
 
 class Candidate(NamedTuple):
     """A table of the source, read as the truth."""
@@ -34,6 +37,32 @@ def is_sound(candidate: Candidate) -> bool:
 
 def last_observed(candidate: Candidate) -> int:
     return int(candidate.reading.observed.nonzero()[1].max(initial=-1))
+
+
+def ends_early(one: Candidate, other: Candidate) -> bool:
+    """Whether it was given up while the other, which has all that it has, went on."""
+    is_within = not (one.reading.observed & ~other.reading.observed).any()
+    return is_within and not _keeps_up(one, other)
+
+
+def is_working_copy(one: Candidate, other: Candidate) -> bool:
+    """Whether it lies below, or dated beside, a table that bears the target's whole name."""
+    target, path = other.reading.wanted.target, other.place.paths[0]
+    if other.place.is_snapshots or not target.is_named_in(posixpath.basename(path)):
+        return False
+    is_inside = one.place.paths[0].startswith(posixpath.join(posixpath.dirname(path), ""))
+    is_lesser = one.place.is_snapshots or one.place.depth > other.place.depth
+    return is_inside and is_lesser and _keeps_up(other, one)
+
+
+def _keeps_up(one: Candidate, other: Candidate) -> bool:
+    return last_observed(one) + _TRAILING_DATES >= last_observed(other)
+
+
+def merit(candidate: Candidate) -> tuple[int, int, bool]:
+    """Among equals: the newest, the fullest, and then the one that is called the truth."""
+    is_called_so = "truth" in stem(candidate.place.paths[0])
+    return last_observed(candidate), int(candidate.reading.observed.sum()), is_called_so
 
 
 def is_rival(other: Candidate, best: Candidate) -> bool:

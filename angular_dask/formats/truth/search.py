@@ -24,9 +24,11 @@ from angular_dask.formats.truth.places import (
 from angular_dask.formats.truth.rivals import (
     Candidate,
     complements,
+    ends_early,
     is_rival,
     is_sound,
-    last_observed,
+    is_working_copy,
+    merit,
     with_other_series,
 )
 from angular_dask.formats.truth.wanted import Unfit, Wanted
@@ -114,13 +116,18 @@ class Search:
         if not candidates:
             return None
         candidates = [it for it in candidates if it.reading.observed.any()] or candidates
+        candidates = [
+            it for it in candidates if not any(is_working_copy(it, other) for other in candidates)
+        ]
         most = max(candidate.support for candidate in candidates)
         named = [candidate for candidate in candidates if candidate.support == most]
         top = min(candidate.place.depth for candidate in named)
         equals = [candidate for candidate in named if candidate.place.depth == top]
-        best = max(equals, key=lambda it: (last_observed(it), it.reading.observed.sum()))
+        best = max(equals, key=merit)
         rivals = [it for it in equals if it is best or is_rival(it, best)]
-        if len(rivals) > 1:
+        if all(it is best or ends_early(it, best) for it in rivals):
+            self.tally.notices += [_passed_over(it, best) for it in rivals if it is not best]
+        else:
             names = [rival.place.name for rival in rivals]
             wholes = [with_other_series(rival, equals) for rival in rivals[:4]]
             flags = " or ".join(f'--truth "{self.source.folder / name}"' for name in wholes)
@@ -203,6 +210,13 @@ class Search:
         if self.wanted.options.needs_truth:
             raise InputError(message)
         self.tally.notices.append(message)
+
+
+def _passed_over(other: Candidate, best: Candidate) -> str:
+    return (
+        f"{other.place.name} differs from {best.place.name}, and was passed over because it ends "
+        "earlier. If it is the truth for its time, name both with --truth, that one first."
+    )
 
 
 def _guess(parts: list[Candidate]) -> Guess:

@@ -67,6 +67,10 @@ class Target:
             return AGAINST
         return len(said & own - {"inc"}) or min(1, len(said & described - {"inc"}))
 
+    def is_named_in(self, text: str) -> bool:
+        """Whether the text has all of the name's telling words."""
+        return 0 < self.support(self.name or "") <= self.support(text)
+
     def closest(self, labels: list[str]) -> str | None:
         """The one label that speaks most of the target and is not another target's name."""
         taken = {other.casefold() for other in self.others}

@@ -157,3 +157,28 @@ def test_of_several_named_files_the_first_counts(tmp_path, ingest):
     store = ingest(made.hub(tmp_path / "hub", files={}), truth=files)
     assert_right(store)
     assert "differ in 16 values" in notices(store)
+
+
+OWN = "target-data/A/truth-flu-admissions.csv"
+
+
+@pytest.mark.parametrize(
+    "copy", ["snapshots/all_2024-04-01.csv", "all_2024-04-01.csv", "raw/x.csv"]
+)
+def test_a_file_named_for_the_target_comes_before_labelled_copies(tmp_path, ingest, copy):
+    files = {
+        OWN: truth(),
+        "target-data/A/truncated-flu-admissions.csv": truth(),
+        f"target-data/A/{copy}": truth(scale=1.1).assign(target=TARGET),
+    }
+    assert_right(store := ingest(made.hub(tmp_path / "hub", files=files)))
+    assert guessed(store)["truth"] == [OWN]
+
+
+@pytest.mark.parametrize("later", ["A/raw/x.csv", "B/truth-flu-admissions.csv"])
+def test_a_source_that_was_given_up_yields_to_one_that_went_on(tmp_path, ingest, later):
+    is_below = later.startswith("A")
+    table = truth().assign(target=TARGET) if is_below else truth()
+    files = {OWN: truth(EARLY, 1.1), f"target-data/{later}": table}
+    assert_right(store := ingest(made.hub(tmp_path / "hub", files=files)))
+    assert is_below or f"{OWN} differs" in notices(store)
