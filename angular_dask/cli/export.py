@@ -13,7 +13,7 @@ def command(
         str,
         typer.Argument(
             metavar="RESULTS",
-            help="A results store; with --round, also a folder from `evaluate` or `run`.",
+            help="A results store, or the output folder of `evaluate` or `run`.",
         ),
     ],
     file: Annotated[

@@ -9,7 +9,12 @@ from angular_dask.cli.terminal import set_output_encoding
 if TYPE_CHECKING:
     import pandas as pd
 
-Results = Annotated[str, typer.Argument(metavar="RESULTS", help="A store that `backtest` wrote.")]
+Results = Annotated[
+    str,
+    typer.Argument(
+        metavar="RESULTS", help="A results store, or the output folder of `evaluate` or `run`."
+    ),
+]
 Groups = Annotated[
     str | None,
     typer.Option(

@@ -14,6 +14,7 @@ from angular_dask.errors import InputError
 from angular_dask.store.edition import Edition
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, parse_document, read_document
+from angular_dask.store.output_folder import results_within
 from angular_dask.store.publishing import Publication, pending_plan
 from angular_dask.store.s3 import StorageOptions
 from angular_dask.store.schema import check_forecasts, check_results, check_version
@@ -51,7 +52,8 @@ def open_results(path: Place, *, storage_options: StorageOptions | None = None) 
     """Open a results store as a Dask-backed dataset.
 
     Args:
-        path: A folder, or an fsspec URL such as `s3://bucket/results.zarr`.
+        path: A folder, or an fsspec URL such as `s3://bucket/results.zarr`. The output of
+            `evaluate` or `run` for one target stands for its results.
         storage_options: Settings for the URL's file system, such as `{"anon": True}`.
 
     Returns:
@@ -145,6 +147,8 @@ def open_store(location: Location, kind: str) -> xr.Dataset:
         # With no plan left, the writer finished just now.
         root = plan.root if plan else read_document(location / DOCUMENT)
     if root is None and not (location / ".zgroup").exists():
+        if kind == "results" and (inner := results_within(location)):
+            return open_store(inner, kind)
         cause = "is not a Zarr store" if location.exists() else "does not exist"
         raise InputError(f"{location} {cause}. Give a store that `{WRITTEN_BY[kind]}` wrote.")
     if root is not None:
