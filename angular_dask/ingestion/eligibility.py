@@ -20,7 +20,8 @@ from angular_dask.tables.text import column_key
 _MODELS = ("model", "model_id", "forecaster")
 _PLACES = ("location", "series")
 _TARGETS = ("target_variable", "target")
-_EUROPEAN, _US = "included_in_ensemble", "overall_eligibility"
+_US = "overall_eligibility"
+_FLAGS = ("included_in_ensemble", "included", "eligible", "designated", "designated_model")
 _TRUE, _FALSE = ("true", "t", "1", "yes"), ("false", "f", "0", "no", "na", "")
 _US_NAME = "-model-eligibility"
 
@@ -37,13 +38,14 @@ def read_eligibility(
     eligible = np.ones((*axes.shape[:2], len(axes.forecasters)), dtype=bool)
     at = columns.index("location") if "location" in columns else 0
     locations = [name.split(series_names.JOINT)[at] for name in axes.series]
-    wanted = (*_MODELS, *_PLACES, *_TARGETS, _EUROPEAN, _US)
-    broken, listed = [], set()
+    wanted = (*_MODELS, *_PLACES, *_TARGETS, *_FLAGS, _US)
+    broken, listed, unheeded = [], set(), set()
     for origin, file in _files_by_origin(place, axes, target).items():
         try:
             table = read_table(file, wanted, encoding=options.encoding)
             eligible[:, origin] = _eligible(table, locations, axes, target)
             listed.add(origin)
+            unheeded |= _unknown_flags(file, table, options.encoding)
         except StorageRefusal:
             raise
         except InputError as error:
@@ -53,6 +55,12 @@ def read_eligibility(
             f"{place}: makes no forecaster eligible for any series. Check that its models, "
             f"locations and target are the hub's: {account.some(axes.forecasters, 3)}; "
             f"{account.some(sorted(set(locations)), 3)}; {target}."
+        )
+    if unheeded:
+        tally.notices.append(
+            f"Every model in the eligibility lists is a member, though some are FALSE in "
+            f"{account.some(f'`{name}`' for name in sorted(unheeded))}. If that decides, rename "
+            "the column `eligible`."
         )
     if empty := [spelt(axes.origins[at]) for at in sorted(listed) if not eligible[:, at].any()]:
         tally.notices.append(f"No forecaster is eligible on {account.some(empty)}.")
@@ -124,11 +132,21 @@ def _eligible(table: Table, locations: list[str], axes: Axes, target: str | None
 def _verdicts(table: Table) -> np.ndarray:
     if _US in table:
         return table.labels(_US, blank=True).where(lambda text: text.casefold() == "eligible")
-    if _EUROPEAN not in table:
+    if not (flag := table.find(*_FLAGS)):
         if table.find(*_PLACES):
-            table.require(_EUROPEAN, _US)
+            table.require(_FLAGS[0], _US)
         return np.ones(len(table), dtype=bool)
-    verdicts = table.labels(_EUROPEAN, blank=True).renamed(str.casefold)
+    verdicts = table.labels(flag, blank=True).renamed(str.casefold)
     unclear = verdicts.where(lambda text: text not in _TRUE + _FALSE)
-    table.refuse(unclear, _EUROPEAN, "is neither TRUE nor FALSE. Correct it.")
+    table.refuse(unclear, flag, "is neither TRUE nor FALSE. Correct it.")
     return verdicts.where(lambda text: text in _TRUE)
+
+
+def _unknown_flags(file: Location, table: Table, encoding: str | None) -> set[str]:
+    """In a list that gives no verdict, the other columns that say FALSE of some model."""
+    others = {key for key in map(column_key, table.header) if key and key not in table}
+    if not others or table.find(*_FLAGS, _US):
+        return set()
+    whole = read_table(file, (*_MODELS, *others), encoding=encoding)
+    present = (key for key in others if key in whole)
+    return {key for key in present if "false" in map(str.casefold, whole.raw(key).texts)}

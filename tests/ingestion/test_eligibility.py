@@ -90,3 +90,18 @@ def test_a_broken_list_is_named_with_the_broken_forecasts(hub, lists, ingest, re
     assert "2 files cannot be read" in refused(hub, eligibility=folder)
     store = ingest(hub, eligibility=folder, skip_bad_files=True)
     assert store.attrs["account"]["skipped_files"][1]["file"] == "2024-01-08.csv"
+
+
+@pytest.mark.parametrize("column", ["designated", "designated_model", "eligible"])
+def test_a_list_of_submissions_counts_only_those_marked_for_the_target(hub, lists, ingest, column):
+    text = f"model_id,{column},target\n"
+    text += "a-one,FALSE,inc death\na-one,TRUE,inc case\nb-two,TRUE,inc death\n"
+    store = ingest(hub, eligibility=lists({"2024-01-06-submitted.csv": text}))
+    assert members(store, "2024-01-06") == [[False, True]] * 3
+
+
+def test_an_unknown_column_of_verdicts_is_pointed_out(hub, lists, ingest):
+    text = "model_id,note,kept\na-one,late,FALSE\nb-two,,TRUE\n"
+    store = ingest(hub, eligibility=lists({"2024-01-06.csv": text}))
+    assert members(store, "2024-01-06") == [[True, True]] * 3
+    assert "FALSE in `kept`. If that decides, rename the column `eligible`" in notices(store)
