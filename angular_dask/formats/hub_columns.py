@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 from urllib.parse import unquote
 
+import numpy as np
+
 from angular_dask.formats import series_names
 from angular_dask.formats.account import Guess
 from angular_dask.formats.file_names import model_of, round_id_of
@@ -13,7 +15,7 @@ from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.hub_targets import Task
 from angular_dask.formats.layout import Layout, Names
 from angular_dask.formats.options import Options
-from angular_dask.formats.time_steps import TIME_UNITS
+from angular_dask.formats.time_steps import TIME_UNITS, Step
 from angular_dask.tables.table import Labels, Table
 
 ORIGINS = ("reference_date", "origin_date", "forecast_date")
@@ -41,6 +43,8 @@ class HubverseLayout(Layout):
     # The columns whose cells are the names of the folders below a model's.
     partition: Names = ()
     is_configured: bool = False
+    # Counts the horizons of a file that has no column for them, as some rounds' need not.
+    unlisted_step: Step | None = None
 
     def long_form(self, table: Table) -> Table:
         folders = _partition_folders(table.name) if self.partition else ()
@@ -49,10 +53,18 @@ class HubverseLayout(Layout):
         return table
 
     def check(self, table: Table) -> None:
-        super().check(table)
+        Layout.check(self._counting(table), table)
         self.column(table, "output_type")
         if self.has_targets:
             self.column(table, "target")
+
+    def horizons(self, table: Table) -> np.ndarray:
+        return Layout.horizons(self._counting(table), table)
+
+    def _counting(self, table: Table) -> Layout:
+        if self.unlisted_step is None or table.find(*self.horizon):
+            return self
+        return replace(self, horizon=(), step=self.unlisted_step)
 
     def refuse_rivals(self, table: Table) -> None:
         if not self.is_configured:
@@ -129,6 +141,8 @@ def configured_layout(
         layout = replace(layout, step=step)
     elif not layout.origin:
         layout = replace(layout, origin=ORIGINS)
+    if layout.origin and any(it.target_date and not it.horizon for it in roles):
+        layout = replace(layout, unlisted_step=step)
     if tasks[-1].has_no_horizon and not layout.horizon:
         layout = replace(layout, target_date=(), no_horizon=True)
     is_named_for_origin = all(task.round.column in layout.origin for task in tasks)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from angular_dask.errors import InputError
-from angular_dask.formats import hub_targets, inference, rounds, seasons
+from angular_dask.formats import account, hub_targets, inference, rounds, seasons
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import Submissions, model_folders, round_id_of, submissions
@@ -19,6 +19,7 @@ from angular_dask.formats.origins import with_origins_settled
 from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.time_steps import TIME_UNITS, Step
 from angular_dask.tables.dates import WEEK
+from angular_dask.tables.numbers import parse_number
 
 _MODEL = ("model_id", "model")
 # The columns that name a series where no tasks.json lists them.
@@ -115,6 +116,8 @@ def _configured(hub: Hub, options: Options, previews: Previews) -> Hub:
     hub = hub.guessing(*guesses, layout=layout)
     if "origin" not in options.columns:
         _refuse_undated(tasks[-1], layout, previews)
+    _refuse_unfit_cdfs(hub, tasks)
+    hub = inference.without_times_as_series(hub, options, previews)
     if not layout.horizon and not layout.no_horizon:
         hub = replace(hub, step=_step(in_use(tasks, period)))
         hub = _with_unlisted_horizons(hub, previews)
@@ -165,6 +168,17 @@ def _refuse_undated(task: Task, layout: Layout, previews: Previews) -> None:
             f"{TASKS}: none of the task ids ({', '.join(task.listed)}) holds dates such as "
             "2024-01-06, so the forecasts cannot be put in order of time. Add a column of origins "
             "to the files, called `origin_date`."
+        )
+
+
+def _refuse_unfit_cdfs(hub: Hub, tasks: Sequence[Task]) -> None:
+    if hub.output_type != "cdf":
+        return
+    points = {it for task in tasks for it in task.model_task.output_types["cdf"].ids.texts}
+    if points and (len(points) < 2 or all(parse_number(point) is None for point in points)):
+        raise InputError(
+            f"The hub takes {hub.target!r} as a CDF at {account.some(sorted(points), 3)}. Only a "
+            "CDF at two or more numbers can be combined, so choose another target."
         )
 
 

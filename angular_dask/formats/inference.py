@@ -1,5 +1,6 @@
 """What a few files show of a source that does not describe itself: columns, step, output type."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -17,6 +18,9 @@ from angular_dask.tables.table import Labels, Table
 
 # Columns that commonly split a location's forecasts further.
 STRATA = ("age_group", "scenario_id", "variant", "pathogen", "clade")
+
+_WITHIN_A_SEASON = re.compile(r"(^|_)(epi|iso|mmwr)?(week|month)$")
+_SEASON = re.compile(r"(^|_)(epi|iso|mmwr)?(year|season)$")
 
 
 def with_columns_found(
@@ -79,6 +83,26 @@ def with_strata(hub: Hub, options: Options, previews: Previews) -> Hub:
         flag="--column series=A,B",
     )
     return hub.guessing(guess, layout=replace(layout, series=series))
+
+
+def without_times_as_series(hub: Hub, options: Options, previews: Previews) -> Hub:
+    """The hub without any series column that only restates a row's dates, as an epiweek does."""
+    layout = hub.layout
+    # A season tells one peak from another.
+    patterns = (_WITHIN_A_SEASON, _SEASON)[: 1 if layout.no_horizon else 2]
+    times = [name for name in layout.series if any(it.search(name) for it in patterns)]
+    if "series" in options.columns or not times:
+        return hub
+    narrow = replace(layout, series=tuple(name for name in layout.series if name not in times))
+    tables = list(previews.of_target(layout, hub.target))
+    if not tables or any(_splits(table, narrow, name) for table in tables for name in times):
+        return hub
+    guess = Guess(
+        what=f"A series is not named by {' or '.join(f'`{name}`' for name in times)}",
+        why="that follows from each row's dates",
+        flag="--column series=A,B",
+    )
+    return hub.guessing(guess, layout=narrow)
 
 
 def _splits(table: Table, layout: Layout, column: str) -> bool:

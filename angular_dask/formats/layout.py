@@ -1,5 +1,6 @@
 """Which of a file's columns play each role, and how its rows are read from them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -11,7 +12,7 @@ from angular_dask.formats import horizons, series_names
 from angular_dask.formats.file_names import model_of
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import Step
-from angular_dask.tables.dates import NO_DATE, date_in_name
+from angular_dask.tables.dates import DAY, NO_DATE, date_in_name
 from angular_dask.tables.table import Labels, Table
 
 Names = tuple[str, ...]
@@ -20,6 +21,8 @@ Names = tuple[str, ...]
 SINGLE_ROLES = ("origin", "horizon", "value", "target", "target_date", "forecaster", "observed")
 _ROLES = (*SINGLE_ROLES, "series", "quantile", "sample", "output_type", "scenario")
 _LONGEST_HORIZON = 100_000
+_WITH_UNIT = re.compile(r"\s*(-?\d{1,9})\s*(wk|week|day|month|quarter|year)s?( ahead)?\s*", re.I)
+_OR_DATES = " Or name a column of target dates with --column target_date=NAME."
 _MAP_IT = "Add it, or name the column that holds it with --column {}=NAME."
 
 
@@ -51,6 +54,8 @@ class Layout:
     leeway: int | None = None
     # Dates that teams gave in place of their round's, each with the round's.
     moves: tuple[tuple[int, int], ...] = ()
+    # Horizons count days from the team's own date, so a move shortens them.
+    moves_horizons: bool = False
     # The target has one outcome a season, as a peak does. Its rows all count as of horizon 0.
     no_horizon: bool = False
 
@@ -71,7 +76,10 @@ class Layout:
 
     def column(self, table: Table, role: str) -> str:
         names = getattr(self, role)
-        return table.find(*names) or table.require(*names, cure=_MAP_IT.format(role))
+        if found := table.find(*names):
+            return found
+        may_count = role == "horizon" and not table.find(*self.target_date)
+        return table.require(*names, cure=_MAP_IT.format(role) + _OR_DATES * may_count)
 
     def long_form(self, table: Table) -> Table:
         """The table with a row for each value, and a column for each role."""
@@ -137,12 +145,15 @@ class Layout:
             table.refuse(np.abs(found) > _LONGEST_HORIZON, self.column(table, "target_date"), cure)
             return found
         column = self.column(table, "horizon")
-        values, codes = table.distinct_numbers(column)
+        values, codes = _steps_in(table, column)
         wrong = (values > np.floor(values)) | (np.abs(values) > _LONGEST_HORIZON)
         if wrong.any():
             cure = f"Give a whole number of steps, up to {_LONGEST_HORIZON:,}."
             table.refuse(wrong[codes], column, f"is not a horizon. {cure}")
-        return values.take(codes)
+        if not self.moves_horizons:
+            return values.take(codes)
+        origins = self.written_dates(table)[0]
+        return np.asarray(values.take(codes) - (self.moved(origins) - origins) // DAY)
 
     def written_dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Each row's origin and target date as its cells give them, in seconds, or NO_DATE."""
@@ -191,6 +202,19 @@ class Layout:
                 "column with --trust-origin-column.",
             )
         return None
+
+
+def _steps_in(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
+    """As `distinct_numbers`, but all the cells may carry one unit, as `2 wk` does."""
+    try:
+        return table.distinct_numbers(column)
+    except InputError:
+        cells = table.raw(column)
+        found = {text: match for text in cells.used() if (match := _WITH_UNIT.fullmatch(text))}
+        if len(found) < len(cells.used()) or len({it[2].lower() for it in found.values()}) > 1:
+            raise
+        steps = [float(found[text][1]) if text in found else np.nan for text in cells.texts]
+        return np.array(steps), cells.codes
 
 
 def only_column(table: Table, role: str, names: Names) -> str | None:

@@ -1,7 +1,8 @@
 """Hubs in the format of the US and European COVID-19 Forecast Hubs."""
 
 from collections import Counter
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import fields, replace
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account, inference, origins
@@ -9,8 +10,14 @@ from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import Submissions, submissions
 from angular_dask.formats.horizons import DAILY
-from angular_dask.formats.hub import Hub
-from angular_dask.formats.legacy_targets import DAY_AHEAD, DailyLayout, WeeklyLayout, name_of
+from angular_dask.formats.hub import Hub, Layout
+from angular_dask.formats.legacy_targets import (
+    DAY_AHEAD,
+    DailyLayout,
+    WeeklyLayout,
+    is_step_ahead,
+    name_of,
+)
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.time_steps import WEEKLY
@@ -90,11 +97,36 @@ def describe_files(source: Source, options: Options, found: Submissions) -> Hub:
         later_file_counts=True,
         description={"columns": list(COLUMNS)},
     )
-    if daily := _daily_target(hub, previews):
+    if _has_no_horizon(hub, previews):
+        hub = _for_a_season(hub)
+    elif daily := _daily_target(hub, previews):
         hub = _daily(replace(hub, target=daily), options)
     else:
         hub = _with_weekday(hub, previews)
     return inference.with_strata(hub, options, previews)
+
+
+def _has_no_horizon(hub: Hub, previews: Previews) -> bool:
+    """Whether the target is never so many weeks or days ahead, as a year's total is not."""
+    found = False
+    for table in previews.of_target(hub.layout, hub.target):
+        with suppress(InputError):
+            names = table.labels(hub.layout.column(table, "target")).used()
+            if any(map(is_step_ahead, names)):
+                return False
+            found = True
+    return found
+
+
+def _for_a_season(hub: Hub) -> Hub:
+    roles = {it.name: getattr(hub.layout, it.name) for it in fields(Layout)}
+    guess = Guess(
+        what="The target has no horizon, and one outcome a season",
+        why="its name does not say how many weeks or days ahead it lies",
+        flag="--target",
+    )
+    layout = replace(Layout(**roles), target_date=(), no_horizon=True)
+    return replace(hub.guessing(guess, layout=layout), step=None, lag_steps=None)
 
 
 def _daily_target(hub: Hub, previews: Previews) -> str | None:

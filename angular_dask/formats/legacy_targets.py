@@ -28,6 +28,10 @@ def _parsed(target: str) -> tuple[float, str]:
     return int(match[1]), unit + " ".join(match[3].split())
 
 
+def is_step_ahead(target: str) -> bool:
+    return "ahead" in target.casefold()
+
+
 def name_of(target: str) -> str:
     """`inc death` for `2 wk ahead inc death`, and `day ahead inc hosp` for a daily target."""
     return _parsed(target)[1]

@@ -77,6 +77,10 @@ _OTHERS = {
 }
 KNOWN = frozenset({*_USUAL.wanted, "type", *(it for names in _OTHERS.values() for it in names)})
 
+_YEAR_AND_WEEK = (
+    *(("year", "week"), ("year", "epiweek"), ("anno", "settimana")),
+    *(("jahr", "woche"), ("ano", "semana"), ("annee", "semaine")),
+)
 _TRUTH_NAME = re.compile(r"truth|target|observ|location|time-series|oracle", re.I)
 
 
@@ -134,6 +138,7 @@ def describe_files(
     previews = Previews(source, found.files, options.encoding)
     layout = _USUAL.mapped(options)
     head = previews.header(layout.wanted | KNOWN)
+    _refuse_unread_forms(head, layout)
     for role, (column, *_) in options.columns.items():
         # The truth's columns may be named in this way too.
         if not (in_model_folders and role in ("observed", "target_date")):
@@ -147,6 +152,23 @@ def describe_files(
     if not head.find(*layout.quantile, *layout.sample):
         hub = _with_levels_as_columns(hub, head)
     return with_origins_settled(settled(hub, options, previews), options, previews)
+
+
+def _refuse_unread_forms(head: Table, layout: Layout) -> None:
+    """No --column would help with these, so none is advised."""
+    columns = set(map(column_key, head.header))
+    if head.find(*layout.origin, *_OTHERS["origin"]):
+        return
+    if "bin_start_incl" in columns:
+        raise InputError(
+            f"{head.name}: has probabilities of bins, dated by week numbers, which are not read. "
+            "Use the hub's archive in the hubverse format, or convert the files to it."
+        )
+    if any(year in columns and week in columns for year, week in _YEAR_AND_WEEK):
+        raise InputError(
+            f"{head.name}: is dated by year and week, which are not read. Add a column `origin` "
+            "with each week's last day, as 2024-01-06, and date the truth likewise."
+        )
 
 
 def settled(hub: Hub, options: Options, previews: Previews) -> Hub:

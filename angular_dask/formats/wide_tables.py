@@ -16,6 +16,7 @@ from angular_dask.tables.text import column_key
 _PREFIX = r"(?:(?:quantile|percentile|pred|prediction|value|q|p|x)[ _.-]?)"
 _FRACTION = re.compile(rf"{_PREFIX}?0?[.,_](\d+)", re.I)
 _PERCENT = re.compile(rf"{_PREFIX}?(\d\d?(?:[.,_]\d+)?) ?%|{_PREFIX}(\d\d?[.,_]\d+)", re.I)
+_BOUND = re.compile(r"(?:(lower|low|lo)|upper|high|hi)[ _.-]?(\d\d)%?", re.I)
 _DIGITS = re.compile(r"(?:quantile|percentile|q|p)[ _.-]?(\d{1,3})", re.I)
 
 
@@ -42,12 +43,26 @@ def level_columns(head: Table) -> tuple[WideColumn, ...]:
     every = [*numbered.values(), *levels.values()]
     if numbered and min(every) < 0.5 < max(every):
         levels |= numbered
+    middles = ["median"]
     if len(levels) < 2:
+        levels = _interval_levels(head.header)
+        middles += ["pred", "prediction"]
+    if not levels:
         return ()
-    if 0.5 not in levels.values():
-        levels |= {name: 0.5 for name in head.header if column_key(name) == "median"}
+    found = [name for key in middles for name in head.header if column_key(name) == key]
+    if found and 0.5 not in levels.values():
+        levels[found[0]] = 0.5
     ordered = sorted(levels.items(), key=lambda it: it[1])
     return tuple(WideColumn(column_key(name), round(level, 10)) for name, level in ordered)
+
+
+def _interval_levels(header: Sequence[str]) -> dict[str, float]:
+    """lower_90 and upper_90 are 0.05 and 0.95. Without a partner, the number may be a level."""
+    bounds = {name: match for name in header if (match := _BOUND.fullmatch(name))}
+    widths = {name: int(it[2]) / (-200 if it[1] else 200) for name, it in bounds.items()}
+    if sorted(widths.values()) != sorted(-width for width in widths.values()):
+        return {}
+    return {name: 0.5 + width for name, width in widths.items()}
 
 
 def _numbered_levels(header: Sequence[str]) -> dict[str, float]:

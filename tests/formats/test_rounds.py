@@ -351,3 +351,38 @@ def test_target_dates_outweigh_a_time_unit_that_they_contradict(hub, ingest):
     submit(hub, days(0)[0], ending(rows(origin_date=days(0), horizon=[1, 2, 3])))
     store = ingest(hub)
     assert ends(store) == [days(1, 2, 3)] and "The files were followed" in notices(store)
+
+
+def test_rounds_with_and_without_a_horizon_share_a_store(hub, ingest):
+    dates = {"target_end_date": days(*range(5))}
+    later = task(origin_date=[SECOND], horizon=None, **dates)
+    configure(hub, one_round(task(origin_date=[FIRST], **dates)), one_round(later))
+    submit(hub, FIRST, ending(rows(origin_date=FIRST)))
+    submit(hub, SECOND, ending(rows(origin_date=SECOND)).drop(columns="horizon"))
+    store = ingest(hub)
+    assert ends(store) == [days(1, 2), days(2, 3)]
+    assert cell(store, origin=SECOND, horizon=2) == [26, 51, 76]
+
+
+def test_a_task_id_that_restates_the_origin_names_no_series(hub, ingest):
+    weeks = {FIRST: "2024-01", SECOND: "2024-02"}
+    configure(hub, one_round(task(origin_date=[*weeks], origin_epiweek=[*weeks.values()])))
+    for day, week in weeks.items():
+        submit(hub, day, rows(origin_date=day, origin_epiweek=week))
+    store = ingest(hub)
+    assert labels(store, "series") == ["north"]
+    assert "not named by `origin_epiweek`" in guesses(store)
+
+
+def test_a_week_that_tells_forecasts_apart_still_names_a_series(hub, ingest):
+    two_rounds(hub, start_week=["1", "2"])
+    assert labels(ingest(hub), "series") == ["north/1", "north/2", "north/all"]
+
+
+@pytest.mark.parametrize("points", [["EW202401", "EW202402"], [0]])
+def test_a_cdf_that_cannot_be_combined_is_not_blamed_on_the_files(hub, refused, points):
+    outputs = {"cdf": {"output_type_id": {"required": points}, "value": {"type": "double"}}}
+    configure(hub, one_round(task(outputs, origin_date=[FIRST])))
+    frame = rows("cdf", range(len(points)), origin_date=FIRST)
+    submit(hub, FIRST, frame.assign(output_type_id=points * 2, value=0.5))
+    assert "Only a CDF at two or more numbers" in refused(hub)

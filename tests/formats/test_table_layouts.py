@@ -257,3 +257,53 @@ def test_a_column_that_changes_only_over_time_does_not_split_a_series(file, inge
     table = forecasts()
     table["variant"] = np.where(table["origin"] == saturday(0), "alpha", "delta")
     assert_holds(ingest(save(table, file)), forecasts())
+
+
+def test_horizons_may_carry_one_unit(tmp_path, ingest, refused):
+    table = hubs.forecasts()
+    spelt = table.assign(horizon=table["horizon"].map({1: "1 wk", 2: "2 wk"}))
+    hubs.assert_holds(ingest(hubs.save(spelt, tmp_path / "weeks.csv")), table)
+    mixed = table.assign(horizon=table["horizon"].map({1: "1 wk", 2: "2 days"}))
+    assert "is not a number" in refused(hubs.save(mixed, tmp_path / "mixed.csv"))
+
+
+def test_intervals_as_columns(tmp_path, ingest, refused):
+    names = {0.025: "lower_95", 0.25: "lower_50", 0.5: "pred", 0.75: "upper_50", 0.975: "upper_95"}
+    table = hubs.forecasts(levels=tuple(names))
+    keys = ["series", "origin", "horizon", "forecaster"]
+    wide = table.pivot(index=keys, columns="quantile", values="value").rename(columns=names)
+    hubs.assert_holds(ingest(hubs.save(wide.reset_index(), tmp_path / "wide.csv")), table)
+    unpaired = wide[["lower_50", "upper_95"]].reset_index()
+    assert "call each column by its level" in refused(hubs.save(unpaired, tmp_path / "odd.csv"))
+
+
+def test_a_table_without_horizons_is_told_to_name_its_target_dates(tmp_path, ingest, refused):
+    table = hubs.forecasts()
+    renamed = table.drop(columns="horizon").rename(columns={"target_date": "timestamp"})
+    file = hubs.save(renamed, tmp_path / "table.csv")
+    assert "--column target_date=NAME" in refused(file)
+    hubs.assert_holds(ingest(file, columns={"target_date": "timestamp"}), table)
+
+
+def test_week_numbers_are_refused_with_a_cure_that_works(tmp_path, ingest, refused):
+    table = hubs.forecasts().assign(year=2024, week=1)
+    message = refused(hubs.save(table.drop(columns="origin"), tmp_path / "weeks.csv"))
+    assert "dated by year and week" in message and "Add a column `origin`" in message
+    hubs.assert_holds(ingest(hubs.save(table, tmp_path / "dated.csv")), table)
+
+
+def test_binned_files_are_named_as_such(tmp_path, refused):
+    file = tmp_path / "EW01-team.csv"
+    file.write_text("Location,Target,Type,Bin_start_incl,Value\nUS,1 wk ahead,Bin,0.1,0.5\n")
+    assert "probabilities of bins" in refused(file)
+
+
+def test_a_legacy_target_that_is_no_steps_ahead(tmp_path, ingest):
+    table = hubs.forecasts(horizons=(0,))
+    rows = hubs.as_legacy(table, days_after=0)
+    hubs.submit(tmp_path / "hub", rows.assign(target="Annual cases", target_end_date="2024-12-31"))
+    outcomes = pd.DataFrame({"location": hubs.SERIES, "value": [4, 5, 6]})
+    store = ingest(tmp_path / "hub", truth=hubs.save(outcomes, tmp_path / "outcomes.csv"))
+    hubs.assert_holds(store, table)
+    assert store["observed"].values[..., 0].tolist() == [[4] * 3, [5] * 3, [6] * 3]
+    assert (store["known_at"] > store["origin"].max()).all()
