@@ -20,6 +20,7 @@ from angular_dask.formats.rounds import round_ids
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.eligibility import read_eligibility
 from angular_dask.ingestion.observations import Observations, as_dates
+from angular_dask.ingestion.omissions import omissions
 from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.selection import Selection
 from angular_dask.store.categories import with_categories
@@ -90,17 +91,8 @@ class Template:
     def account(self, broken: list[dict[str, str]], unopened: int) -> Account:
         """Every row of every sound file is either used or left out for one reason."""
         sound = {p: report for p, report in self.reports.items() if p not in self.selected.broken}
-        tally, stray = self.selected.tally, self.hub.stray_files
-        if stray:
-            tally.notices.append(
-                f"{account.counted(len(stray), 'stray file')}, not named as a forecast of the "
-                f"model in whose folder it lies, went unread: {account.some(stray)}."
-            )
-        if empty := [path for path, report in sound.items() if not report.rows]:
-            tally.notices.append(f"There are no rows below the header of {account.some(empty)}.")
-        seen = {group.forecaster for report in sound.values() for group in report.groups}
-        if unused := sorted(seen.difference(self.axes.forecasters)):
-            tally.notices.append(f"Every forecast of {account.some(unused)} was left out.")
+        tally = self.selected.tally
+        tally.notices += omissions(sound, self.selected, self.hub, self.options)
         if unopened:
             files = account.counted(unopened, "file")
             tally.notices.append(f"{files} dated outside --from and --to went unread.")
