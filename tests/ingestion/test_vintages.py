@@ -164,3 +164,34 @@ def test_discarded_snapshots_are_named_with_the_reason(tmp_path, ingest, refused
     assert "vintage" not in store
     assert "target-data/old were not used" in notices(store) and why in notices(store)
     assert why in refused(hub, real_time=True)
+
+
+FROZEN = {"target-data/truth-hosp.csv": truth().assign(snapshot_date=lambda it: it.date + days(28))}
+
+
+def beside_frozen(numbers=range(10), scale=1):
+    files = as_files("target-data/snapshots", numbers).items()
+    return FROZEN | {
+        at.replace("hosp", "all"): it.assign(value=it["value"] * scale) for at, it in files
+    }
+
+
+def test_snapshots_come_before_a_column_that_shows_no_revisions(tmp_path, ingest):
+    hub = made.hub(tmp_path / "hub", files=beside_frozen())
+    assert_right(store := ingest(hub, real_time="auto"))
+    assert made.lags(store) == {4}
+    cell = store.sel(series="south", truth_date=week(2))
+    np.testing.assert_allclose(cell["vintage"], [0.9 * 314, 314])
+    assert made.lags(ingest(hub)) == {0}
+
+
+def test_the_column_dates_what_came_after_the_last_snapshot(tmp_path, ingest):
+    store = ingest(made.hub(tmp_path / "hub", files=beside_frozen(range(5))), real_time=True)
+    as_of = store["vintage_as_of"].sel(series="south")
+    assert list(as_of.sel(truth_date=week(4)).values) == [week(4) + days(4), week(8)]
+    assert as_of.sel(truth_date=week(5)).values[0] == week(9)
+
+
+def test_snapshots_of_another_name_and_other_values_are_not_the_truths(tmp_path, ingest):
+    store = ingest(made.hub(tmp_path / "hub", files=beside_frozen(scale=1.3)), real_time=True)
+    assert made.lags(store) == {28} and "mostly other values" in notices(store)

@@ -16,6 +16,7 @@ TIME_SERIES = "target-data/time-series"
 
 _OF_TRUTH = re.compile(r"target|truth|observ|surveillance|ground|actual|time.?series|oracle", re.I)
 _OF_DATA = re.compile(r"(^|/)[^/]*(auxiliary|data)[^/]*/", re.I)
+_OF_SNAPSHOTS = re.compile(r"[^/]*(snapshot|vintage)[^/]*/", re.I)
 _NOT_TRUTH = re.compile(
     r"(^|/)(hub-config|model-output|data-processed|data-forecasts|[^/]*metadata)/", re.I
 )
@@ -85,6 +86,18 @@ def snapshots_of(paths: list[str], places: list[Place]) -> list[Place]:
         if place.is_snapshots
         and place.paths[0] not in paths
         and (stem(place.paths[0]) in stems or not stem(place.paths[0]))
+    ]
+
+
+def snapshots_beside(paths: list[str], places: list[Place]) -> list[Place]:
+    """The dated tables of any name in a folder such as `snapshots` beside these paths."""
+    folders = {path[: path.rfind("/") + 1] for path in paths}
+    return [
+        place
+        for place in places
+        if place.is_snapshots
+        and (first := place.paths[0]) not in paths
+        and any(first.startswith(it) and _OF_SNAPSHOTS.match(first, len(it)) for it in folders)
     ]
 
 

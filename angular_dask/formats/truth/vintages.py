@@ -14,8 +14,8 @@ from angular_dask.formats.truth.columns import Columns
 from angular_dask.formats.truth.files import snapshot_date
 from angular_dask.formats.truth.fit import fit_of
 from angular_dask.formats.truth.grid import Grid
-from angular_dask.formats.truth.places import Place, places_in, snapshots_of
-from angular_dask.formats.truth.reading import read_truth
+from angular_dask.formats.truth.places import Place, places_in, snapshots_beside, snapshots_of
+from angular_dask.formats.truth.reading import Truth, read_truth
 from angular_dask.formats.truth.search import Found, files_of
 from angular_dask.formats.truth.wanted import Unfit
 from angular_dask.store.s3_errors import StorageRefusal
@@ -23,6 +23,8 @@ from angular_dask.tables.dates import NO_DATE
 
 # Enough to outvote one snapshot that came out during a pause in reporting.
 _SAMPLED_SNAPSHOTS = 3
+# Snapshots under another name are the truth's if half of their last values are this near it.
+_SETTLED = 0.05
 
 
 class Vintages(NamedTuple):
@@ -46,28 +48,50 @@ def find_vintages(
     source: Source, found: Found, tally: Tally, during: range | None = None
 ) -> Vintages | None:
     """The truth's own vintages, or else its snapshots'. With `during`, only a few from then."""
-    reading = found.reading
-    own = reading.truth.vintages
-    parts = [Vintages(_on_grid(reading.grid, own), [])] if len(own) else []
-    has_own = len(own) and own["as_of"].nunique() > 1 and not any(map(snapshot_date, found.paths))
-    places = [] if has_own else snapshots_of(found.paths, places_in(source, reading.wanted))
+    reading, rows = found.reading, found.reading.truth.vintages
+    own = [Vintages(_on_grid(reading.grid, rows), [])] if len(rows) else []
+    has_column = rows["as_of"].nunique() > 1 and not any(map(snapshot_date, found.paths))
+    if has_column and _shows_revisions(reading.truth):
+        return own[0]
+    every = places_in(source, reading.wanted)
+    namesakes = snapshots_of(found.paths, every)
+    places = namesakes or snapshots_beside(found.paths, every)
     places = places if during is None else [_sample(place, during) for place in places]
-    copies, discarded = _usable(source, places, reading)
-    parts += copies
-    if discarded and not parts and reading.wanted.options.real_time is True:
+    copies, discarded = _usable(source, places, reading, bool(namesakes))
+    if discarded and not own + copies and reading.wanted.options.real_time is True:
         raise InputError(f"--real-time needs vintages of the truth. {' '.join(discarded)}")
     tally.notices += discarded
-    return _merged(parts, reading.grid.values) if parts else None
+    if has_column and copies:
+        dated = _merged(copies, reading.grid.values)
+        return _extended(dated, own[0], during is None)
+    return _merged(own + copies, reading.grid.values) if own + copies else None
+
+
+def _shows_revisions(truth: Truth) -> bool:
+    """One date for each observation may be when it was frozen, and is then no history."""
+    return bool(truth.vintages.duplicated([*truth.code_columns, "date"]).any())
+
+
+def _extended(dated: Vintages, own: Vintages, is_whole: bool) -> Vintages:
+    """The snapshots, with the truth's own dates for the times and cells that they do not cover."""
+    if dated.rows.empty or not is_whole:
+        return dated if len(dated.rows) else own
+    spans = dated.rows.groupby("series")["as_of"].agg(["min", "max"])
+    cells = dated.rows[["series", "date"]].drop_duplicates().join(spans, on="series")
+    rows = own.rows.merge(cells, how="left")
+    rows = rows.loc[~rows["as_of"].between(rows["min"], rows["max"]), own.rows.columns]
+    rows = pd.concat([dated.rows, rows]).sort_values(["series", "date", "as_of"], ignore_index=True)
+    return dated._replace(rows=rows)
 
 
 def _usable(
-    source: Source, places: list[Place], latest: Reading
+    source: Source, places: list[Place], latest: Reading, are_namesakes: bool
 ) -> tuple[list[Vintages], list[str]]:
     """The snapshots that can be used, and a notice for each folder that cannot."""
     parts, discarded = [], []
     for place in (it for it in places if it.paths):
         try:
-            parts.append(_snapshots(source, place, latest))
+            parts.append(_snapshots(source, place, latest, are_namesakes))
         except StorageRefusal:
             raise
         except InputError as error:
@@ -82,7 +106,7 @@ def _sample(place: Place, during: range) -> Place:
     return place._replace(paths=paths[:: len(paths) // _SAMPLED_SNAPSHOTS + 1])
 
 
-def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages:
+def _snapshots(source: Source, place: Place, latest: Reading, is_namesake: bool) -> Vintages:
     """Raises `Unfit` if they are of another target, other series or other dates."""
     options = replace(latest.wanted.options, real_time=True)
     wanted = replace(latest.wanted, options=options)
@@ -93,7 +117,15 @@ def _snapshots(source: Source, place: Place, latest: Reading) -> Vintages:
     fit = fit_of(grid.values, wanted.sizes)
     if latest.fits and fit and not fit.is_fair:
         raise Unfit(f"{name}: {fit}. If they are right, name them with --truth.")
+    if not is_namesake and not _settle_on(grid.values, latest.grid.values):
+        raise Unfit(f"{name}: has another name than the truth, and mostly other values.")
     return Vintages(_on_grid(grid, grid.truth.vintages), [place.name])
+
+
+def _settle_on(values: np.ndarray, latest: np.ndarray) -> bool:
+    shared = ~np.isnan(values) & ~np.isnan(latest)
+    near = np.isclose(values, latest, rtol=_SETTLED, atol=0)
+    return bool(shared.any() and 2 * near.sum() >= shared.sum())
 
 
 def _merged(parts: list[Vintages], latest: np.ndarray) -> Vintages:
