@@ -14,6 +14,7 @@ from angular_dask.pipeline.contents import CONTENTS, Evaluated, read_contents, r
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, open_results
 from angular_dask.submission import legacy, whole_round
+from angular_dask.submission.derived import with_derived
 from angular_dask.submission.files import encode
 from angular_dask.submission.hub_rounds import warn_of_later_rounds
 from angular_dask.submission.issued import IssuedForecast, find_issued
@@ -183,7 +184,7 @@ def _submission(
         raise InputError(rules.message)
     formats = rules.round.file_formats or ("csv",)
     name = f"{round_id}-{model}.{'csv' if 'csv' in formats else formats[0]}"
-    table, written = whole_round.hubverse_submission(forecasts, rules)
+    table, written = whole_round.hubverse_submission(with_derived(forecasts, rules, hub), rules)
     return f"{config.model_output_dir}/{model}/{name}", table, written
 
 

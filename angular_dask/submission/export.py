@@ -13,6 +13,7 @@ from angular_dask.errors import InputError
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, as_results
 from angular_dask.submission import layouts
+from angular_dask.submission.derived import with_derived
 from angular_dask.submission.files import encode, from_table
 from angular_dask.submission.issued import find_issued, read_origin
 from angular_dask.submission.rules import Problem
@@ -119,6 +120,7 @@ class Submission:
         rules = rules_of(config, issued.round_id)
         if isinstance(rules, Problem):
             return layouts.hubverse_table(issued, None), [rules] if config.rounds else []
+        (issued,) = with_derived([issued], rules, None)
         table = layouts.hubverse_table(issued, rules)
         return table, check_contents(from_table(table), rules)
 

@@ -1,8 +1,8 @@
 """The forecast that one combiner issued at one origin, found in the results."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -26,6 +26,8 @@ class IssuedForecast:
     combiner: str
     window: str
     origin: pd.Timestamp
+    # The round's cell in task columns that the results do not keep.
+    derived: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def forecast(self) -> xr.DataArray:

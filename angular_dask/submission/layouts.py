@@ -31,6 +31,7 @@ def task_cells(issued: IssuedForecast) -> pd.DataFrame:
     )
     columns = {
         **{name: text or "" for name, text in source.get("constants", {}).items()},
+        **issued.derived,
         **{name: texts for name, texts in by_role if name and texts is not None},
         **_series_columns(issued),
     }
