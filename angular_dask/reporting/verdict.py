@@ -12,6 +12,8 @@ from angular_dask.reporting.wording import counted, listed, number, percent, sig
 _TOO_EARLY = "Too early to tell"
 # With fewer independent origins than this, even a large gain would seldom show.
 _FEWEST_INDEPENDENT = 5
+# Percentage points that the rounding of the printed figures could account for.
+_ROUNDING = 0.15
 
 
 @dataclass(frozen=True)
@@ -177,10 +179,22 @@ def _breadth(findings: Findings, entry: str) -> str:
     opening = "Its"
     if findings.results.sizes["window"] == 1:
         opening = f"With the {findings.window} window, the only one tried, its"
-    lead = ranking.at[findings.benchmark_entry, "score"] - ranking.at[entry, "score"]
-    if lead * ranking.at[entry, "skill"] < 0:
-        words += ". The two measures differ because large series weigh more in the mean score"
+    if len(skill) > 1 and _measures_differ(findings, entry):
+        words += (
+            ". The two measures differ because large series weigh more in the mean score, while "
+            "the percentage lets each count alike"
+        )
     return f"{opening} {words}."
+
+
+def _measures_differ(findings: Findings, entry: str) -> bool:
+    """Whether a reader who works out the gain from the mean scores would not get the skill."""
+    ranking = findings.ranking
+    theirs, skill = ranking.at[findings.benchmark_entry, "score"], ranking.at[entry, "skill"]
+    if not theirs:
+        return False
+    gain = 100 * (theirs - ranking.at[entry, "score"]) / abs(theirs)
+    return bool(gain * skill < 0 or abs(gain - skill) > max(_ROUNDING, 0.02 * abs(skill)))
 
 
 def _rivals(findings: Findings) -> list[str]:

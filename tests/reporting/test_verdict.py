@@ -51,6 +51,16 @@ def test_a_gain_in_skill_beside_a_higher_mean_score_is_explained():
     assert "differ" not in said(results.isel(series=[0, 1]))[1]
 
 
+def test_a_gain_in_skill_that_the_mean_scores_do_not_give_is_explained():
+    sizes = np.array([1, 1, 100])[:, None, None]
+    ratios = np.array([0.99, 0.99, 0.9])[:, None, None]
+    results = from_scores({"vertical": sizes * noisy(1), "a": sizes * ratios * noisy(2)})
+    text = said(results)[1]
+    assert "4.1% better" in text
+    assert "30.66 against 34" in text
+    assert "the percentage lets each count alike" in text
+
+
 def test_a_reference_that_seldom_forecast_is_not_the_benchmark():
     rare = noisy(1)
     rare[:, 5:] = np.nan
