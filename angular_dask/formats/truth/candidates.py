@@ -9,7 +9,7 @@ import numpy as np
 
 from angular_dask.formats.account import Guess
 from angular_dask.formats.repeats import agree
-from angular_dask.formats.truth.columns import Columns, TwoColumns
+from angular_dask.formats.truth.columns import MOST_TARGETS, Columns, TwoColumns
 from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.fit import Fit, fit_of
 from angular_dask.formats.truth.grid import Grid, OtherDates
@@ -20,7 +20,6 @@ from angular_dask.tables.dates import DAY
 
 # A week that starts on the origin, a Sunday or a Monday, and ends on Saturday or Sunday.
 _USUAL_OFFSETS = (5 * DAY, 6 * DAY)
-_MOST_TARGETS = 20
 
 
 @dataclass(frozen=True)
@@ -132,10 +131,10 @@ def _reading(name: str, tables: Sequence[Columns], value: str | None, wanted: Wa
         return read(None)
     except SeveralTargets as error:
         fitting = []
-        for label in error.labels[:_MOST_TARGETS]:
+        for label in error.labels[:MOST_TARGETS]:
             with suppress(Unfit):
                 fitting += [it] if (it := read(label)).fits else []
-        if len(fitting) != 1 or len(error.labels) > _MOST_TARGETS:
+        if len(fitting) != 1 or len(error.labels) > MOST_TARGETS:
             raise
         return fitting[0]
 

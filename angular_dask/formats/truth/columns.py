@@ -38,6 +38,7 @@ _HINTS = ("truth_date", "time", "time_value", "datetime", "ds", "geo_value", "un
 _OF_FORECASTS = ("quantile", "quantile_level", "output_type_id", "model", "model_id", "forecaster")
 _NOT_MEASURES = words("year epiweek epiyear isoweek mmwr horizon population pop id fips code index")
 _PERIODS = ("week", "month", "day", "wk")
+MOST_TARGETS = 20
 
 
 @dataclass
@@ -79,14 +80,14 @@ class Columns:
 
     @cached_property
     def date(self) -> str:
-        if column := self._named("date") or self.known.find(*self._declared_dates):
+        if column := self._named("date") or self._find(*self._declared_dates):
             return column
         if column := self._one_of("date", DATES):
             return column
         dated = [
             it for it in self.whole.columns if it not in VALUES and holds_dates(self.whole, it)
         ]
-        dated = [it for it in dated if it not in (*AS_OF, self._named("as_of"))]
+        dated = [it for it in dated if it not in (*AS_OF, *self._spoken_for)]
         dated = [it for it in dated if it not in OTHER_AS_OF] or dated
         if not dated:
             cure = "Name it with --truth-column date=NAME, or add one: week numbers are not read."
@@ -102,8 +103,16 @@ class Columns:
 
     @cached_property
     def target(self) -> str | None:
-        own = self.known.find(*self.wanted.hub.layout.target)
-        return self._named("target") or own or self._one_of("target", TARGETS)
+        if named := self._named("target"):
+            return named
+        column = self._find(*self.wanted.hub.layout.target) or self._one_of("target", TARGETS)
+        return None if column and self._holds_values(column) else column
+
+    def _holds_values(self, column: str) -> bool:
+        """Some libraries call the values `target`. A few numbers may also be targets' codes."""
+        if self.plain_value or not holds_numbers(self.known, column):
+            return False
+        return len(texts_of(self.known, column)) > MOST_TARGETS or not self._measures(column)
 
     @cached_property
     def series(self) -> dict[str, str]:
@@ -116,7 +125,7 @@ class Columns:
             )
         found: dict[str, str] = {}
         for column in own:
-            name = self.known.find(column, *(SERIES if len(own) == 1 else ()))
+            name = self._find(column, *(SERIES if len(own) == 1 else ()))
             if not name or not self._shared_codes(self.known, name, column):
                 # A column left blank, as for another target's sake, is as good as absent.
                 name = name if name and (len(own) == 1 or sample_of(self.known, name)) else None
@@ -144,16 +153,23 @@ class Columns:
     @cached_property
     def plain_value(self) -> str | None:
         """The column that is named as the value."""
-        declared = self._named("value") or self.known.find(*self._declared_values)
+        declared = self._named("value") or self._find(*self._declared_values)
         return declared or self._one_of("value", VALUES)
 
     def other_values(self) -> list[str]:
         """The other columns of numbers that could be the target's."""
         if self._named("value"):
             return []
-        taken = {self.date, self.as_of, self.target, self.plain_value, *self.series.values()}
+        found = self._measures(self.target)
+        if not found and not self.plain_value:
+            cure = "Name it with --truth-column value=NAME."
+            raise self._lacks(self.known, "of the target's values", cure)
+        return found
+
+    def _measures(self, but: str | None) -> list[str]:
+        taken = {self.date, self.as_of, but, self.plain_value, *self.series.values()}
         least = 1 if self.plain_value else AGAINST + 1
-        found = [
+        return [
             column
             for column in self.whole.columns
             if column not in (*taken, *_PERIODS, *VALUES)
@@ -161,10 +177,6 @@ class Columns:
             and self.wanted.target.support(column) >= least
             and holds_numbers(self.whole, column)
         ]
-        if not found and not self.plain_value:
-            cure = "Name it with --truth-column value=NAME."
-            raise self._lacks(self.known, "of the target's values", cure)
-        return found
 
     def labelled(self) -> list[str]:
         """The columns of text that play no role."""
@@ -187,12 +199,20 @@ class Columns:
     def _named(self, role: str) -> str | None:
         return next(iter(self.wanted.options.truth_columns.get(role, ())), None)
 
+    @cached_property
+    def _spoken_for(self) -> set[str]:
+        """A column that the user named for one role is not found for another."""
+        return {name for names in self.wanted.options.truth_columns.values() for name in names}
+
+    def _find(self, *names: str) -> str | None:
+        return self.known.find(*(name for name in names if name not in self._spoken_for))
+
     def _guess(self, role: str, column: str) -> str:
         self.guessed[role] = column
         return column
 
     def _one_of(self, role: str, names: Sequence[str]) -> str | None:
-        present = [name for name in names if name in self.known]
+        present = [name for name in names if self._find(name)]
         if self.is_standard and present[:1] in (["target_end_date"], ["observation"], ["as_of"]):
             return present[0]
         return self._best(role, present, lambda column: 0) if present else None
@@ -218,6 +238,7 @@ class Columns:
 
     def _series_by_codes(self, own: str, taken: set[str]) -> str | None:
         taken = {*taken, self.date, *VALUES, *_PERIODS, "horizon", *self._declared_values}
+        taken |= self._spoken_for
         shared = {
             column: self._shared_codes(self.whole, column, own)
             for column in self.whole.columns

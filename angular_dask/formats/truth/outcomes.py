@@ -61,7 +61,7 @@ class OutcomeReader:
     def _roles(self) -> dict[str, tuple[str, ...]]:
         layout, declared = self.hub.layout, self.hub.config.date_column
         own = ("category", "outcome") if self.hub.output_type == PMF else ("peak", "outcome")
-        return {
+        usual = {
             "value": (
                 *layout.observed,
                 *own,
@@ -73,8 +73,11 @@ class OutcomeReader:
             "horizon": (*layout.horizon, "horizon"),
             "target": (*layout.target, *TARGETS),
             "as_of": AS_OF,
-            **self.options.truth_columns,
         }
+        named = self.options.truth_columns
+        taken = set().union(*named.values())
+        free = {role: tuple(it for it in names if it not in taken) for role, names in usual.items()}
+        return {**free, **named}
 
     def _marks(self, table: Table) -> Mapping[str, str]:
         """The cells that mark the target's rows, by column."""

@@ -107,3 +107,20 @@ def test_daily_truth_follows_the_rule_given(tmp_path, ingest, refused):
     for rule, count in (("mean", 1), ("sum", 7)):
         expected = count * (last["observed"].values - 3)
         assert (ingest(hub, daily_truth=rule)["observed"].values == expected).all()
+
+
+@pytest.mark.parametrize(
+    ("table", "named"),
+    [
+        (renamed(value="target"), {"value": "target"}),
+        (renamed(value="target"), None),
+        (renamed(value="target", date="timestamp", location="item_id").head(20), None),
+        (renamed(value="target").assign(price=0.5), None),
+        (renamed(location="target"), {"series": "target"}),
+        (renamed(date="issue_date", value="as_of"), {"date": "issue_date", "value": "as_of"}),
+    ],
+)
+def test_a_column_plays_one_role(tmp_path, ingest, table, named):
+    rows = made.forecasts(origins=[made.week(-3), made.week(-2)])
+    hub = made.hub(tmp_path / "hub", rows, {"target-data/time-series.csv": table})
+    assert_right(ingest(hub, truth_columns=named))
