@@ -102,6 +102,7 @@ class Options:
     append: bool = False
     # Leave out the horizons that were already published, unless `horizons` names them.
     skip_published: bool = False
+    horizons_are_guessed: bool = False
     guess_references: bool = False
     # Refuse when no truth that fits the forecasts is found.
     needs_truth: bool = False

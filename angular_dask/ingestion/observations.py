@@ -9,7 +9,7 @@ import pandas as pd
 
 from angular_dask.clock import Clock
 from angular_dask.formats import account, series_names
-from angular_dask.formats.account import Guess, Tally
+from angular_dask.formats.account import Tally
 from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
@@ -18,6 +18,7 @@ from angular_dask.formats.truth.search import Found
 from angular_dask.formats.truth.vintages import find_vintages
 from angular_dask.formats.truth.wanted import Wanted
 from angular_dask.formats.truth.words import Target
+from angular_dask.ingestion import past_horizons
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.observed_column import on_grid
 from angular_dask.ingestion.outcomes import Outcomes, has_outcomes
@@ -57,9 +58,20 @@ class Observations:
 
     @cached_property
     def published_horizons(self) -> list[int]:
-        origins, known_at = map(as_dates, (self.timing.origins, self.known_at))
+        origins, known_at = map(as_dates, (self.timing.origins, self._settled_at))
         deadlines = None if self.deadlines is None else as_dates(self.deadlines)
         return Clock(origins, np.array(self.horizons), known_at, deadlines).published_horizons
+
+    @property
+    def _settled_at(self) -> np.ndarray:
+        """As `known_at`, but not before the heavy revisions. In a hub of nowcasts, any count."""
+        if (vintages := self.timing.vintages) is None:
+            return self.known_at
+        places = _places(self.timing.target_dates)
+        tolerance = past_horizons.HEAVY_REVISION if self.horizons[-1] > 0 else 0.0
+        shape = len(self.observed), int(places.max()) + 1
+        settled = past_horizons.settled_at(vintages, shape, tolerance)[:, places]
+        return np.maximum(self.known_at, settled)
 
     def account(self) -> account.Calendar:
         return {
@@ -74,9 +86,13 @@ def select_and_observe(
 ) -> tuple[Selection, Observations | None]:
     """There are no observations if nothing is selected, or broken files will stop the run."""
     selected = select_forecasts(reports, hub, options, {})
-    if not selected.groups or (selected.broken and not options.skips(selected.broken, reports)):
+    if selected.broken and not options.skips(selected.broken, reports):
         return selected, None
     sound = {path: report for path, report in reports.items() if path not in selected.broken}
+    if options.skip_published and options.horizons is None:
+        past_horizons.check_for_nowcasts(selected, sound)
+    if not selected.groups:
+        return selected, None
     observer = _Observer(source, hub, options, _target(hub, target, sound), sound)
     said = Tally()
     found = observer.find(selected, said)
@@ -86,20 +102,33 @@ def select_and_observe(
             return selected, None
     if found:
         selected.step = found.reading.wanted.step
-    noted = Tally()
-    observations = observer.observe(selected, found, noted)
-    published = observations.published_horizons
-    ahead = [horizon for horizon in observations.horizons if horizon not in published]
-    if published and ahead and options.skip_published and options.horizons is None:
-        selected.drop(PUBLISHED, lambda _, group: group.horizon in published)
-        noted = Tally()
-        observations = observer.observe(selected, found, noted)
-        noted.guesses.append(_left_out(published, ahead))
-    elif published:
-        noted.notices.append(_published_notice(published, ahead))
+    said.notices += past_horizons.negative_notices(selected, sound)
+    observations, noted = _unless_published(observer, selected, found)
     selected.tally.add(said)
     selected.tally.add(noted)
     return selected, observations
+
+
+def _unless_published(
+    observer: "_Observer", selected: Selection, found: Found | None
+) -> tuple[Observations, Tally]:
+    """The observations, without the horizons that were published if those are to be skipped."""
+    options, noted = observer.options, Tally()
+    observations = observer.observe(selected, found, noted)
+    published = observations.published_horizons
+    ahead = [horizon for horizon in observations.horizons if horizon not in published]
+    is_open = options.horizons is None or options.horizons_are_guessed
+    if published and ahead and options.skip_published and is_open:
+        selected.drop(PUBLISHED, lambda _, group: group.horizon in published)
+        noted = Tally()
+        observations = observer.observe(selected, found, noted)
+        noted.guesses.append(past_horizons.left_out(published, ahead))
+        return observations, noted
+    if published:
+        noted.notices.append(past_horizons.published_notice(published, ahead))
+    if options.horizons_are_guessed:
+        noted.guesses.append(past_horizons.nowcasts_kept(observations.horizons))
+    return observations, noted
 
 
 def as_dates(seconds: np.ndarray) -> np.ndarray:
@@ -200,31 +229,6 @@ def _spells_otherwise(codes: Mapping[str, set[str]], found: Found) -> bool:
         if not forms.isdisjoint(map(series_names.loosely, theirs - ours)):
             return True
     return False
-
-
-def _flag_for(horizons: list[int]) -> str:
-    is_range = len(horizons) == horizons[-1] - horizons[0] + 1
-    return f"{horizons[0]}:{horizons[-1]}" if is_range else ",".join(map(str, horizons))
-
-
-def _named(horizons: list[int]) -> str:
-    return f"Horizon{'s' * (len(horizons) > 1)} {account.some(horizons)}"
-
-
-def _left_out(published: list[int], ahead: list[int]) -> Guess:
-    what, why = f"{_named(published)} left out", "already published when most rounds closed"
-    return Guess(what=what, why=why, flag="--horizons", choice={"horizons": _flag_for(ahead)})
-
-
-def _published_notice(published: list[int], ahead: list[int]) -> str:
-    cure = "If it came out later, say when with --lag."
-    if ahead:
-        joint = "=" if ahead[0] < 0 else " "
-        cure = f"Leave that out with --horizons{joint}{_flag_for(ahead)}, or correct --lag."
-    return (
-        f"{_named(published)} had already been published when most rounds closed, and scoring "
-        f"what was known says little about forecasting. {cure}"
-    )
 
 
 def _unobserved_notices(observed: np.ndarray, axes: Axes) -> list[str]:

@@ -20,6 +20,7 @@ from angular_dask.formats.hub import Hub, model_of
 from angular_dask.formats.references import kind_by_name, team_and_model
 from angular_dask.ingestion.hub_models import plain_combiner
 from angular_dask.ingestion.ingest import write_store
+from angular_dask.ingestion.past_horizons import OnlyNowcasts
 from angular_dask.pipeline.asked import TOLERATED_SHARE, Asked
 from angular_dask.pipeline.schema import PLACES, Keys
 from angular_dask.store.categories import is_categorical, is_ordered
@@ -57,7 +58,11 @@ def ingest_guessing(
 ) -> Guessed:
     """Write the forecast store with the hub's own models as references."""
     options = asked.guessing
-    labels = write_store(asked.source, store, options, overwrite, not overwrite, sample)
+    try:
+        labels = write_store(asked.source, store, options, overwrite, not overwrite, sample)
+    except OnlyNowcasts as found:
+        options = replace(options, horizons=found.horizons, horizons_are_guessed=True)
+        labels = write_store(asked.source, store, options, overwrite, not overwrite, sample)
     own = list(labels.attrs["account"].get("hub_models", ()))
     if options.guess_references and set(own) - set(_references(labels)):
         # An ensemble that only its values give away is known once the files have been read.
