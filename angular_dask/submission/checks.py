@@ -1,6 +1,7 @@
 """The checks that a hubverse hub makes on the rows of a submission."""
 
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -94,6 +95,9 @@ def _unknown(wrong: pd.DataFrame, column: str, offered: list[str]) -> Problem:
     row = wrong.iloc[0]
     about = described(row, tuple(it for it in ("target", TYPE) if it in row and it != column))
     cure = f"Use {some(map(shown, offered), 6)}" if offered else "Number the samples"
+    if row[column] not in offered and normalize("NFC", row[column]) in offered:
+        # The two spellings look alike, so offering the right one would not help.
+        cure = "Write each accented letter as one character (Unicode NFC)"
     return problem_in(
         "values",
         wrong,

@@ -58,7 +58,11 @@ def _parse_csv(content: bytes) -> pd.DataFrame:
     header = records.pop(min(records)) if records else []
     if len(header) < 2 or "\0" in header[0]:
         raise InputError(f"Its first line is not a header with commas between the names. {cure}")
+    if header.count("") > 1:
+        raise InputError(f"Its first line leaves several columns without a name. {cure}")
     for number, record in records.items():
+        if not "".join(record).strip():
+            raise InputError(f"Row {number} has only commas or spaces. Remove such rows.")
         if len(record) != len(header):
             raise InputError(
                 f"Row {number} has {len(record)} cells, and the header {len(header)}. {cure}"

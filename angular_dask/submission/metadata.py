@@ -34,9 +34,11 @@ def find_metadata(folder: Location, model: str) -> Location | None:
 
 
 def read_metadata_file(file: Location) -> Metadata:
+    text = decode_text(read_content(file, str(file)), str(file))
     try:
-        document = yaml.safe_load(decode_text(read_content(file, str(file)), str(file)))
-    except yaml.YAMLError as error:
+        document = yaml.safe_load(text)
+    # A text that looks like a date and is none, such as 2024-02-30, raises ValueError.
+    except (yaml.YAMLError, ValueError) as error:
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{file}: is not valid YAML ({cause}). Correct it.") from None
     if not isinstance(document, dict):

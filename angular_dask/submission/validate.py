@@ -21,7 +21,7 @@ from angular_dask.submission.files import (
     with_values,
 )
 from angular_dask.submission.rules import Problem, Rules
-from angular_dask.tables.content import read_content
+from angular_dask.tables.content import is_packed, read_packed, unpacked
 
 logger = logging.getLogger(__name__)
 
@@ -63,12 +63,13 @@ def validate(
     place, folder = (Location.of(it, storage_options) for it in (file, hub))
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the hub's top folder as --hub.")
-    content = read_content(place, str(place))
+    saved = read_packed(place, str(place))
+    content = unpacked(saved, str(place))
     if place.name.endswith(metadata.ENDINGS):
         return _check_metadata(place, folder)
     config = read_config(folder)
     if config.rounds:
-        return list(_check_forecasts(place, content, folder, config))
+        return list(_check_forecasts(place, saved, folder, config))
     if legacy.output_folder(folder):
         logger.warning(
             "Note: the hub has no %s, so its targets, locations and levels were not checked.", TASKS
@@ -110,6 +111,9 @@ def _check_forecasts(
         yield Problem(
             "name", f"The hub takes no {name['format']} file. Save it as {some(formats)}."
         )
+    if is_packed(content):
+        yield Problem("file", "It is compressed, which a hub does not undo. Unpack it.")
+        return
     try:
         submitted = parse_file(content, name["format"])
     except InputError as error:

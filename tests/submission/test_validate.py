@@ -1,6 +1,8 @@
 """Each of a hub's checks, on a file that fails it alone."""
 
+import gzip
 import json
+from unicodedata import normalize
 
 import pandas as pd
 import pytest
@@ -227,3 +229,32 @@ def test_a_hub_that_lists_no_round_is_told_so(tmp_path):
         "hub-config/tasks.json lists no round, as `origin_date` has no required or optional "
         f"value. The hub must list {DAY} there."
     )
+
+
+@pytest.mark.parametrize(
+    ("resave", "words"),
+    [
+        (gzip.compress, "It is compressed"),
+        (lambda text: text + b",,,,,,\n", "Row 8 has only commas or spaces"),
+        (lambda text: text + b"  \n", "Row 8 has only commas or spaces"),
+        (lambda text: b"Forecasts,,,,,,\n" + text, "the header on the first line"),
+    ],
+)
+def test_a_resaved_file_is_refused_for_its_form(hub, resave, words):
+    file = save(good(), hub.parent / f"{NAME}.csv")
+    file.write_bytes(resave(file.read_bytes()))
+    assert words in only(ad.validate(file, hub)).message
+
+
+def test_a_resaved_accent_is_told_from_the_hubs(tmp_path):
+    hub = hub_of(tmp_path, dated(location=["Malmö"]))
+    assert checked(hub, good(location="Malmö")) == []
+    assert (
+        "as one character" in only(checked(hub, good(location=normalize("NFD", "Malmö")))).message
+    )
+
+
+def test_metadata_with_an_impossible_date_is_a_problem(hub):
+    (hub / "hub-config/model-metadata-schema.json").write_text('{"type": "object"}')
+    (hub / "us-mix.yml").write_text("model_version: 2024-02-30\n")
+    assert "is not valid YAML" in only(ad.validate(hub / "us-mix.yml", hub)).message
