@@ -25,6 +25,8 @@ _LINE = re.compile(r"^(\w+)[ \t]*:[ \t]*[\"']?([^\"'#\r\n]*)", re.M)
 _LARGEST_FILE = 1_000_000
 _ANSWERS = {"true": True, "yes": True, "false": False, "no": False}
 _IN_THE_ENSEMBLE = ("primary", "secondary")
+_DESCRIPTIONS = ("model_name", "methods")
+_MAIN = re.compile(r"(?<!not the )\b(main|primary) (\w+ )?ensemble")
 
 Fields = Mapping[str, str | list[str]]
 
@@ -38,6 +40,7 @@ class ModelMetadata:
     designated_targets: tuple[str, ...] = ()
     combines_hub_models: bool = False
     baseline: bool = False
+    is_main: bool = False
 
     @classmethod
     def of(cls, fields: Fields) -> "ModelMetadata":
@@ -55,6 +58,7 @@ class ModelMetadata:
             tuple(name.casefold() for name in targets if isinstance(name, str)),
             _ANSWERS.get(text("ensemble_of_hub_models"), False),
             _ANSWERS.get(text("baseline_model"), False) or "baseline" in designation,
+            designation == "primary" or any(_MAIN.search(text(key)) for key in _DESCRIPTIONS),
         )
 
     def is_designated_for(self, target: str | None) -> bool:

@@ -1,7 +1,7 @@
 """The hub's own ensembles and baselines in a store's account, and the benchmark among them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,7 @@ import xarray as xr
 from angular_dask.formats import account
 from angular_dask.formats.account import Guess
 from angular_dask.formats.detection import Source
-from angular_dask.formats.model_metadata import hub_titles, read_metadata
+from angular_dask.formats.model_metadata import ModelMetadata, hub_titles, read_metadata
 from angular_dask.formats.references import (
     NO_REFERENCES,
     HubModel,
@@ -46,10 +46,12 @@ def note_hub_models(
     record = template.attrs["account"]
     references = template["forecaster"].values[template["reference"].values].tolist()
     combined = set(template["forecaster"].values[template["member"].values.any(axis=(0, 1))])
-    found = record["hub_models"] = _find(source, names, sample)
+    metadata = read_metadata(source, names)
+    found = record["hub_models"] = _find(source, names, metadata, sample)
     notices = [_notice(name, model) for name, model in found.items() if name in combined]
+    notices += _null_model_notices(sorted(combined - found.keys()), references)
     record["notices"] = [*record["notices"], *notices]
-    benchmark, why = _choose_benchmark(references, found, _coverage(groups))
+    benchmark, why = _choose_benchmark(references, found, metadata, _coverage(groups))
     if benchmark:
         record["benchmark"] = benchmark
     if guessed:
@@ -64,8 +66,12 @@ def plain_combiner(forecasts: xr.Dataset) -> str:
     return "linear" if is_categorical(forecasts) else "vertical"
 
 
-def _find(source: Source, names: list[str], sample: np.ndarray | None) -> dict[str, HubModel]:
-    metadata = read_metadata(source, names)
+def _find(
+    source: Source,
+    names: list[str],
+    metadata: Mapping[str, ModelMetadata],
+    sample: np.ndarray | None,
+) -> dict[str, HubModel]:
     found = own_models(names, metadata, hub_titles(source))
     if sample is None:
         return found
@@ -85,6 +91,18 @@ def _notice(name: str, model: HubModel) -> str:
         f"The member {name} looks like the hub's own {model['kind']} ({model['why']}). To compare "
         f'with it and not combine it, add --reference "{name}".'
     )
+
+
+def _null_model_notices(members: list[str], references: list[str]) -> list[str]:
+    """--reference replaces the guess, so the advice repeats the present references."""
+    named = [name for name in members if kind_by_name(team_and_model(name)[1]) == "baseline"]
+    if not named or named == members:
+        return []
+    flags = " ".join(f'--reference "{name}"' for name in (*references, *named))
+    return [
+        f"Named like a baseline, but combined, as nothing marks it as the hub's own: "
+        f"{account.some(named, 20)}. To only compare with it, give {flags}."
+    ]
 
 
 def _reference_guesses(found: Mapping[str, HubModel]) -> list[Guess]:
@@ -110,7 +128,10 @@ def _coverage(groups: Iterable[Group]) -> dict[str, float]:
 
 
 def _choose_benchmark(
-    references: list[str], found: Mapping[str, HubModel], coverage: Mapping[str, float]
+    references: list[str],
+    found: Mapping[str, HubModel],
+    metadata: Mapping[str, ModelMetadata],
+    coverage: Mapping[str, float],
 ) -> tuple[str | None, str]:
     """The hub's main ensemble among the references, and why it is or why there is none."""
 
@@ -123,8 +144,30 @@ def _choose_benchmark(
     wide = [name for name in ensembles if coverage.get(name, 1) >= _LEAST_COVERAGE]
     if not wide:
         return None, f"{account.some(ensembles)} forecast under half of the cells"
-    best = min(wide, key=lambda it: (not is_plain(it), -round(coverage.get(it, 1), 1), len(it), it))
     if len(ensembles) == 1:
-        return best, "it is the hub's only ensemble"
-    sign = "has the plain name" if is_plain(best) else "covers the most cells"
-    return best, f"of the hub's {len(ensembles)} ensembles, it {sign}"
+        return wide[0], "it is the hub's only ensemble"
+    best, sign = _foremost(wide, metadata, coverage)
+    return best, f"of the hub's {len(ensembles)} ensembles, {sign}"
+
+
+def _foremost(
+    names: list[str], metadata: Mapping[str, ModelMetadata], coverage: Mapping[str, float]
+) -> tuple[str, str]:
+    """The ensemble that the signs single out, in their order, and the sign that did."""
+    if len(names) == 1 and not is_plain(names[0]):
+        return names[0], "it covers the most cells"
+    tie = "none covers clearly more cells, and"
+    signs: dict[str, Callable[[str], float]] = {
+        "it has the plain name": is_plain,
+        "it covers the most cells": lambda it: round(coverage.get(it, 1), 1),
+        f"{tie} its metadata calls it the main one": lambda it: (
+            it in metadata and metadata[it].is_main
+        ),
+        f"{tie} it is the median": lambda it: "median" in it.casefold(),
+        f"{tie} it has the shortest name": lambda it: -len(it),
+    }
+    for sign, merit in signs.items():
+        most = max(map(merit, names))
+        if len(names := [it for it in names if merit(it) == most]) == 1:
+            return names[0], sign
+    return min(names), f"{tie} it is first in the alphabet"

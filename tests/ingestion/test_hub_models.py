@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import angular_dask as ad
 from angular_dask.formats.model_metadata import ModelMetadata
 from angular_dask.formats.references import own_models
 from angular_dask.ingestion.averages import find_averages
@@ -151,3 +152,28 @@ def test_only_designated_models_are_combined(tmp_path, ingest, refused, make, pa
     assert ingest(hub)["member"].all()
     file.write_text(f"team_name: Москва\n{yes}", encoding="cp1251")
     assert ingest(hub, designated_only=True)["member"].equals(store["member"])
+
+
+@pytest.mark.parametrize(
+    ("metadata", "benchmark", "why"),
+    [
+        ("methods: A plain average.", "hub-median_ensemble", "it is the median"),
+        ("methods: The main ensemble.", "hub-mean_ensemble", "calls it the main one"),
+        ("team_model_designation: primary", "hub-mean_ensemble", "calls it the main one"),
+    ],
+)
+def test_a_tie_for_the_benchmark_is_settled_and_explained(tmp_path, metadata, benchmark, why):
+    teams = ["a-one", "b-two", "hub-mean_ensemble", "hub-median_ensemble"]
+    hub = hubs.hubverse_hub(tmp_path / "clone", forecasts(teams=teams))
+    (hub / "model-metadata").mkdir()
+    (hub / "model-metadata/hub-mean_ensemble.yml").write_text(metadata)
+    said = str(ad.evaluate(hub, truth=hub / "target-data/time-series.csv", dry_run=True))
+    assert f"The benchmark is {benchmark}" in said and why in said
+
+
+def test_a_member_named_like_a_baseline_is_pointed_out(tmp_path, ingest):
+    nulls = ["K-trend_baseline", "climatology", "persistenceRW"]
+    table = forecasts(teams=["a-one", "hub-ensemble", *nulls])
+    store = ingest(hubs.save(table, tmp_path / "all.csv"), reference="hub-*")
+    assert store["member"].sel(forecaster=nulls).all()
+    assert " ".join(f'--reference "{it}"' for it in ["hub-ensemble", *nulls]) in notices(store)

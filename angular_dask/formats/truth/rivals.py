@@ -74,20 +74,44 @@ def is_rival(other: Candidate, best: Candidate) -> bool:
     return not (best.reading.fits and other.reading.agrees_with(best.reading))
 
 
-def with_other_series(one: Candidate, every: list[Candidate]) -> str:
+def with_every_series(one: Candidate, rivals: list[Candidate], every: list[Candidate]) -> list[str]:
+    """What to name as the truth to choose this table, and lose no series that another has."""
+    names = [_with_other_series(one, every)]
+    within = (it for it in every if names[0] in (it.place.name, _folder(it)))
+    seen = np.any([_series(it) for it in within], axis=0)
+    contested = set(map(_folder, rivals))
+    others = [it for it in every if _is_alike(it.reading, one.reading)]
+    while adding := [it for it in others if (_series(it) & ~seen).any()]:
+        # A source that was not chosen is the last to fill in for the one that was.
+        best = max(adding, key=lambda it: (_folder(it) not in contested, merit(it)))
+        names.append(best.place.name)
+        seen = seen | _series(best)
+    return names
+
+
+def _series(candidate: Candidate) -> np.ndarray:
+    return np.asarray(candidate.reading.observed.any(axis=1))
+
+
+def _folder(candidate: Candidate) -> str:
+    return posixpath.dirname(candidate.place.name)
+
+
+def _is_alike(one: Reading, other: Reading) -> bool:
+    return one.truth.code_columns == other.truth.code_columns and one.offset == other.offset
+
+
+def _with_other_series(one: Candidate, every: list[Candidate]) -> str:
     """The table's folder, if the candidates there are for different series; else its own name."""
-    folder = posixpath.dirname(one.place.name)
-    beside = [it for it in every if posixpath.dirname(it.place.name) == folder]
-    givers = np.sum([it.reading.observed.any(axis=1) for it in beside], axis=0)
-    return folder if len(beside) > 1 and givers.max() == 1 else one.place.name
+    beside = [it for it in every if _folder(it) == _folder(one)]
+    givers = np.sum([_series(it) for it in beside], axis=0)
+    return _folder(one) if len(beside) > 1 and givers.max() == 1 else one.place.name
 
 
 def complements(other: Candidate, chosen: Candidate, seen: np.ndarray, is_namesake: bool) -> bool:
     """Whether a table of the same kind has series, or for a namesake dates, not yet `seen`."""
     reading, first = other.reading, chosen.reading
-    alike = (
-        reading.truth.code_columns == first.truth.code_columns and reading.offset == first.offset
-    )
+    alike = _is_alike(reading, first)
     if not (alike and reading.fits and reading.columns.get("value") == first.columns.get("value")):
         return False
     new_series = reading.observed.any(axis=1) & ~seen.any(axis=1)

@@ -29,7 +29,7 @@ from angular_dask.formats.truth.rivals import (
     is_sound,
     is_working_copy,
     merit,
-    with_other_series,
+    with_every_series,
 )
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.store.s3_errors import StorageRefusal
@@ -129,8 +129,11 @@ class Search:
             self.tally.notices += [_passed_over(it, best) for it in rivals if it is not best]
         else:
             names = [rival.place.name for rival in rivals]
-            wholes = [with_other_series(rival, equals) for rival in rivals[:4]]
-            flags = " or ".join(f'--truth "{self.source.folder / name}"' for name in wholes)
+            choices = (with_every_series(rival, rivals, equals) for rival in rivals[:4])
+            flags = " or with ".join(
+                " ".join(f'--truth "{self.source.folder / name}"' for name in choice)
+                for choice in choices
+            )
             raise InputError(
                 f"Several files could be the truth for {self.wanted.target.name!r}: "
                 f"{account.some(names, 10)}. Choose one with {flags}."

@@ -182,3 +182,19 @@ def test_a_source_that_was_given_up_yields_to_one_that_went_on(tmp_path, ingest,
     files = {OWN: truth(EARLY, 1.1), f"target-data/{later}": table}
     assert_right(store := ingest(made.hub(tmp_path / "hub", files=files)))
     assert is_below or f"{OWN} differs" in notices(store)
+
+
+def test_each_choice_among_sources_keeps_every_series(tmp_path, ingest, refused):
+    def off(location):
+        return only(location).assign(value=lambda it: it["value"] * 1.1)
+
+    files = {
+        "target-data/A/hosp-n.csv": off("north"),
+        "target-data/A/hosp-s.csv": off("south"),
+        "target-data/B/hosp-n.csv": only("north"),
+        "target-data/C/hosp-s.csv": only("south"),
+    }
+    hub = made.hub(tmp_path / "hub", files=files)
+    choices = [re.findall('--truth "(.*?)"', it) for it in refused(hub).split(" or ")]
+    for choice, scale in zip(choices, (1.1, 1), strict=True):
+        assert_right(ingest(hub, truth=choice), scale)
