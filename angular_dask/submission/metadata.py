@@ -9,6 +9,7 @@ import referencing.exceptions
 import yaml
 
 from angular_dask.errors import InputError
+from angular_dask.formats.account import some
 from angular_dask.formats.hub_config import Json
 from angular_dask.formats.hub_json import read_json
 from angular_dask.store.location import Location
@@ -20,6 +21,8 @@ from angular_dask.version import __version__
 SCHEMA = "hub-config/model-metadata-schema.json"
 FOLDER = "model-metadata"
 ENDINGS = (".yml", ".yaml")
+
+_BLANK = "…"
 
 Metadata = dict[str, Json]
 
@@ -87,6 +90,8 @@ def metadata_file(
     metadata = before | given
     if not earlier or any(metadata_problems(metadata, schema, model)):
         metadata = _merged(_describe_model(model, combiners, schema), metadata)
+    if unfilled := [key for key, value in given.items() if _is_unfilled(value)]:
+        raise InputError(f"The metadata still has {_BLANK} in {some(unfilled)}. Fill it in.")
     if problems := list(metadata_problems(metadata, schema, model)):
         listed = "\n".join(f"  {problem.cause}" for problem in problems)
         raise InputError(
@@ -96,6 +101,12 @@ def metadata_file(
         )
     name = earlier.name if earlier else f"{model}.yml"
     return {} if ours and metadata == before else {f"{FOLDER}/{name}": _as_yaml(metadata).encode()}
+
+
+def _is_unfilled(value: Json) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_is_unfilled, value.values() if isinstance(value, dict) else value))
+    return value == _BLANK
 
 
 def _merged(known: Metadata, given: Metadata) -> Metadata:
@@ -122,6 +133,7 @@ def _describe_model(model: str, combiners: Mapping[str, str], schema: Metadata) 
     if not schema:
         return known
     properties = _properties(schema)
+    known["data_sources"] = details["data_inputs"]
     if "model_details" in properties:
         inner = _properties(properties["model_details"])
         known["model_details"] = {key: it for key, it in details.items() if key in inner}
@@ -137,7 +149,7 @@ def _properties(schema: Json) -> Metadata:
 
 def _skeleton(metadata: Metadata, schema: Metadata) -> str:
     """YAML with a blank for each required key that the metadata lacks."""
-    blanks = _blank(schema)
+    blanks = _blank(schema) if schema.get("required") else {}
     lacking = (
         {k: v for k, v in blanks.items() if k not in metadata} if isinstance(blanks, dict) else {}
     )
@@ -146,14 +158,17 @@ def _skeleton(metadata: Metadata, schema: Metadata) -> str:
 
 def _blank(schema: Json) -> Json:
     if not isinstance(schema, dict):
-        return "…"
+        return _BLANK
     if isinstance(required := schema.get("required"), list):
         return {str(key): _blank(_properties(schema).get(str(key))) for key in required}
+    if fields := [key for key, it in _properties(schema).items() if isinstance(it, dict)]:
+        # None is required, but a plain text in their place would be rejected.
+        return {fields[0]: _blank(_properties(schema)[fields[0]])}
     if schema.get("type") == "array":
         return [_blank(schema.get("items"))]
     if isinstance(choices := schema.get("enum"), list):
         return " or ".join(map(str, choices))
-    return "true or false" if schema.get("type") == "boolean" else "…"
+    return "true or false" if schema.get("type") == "boolean" else _BLANK
 
 
 def _as_yaml(metadata: Metadata) -> str:
