@@ -47,7 +47,7 @@ def with_no_horizon_found(hub: Hub, previews: Previews) -> Hub:
     if not (next(blanks, False) and all(blanks)):
         return hub
     guess = Guess(
-        what="The target has no horizon, and one outcome a season",
+        what="The target has no horizon",
         why="its rows leave the horizon and the target date blank",
         flag="--column horizon=NAME",
     )

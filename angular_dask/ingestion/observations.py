@@ -160,9 +160,8 @@ class _Observer:
         dates, origins = axes.target_dates(selected.step), np.array(axes.origins)
         timing = Timing(self.hub, options, selected.step, origins, dates, self.reports)
         if has_outcomes(self.hub):
-            outcomes = Outcomes(
-                self.source, self.target.name, axes, selected.categories, timing, tally
-            )
+            wanted = self._wanted(selected, axes)
+            outcomes = Outcomes(self.source, wanted, axes, selected.categories, timing, tally)
             observed = outcomes.observed()
             tally.notices += _unobserved_notices(observed, axes)
             return Observations(observed, outcomes.timing, axes.horizons, None)

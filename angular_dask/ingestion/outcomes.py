@@ -18,9 +18,11 @@ from angular_dask.formats.previews import first_header
 from angular_dask.formats.truth.files import TruthFile, files_at
 from angular_dask.formats.truth.oracle import ORACLE
 from angular_dask.formats.truth.outcomes import OutcomeReader
-from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.formats.truth.places import TIME_SERIES
+from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.ingestion.axes import Axes
 from angular_dask.ingestion.categories import Categories
+from angular_dask.ingestion.nowcasts import NowcastTiming, at_origins
 from angular_dask.ingestion.seasons import SeasonTiming, refuse_time_series
 from angular_dask.ingestion.timing import Timing
 from angular_dask.tables.dates import date_in_name
@@ -37,7 +39,7 @@ class Outcomes:
     """Finds a target's outcomes. `usual` is the calendar that its horizons would give."""
 
     source: Source
-    target: str | None
+    wanted: Wanted
     axes: Axes
     categories: Categories | None
     usual: Timing
@@ -47,6 +49,8 @@ class Outcomes:
     def timing(self) -> Timing:
         if not self.usual.hub.layout.no_horizon:
             return self.usual
+        if self._nowcast is not None:
+            return NowcastTiming.of(self.usual)
         weeks = self.categories.places if self.categories and self._season_is_in_label else ()
         return SeasonTiming.of(self.usual, weeks)
 
@@ -55,10 +59,12 @@ class Outcomes:
         options, notices = self.usual.options, self.tally.notices
         if options.real_time is True:
             notices.append("--real-time does not apply to this target: its latest truth is used.")
-        named = [file for place in options.truth for file in files_at(place, options.encoding)]
+        if self._nowcast is not None:
+            self.tally.guesses.append(_nowcast_guess(self._time_series))
+            return self._nowcast[:, :, None]
         try:
-            if named:
-                return self._from(named)
+            if self._named:
+                return self._from(self._named)
         except Unfit as error:
             # In a hub with several targets, one --truth serves them all, and is of only some.
             if not self._has_other_targets:
@@ -74,6 +80,43 @@ class Outcomes:
         self.tally.guesses.append(Guess(what=what, why=why, flag="--truth FILE"))
         return observed
 
+    @cached_property
+    def _named(self) -> list[TruthFile]:
+        options = self.usual.options
+        return [file for place in options.truth for file in files_at(place, options.encoding)]
+
+    @cached_property
+    def _time_series(self) -> list[TruthFile]:
+        """--truth, or the hub's time series if it offers no outcomes."""
+        if self._named or self._own_files:
+            return self._named
+        return self._files(self._tables_at(TIME_SERIES))
+
+    @cached_property
+    def _nowcast(self) -> np.ndarray | None:
+        """By series and origin, if the target is the truth on each origin."""
+        if self.categories or not self.usual.hub.layout.no_horizon or not self._time_series:
+            return None
+        keys = ["series", "date"]
+        try:
+            rows = self._rows(self._time_series)
+        except Unfit:
+            return None
+        if "date" not in rows or "origin" in rows:
+            return None
+        rows = _latest(rows.dropna(subset="date"), keys)
+        found = at_origins(rows.drop_duplicates(keys), self.usual.origins, self.wanted)
+        if found is not None:
+            self._agreed(rows[rows["date"].isin(self.usual.origins)], keys)
+        return found
+
+    def _tables_at(self, start: str) -> list[str]:
+        return [it for it in self.source.files if it.startswith(start) and is_table_file(it)]
+
+    def _files(self, paths: list[str]) -> list[TruthFile]:
+        encoding = self.usual.options.encoding
+        return [TruthFile.at(self.source.folder / path, path, encoding) for path in paths]
+
     @property
     def _has_other_targets(self) -> bool:
         seen = (report.findings.targets for report in self.usual.reports.values())
@@ -83,12 +126,12 @@ class Outcomes:
     def _own_files(self) -> list[TruthFile]:
         """The oracle output, or else a table's own files, if they have a column of observations."""
         hub, encoding = self.usual.hub, self.usual.options.encoding
-        paths = [it for it in self.source.files if it.startswith(ORACLE) and is_table_file(it)]
+        paths = self._tables_at(ORACLE)
         if not paths and first_header(self.source, hub.files, hub.layout.wanted, encoding).find(
             *hub.layout.observed
         ):
             paths = [path for path in self.usual.reports if path in hub.files]
-        return [TruthFile.at(self.source.folder / path, path, encoding) for path in paths]
+        return self._files(paths)
 
     @property
     def _cure(self) -> str:
@@ -136,7 +179,7 @@ class Outcomes:
         hub = self.usual.hub
         codes = [name.split(series_names.JOINT) for name in self.axes.series]
         series = pd.DataFrame(codes, columns=list(hub.layout.series or ("series",)))
-        reader, found = OutcomeReader(hub, self.usual.options, self.target, series), []
+        reader, found = OutcomeReader(hub, self.usual.options, self.wanted.target.name, series), []
         for file in files:
             # Other files may be of other targets. If none is of this one, the first says why.
             with suppress(Unfit):
@@ -212,6 +255,15 @@ class Outcomes:
                 f"{rows['where'][several].iloc[0]}, the forecasts are not scored."
             )
         return rows[~several]
+
+
+def _nowcast_guess(files: list[TruthFile]) -> Guess:
+    name = account.some((file.path or file.name for file in files), 2)
+    return Guess(
+        what=f"Each forecast is of the value in {name} on its origin",
+        why="the forecasts follow that series, and not its highest or last value",
+        flag="--truth FILE, with one outcome a season",
+    )
 
 
 def _latest(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

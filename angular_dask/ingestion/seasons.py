@@ -75,5 +75,6 @@ def refuse_time_series(rows: pd.DataFrame, name: str) -> None:
     if (gaps.between(1, LONGEST_PAUSE) & (rows["value"] != before["value"])).any():
         raise Unfit(
             f"{name} is a time series, with several values in a season, and this target has one "
-            "outcome a season."
+            "outcome a season. Give a row for each series and season; or, if each round has its "
+            "own outcome, call the dates `origin` and add a column `target` with the target's name."
         )
