@@ -1,7 +1,7 @@
 """The names of series: made from several columns, and mended where a leading zero was lost."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -13,6 +13,7 @@ from angular_dask.tables.table import Labels
 JOINT = "\x00"
 
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0+)?")
+_GAP = re.compile(r"(?<=[^\W\d_])[\s_-]+(?=[^\W\d_])")
 _TOTAL = re.compile(r"all([ _-]?ages)?|total|overall|0+\+|0+ ?- ?(99|1\d\d)\+?", re.I)
 
 
@@ -51,6 +52,27 @@ def spellings(names: Iterable[str]) -> dict[str, list[str]]:
     for name in sorted(set(names)):
         found[loosely(name)].append(name)
     return found
+
+
+def slug(code: str) -> str:
+    """The form that `El Paso` and `el-paso` share."""
+    return _GAP.sub(" ", code.casefold())
+
+
+def told_apart(uses: Iterable[Collection[str]]) -> frozenset[str]:
+    """The slugs that one forecast spells in several ways, which are then different series."""
+    counts = (Counter(map(slug, {it for name in use for it in name.split(JOINT)})) for use in uses)
+    return frozenset(form for count in counts for form, times in count.items() if times > 1)
+
+
+def near_matches(ours: Iterable[str], theirs: Collection[str]) -> dict[str, list[str]]:
+    """For each of our codes that they lack, their other spellings of it."""
+    by_slug = defaultdict(list)
+    for code in sorted(theirs):
+        by_slug[slug(code)].append(code)
+    return {
+        it: by_slug[slug(it)] for it in sorted(ours) if it not in theirs and slug(it) in by_slug
+    }
 
 
 def mend_codes(

@@ -188,7 +188,10 @@ class _Observer:
         is_dated = any(group.target_date != NO_DATE for group in selected.groups.values())
         sizes = _sizes(selected, axes, _places(dates))
         cells = axes.series, selected.step, np.unique(dates)
-        return Wanted(self.hub, self.options, self.target, *cells, sizes, is_dated)
+        apart = series_names.told_apart({group.series for group in selected.groups.values()})
+        return Wanted(
+            self.hub, self.options, self.target, *cells, sizes, is_dated, told_apart=apart
+        )
 
 
 def _target(hub: Hub, name: str | None, reports: Mapping[str, Report]) -> Target:

@@ -176,10 +176,7 @@ class Outcomes:
         return observed.to_numpy(dtype=float).reshape(self.axes.shape[:3])
 
     def _rows(self, files: Sequence[TruthFile]) -> pd.DataFrame:
-        hub = self.usual.hub
-        codes = [name.split(series_names.JOINT) for name in self.axes.series]
-        series = pd.DataFrame(codes, columns=list(hub.layout.series or ("series",)))
-        reader, found = OutcomeReader(hub, self.usual.options, self.wanted.target.name, series), []
+        reader, found = OutcomeReader(self.wanted), []
         for file in files:
             # Other files may be of other targets. If none is of this one, the first says why.
             with suppress(Unfit):

@@ -12,7 +12,7 @@ from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.contents import (
     holds_dates,
     holds_numbers,
-    loose_code,
+    loosest_code,
     sample_of,
     texts_of,
 )
@@ -258,8 +258,8 @@ class Columns:
         return len(texts) * len(days) <= 2 * len(self.whole) and len(texts) > 1
 
     def _shared_codes(self, table: Table, column: str, own: str) -> int:
-        ours = {loose_code(code) for code in self.wanted.parts[own].unique()}
-        return len(ours.intersection(map(loose_code, texts_of(table, column))))
+        ours = {loosest_code(code) for code in self.wanted.parts[own].unique()}
+        return len(ours.intersection(map(loosest_code, texts_of(table, column))))
 
     def _shared_dates(self, column: str) -> int:
         found = dates.whole_days(self.whole.dates(column)[0])

@@ -53,6 +53,11 @@ def loose_code(code: str) -> str:
     return series_names.loosely(plain_code(code))
 
 
+def loosest_code(code: str) -> str:
+    """As `loose_code`, and also whatever joins its words."""
+    return series_names.slug(loose_code(code))
+
+
 def _is_number(text: str) -> bool:
     found = numbers.readings(text)
     return found.point is not None or found.comma is not None

@@ -14,7 +14,7 @@ from angular_dask.formats.options import Options
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import AS_OF, DATES, SERIES, TARGETS, VALUES
 from angular_dask.formats.truth.files import TruthFile
-from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.tables.dates import NO_DATE
 from angular_dask.tables.table import Table
 
@@ -24,12 +24,25 @@ _BLANKS = ("", "na", "nan")
 
 @dataclass(frozen=True)
 class OutcomeReader:
-    """`series` has a row for each of the forecasts' series, with its code in each column."""
+    """Reads the outcomes of the wanted target and series."""
 
-    hub: Hub
-    options: Options
-    target: str | None
-    series: pd.DataFrame
+    wanted: Wanted
+
+    @property
+    def hub(self) -> Hub:
+        return self.wanted.hub
+
+    @property
+    def options(self) -> Options:
+        return self.wanted.options
+
+    @property
+    def target(self) -> str | None:
+        return self.wanted.target.name
+
+    @property
+    def series(self) -> pd.DataFrame:
+        return self.wanted.parts
 
     def read(self, file: TruthFile) -> pd.DataFrame:
         """The target's rows of the forecasts' series. Raises `Unfit` if there are none.
@@ -137,7 +150,8 @@ class OutcomeReader:
             if column := table.find(*((named[name],) if name in named else usual)):
                 labels = table.labels(column, blank=True).renamed(series_names.loosely)
                 theirs[f"code {at}"] = np.array(labels.texts, dtype=object)[labels.codes]
-                ours[f"code {at}"] = codes.map(series_names.loosely).to_numpy()
+                spelt = codes.replace(self.wanted.aliases(str(name), set(labels.used())))
+                ours[f"code {at}"] = spelt.map(series_names.loosely).to_numpy()
             elif name in named or (codes.nunique() > 1 and "scenario" not in str(name)):
                 raise Unfit(
                     f"{table.name} has no column `{named.get(name, name)}`. Name the series' "

@@ -13,7 +13,7 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.repeats import agree
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import Columns
-from angular_dask.formats.truth.contents import loose_code
+from angular_dask.formats.truth.contents import loosest_code
 from angular_dask.formats.truth.rows import CODE, rows_in
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.tables.dates import DAY, NO_DATE, spelt, whole_days
@@ -191,6 +191,8 @@ def _may_be_needed(rows: pd.DataFrame, code_columns: list[str], wanted: Wanted) 
     first, last = wanted.step.after(wanted.dates[0], -1), wanted.step.after(wanted.dates[-1])
     needed = rows["date"].between(first, last)
     for column in code_columns:
-        ours = set(map(loose_code, wanted.parts[column.removeprefix(CODE)]))
-        needed &= rows[column].isin([it for it in rows[column].unique() if loose_code(it) in ours])
+        ours = set(map(loosest_code, wanted.parts[column.removeprefix(CODE)]))
+        needed &= rows[column].isin(
+            [it for it in rows[column].unique() if loosest_code(it) in ours]
+        )
     return needed.to_numpy()

@@ -59,8 +59,40 @@ class Units:
         return [column for column in absent if not self.wanted.shares_truth(column)]
 
     @cached_property
+    def _parts(self) -> pd.DataFrame:
+        """The forecasts' codes as the truth spells them, so that two spellings share a unit."""
+        parts = self.wanted.parts.copy()
+        for column, theirs in self.truth.distinct_codes().items():
+            aliases = self._aliases(column, theirs)
+            parts[column] = parts[column].replace(aliases)
+            if pairs := [f"{code} as {other}" for code, other in aliases.items()]:
+                self.tally.notices.append(
+                    f"Observed under the truth's spelling: {account.some(pairs)}."
+                )
+            self._note_near_matches(column, theirs)
+        return parts
+
+    def _note_near_matches(self, column: str, theirs: set[str]) -> None:
+        near = series_names.near_matches(set(self.wanted.parts[column]), theirs)
+        clear = self.wanted.aliases(column, theirs)
+        if pairs := [f"{it} ({' or '.join(near[it])})" for it in near if it not in clear]:
+            self.tally.notices.append(
+                f"The truth has near matches for {account.some(pairs)}, but they may be other "
+                "series. If they are the same, use one spelling in both."
+            )
+
+    def _aliases(self, column: str, theirs: set[str]) -> dict[str, str]:
+        """Without the codes that differ only in case and are alone, which `_respelt` mends."""
+        shared = Counter(map(series_names.slug, set(self.wanted.parts[column])))
+        return {
+            code: other
+            for code, other in self.wanted.aliases(column, theirs).items()
+            if shared[series_names.slug(code)] > 1 or plain_code(code) != plain_code(other)
+        }
+
+    @cached_property
     def _keys(self) -> pd.MultiIndex:
-        parts = self.wanted.parts
+        parts = self._parts
         codes = [parts[it.removeprefix(CODE)] for it in self._columns]
         return pd.MultiIndex.from_arrays(codes or [[""] * len(parts)])
 
@@ -93,7 +125,7 @@ class Units:
         return served
 
     def _respelt(self, codes: pd.Series, column: str, tally: Tally) -> pd.Series:
-        ours, theirs = set(self.wanted.parts[column]), set(codes.unique())
+        ours, theirs = set(self._parts[column]), set(codes.unique())
         form = loose_code if self.wanted.mends is None else plain_code
         shared = Counter(map(form, ours))
         open_to = ours - theirs if self.wanted.mends is None else ours

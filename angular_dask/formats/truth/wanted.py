@@ -1,6 +1,6 @@
 """What the forecasts need of a truth."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,12 +36,23 @@ class Wanted:
     is_dated: bool = True
     # By column, the spellings of codes to replace. None leaves it to the codes' loose forms.
     mends: Mapping[str, Mapping[str, str]] | None = None
+    # The slugs that stand for several series.
+    told_apart: frozenset[str] = frozenset()
 
     @cached_property
     def parts(self) -> pd.DataFrame:
         """Each series' code in each of the forecasts' series columns."""
         codes = [name.split(series_names.JOINT) for name in self.series]
         return pd.DataFrame(codes, columns=list(self.hub.layout.series or ("series",)))
+
+    def aliases(self, column: str, theirs: Collection[str]) -> dict[str, str]:
+        """The truth's spelling for each code that it has in just one other."""
+        near = series_names.near_matches(set(self.parts[column]), theirs)
+        return {
+            code: found[0]
+            for code, found in near.items()
+            if len(found) == 1 and series_names.slug(code) not in self.told_apart
+        }
 
     def shares_truth(self, column: str) -> bool:
         """Whether series that differ only in this column, as scenarios do, have one truth."""
