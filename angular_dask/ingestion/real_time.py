@@ -92,9 +92,12 @@ def _guess(is_sound: bool, source: str, editions: np.ndarray, timely: np.ndarray
 def _lateness(editions: np.ndarray, timely: np.ndarray) -> str:
     if len(editions) < 2:
         return f"the truth has {'only one vintage' if len(editions) else 'no vintage'} of the dates"
+    # Rounded down, so that a share just short of the threshold is not shown as reaching it.
+    percent = 100 * int(timely.sum()) // len(timely)
     return (
         f"the vintages, from {spelt(editions[0])} to {spelt(editions[-1])}, have only "
-        f"{timely.mean():.0%} of the observations within {_TIMELY_STEPS + 1} steps of their date"
+        f"{percent}% of the observations within {_TIMELY_STEPS + 1} steps of their date, where "
+        f"{_TIMELY_SHARE:.0%} would do"
     )
 
 

@@ -195,3 +195,12 @@ def test_the_column_dates_what_came_after_the_last_snapshot(tmp_path, ingest):
 def test_snapshots_of_another_name_and_other_values_are_not_the_truths(tmp_path, ingest):
     store = ingest(made.hub(tmp_path / "hub", files=beside_frozen(scale=1.3)), real_time=True)
     assert made.lags(store) == {28} and "mostly other values" in notices(store)
+
+
+def test_a_share_just_under_the_threshold_is_not_shown_as_reaching_it(tmp_path, ingest):
+    rows = made.forecasts([week(0), week(1)], horizons=range(1, 63), teams=["a-one"])
+    given = truth([week(n) for n in range(1, 64)])
+    # 47 of 63 dates are 74.6%.
+    given["as_of"] = given["date"].where(given["date"] <= week(47), week(99))
+    store = ingest(made.hub(tmp_path / "hub", rows, {TRUTH: given}), real_time="auto")
+    assert "only 74% of" in str(store.attrs["account"]["guesses"]) and "vintage" not in store
