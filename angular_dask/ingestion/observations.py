@@ -58,20 +58,26 @@ class Observations:
 
     @cached_property
     def published_horizons(self) -> list[int]:
-        origins, known_at = map(as_dates, (self.timing.origins, self._settled_at))
+        origins, known_at = map(as_dates, (self.timing.origins, self.known_at))
         deadlines = None if self.deadlines is None else as_dates(self.deadlines)
-        return Clock(origins, np.array(self.horizons), known_at, deadlines).published_horizons
+        clock = Clock(origins, np.array(self.horizons), known_at, deadlines)
+        return [it for it in clock.published_horizons if it not in self._revised_horizons]
 
-    @property
-    def _settled_at(self) -> np.ndarray:
-        """As `known_at`, but not before the heavy revisions. In a hub of nowcasts, any count."""
+    @cached_property
+    def _revised_horizons(self) -> list[int]:
+        """Where most published values were yet to move far. Among nowcasts, to move at all."""
         if (vintages := self.timing.vintages) is None:
-            return self.known_at
+            return []
         places = _places(self.timing.target_dates)
         tolerance = past_horizons.HEAVY_REVISION if self.horizons[-1] > 0 else 0.0
         shape = len(self.observed), int(places.max()) + 1
         settled = past_horizons.settled_at(vintages, shape, tolerance)[:, places]
-        return np.maximum(self.known_at, settled)
+        closing = (self.timing.origins if self.deadlines is None else self.deadlines)[:, None]
+        published = (
+            (self.known_at != NO_DATE) & (self.known_at <= closing) & ~np.isnan(self.observed)
+        )
+        revised = (published & (settled > closing)).sum(axis=(0, 1))
+        return np.array(self.horizons)[2 * revised > published.sum(axis=(0, 1))].tolist()
 
     def account(self) -> account.Calendar:
         return {
