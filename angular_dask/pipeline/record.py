@@ -36,6 +36,8 @@ class Record(BaseModel):
     target: str | None
     asked: str
     pipeline: str
+    # The user's name for the target, which may be its id or a short form.
+    alias: str | None = None
 
     @classmethod
     def read(cls, folder: Location) -> "Record | None":
@@ -47,7 +49,8 @@ class Record(BaseModel):
     def check_is_of(self, asked: Asked, folder: Location) -> None:
         """Refuse to replace the evaluation of another hub or target."""
         target = asked.options.target
-        same_target = not target or target.casefold() == (self.target or "").casefold()
+        names = [name.casefold() for name in (self.target, self.alias) if name]
+        same_target = not target or target.casefold() in names
         if self.source != asked.source.name or not same_target:
             what = f"{self.target!r} in {self.source}" if self.target else self.source
             raise InputError(
@@ -91,7 +94,11 @@ def write_pipeline(folder: Location, asked: Asked, target: str | None, text: str
     # With no file beside it, a record from a run that stops here is not taken for an edit.
     folder.remove_files([PIPELINE])
     record = Record(
-        source=asked.source.name, target=target, asked=_flags_text(asked), pipeline=text
+        source=asked.source.name,
+        target=target,
+        asked=_flags_text(asked),
+        pipeline=text,
+        alias=asked.options.target,
     )
     (folder / RECORD).write_bytes(record.model_dump_json().encode())
     (folder / PIPELINE).write_bytes(text.encode())

@@ -151,6 +151,12 @@ class TestWithBriefReports:
         with pytest.raises(ad.InputError, match="holds the evaluation of 'flu'"):
             ad.evaluate(targets, "out", target=OTHER)
 
+    def test_a_target_given_by_another_name_can_be_run_again(self, tmp_path):
+        hub = hubs.legacy_hub(tmp_path / "legacy")
+        asked = {"target": "1 wk ahead inc death", "truth": hub / "data-truth", **QUICK}
+        first, again = (ad.evaluate(hub, "out", **asked) for _ in range(2))
+        assert again.summary.equals(first.summary)
+
     def test_a_few_broken_files_are_skipped_but_not_a_large_share(self, hub, tmp_path):
         files = sorted(hub.glob("model-output/*/*"))
         files[0].write_text("")
