@@ -28,6 +28,10 @@ from angular_dask.ingestion.timing import Timing
 from angular_dask.tables.dates import date_in_name
 from angular_dask.tables.files import is_table_file
 
+_DATE_IN_SEASON = (
+    " Date each outcome among its season's rounds; or, for one season, leave out the dates."
+)
+
 
 def has_outcomes(hub: Hub) -> bool:
     """Whether its truth is something else than a series of numbers."""
@@ -170,7 +174,8 @@ class Outcomes:
             keys = self._by_date(rows, name)
         rows = rows.dropna(subset=keys).merge(self._cells[keys].drop_duplicates(), on=keys)
         if rows.empty:
-            raise Unfit(f"{name} has no outcome for the dates of these forecasts.")
+            cure = _DATE_IN_SEASON if isinstance(self.timing, SeasonTiming) else ""
+            raise Unfit(f"{name} has no outcome for the dates of these forecasts.{cure}")
         rows = self._agreed(self._as_numbers(_latest(rows, keys), name), keys)
         observed = self._cells[keys].merge(rows, on=keys, how="left")["number"]
         return observed.to_numpy(dtype=float).reshape(self.axes.shape[:3])

@@ -298,11 +298,13 @@ def test_binned_files_are_named_as_such(tmp_path, refused):
     assert "probabilities of bins" in refused(file)
 
 
-def test_a_legacy_target_that_is_no_steps_ahead(tmp_path, ingest):
+def test_a_legacy_target_that_is_no_steps_ahead(tmp_path, ingest, refused):
     table = hubs.forecasts(horizons=(0,))
     rows = hubs.as_legacy(table, days_after=0)
     hubs.submit(tmp_path / "hub", rows.assign(target="Annual cases", target_end_date="2024-12-31"))
     outcomes = pd.DataFrame({"location": hubs.SERIES, "value": [4, 5, 6]})
+    late = hubs.save(outcomes.assign(date="2024-12-31"), tmp_path / "late.csv")
+    assert "leave out the dates" in refused(tmp_path / "hub", truth=late)
     store = ingest(tmp_path / "hub", truth=hubs.save(outcomes, tmp_path / "outcomes.csv"))
     hubs.assert_holds(store, table)
     assert store["observed"].values[..., 0].tolist() == [[4] * 3, [5] * 3, [6] * 3]
