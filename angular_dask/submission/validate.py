@@ -21,6 +21,7 @@ from angular_dask.submission.files import (
     with_values,
 )
 from angular_dask.submission.rules import Problem, Rules
+from angular_dask.submission.scenario_files import partition_cells, with_runs_as_ids
 from angular_dask.tables.content import is_packed, read_packed, unpacked
 
 logger = logging.getLogger(__name__)
@@ -119,7 +120,10 @@ def _check_forecasts(
     except InputError as error:
         yield Problem("file", str(error))
         return
-    yield from check_contents(submitted, rules)
+    partition = partition_cells(file, submitted, rules)
+    whole = with_runs_as_ids(submitted._replace(cells=submitted.cells.assign(**partition)))
+    problems = check_contents(whole, rules)
+    yield from (it for it in problems if not (partition and it.check == "required"))
 
 
 def rules_of(config: HubConfig, round_id: str) -> Rules | Problem:
