@@ -18,6 +18,7 @@ from angular_dask.tables.text import clean
 
 _CODEC = re.compile(r"\.(gz|gzip|snappy|zstd?|br|brotli|lz4|lzo|bz2)$", re.I)
 _NOT_FORECASTS = re.compile(r"(^|/)(target-data|auxiliary-data|[^/=]*truth[^/=]*)/", re.I)
+_DATE = r"(?:19|20)\d\d[-_]?[01]\d[-_]?[0-3]\d"
 _NOTES = (".", "_", "metadata", "license", "licence", "readme")
 
 
@@ -50,10 +51,12 @@ def model_of(path: str) -> str:
     for folder in folders:
         if folder.startswith(("model_id=", "model=")):
             return unquote(folder.partition("=")[2])
-    if folders := [folder for folder in folders if "=" not in folder]:
+    if folders := [it for it in folders if "=" not in it and not re.fullmatch(_DATE, it)]:
         named = [folder for folder in folders if _before_model(stem, folder) is not None]
         return max(named, key=len, default=folders[-1])
-    return stem[11:] if date_in_name(stem[:10]) is not None and stem[11:] else stem
+    if date_in_name(stem[:10]) is not None and stem[11:]:
+        return stem[11:]
+    return re.sub(rf"^{_DATE}[-_ ](?=.)|(?<=.)[-_ ]{_DATE}$", "", stem)
 
 
 def round_id_of(path: str) -> str:

@@ -1,14 +1,35 @@
-"""Horizons for tables that give only an origin and a target date."""
+"""Horizons that are not plain numbers: those that carry a unit, and those counted from dates."""
+
+import re
 
 import numpy as np
 
-from angular_dask.formats.time_steps import MONTHS, SECONDS, WEEKDAYS, Step
+from angular_dask.formats.time_steps import MONTHS, SECONDS, TIME_UNITS, WEEKDAYS, WEEKLY, Step
 from angular_dask.tables.dates import DAY, NO_DATE
+from angular_dask.tables.table import Table
 
 DAILY = Step(SECONDS, DAY)
 
 # With fewer target dates, none might fall on a weekend by chance.
 _WEEKDAYS_TO_TELL = 6
+_UNITS = {**TIME_UNITS, "wk": WEEKLY, "hour": Step(SECONDS, 3600), "quarter": Step(MONTHS, 3)}
+_WITH_UNIT = re.compile(rf"\s*(-?\d{{1,9}})\s*({'|'.join(_UNITS)})s?( ahead)?\s*", re.I)
+
+
+def unit_of(cell: str) -> Step | None:
+    """A week, for `2 wk`."""
+    match = _WITH_UNIT.fullmatch(cell)
+    return _UNITS[match[2].lower()] if match else None
+
+
+def steps_in(table: Table, column: str, unit: Step | None) -> tuple[np.ndarray, np.ndarray]:
+    """As `Table.distinct_numbers`, but the cells may carry this unit."""
+    if unit is None or not any(map(unit_of, (cells := table.raw(column)).used())):
+        return table.distinct_numbers(column)
+    cure = f"is not in steps of {unit}, as the other horizons are. Give them all in one unit."
+    table.refuse(cells.where(lambda cell: unit_of(cell) != unit), column, cure)
+    matches = map(_WITH_UNIT.fullmatch, cells.texts)
+    return np.array([float(match[1]) if match else np.nan for match in matches]), cells.codes
 
 
 def step_of(origins: np.ndarray, target_dates: np.ndarray) -> Step | None:

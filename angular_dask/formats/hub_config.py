@@ -175,6 +175,8 @@ class HubConfig:
     name: str | None = None
     timezone: str | None = None
     simulated: bool = False
+    # Its `tasks.json` is of the hub's own design, and was not read.
+    has_foreign_tasks: bool = False
     # Each column's name as the hub spells it.
     spellings: Mapping[str, str] = field(default_factory=dict)
     # The three documents by name, as compact JSON, which `hub_documents.stored_config` takes.

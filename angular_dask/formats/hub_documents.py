@@ -28,6 +28,7 @@ TARGET_DATA = "hub-config/target-data.json"
 
 _POINTS = ("mean", "median")
 # The rest of admin.json, such as its contacts, has no place in a store.
+_HUBVERSE_KEYS = {"rounds", "schema_version", "$schema"}
 _ADMIN_KEPT = ("name", "file_format", "timezone", "model_output_dir", "simulated")
 
 
@@ -48,6 +49,8 @@ def stored_config(text: str) -> HubConfig:
 
 def parse_config(tasks: Json = None, admin: Json = None, target_data: Json = None) -> HubConfig:
     """The configuration from documents that are already parsed."""
+    is_foreign = isinstance(tasks, dict) and bool(tasks) and not _HUBVERSE_KEYS & tasks.keys()
+    tasks = None if is_foreign else tasks
     top, about = Part.of(tasks, TASKS), Part.of(admin, ADMIN)
     rounds = top.needed("rounds").items() if tasks else []
     kept = {key: about[key].value for key in _ADMIN_KEPT if about[key]}
@@ -59,6 +62,7 @@ def parse_config(tasks: Json = None, admin: Json = None, target_data: Json = Non
         declared_id_datatype=top["output_type_id_datatype"].text() or "auto",
         model_output_dir=(about["model_output_dir"].text() or "").strip("./") or "model-output",
         name=about["name"].text(),
+        has_foreign_tasks=is_foreign,
         timezone=about["timezone"].text(),
         simulated=about["simulated"].value is True,
         spellings={column_key(key): key for it in every_task for key in it["task_ids"].entries()},

@@ -24,6 +24,7 @@ from angular_dask.tables.numbers import parse_number
 _MODEL = ("model_id", "model")
 # The columns that name a series where no tasks.json lists them.
 _SERIES = ("location", *inference.STRATA)
+_FOREIGN_TASKS = f"{TASKS} has no `rounds`, so it is not the hubverse's and went unread."
 _TYPE_NAMES = {"integer": "integer", "double": "double"}
 
 
@@ -58,6 +59,7 @@ def describe_files(source: Source, options: Options, found: Submissions, config:
         options.output_type or "quantile",
         stray_files=found.stray,
         config=config,
+        notices=(_FOREIGN_TASKS,) if config.has_foreign_tasks else (),
         description={"simulated": config.simulated},
     )
     previews = Previews(source, found.files, options.encoding)
@@ -92,6 +94,8 @@ def _unconfigured(hub: Hub, options: Options, previews: Previews) -> Hub:
     hub = seasons.with_no_horizon_found(hub, previews)
     if not head.find(*layout.horizon) and head.find(*hub.layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
+    else:
+        hub = inference.with_horizon_unit(hub, previews)
     hub = inference.with_output_type_found(hub, options, previews)
     head = previews.header(hub.layout.wanted)
     roles = (getattr(hub.layout, it) for it in ("origin", "target", "horizon", "target_date"))

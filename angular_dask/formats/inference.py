@@ -116,6 +116,16 @@ def _splits(table: Table, layout: Layout, column: str) -> bool:
     return len(series_names.joined([forecasts, own]).used()) > len(forecasts.used())
 
 
+def with_horizon_unit(hub: Hub, previews: Previews) -> Hub:
+    """The hub with the step that its horizons name, as `2 wk` does, in the first file looked at."""
+    for table in previews.of_target(hub.layout, hub.target):
+        column = table.find(*hub.layout.horizon)
+        units = map(horizons.unit_of, table.raw(column).used() if column else ())
+        unit = next(filter(None, units), None)
+        return replace(hub, layout=replace(hub.layout, horizon_unit=unit), step=unit or hub.step)
+    return hub
+
+
 def with_horizons_derived(hub: Hub, previews: Previews) -> Hub:
     """The hub with its horizons counted from the origin to the target date."""
     layout = replace(hub.layout, horizon=())

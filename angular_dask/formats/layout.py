@@ -1,6 +1,5 @@
 """Which of a file's columns play each role, and how its rows are read from them."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -21,7 +20,6 @@ Names = tuple[str, ...]
 SINGLE_ROLES = ("origin", "horizon", "value", "target", "target_date", "forecaster", "observed")
 _ROLES = (*SINGLE_ROLES, "series", "quantile", "sample", "output_type", "scenario")
 _LONGEST_HORIZON = 100_000
-_WITH_UNIT = re.compile(r"\s*(-?\d{1,9})\s*(wk|week|day|month|quarter|year)s?( ahead)?\s*", re.I)
 _OR_DATES = " Or name a column of target dates with --column target_date=NAME."
 _MAP_IT = "Add it, or name the column that holds it with --column {}=NAME."
 
@@ -49,6 +47,8 @@ class Layout:
     sample: Names = ()
     # Gives the horizon from the two dates, or the origin from the other two, if it has no column.
     step: Step | None = None
+    # The unit that horizons carry in their cells, as `2 wk` does.
+    horizon_unit: Step | None = None
     # The origin lies `name_gap` seconds after the date in its file's name, give or take `leeway`.
     name_gap: int = 0
     leeway: int | None = None
@@ -145,7 +145,7 @@ class Layout:
             table.refuse(np.abs(found) > _LONGEST_HORIZON, self.column(table, "target_date"), cure)
             return found
         column = self.column(table, "horizon")
-        values, codes = _steps_in(table, column)
+        values, codes = horizons.steps_in(table, column, self.horizon_unit)
         wrong = (values > np.floor(values)) | (np.abs(values) > _LONGEST_HORIZON)
         if wrong.any():
             cure = f"Give a whole number of steps, up to {_LONGEST_HORIZON:,}."
@@ -202,19 +202,6 @@ class Layout:
                 "column with --trust-origin-column.",
             )
         return None
-
-
-def _steps_in(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
-    """As `distinct_numbers`, but all the cells may carry one unit, as `2 wk` does."""
-    try:
-        return table.distinct_numbers(column)
-    except InputError:
-        cells = table.raw(column)
-        found = {text: match for text in cells.used() if (match := _WITH_UNIT.fullmatch(text))}
-        if len(found) < len(cells.used()) or len({it[2].lower() for it in found.values()}) > 1:
-            raise
-        steps = [float(found[text][1]) if text in found else np.nan for text in cells.texts]
-        return np.array(steps), cells.codes
 
 
 def only_column(table: Table, role: str, names: Names) -> str | None:

@@ -183,6 +183,8 @@ def settled(hub: Hub, options: Options, previews: Previews) -> Hub:
     layout = hub.layout
     if not head.find(*layout.horizon) and head.find(*layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
+    elif head.find(*layout.horizon):
+        hub = inference.with_horizon_unit(hub, previews)
     if previews.source.is_file:
         hub.layout.check(hub.layout.long_form(previews.header(hub.layout.wanted)))
     hub = replace(hub, output_type=options.output_type or hub.output_type)

@@ -97,7 +97,7 @@ class Axes:
         if len(origins) > 2:
             step = step_between(origins)
         expected, following = step.after(origins[:-1]), origins[1:]
-        if np.sum(expected == following) * 2 < len(following) and not step.is_weekly:
+        if np.sum(expected == following) * 2 <= len(following) and not step.is_weekly:
             return []
         late = expected < following
         return [

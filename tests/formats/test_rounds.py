@@ -386,3 +386,11 @@ def test_a_cdf_that_cannot_be_combined_is_not_blamed_on_the_files(hub, refused, 
     frame = rows("cdf", range(len(points)), origin_date=FIRST)
     submit(hub, FIRST, frame.assign(output_type_id=points * 2, value=0.5))
     assert "Only a CDF at two or more numbers" in refused(hub)
+
+
+def test_a_configuration_of_the_hubs_own_design_is_passed_over(hub, ingest):
+    two_rounds(hub)
+    (hub / "hub-config" / "tasks.json").write_text('{"week": 3, "horizon": [1, 2]}')
+    store = ingest(hub)
+    assert cell(store, origin=SECOND, horizon=2) == [26, 51, 76]
+    assert "it is not the hubverse's and went unread" in notices(store)

@@ -264,7 +264,32 @@ def test_horizons_may_carry_one_unit(tmp_path, ingest, refused):
     spelt = table.assign(horizon=table["horizon"].map({1: "1 wk", 2: "2 wk"}))
     hubs.assert_holds(ingest(hubs.save(spelt, tmp_path / "weeks.csv")), table)
     mixed = table.assign(horizon=table["horizon"].map({1: "1 wk", 2: "2 days"}))
-    assert "is not a number" in refused(hubs.save(mixed, tmp_path / "mixed.csv"))
+    assert "in one unit" in refused(hubs.save(mixed, tmp_path / "mixed.csv"))
+
+
+@pytest.mark.parametrize(
+    ("unit", "first"),
+    [("day", "2024-01-07"), ("hours", "2024-01-06T01"), ("month", "2024-02-06")],
+)
+def test_the_horizons_unit_is_the_step_whatever_the_origins_spacing(tmp_path, ingest, unit, first):
+    table = hubs.forecasts().drop(columns="target_date")
+    spelt = table.assign(horizon=table["horizon"].astype(str) + f" {unit}")
+    store = ingest(hubs.save(spelt, tmp_path / "table.csv"))
+    assert store["target_date"].values[0, 0] == np.datetime64(first)
+
+
+@pytest.mark.parametrize("name", ["{day}_{team}", "{day}/{day}_{team}", "{team}_{day}"])
+def test_a_date_in_a_files_name_is_no_part_of_the_forecasters(tmp_path, ingest, name):
+    table = hubs.forecasts()
+    for (origin, team), rows in table.groupby(["origin", "forecaster"]):
+        stem = name.format(day=f"{origin:%Y%m%d}", team=team)
+        hubs.save(rows.drop(columns="forecaster"), tmp_path / "tables" / f"{stem}.csv")
+    hubs.assert_holds(ingest(tmp_path / "tables"), table)
+
+
+def test_yearly_rounds_have_no_missing_origin(tmp_path, ingest):
+    store = ingest(hubs.save(hubs.forecasts(weeks=(0, 49, 101)), tmp_path / "table.csv"))
+    assert "Origins are missing" not in notices(store)
 
 
 def test_intervals_as_columns(tmp_path, ingest, refused):
