@@ -83,7 +83,7 @@ def test_a_legacy_hubs_truth_is_found_by_its_target(tmp_path, ingest, refused):
     hub = hubs.legacy_hub(tmp_path / "hub")
     others = ("truth-Incident Cases", "truth-Cumulative Deaths", "x/Incident Deaths")
     for name in (*others, "y/Incident Deaths"):
-        save(truth().assign(value=-1), hub / "data-truth" / f"{name}.csv")
+        save(truth().assign(value=1), hub / "data-truth" / f"{name}.csv")
     assert_observes(ingest(hub), truth())
     (hub / "data-truth" / "truth-Incident Deaths.csv").unlink()
     assert "x/Incident Deaths.csv, data-truth/y/Incident Deaths.csv. Choose one" in refused(hub)

@@ -9,6 +9,7 @@ import numpy as np
 
 from angular_dask.formats.account import Guess
 from angular_dask.formats.repeats import agree
+from angular_dask.formats.truth import bounds
 from angular_dask.formats.truth.columns import MOST_TARGETS, Columns, TwoColumns
 from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.fit import Fit, fit_of
@@ -40,9 +41,13 @@ class Reading:
     def fit(self) -> Fit | None:
         return fit_of(self.grid.values, self.wanted.sizes)
 
+    @cached_property
+    def breach(self) -> str | None:
+        return bounds.breach(self.grid.values, self.wanted)
+
     @property
     def fits(self) -> bool:
-        return self.fit is None or self.fit.is_fair
+        return (self.fit is None or self.fit.is_fair) and not self.breach
 
     @property
     def is_labelled(self) -> bool:

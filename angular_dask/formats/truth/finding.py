@@ -6,7 +6,7 @@ from functools import reduce
 from angular_dask.errors import InputError
 from angular_dask.formats.account import Tally
 from angular_dask.formats.detection import Source
-from angular_dask.formats.truth import oracle
+from angular_dask.formats.truth import bounds, oracle
 from angular_dask.formats.truth.candidates import Reading, best_reading
 from angular_dask.formats.truth.files import files_at
 from angular_dask.formats.truth.grid import OtherDates
@@ -21,7 +21,9 @@ def find_truth(source: Source, wanted: Wanted, tally: Tally) -> Found | None:
     found, is_named = _find(source, wanted, tally)
     if found:
         tally.guesses += found.reading.guesses()
-        if not found.reading.fits:
+        if found.reading.breach:
+            tally.notices.append(_out_of_bounds(found.reading))
+        elif not found.reading.fits:
             tally.notices.append(_doubt(found.reading, is_named))
     return found
 
@@ -38,6 +40,15 @@ def _find(source: Source, wanted: Wanted, tally: Tally) -> tuple[Found | None, b
                 tally.notices.append(f"--truth was not used for this target. {error}")
                 return found, False
         raise
+
+
+def _out_of_bounds(reading: Reading) -> str:
+    """Unlike an odd size, this is not put right by naming the file."""
+    fault = f"{reading.truth.name} cannot be the truth of these forecasts: {reading.breach}."
+    cure = bounds.cure(reading.wanted.hub)
+    if reading.wanted.options.needs_truth:
+        raise InputError(f"{fault} {cure}")
+    return f"{fault} It is stored, but scores against it mean nothing. {cure}"
 
 
 def _doubt(reading: Reading, is_named: bool) -> str:

@@ -30,7 +30,7 @@ class Candidate(NamedTuple):
 def is_sound(candidate: Candidate) -> bool:
     """Outside the folders of truth, a table must speak of the target or follow it closely."""
     fit = candidate.reading.fit
-    if candidate.place.rank < ELSEWHERE:
+    if candidate.place.rank < ELSEWHERE or not candidate.reading.fits:
         return candidate.reading.fits
     return fit is not None and (fit.is_close or (fit.is_fair and candidate.support > 0))
 

@@ -150,6 +150,7 @@ class Search:
             and (candidate.place.rank == LEGACY or not self.wanted.target.others)
         ]
         if offered:
+            offered = [it for it in offered if not it.reading.breach] or offered[:1]
             return offered[0] if offered[0].place.rank == STANDARD else self._best(offered)
         for place in places:
             outcome = self.tried.get(place.name)
@@ -202,7 +203,8 @@ class Search:
         for place in places[:5]:
             outcome = self.tried[place.name]
             if isinstance(outcome, Reading):
-                why = f"{outcome.fit}." if not outcome.fits else "nothing shows it to be the truth."
+                misfit = f"{outcome.breach or outcome.fit}."
+                why = "nothing shows it to be the truth." if outcome.fits else misfit
             else:
                 why = str(outcome).removeprefix(str(self.source.folder / place.name)).lstrip(":,")
             reasons.append(f"\n  {place.name}: {why.strip()}")
