@@ -1,5 +1,6 @@
 """Whether a store can learn in real time, and its arrays of vintages."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,9 @@ def revisions_to_keep(
     observed, dates = found.reading.observed, found.reading.wanted.dates
     first, deadlines = revisions.as_of[:, :, 0], timing.deadlines[0]
     expected = timing.step.after(dates, _TIMELY_STEPS + 1)
-    timely = ((first != NO_DATE) & (first <= expected))[observed]
+    # Filling gaps must not tip a backtest into learning from the latest truth.
+    own = replace(found.reading, truth=found.unfilled).observed if found.unfilled else observed
+    timely = ((first != NO_DATE) & (first <= expected))[own]
     editions = np.unique(vintages.rows["as_of"])
     is_sound = len(editions) > 1 and timely.sum() >= _TIMELY_SHARE * len(timely)
     if not insisted:
@@ -60,6 +63,11 @@ def revisions_to_keep(
     if (lacking := (observed.any(axis=1) & (first == NO_DATE).all(axis=1)).nonzero()[0]).size:
         series = account.some(series_names.shown(found.reading.wanted.series[it]) for it in lacking)
         tally.notices.append(f"The series {series} have no vintages, so nothing is learned there.")
+    if undated := int(np.sum(observed & ~own & (first == NO_DATE))):
+        tally.notices.append(
+            "Filled from a table without vintages, so scored but not learned from: "
+            f"{account.counted(undated, 'observation')}. --no-real-time learns from them."
+        )
     return revisions
 
 

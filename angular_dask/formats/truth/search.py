@@ -6,10 +6,13 @@ from functools import reduce
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
 from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.account import Guess, Tally
 from angular_dask.formats.detection import Source
+from angular_dask.formats.truth import gaps
 from angular_dask.formats.truth.candidates import Reading, best_reading
 from angular_dask.formats.truth.columns import Columns, TwoColumns
 from angular_dask.formats.truth.files import TruthFile, files_in, stem
@@ -21,6 +24,7 @@ from angular_dask.formats.truth.places import (
     named_for_others,
     places_in,
 )
+from angular_dask.formats.truth.reading import Truth
 from angular_dask.formats.truth.rivals import (
     Candidate,
     complements,
@@ -35,8 +39,6 @@ from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.store.s3_errors import StorageRefusal
 
 _MOST_TABLES = 300
-# The newest target dates are always unobserved, which is no reason to read a second table.
-_WELL_OBSERVED = 0.75
 
 
 class Found(NamedTuple):
@@ -44,6 +46,8 @@ class Found(NamedTuple):
 
     reading: Reading
     paths: list[str]
+    # The truth before other tables filled its gaps, if any did.
+    unfilled: Truth | None = None
 
 
 def files_of(source: Source, place: Place, wanted: Wanted) -> list[TruthFile]:
@@ -73,9 +77,12 @@ class Search:
             self._say_none(places)
             return None
         parts = self._with_its_kin(chosen, places) + self._fillers(chosen, places)
-        self.tally.guesses.append(_guess(parts))
-        paths = [path for part in parts for path in part.place.paths]
-        return Found(reduce(Reading.filled_from, (part.reading for part in parts)), paths)
+        own = reduce(Reading.filled_from, (part.reading for part in parts))
+        added = self._for_gaps(parts, places)
+        self.tally.guesses.append(_guess(parts + added))
+        paths = [path for part in parts + added for path in part.place.paths]
+        reading = reduce(Reading.filled_from, (part.reading for part in added), own)
+        return Found(reading, paths, own.truth if added else None)
 
     def _read(self, places: Sequence[Place]) -> Iterator[Candidate]:
         for place in places:
@@ -184,19 +191,43 @@ class Search:
     def _fillers(self, chosen: Candidate, places: list[Place]) -> list[Candidate]:
         """Oracle output, for a time series that the hub has not kept up."""
         seen = chosen.reading.observed
-        if chosen.place.rank != STANDARD or seen.mean() >= _WELL_OBSERVED:
+        if chosen.place.rank != STANDARD or seen.mean() >= gaps.WELL_OBSERVED:
             return []
         others = [it for it in places if it.rank == STANDARD and it is not chosen.place]
+        return [
+            other
+            for other in map(self._if_readable, others)
+            if other and other.reading.is_labelled and complements(other, chosen, seen, True)
+        ]
+
+    def _for_gaps(self, parts: list[Candidate], places: list[Place]) -> list[Candidate]:
+        """Other tables of truth that agree with the hub's own and have dates that it lacks."""
+        chosen, used = parts[0], [part.place for part in parts]
+        if chosen.place.rank != STANDARD or not chosen.reading.fits:
+            return []
+        seen = np.any([part.reading.observed for part in parts], axis=0)
+        added, doubtful = [], []
+        for place in places:
+            is_open = place.rank < ELSEWHERE and not place.is_snapshots and place not in used
+            other = self._if_readable(place) if is_open and gaps.has_gaps(seen) else None
+            if not other or not gaps.could_fill(other, chosen, seen):
+                continue
+            if gaps.is_borne_out(other, chosen):
+                added.append(other)
+                seen = seen | other.reading.observed
+            elif place.can_be_named:
+                doubtful.append(other)
+        if doubtful := [it for it in doubtful if gaps.could_fill(it, chosen, seen)]:
+            self.tally.notices.append(gaps.offer(max(doubtful, key=merit), parts + added, seen))
+        return added
+
+    def _if_readable(self, place: Place) -> Candidate | None:
         try:
-            return [
-                other
-                for other in self._read(others)
-                if other.reading.is_labelled and complements(other, chosen, seen, True)
-            ]
+            return next(self._read([place]), None)
         except StorageRefusal:
             raise
         except InputError:
-            return []
+            return None
 
     def _say_none(self, places: list[Place]) -> None:
         reasons = []

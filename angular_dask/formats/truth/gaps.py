@@ -1,0 +1,36 @@
+"""Whether another table may give the dates that the hub's own truth lacks."""
+
+import numpy as np
+
+from angular_dask.formats import account
+from angular_dask.formats.truth.rivals import Candidate, complements
+
+# The newest target dates are always unobserved, which is no reason to read a second table.
+WELL_OBSERVED = 0.75
+
+
+def has_gaps(seen: np.ndarray) -> bool:
+    """Whether much is unobserved, or a whole date is though a later one is known."""
+    dates = seen.any(axis=0)
+    return bool(seen.mean() < WELL_OBSERVED or (~dates[:-1] & dates[1:]).any())
+
+
+def could_fill(other: Candidate, chosen: Candidate, seen: np.ndarray) -> bool:
+    """A table with its own name for the target would need another --truth-target."""
+    is_plain = all(it.reading.is_labelled or not it.reading.truth.label for it in (other, chosen))
+    return is_plain and complements(other, chosen, seen, True)
+
+
+def is_borne_out(other: Candidate, chosen: Candidate) -> bool:
+    """Whether the two overlap and agree. Any two tables of rare events agree on zeros."""
+    shared = chosen.reading.grid.values[chosen.reading.observed & other.reading.observed]
+    return bool(shared.any()) and other.reading.agrees_with(chosen.reading)
+
+
+def offer(other: Candidate, parts: list[Candidate], seen: np.ndarray) -> str:
+    added = account.counted(int((other.reading.observed & ~seen).sum()), "observation")
+    flags = " ".join(f'--truth "{it.reading.truth.name}"' for it in (*parts, other))
+    return (
+        f"{other.place.name} has {added} that {parts[0].place.name} lacks, but was not used, as no "
+        f"overlap shows that the two agree. To fill from it, give {flags}."
+    )
