@@ -52,16 +52,27 @@ class Truth:
         cell, tally = [*self.code_columns, "date"], Tally()
         tally.add(self.tally)
         tally.add(other.tally)
-        both = self.latest.merge(other.latest, on=cell, suffixes=("", "_other"))
-        differing = int(np.sum(~agree(both["value"].to_numpy(), both["value_other"].to_numpy())))
-        if differing and other.vintages.empty:
-            tally.notices.append(
-                f"{self.name} and {other.name} differ in {account.counted(differing, 'value')}. "
-                "The first counts."
-            )
+        tally.notices += self._disagreement(other, cell)
         latest = pd.concat([self.latest, other.latest]).drop_duplicates(cell)
         vintages = pd.concat([self.vintages, other.vintages]).drop_duplicates([*cell, "as_of"])
         return replace(self, latest=latest, vintages=vintages, tally=tally)
+
+    def _disagreement(self, other: "Truth", cell: list[str]) -> list[str]:
+        both = self.latest.merge(other.latest, on=cell, suffixes=("", "_other"))
+        both = both[~agree(both["value"].to_numpy(), both["value_other"].to_numpy())]
+        if len(other.vintages):
+            # An older vintage is expected to differ, and an undated value is taken as the latest.
+            both = both[(both["as_of"] != NO_DATE) & (both["as_of_other"] >= both["as_of"])]
+        if both.empty:
+            return []
+        count = account.counted(len(both), "value")
+        notice = f"{self.name} and {other.name} differ in {count}. The first counts."
+        if (both["as_of_other"] > both["as_of"]).any():
+            notice += (
+                f" The second is newer, as of {spelt(both['as_of_other'].max())}: to prefer it, "
+                f'give --truth "{other.name}" before --truth "{self.name}".'
+            )
+        return [notice]
 
 
 class SeveralTargets(Unfit):

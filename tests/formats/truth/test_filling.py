@@ -50,3 +50,16 @@ def test_filled_values_are_scored_but_not_learned_from_in_real_time(tmp_path, in
     np.testing.assert_array_equal(one["weight"], other["weight"])
     assert one["weight"].max() > 0.5
     assert not one["score"].equals(other["score"])
+
+
+def test_a_stale_time_series_that_differs_from_newer_oracle_output_is_reported(tmp_path, ingest):
+    name = "target-data/oracle-output.csv"
+    oracle = truth().assign(target=TARGET, as_of=week(13))
+    stale = time_series(1, 3).assign(value=lambda it: it["value"] - 5)
+    hub = made.hub(tmp_path / "hub", files={SERIES: stale, name: oracle})
+    said = notices(ingest(hub))
+    assert "differ in 4 values" in said
+    assert f'--truth "{hub / name}" before --truth "{hub / SERIES}"' in said
+    cured = ingest(hub, truth=[hub / name, hub / SERIES])
+    assert_right(cured)
+    assert "differ in" not in notices(cured)
