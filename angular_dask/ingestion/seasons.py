@@ -59,6 +59,11 @@ class SeasonTiming(Timing):
             return rows.assign(date=np.where(at < 0, np.nan, seasons.lasts[at])), ["series", "date"]
         if len(seasons) > 1:
             raise Unfit(f"{name} has no dates to say which of {len(seasons)} seasons it is of.")
+        if "as_of" in rows and (rows := rows[~(rows["as_of"] < seasons.firsts[0])]).empty:
+            raise Unfit(
+                f"{name} was published before the first round, {spelt(seasons.firsts[0])}, so it "
+                "is of an earlier season."
+            )
         return rows, ["series"]
 
     @cached_property

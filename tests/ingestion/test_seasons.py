@@ -84,3 +84,11 @@ def test_rounds_that_never_pause_need_the_truth_by_origin(tmp_path, ingest):
     given = truth(target="size", origin_date=days(*weeks), value=[1, 1, 1, 1, 2, 2])
     store = ingest(hub, target="size", truth=given)
     assert store["observed"].values[0, :, 0].tolist() == [1, 1, 1, 1, 2, 2]
+
+
+def test_an_undated_outcome_published_before_the_season_is_not_its_own(tmp_path, ingest):
+    hub = make_hub(tmp_path / "hub")
+    stale = ingest(hub, target="size", truth=truth(value=[594], as_of=days(-30)))
+    assert stale["observed"].isnull().all() and "is of an earlier season" in notices(stale)
+    both = truth(value=[594, 171], as_of=days(-30, 20))
+    assert (ingest(hub, target="size", truth=both)["observed"] == 171).all()
