@@ -2,6 +2,7 @@
 
 import logging
 import math
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 # Before the path of a file whose forecasts only the store still has.
 _KEPT = "(kept)/"
+_NOT_GIVEN = "that their files or the options no longer give"
 
 _Lists = tuple[tuple[str, ...], ...]
 
@@ -132,12 +134,15 @@ class History:
                 lost["whose files have left the source"] += count
                 gone.add(path.removeprefix(_KEPT))
             else:
-                lost["that their files or the options no longer give"] += count
+                lost[_NOT_GIVEN] += count
         if not lost:
             return
         causes = "; ".join(f"{count:,} {cause}" for cause, count in lost.most_common())
         files = f" Gone: {account.some(sorted(gone), 2)}." if gone else ""
-        cure = "" if self.options.append else " To keep such history, use --append."
+        # A team's file replaces its earlier self whole, even when appending. A table does not.
+        are_withdrawn = lost.keys() == {_NOT_GIVEN} and not self.hub.layout.forecaster
+        would_be_kept = not (self.options.append or are_withdrawn)
+        cure = " To keep such history, use --append." if would_be_kept else ""
         dropped = _described(lost.total(), origins)
         logger.warning("Dropped from the store %s: %s.%s%s", dropped, causes, files, cure)
 
@@ -157,10 +162,27 @@ class History:
                 yield path, group, count
 
 
-def kept_notice(kept: Mapping[str, Report]) -> str:
-    groups = [group for report in kept.values() for group in report.groups]
-    count = sum(len(group.series) for group in groups)
-    return f"Kept {_described(count, {it.origin for it in groups})}, which only the store has now."
+def kept_notices(kept: Mapping[str, Report], given: Mapping[str, Report]) -> Iterator[str]:
+    """What was kept, and any of it that the source may have withdrawn or renamed, not archived."""
+    old, new = ([g for report in it.values() for g in report.groups] for it in (kept, given))
+    count = sum(len(group.series) for group in old)
+    yield f"Kept {_described(count, {it.origin for it in old})}, which only the store has now."
+    latest = max((group.origin for group in new), default=None)
+    paths = [path for path in kept if any(it.origin == latest for it in kept[path].groups)]
+    if latest is not None and paths:
+        yield (
+            f"The latest round, {spelt(latest)}, still counts an earlier version of "
+            f"{account.some(path.removeprefix(_KEPT) for path in paths)}, now gone or broken."
+        )
+    givers = {(it.origin, it.horizon, it.digest): it.forecaster for it in new}
+    twins = Counter((it.forecaster, givers.get((it.origin, it.horizon, it.digest))) for it in old)
+    totals = Counter(it.forecaster for it in old)
+    for (name, twin), copies in twins.items():
+        if twin not in (None, name) and 2 * copies > totals[name]:
+            yield (
+                f"The kept forecasts of {name} equal those of {twin}. If it was renamed, it counts "
+                f"twice: add --reference {shlex.quote(name)}."
+            )
 
 
 def _described(forecasts: int, origins: Collection[int]) -> str:

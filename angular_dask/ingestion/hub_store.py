@@ -18,7 +18,7 @@ from angular_dask.ingestion.carrying import Before, old_places
 from angular_dask.ingestion.checkpoints import stage
 from angular_dask.ingestion.chunks import Assembly
 from angular_dask.ingestion.form import Form
-from angular_dask.ingestion.history import History, kept_notice
+from angular_dask.ingestion.history import History, kept_notices
 from angular_dask.ingestion.hub_models import note_hub_models
 from angular_dask.ingestion.kept_truth import OldStore
 from angular_dask.ingestion.manifest import Manifest, fingerprint_of
@@ -154,7 +154,7 @@ class _Run:
         if old:
             old.restore_rounds(template, options)
         if self._kept:
-            selected.tally.notices.append(kept_notice(self._kept))
+            selected.tally.notices += kept_notices(self._kept, self.scans.reports)
         return contents, template, broken
 
     def _appended_to(self, selected: Selection, axes: Axes) -> OldStore | None:

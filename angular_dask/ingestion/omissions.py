@@ -14,7 +14,7 @@ from angular_dask.ingestion.selection import Selection
 from angular_dask.tables.dates import date_in_name, spelt
 
 _OF_A_NUMBER = ("quantile", "sample", "cdf")
-_CURES = {account.INCOMPLETE: " To keep them, give --mixed-levels, or --levels that all have."}
+CURES = {account.INCOMPLETE: " To keep them, give --mixed-levels, or --levels that all have."}
 
 
 def omissions(
@@ -34,8 +34,15 @@ def omissions(
     for name in sorted(seen - used):
         by_reason[selected.reasons.get(name, "")].append(name)
     for reason, names in by_reason.items():
-        why = f" The cause: {reason}.{_CURES.get(reason, '')}" if reason else ""
+        why = f" The cause: {reason}.{CURES.get(reason, '')}" if reason else ""
         yield f"Every forecast of {account.some(names)} was left out.{why}"
+    origins = {group.origin for group in selected.groups.values()}
+    short = [at for at, why in selected.reasons.items() if why == account.INCOMPLETE]
+    if lost := sorted(at for at in short if isinstance(at, int) and at not in origins):
+        yield (
+            f"Every forecast from {account.some(map(spelt, lost))} lacks some of the store's "
+            f"levels, and was left out.{CURES[account.INCOMPLETE]}"
+        )
     if hub.output_type in _OF_A_NUMBER:
         yield from _of_other_types(sound, hub.output_type, options, seen)
 

@@ -54,7 +54,7 @@ def revisions_to_keep(
             raise InputError(
                 f"--real-time needs vintages from the time of the forecasts, but {revisions.source}"
                 f" begin on {spelt(editions[0])}, after {unaided:,} of {len(deadlines):,} rounds "
-                "had closed. Give --truth a file with earlier ones, or leave out --real-time."
+                "had closed. Give --truth a file with earlier ones, or give --no-real-time."
             )
         tally.notices.append(
             f"{_lateness(editions, timely).capitalize()}, so the backtest learns less than could "
@@ -116,5 +116,5 @@ def _no_vintages(found: Found | None) -> InputError:
         f"--real-time needs vintages of the truth, and {held}. Looked for a column of dates called "
         f"{names}; and for copies of the file with a date in their names, such as "
         "snapshots/2024-01-06-NAME.csv. Give --truth such a file or folder, name the column with "
-        "--truth-column as_of=NAME, or leave out --real-time."
+        "--truth-column as_of=NAME, or give --no-real-time."
     )

@@ -7,6 +7,7 @@ from angular_dask.formats import account, series_names
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.ingestion.axes import Axes
+from angular_dask.ingestion.omissions import CURES
 from angular_dask.ingestion.reports import Report
 from angular_dask.ingestion.selection import Selection
 
@@ -44,9 +45,10 @@ def nothing_to_use(reports: Mapping[str, Report], selected: Selection, hub: Hub)
         reasons.append(f"bad files: {account.some(selected.broken)}")
     if not reasons:
         return InputError(f"{account.some(reports)}: no rows below the header. Add the forecasts.")
+    cures = "".join(CURES.get(reason, "") for reason in selected.tally.left_out)
     return InputError(
         f"No forecast is left to store from {account.some(reports, 1)}. Rows left out: "
-        f"{'; '.join(reasons)}. Check those, and the options that choose rows."
+        f"{'; '.join(reasons)}. Check those, and the options that choose rows.{cures}"
     )
 
 

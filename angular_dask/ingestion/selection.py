@@ -34,14 +34,14 @@ class Selection:
     own_knots: bool = False
     # For `pmf` output, whose `levels` only count them.
     categories: Categories | None = None
-    # Why each forecaster's groups were last dropped.
-    reasons: dict[str, str] = field(default_factory=dict)
+    # Why groups were last dropped, for each forecaster and each origin.
+    reasons: dict[str | int, str] = field(default_factory=dict)
 
     def drop(self, reason: str, is_dropped: Callable[[GroupId, Group], bool]) -> None:
         for identity in [key for key, group in self.groups.items() if is_dropped(key, group)]:
             group = self.groups.pop(identity)
             self.tally.leave_out(reason, group.rows, identity[0])
-            self.reasons[group.forecaster] = reason
+            self.reasons[group.forecaster] = self.reasons[group.origin] = reason
 
     def rows_used(self) -> int:
         if self.own_knots or self.categories:

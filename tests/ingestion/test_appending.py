@@ -211,3 +211,27 @@ def test_through_evaluate_and_the_pipeline_that_it_writes(tmp_path, caplog):
     ad.run(output / "pipeline.toml", update=True)
     assert ad.open_forecasts(output / "forecasts.zarr").sizes["origin"] == 8
     assert "Dropped" not in caplog.text
+
+
+def test_an_earlier_version_that_counts_in_the_latest_round_is_named(hub, store, ingest):
+    archive(hub, saturday(0))
+    assert "latest round" not in notices(ingest(hub, store, append=True))
+    max(hub.glob("model-output/a-one/*")).write_text("")
+    said = notices(ingest(hub, store, append=True, skip_bad_files=True))
+    assert "still counts an earlier version of model-output/a-one/2024-01-20-a-one.csv" in said
+
+
+def test_a_renamed_team_is_said_to_count_twice(hub, store, ingest):
+    for file in list(hub.glob("model-output/a-one/*")):
+        renamed = Path(str(file).replace("a-one", "a-new"))
+        renamed.parent.mkdir(exist_ok=True)
+        file.rename(renamed)
+    assert "counts twice: add --reference a-one" in notices(ingest(hub, store, append=True))
+    mended = ingest(hub, store, append=True, reference="a-one")
+    assert not mended["member"].sel(forecaster="a-one").any()
+
+
+def test_appending_is_not_advised_for_what_a_file_withdrew(hub, store, ingest, caplog):
+    hubs.edit(hubs.first_file(hub), lambda rows: rows[rows["location"] != "01"])
+    ingest(hub, store, update=True)
+    assert "Dropped from the store 2 forecasts" in caplog.text and "--append" not in caplog.text

@@ -58,3 +58,13 @@ def test_a_team_that_always_lacks_a_level(hub, ingest):
     assert "b-two was left out. The cause: incomplete quantile sets" in said
     assert "--mixed-levels" in said
     assert labels(ingest(hub, mixed_levels=True), "forecaster") == list(hubs.TEAMS)
+
+
+def test_rounds_from_before_a_level_was_added(hub, ingest, refused):
+    table = hubs.forecasts()
+    is_new = table["quantile"] == 0.15
+    hubs.hubverse_hub(hub, table[~is_new])
+    assert "--mixed-levels" in refused(hub)
+    hubs.hubverse_hub(hub, table[~is_new | (table["origin"] == hubs.saturday(2))])
+    assert f"from {FIRST}, {SECOND} lacks some of the store's levels" in notices(ingest(hub))
+    assert labels(ingest(hub, mixed_levels=True), "origin") == [FIRST, SECOND, THIRD]

@@ -154,7 +154,7 @@ class TestWithBriefReports:
     def test_a_target_given_by_another_name_can_be_run_again(self, tmp_path):
         hub = hubs.legacy_hub(tmp_path / "legacy")
         asked = {"target": "1 wk ahead inc death", "truth": hub / "data-truth", **QUICK}
-        first, again = (ad.evaluate(hub, "out", **asked) for _ in range(2))
+        first, again = (ad.evaluate(hub, tmp_path / "out", **asked) for _ in range(2))
         assert again.summary.equals(first.summary)
 
     def test_a_few_broken_files_are_skipped_but_not_a_large_share(self, hub, tmp_path):
