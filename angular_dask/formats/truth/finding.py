@@ -21,6 +21,8 @@ def find_truth(source: Source, wanted: Wanted, tally: Tally) -> Found | None:
     found, is_named = _find(source, wanted, tally)
     if found:
         tally.guesses += found.reading.guesses()
+        if clash := wanted.target.clash_in_words(wanted.options.truth_target or ""):
+            tally.notices.append(f"--truth-target seems to name another quantity: {clash}.")
         if found.reading.breach:
             tally.notices.append(_out_of_bounds(found.reading))
         elif not found.reading.fits:

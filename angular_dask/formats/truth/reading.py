@@ -16,6 +16,7 @@ from angular_dask.formats.truth.columns import Columns
 from angular_dask.formats.truth.contents import loosest_code
 from angular_dask.formats.truth.rows import CODE, rows_in
 from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.words import Target
 from angular_dask.tables.dates import DAY, NO_DATE, spelt, whole_days
 from angular_dask.tables.text import column_key
 
@@ -142,9 +143,23 @@ def _label(name: str, files: Sequence[Columns], wanted: Wanted) -> str | None:
         return label
     others = set(map(str.casefold, target.others))
     raise (OfOtherTargets if others.issuperset(map(str.casefold, found)) else Unfit)(
-        f"{name}: has no observations of {target.name!r}, only of {listed}. If one of those is "
-        "the target, name it with --truth-target; or name another file with --truth."
+        f"{name}: has no observations of {target.name!r}, only of {listed}. "
+        + _cure_for_labels(found, target)
     )
+
+
+def _cure_for_labels(found: list[str], target: Target) -> str:
+    if possible := [label for label in found if not target.clash(label)]:
+        return (
+            f"If the target is {' or '.join(map(repr, possible[:20]))}, name "
+            "it with --truth-target; or name another file with --truth."
+        )
+    if new := [label for label in found if target.clash(label) == ("inc", "cum")]:
+        return (
+            f"{target.clash_in_words(new[0])}: it counts new events. Give --truth a table of "
+            "running totals, summed from the date that the forecasts count from."
+        )
+    return f"{target.clash_in_words(found[0])}. Name a file of this target with --truth."
 
 
 def _by_day(rows: pd.DataFrame, cell: list[str], name: str) -> pd.DataFrame:

@@ -57,15 +57,26 @@ class Target:
             return 0
         said, own = words(text), words(self.name)
         described = own.union(*map(words, self.aliases))
-        if "cum" in said - own:
+        if "cum" in said - own or self.clash(text):
             return AGAINST
-        for kind in _KINDS:
-            meant = own & kind.keys() or described & kind.keys()
-            if meant and said & kind.keys() and not meant & said:
-                return AGAINST
         if any(len(said & words(other)) > len(said & own) for other in self.others):
             return AGAINST
         return len(said & own - {"inc"}) or min(1, len(said & described - {"inc"}))
+
+    def clash(self, text: str) -> tuple[str, str] | None:
+        """The text's word and the target's, if they cannot both describe the same observations."""
+        said, own = words(text), words(self.name or "")
+        described = own.union(*map(words, self.aliases))
+        for kind in _KINDS:
+            meant = own & kind.keys() or described & kind.keys()
+            if meant and said & kind.keys() and not meant & said:
+                return min(said & kind.keys()), min(meant)
+        return None
+
+    def clash_in_words(self, label: str) -> str | None:
+        if clash := self.clash(label):
+            return f"{label!r} is `{clash[0]}` where the forecasts are `{clash[1]}`"
+        return None
 
     def is_named_in(self, text: str) -> bool:
         """Whether the text has all of the name's telling words."""
