@@ -3,10 +3,13 @@
 import numpy as np
 
 from angular_dask.formats import account
-from angular_dask.formats.truth.rivals import Candidate, complements
+from angular_dask.formats.repeats import agree
+from angular_dask.formats.truth.rivals import Candidate, complements, last_observed
 
 # The newest target dates are always unobserved, which is no reason to read a second table.
 WELL_OBSERVED = 0.75
+# Tables written at different times differ in the values that were still being revised.
+_PROVISIONAL_DATES = 3
 
 
 def has_gaps(seen: np.ndarray) -> bool:
@@ -22,9 +25,12 @@ def could_fill(other: Candidate, chosen: Candidate, seen: np.ndarray) -> bool:
 
 
 def is_borne_out(other: Candidate, chosen: Candidate) -> bool:
-    """Whether the two overlap and agree. Any two tables of rare events agree on zeros."""
-    shared = chosen.reading.grid.values[chosen.reading.observed & other.reading.observed]
-    return bool(shared.any()) and other.reading.agrees_with(chosen.reading)
+    """Whether the two overlap and agree, but for the newest dates if there are older ones."""
+    ours, theirs = chosen.reading.grid.values, other.reading.grid.values
+    shared = chosen.reading.observed & other.reading.observed
+    settled = shared & (np.arange(shared.shape[1]) <= last_observed(chosen) - _PROVISIONAL_DATES)
+    # Any two tables of rare events agree on zeros.
+    return any(ours[it].any() and agree(ours[it], theirs[it]).all() for it in (settled, shared))
 
 
 def offer(other: Candidate, parts: list[Candidate], seen: np.ndarray) -> str:

@@ -63,3 +63,11 @@ def test_a_stale_time_series_that_differs_from_newer_oracle_output_is_reported(t
     cured = ingest(hub, truth=[hub / name, hub / SERIES])
     assert_right(cured)
     assert "differ in" not in notices(cured)
+
+
+def test_the_newest_values_may_be_revised_in_the_table_that_fills(tmp_path, ingest):
+    own = time_series(2, 8)
+    own.loc[own["date"] == week(7), "value"] -= 9
+    store = ingest(made.hub(tmp_path / "hub", files={SERIES: own, OTHER: truth()}))
+    assert_right(store.isel(origin=[0, 1]))
+    assert store["observed"].sel(series="north")[-1, -1] == made.value("north", week(7)) - 9
