@@ -24,6 +24,7 @@ from angular_dask.submission.metadata import (
     metadata_file,
     read_metadata_file,
 )
+from angular_dask.submission.outliers import describe_outliers
 from angular_dask.submission.rules import Problem
 from angular_dask.submission.source import SourceDescription, config_of
 from angular_dask.submission.validate import MODEL_ID, rules_of
@@ -70,7 +71,8 @@ def export_round(
         Where the files were written.
 
     Raises:
-        InputError: The hub would reject the forecasts or the metadata, or a file exists.
+        InputError: The hub would reject the forecasts or the metadata, a file exists, or a
+            combiner that was not named is wildly far from the members' median.
 
     Example:
         >>> ad.export_round("angular-dask-demo", "submission", model="myteam-ensemble")
@@ -85,6 +87,7 @@ def export_round(
     config = _config(latest[0].source, home)
     forecasts = whole_round.in_round(latest, str(round), config)
     name, table, forecasts = _submission(forecasts, model, home, config)
+    _check_outliers(forecasts, combiner)
     files = {name: encode(table, name)}
     if metadata is not False and forecasts[0].source.get("format") == "hubverse":
         combiners = {it.source.get("target") or "all": it.combiner for it in forecasts}
@@ -97,6 +100,19 @@ def export_round(
     _write(files, place, overwrite)
     logger.info("Wrote %d rows for the round %s.", table.num_rows, forecasts[0].round_id)
     return [str(place / path) for path in files]
+
+
+def _check_outliers(forecasts: Sequence[IssuedForecast], named: str | None) -> None:
+    """Only a combiner that the user chose may issue a wild forecast."""
+    refused = []
+    for issued in forecasts:
+        outliers = describe_outliers(issued)
+        if outliers and issued.combiner == named:
+            logger.warning("Warning: %s", outliers)
+        elif outliers:
+            refused.append(f"{outliers} To write it as it is, give --combiner {issued.combiner}.")
+    if refused:
+        raise InputError("\n".join([*refused, "Nothing was written."]))
 
 
 def _write(files: Mapping[str, bytes], place: Location, overwrite: bool) -> None:

@@ -16,6 +16,7 @@ from angular_dask.submission import layouts
 from angular_dask.submission.derived import with_derived
 from angular_dask.submission.files import encode, from_table
 from angular_dask.submission.issued import find_issued, read_origin
+from angular_dask.submission.outliers import describe_outliers
 from angular_dask.submission.rules import Problem
 from angular_dask.submission.source import config_of, spelt
 from angular_dask.submission.validate import check_contents, rules_of
@@ -99,6 +100,8 @@ class Submission:
             *(issued.combiner, issued.window, spelt(issued.origin), target, table.num_rows),
         )
         issued.log_thin_series()
+        if outliers := describe_outliers(issued):
+            logger.warning("Warning: %s", outliers)
         if re.match(r"\d{4}-\d\d-\d\d", target.name) and not target.name.startswith(
             issued.round_id[:10]
         ):
