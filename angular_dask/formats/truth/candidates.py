@@ -15,6 +15,7 @@ from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.fit import Fit, fit_of
 from angular_dask.formats.truth.grid import Grid, OtherDates
 from angular_dask.formats.truth.reading import SeveralTargets, Truth, read_truth
+from angular_dask.formats.truth.units import LacksSeriesColumn
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.formats.truth.words import AGAINST
 from angular_dask.tables.dates import DAY
@@ -130,7 +131,10 @@ def _reading(name: str, tables: Sequence[Columns], value: str | None, wanted: Wa
     def read(label: str | None) -> Reading:
         truth = read_truth(name, tables, value, wanted, label)
         columns = tables[-1].guessed | ({"value": value} if value else {})
-        return _on_its_dates(Reading(truth, wanted, columns))
+        try:
+            return _on_its_dates(Reading(truth, wanted, columns))
+        except LacksSeriesColumn as error:
+            raise Unfit(f"{error} {tables[-1].cure_for_lack_of(error.column)}") from None
 
     try:
         return read(None)

@@ -182,6 +182,23 @@ class Columns:
         """The columns of text that play no role."""
         return self._texts_but(self.date, self.as_of, self.target, *self.series.values())
 
+    def cure_for_lack_of(self, own: str) -> str:
+        """Naming the truth's column for a series column helps only if one has its codes."""
+        parts, spare = self.wanted.parts, self.labelled()
+        if any(self._shared_codes(self.whole, column, own) for column in self.whole.columns):
+            order = ", ".join(f"`{column}`" for column in parts)
+            return (
+                f"Name the truth's columns for {order} with --truth-column series="
+                f"{','.join(['NAME'] * parts.shape[1])}, or give --truth a file that has it."
+            )
+        held = (f"`{it}` has {account.some(sample_of(self.whole, it), 2)}" for it in spare[:6])
+        return (
+            "; ".join(
+                [f"No column has its values, {account.some(sorted(set(parts[own])), 3)}", *held]
+            )
+            + f". Give --truth a file with a column `{own}` of those values."
+        )
+
     def _texts_but(self, *taken: str | None) -> list[str]:
         others = (column for column in self.whole.columns if column not in (*taken, *VALUES))
         return [it for it in others if not holds_numbers(self.whole, it)]

@@ -10,11 +10,21 @@ import pandas as pd
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
-from angular_dask.formats.truth.contents import loose_code, plain_code
+from angular_dask.formats.truth.contents import loose_code, loosest_code, plain_code
 from angular_dask.formats.truth.reading import Truth
 from angular_dask.formats.truth.rows import CODE
 from angular_dask.formats.truth.wanted import Unfit, Wanted
 from angular_dask.tables.dates import spelt
+
+
+class LacksSeriesColumn(Unfit):
+    """The truth does not tell apart series that the forecasts do."""
+
+    def __init__(self, name: str, column: str) -> None:
+        super().__init__(
+            f"{name}: has no column `{column}`, which tells the forecasts' series apart."
+        )
+        self.column = column
 
 
 @dataclass(frozen=True)
@@ -107,11 +117,7 @@ class Units:
         for column in (it for it in self._absent if parts[it].nunique() > 1):
             totals = parts[column].map(series_names.is_total).to_numpy()
             if not totals.any():
-                raise Unfit(
-                    f"{self.truth.name}: has no column `{column}`, which tells the forecasts' "
-                    "series apart. Name the truth's columns with --truth-column series="
-                    f"{','.join(['NAME'] * parts.shape[1])}, or give --truth a file that has it."
-                )
+                raise LacksSeriesColumn(self.truth.name, column)
             served &= totals
             self.tally.notices.append(
                 f"The truth has no column `{column}`, so it is taken as the total, "
@@ -140,18 +146,29 @@ class Units:
             tally.mended[f"truth rows of {wrong} read as {right}"] += int(counts[wrong])
         return codes.astype(object).replace(mends)
 
+    def _both_sides(self) -> str:
+        """Examples of the series, or of the one of several columns in which nothing matches."""
+        parts = self.wanted.parts
+        for column, codes in self.truth.distinct_codes().items():
+            shared = set(map(loosest_code, codes)) & set(map(loosest_code, parts[column]))
+            if parts.shape[1] > 1 and not shared:
+                theirs, ours = (account.some(sorted(set(it))) for it in (codes, parts[column]))
+                return f"For `{column}` it has {theirs}; they have {ours}"
+        rows = self.truth.latest[self._columns].to_numpy()
+        theirs = account.some(sorted({"/".join(row) for row in rows}))
+        ours = account.some(map(series_names.shown, self.wanted.series))
+        return f"It has {theirs}; they have {ours}"
+
     @cached_property
     def of_latest(self) -> np.ndarray:
         """As `of_rows`, for the latest truth. A cell spelt twice counts once."""
         latest, mends = self.truth.latest, self.tally.mended.total()
         units = self.of_rows(latest, self.tally)
         if (units < 0).all():
-            theirs = sorted({"/".join(row) for row in latest[self._columns].to_numpy()})
-            ours = map(series_names.shown, self.wanted.series)
             raise Unfit(
-                f"{self.truth.name}: has none of the forecasts' series. It has "
-                f"{account.some(theirs)}; they have {account.some(ours)}. Use the same names in "
-                "both, or name the column that has them with --truth-column series=NAME."
+                f"{self.truth.name}: has none of the forecasts' series. {self._both_sides()}. Use "
+                "the same names in both, or name the column that has them with --truth-column "
+                f"series={','.join(['NAME'] * self.wanted.parts.shape[1])}."
             )
         if self.tally.mended.total() == mends:
             return units
