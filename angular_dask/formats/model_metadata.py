@@ -41,6 +41,8 @@ class ModelMetadata:
     combines_hub_models: bool = False
     baseline: bool = False
     is_main: bool = False
+    # Of any models, which may be the team's own.
+    is_ensemble: bool = False
 
     @classmethod
     def of(cls, fields: Fields) -> "ModelMetadata":
@@ -59,7 +61,12 @@ class ModelMetadata:
             _ANSWERS.get(text("ensemble_of_hub_models"), False),
             _ANSWERS.get(text("baseline_model"), False) or "baseline" in designation,
             designation == "primary" or any(_MAIN.search(text(key)) for key in _DESCRIPTIONS),
+            _ANSWERS.get(text("this_model_is_an_ensemble"), False),
         )
+
+    @property
+    def is_undesignated_ensemble(self) -> bool:
+        return self.designated is False and (self.is_ensemble or self.combines_hub_models)
 
     def is_designated_for(self, target: str | None) -> bool:
         limited = target is not None and self.designated_targets

@@ -16,7 +16,9 @@ NO_REFERENCES = "none"
 Kind = Literal["ensemble", "baseline"]
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_ENSEMBLE_WORDS = {"ens", "trained", "lop", "pool", "mean", "median", "combined", "combination"}
+_ENSEMBLE_WORDS = {
+    *("ens", "trained", "unweighted", "lop", "pool", "mean", "median", "combined", "combination")
+}
 _BASELINE_WORDS = {"base", "naive", "equal", "uniform", "null", "rw"}
 _BASELINE = re.compile("baseline|flatline|persistence|random_?walk|climatolog|benchmark")
 _HUB_TEAM = re.compile(r".*hub(?![a-z]).*")
@@ -70,7 +72,8 @@ def own_models(
         if stated := _kind_by_designation(facts, kind):
             found[name] = {"kind": stated, "why": "the model metadata says so"}
         elif team in teams and (kind or facts.designated is False):
-            found[name] = {"kind": kind or "baseline", "why": f"{team} {teams[team]}"}
+            kind = kind or ("ensemble" if facts.is_ensemble else "baseline")
+            found[name] = {"kind": kind, "why": f"{team} {teams[team]}"}
         elif not facts.designated and (plain := _kind_without_a_team(name, bool(teams))):
             found[name] = {"kind": plain, "why": "the name says so"}
     return found if len(found) < len(forecasters) else {}
@@ -131,6 +134,8 @@ def _hub_teams(
             teams[team] = "is named as the hub's own team"
         elif any(_is_named_in(team, title) for title in titles):
             teams[team] = "is the name of the hub or of its maintainer"
+        elif _only_combines(names, metadata) and any(_abbreviates(team, it) for it in titles):
+            teams[team] = "abbreviates the hub's name and enters only undesignated ensembles"
     if any(kind_by_name(team_and_model(name)[1]) for team in teams for name in models[team]):
         return teams
     return teams | _likeliest_team(models, metadata)
@@ -161,6 +166,21 @@ def _likeliest_team(
 
 def _is_called_the_hubs(name: str) -> bool:
     return is_plain(name) and team_and_model(name)[1].casefold().startswith("hub")
+
+
+def _only_combines(names: Sequence[str], metadata: Mapping[str, ModelMetadata]) -> bool:
+    return all(name in metadata and metadata[name].is_undesignated_ensemble for name in names)
+
+
+def _abbreviates(team: str, title: str) -> bool:
+    """Whether it is the initials of some of the title's words and then the next word in full."""
+    words = [word.casefold() for word in _WORD.findall(title)]
+    letters = re.sub(r"[\W_]", "", team.casefold())
+    return any(
+        letters == "".join(word[0] for word in words[first:last]) + words[last]
+        for last in range(len(words))
+        for first in range(last)
+    )
 
 
 def _is_named_in(team: str, title: str) -> bool:

@@ -49,7 +49,7 @@ def note_hub_models(
     metadata = read_metadata(source, names)
     found = record["hub_models"] = _find(source, names, metadata, sample)
     notices = [_notice(name, model) for name, model in found.items() if name in combined]
-    notices += _null_model_notices(sorted(combined - found.keys()), references)
+    notices += _doubts(sorted(combined - found.keys()), references, metadata)
     record["notices"] = [*record["notices"], *notices]
     benchmark, why = _choose_benchmark(references, found, metadata, _coverage(groups))
     if benchmark:
@@ -93,16 +93,28 @@ def _notice(name: str, model: HubModel) -> str:
     )
 
 
-def _null_model_notices(members: list[str], references: list[str]) -> list[str]:
+def _doubts(
+    members: list[str], references: list[str], metadata: Mapping[str, ModelMetadata]
+) -> list[str]:
+    """Members that may be the hub's own, or a team's."""
+    signs = {
+        "Named like a baseline": [
+            it for it in members if kind_by_name(team_and_model(it)[1]) == "baseline"
+        ],
+        "An undesignated ensemble by its metadata": [
+            it for it in members if it in metadata and metadata[it].is_undesignated_ensemble
+        ],
+    }
+    return [_doubt(sign, it, references) for sign, it in signs.items() if it and it != members]
+
+
+def _doubt(sign: str, names: list[str], references: list[str]) -> str:
     """--reference replaces the guess, so the advice repeats the present references."""
-    named = [name for name in members if kind_by_name(team_and_model(name)[1]) == "baseline"]
-    if not named or named == members:
-        return []
-    flags = " ".join(f'--reference "{name}"' for name in (*references, *named))
-    return [
-        f"Named like a baseline, but combined, as nothing marks it as the hub's own: "
-        f"{account.some(named, 20)}. To only compare with it, give {flags}."
-    ]
+    flags = " ".join(f'--reference "{name}"' for name in (*references, *names))
+    return (
+        f"{sign}, but combined, as nothing marks it as the hub's own: "
+        f"{account.some(names, 20)}. To only compare with it, give {flags}."
+    )
 
 
 def _reference_guesses(found: Mapping[str, HubModel]) -> list[Guess]:

@@ -177,3 +177,32 @@ def test_a_member_named_like_a_baseline_is_pointed_out(tmp_path, ingest):
     store = ingest(hubs.save(table, tmp_path / "all.csv"), reference="hub-*")
     assert store["member"].sel(forecaster=nulls).all()
     assert " ".join(f'--reference "{it}"' for it in ["hub-ensemble", *nulls]) in notices(store)
+
+
+COMBINED = {"designated_model": "false", "this_model_is_an_ensemble": "true"}
+
+
+def test_a_team_of_only_undesignated_ensembles_may_abbreviate_the_hubs_name():
+    metadata = {"FSNetwork-TTW": COMBINED, "FSNetwork-EW": COMBINED, "Uni-stack": COMBINED}
+    found = kinds(list(metadata), metadata, ["FluSight Network Archive"])
+    assert found == {"FSNetwork-TTW": "ensemble", "FSNetwork-EW": "ensemble"}
+    assert kinds([*metadata, "FSNetwork-arima"], metadata, ["FluSight Network Archive"]) == {}
+    assert kinds(["FN-x"], {"FN-x": COMBINED}, ["FluSight Network Archive"]) == {}
+
+
+def test_the_hubs_undesignated_model_is_an_ensemble_if_its_metadata_or_name_says_so():
+    metadata = {"hub-x": COMBINED, "hub-y": {**COMBINED, "designated_model": "true"}}
+    found = kinds([*metadata, "hub-unweighted_avg"], metadata)
+    assert found == {"hub-x": "ensemble", "hub-unweighted_avg": "ensemble"}
+
+
+def test_an_undesignated_ensemble_of_another_team_is_combined_but_pointed_out(tmp_path, ingest):
+    teams = ["a-one", "b-stack", "c-stack", "hub-ensemble"]
+    hub = hubs.hubverse_hub(tmp_path / "clone", forecasts(teams=teams))
+    (hub / "model-metadata").mkdir()
+    for name, answer in (("b-stack", "false"), ("c-stack", "true")):
+        text = f"designated_model: {answer}\nthis_model_is_an_ensemble: true"
+        (hub / f"model-metadata/{name}.yml").write_text(text)
+    store = ingest(hub, reference="hub-*")
+    assert store["member"].sel(forecaster=teams[:3]).all()
+    assert '--reference "hub-ensemble" --reference "b-stack".' in notices(store)
