@@ -11,6 +11,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats.hub_config import HubConfig, Json
 from angular_dask.formats.hub_documents import TASKS, read_config
 from angular_dask.pipeline.contents import CONTENTS, Evaluated, read_contents, read_failures
+from angular_dask.pipeline.freshness import warn_if_stale
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, open_results
 from angular_dask.submission import legacy, whole_round
@@ -97,6 +98,7 @@ def export_round(
         issued.log_thin_series()
     if home and round == "latest":
         warn_of_later_rounds(forecasts[0], home, config)
+    warn_if_stale(evaluated, forecasts[0], model, home, config)
     _write(files, place, overwrite)
     logger.info("Wrote %d rows for the round %s.", table.num_rows, forecasts[0].round_id)
     return [str(place / path) for path in files]

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import TypedDict
 
 from angular_dask.errors import InputError
+from angular_dask.pipeline.contents import CONTENTS
 from angular_dask.pipeline.places import beneath
 from angular_dask.store.claim import Claim
 from angular_dask.store.location import Location
@@ -53,7 +54,8 @@ class Output:
             self.folder.remove_files([UNFINISHED])
         except BaseException:
             with suppress(OSError, InputError):
-                if not self._rewritten and not self._existing(self._made_by_run):
+                # Beside an earlier run's output, the record tells `export` that it is old.
+                if not self._rewritten and not self._existing(self._made_by_run | {CONTENTS}):
                     self.folder.remove_files([UNFINISHED])
             raise
         finally:

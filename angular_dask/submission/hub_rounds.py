@@ -16,12 +16,16 @@ from angular_dask.tables.files import is_table_file
 logger = logging.getLogger(__name__)
 
 # A weekly legacy round is named by its Monday, and takes files up to its Wednesday.
-_LEGACY_GRACE = timedelta(days=2)
+LEGACY_GRACE = timedelta(days=2)
+
+
+def forecast_folder(hub: Location, config: HubConfig) -> str:
+    return (not config.rounds and legacy.output_folder(hub)) or config.model_output_dir
 
 
 def files_by_round(hub: Location, config: HubConfig) -> dict[str, list[str]]:
     """The forecast files' paths in the hub, by the round in their names."""
-    top = (not config.rounds and legacy.output_folder(hub)) or config.model_output_dir
+    top = forecast_folder(hub, config)
     found = defaultdict(list)
     for path in sorted((hub / top).file_names()):
         if is_table_file(path) and not holds_truth(path):
@@ -50,7 +54,7 @@ def _later(names: list[str], issued: IssuedForecast, config: HubConfig) -> list[
     days = {name: day for name in names if (day := _day(name, column, config))}
     own = _day(issued.round_id, column, config) or issued.origin.date()
     if source.get("format") == "legacy" and not is_daily(source):
-        own += _LEGACY_GRACE
+        own += LEGACY_GRACE
     listed = [name for one in config.rounds for name in one.ids]
     after = listed[listed.index(issued.round_id) + 1 :] if issued.round_id in listed else []
     undated = [name for name in after if name in names and name not in days]

@@ -1,0 +1,68 @@
+"""How a round's files in the hub differ from those that a forecast store read."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import timedelta
+
+from angular_dask.errors import InputError
+from angular_dask.formats.detection import Source
+from angular_dask.formats.file_names import model_of, round_id_of, submissions
+from angular_dask.formats.hub_config import HubConfig, as_date
+from angular_dask.ingestion.manifest import Manifest
+from angular_dask.store import metadata
+from angular_dask.store.chunks import ChunkReader
+from angular_dask.store.location import FileInfo, Location
+from angular_dask.submission.hub_rounds import LEGACY_GRACE, forecast_folder
+from angular_dask.submission.issued import IssuedForecast
+from angular_dask.submission.source import is_daily
+
+Files = Mapping[str, FileInfo]
+
+
+def files_read(store: Location) -> Files:
+    """Empty if there is no such store, or it has no record of its files."""
+    root = metadata.read_document(store / metadata.DOCUMENT) or {}
+    chunks = ChunkReader(store, metadata.layouts_of(metadata.nodes_of(root)))
+    manifest = Manifest.read(chunks, fingerprint="")
+    # Files that --append keeps after they have left the hub have no stamp.
+    return {path: it for path, it in manifest.stamps.items() if it.stamp} if manifest else {}
+
+
+class HubFiles:
+    """The forecast files that a hub has now."""
+
+    def __init__(self, hub: Location, config: HubConfig) -> None:
+        self._top = forecast_folder(hub, config)
+        self._files = {f"{self._top}/{path}": it for path, it in (hub / self._top).files().items()}
+        self._readable: Files = {}
+        rounds = [name for one in config.rounds for name in one.ids]
+        with suppress(InputError):
+            self._readable = submissions(Source(hub, hub, self._files), self._top, rounds).files
+
+    def changes(self, read: Files, issued: IssuedForecast, own_model: str) -> dict[str, str]:
+        """The round's files that were added, removed or changed, each with that word."""
+        if not any(path.startswith(f"{self._top}/") for path in read):
+            # The store was made from another folder, so its paths are not these.
+            return {}
+        # A fresh clone gives every file a new time, and then only sizes tell.
+        trust_stamps = any(self._files.get(path) == it for path, it in read.items())
+        found = {
+            path: _change(read.get(path), self._files.get(path), trust_stamps)
+            for path in sorted({*read, *self._readable})
+            if _is_in_round(path, issued) and model_of(path) != own_model
+        }
+        return {path: change for path, change in found.items() if change}
+
+
+def _change(then: FileInfo | None, now: FileInfo | None, trust_stamps: bool) -> str | None:
+    if then is None or now is None:
+        return "added" if then is None else "removed"
+    return "changed" if then.size != now.size or (trust_stamps and then != now) else None
+
+
+def _is_in_round(path: str, issued: IssuedForecast) -> bool:
+    name = round_id_of(path)
+    day, own = as_date(name), as_date(issued.round_id)
+    if day and own and issued.source.get("format") == "legacy" and not is_daily(issued.source):
+        return timedelta(0) <= own + LEGACY_GRACE - day < timedelta(weeks=1)
+    return name == issued.round_id
