@@ -16,7 +16,7 @@ PAGE = Path(__file__).resolve().parents[2] / "docs" / "week.md"
 TOOLS = Path(sys.executable).parent
 
 
-def test_the_workflow_gives_a_submission_and_a_leaderboard(tmp_path):
+def test_the_workflow_gives_a_submission_and_a_leaderboard_on_two_nights(tmp_path):
     text = re.search(r"```yaml\n(.*?)```", PAGE.read_text(), re.DOTALL)[1]
     (tmp_path / "workflow.yml").write_text(text)
     steps = yaml.safe_load(text)["jobs"]["ensemble"]["steps"]
@@ -24,13 +24,13 @@ def test_the_workflow_gives_a_submission_and_a_leaderboard(tmp_path):
     write_hub(tmp_path / "hub", **SIZES)
     check = "check-jsonschema --builtin-schema vendor.github-workflows workflow.yml"
     done = subprocess.run(
-        ["bash", "-ec", f"{check}\n{commands}"],
+        ["bash", "-ec", f"{check}\n{commands}\n{commands}"],
         cwd=tmp_path,
         env={**os.environ, "PATH": f"{TOOLS}:{os.environ['PATH']}"},
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "myhub-ensemble.csv: valid." in done.stdout
+    assert done.stdout.count("myhub-ensemble.csv: valid.") == 2
     (board,) = tmp_path.glob("nightly/*/leaderboard.csv")
     assert "hub-ensemble" in set(pd.read_csv(board)["forecaster"])
