@@ -14,7 +14,7 @@ _PROVISIONAL_DATES = 3
 
 def has_gaps(seen: np.ndarray) -> bool:
     """Whether much is unobserved, or a whole date is though a later one is known."""
-    dates = seen.any(axis=0)
+    dates = np.asarray(seen.any(axis=0))
     return bool(seen.mean() < WELL_OBSERVED or (~dates[:-1] & dates[1:]).any())
 
 
