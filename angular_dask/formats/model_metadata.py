@@ -27,6 +27,8 @@ _ANSWERS = {"true": True, "yes": True, "false": False, "no": False}
 _IN_THE_ENSEMBLE = ("primary", "secondary")
 _DESCRIPTIONS = ("model_name", "methods")
 _MAIN = re.compile(r"(?<!not the )\b(main|primary) (\w+ )?ensemble")
+# What `export` writes of its method, under whichever keys the hub's schema has.
+MADE_HERE = "made by angular-dask"
 
 Fields = Mapping[str, str | list[str]]
 
@@ -43,6 +45,7 @@ class ModelMetadata:
     is_main: bool = False
     # Of any models, which may be the team's own.
     is_ensemble: bool = False
+    made_here: bool = False
 
     @classmethod
     def of(cls, fields: Fields) -> "ModelMetadata":
@@ -62,6 +65,7 @@ class ModelMetadata:
             _ANSWERS.get(text("baseline_model"), False) or "baseline" in designation,
             designation == "primary" or any(_MAIN.search(text(key)) for key in _DESCRIPTIONS),
             _ANSWERS.get(text("this_model_is_an_ensemble"), False),
+            says_made_here(fields),
         )
 
     @property
@@ -72,6 +76,12 @@ class ModelMetadata:
         limited = target is not None and self.designated_targets
         wanted = not limited or (target or "").casefold() in self.designated_targets
         return bool(self.designated) and wanted
+
+
+def says_made_here(fields: Mapping[str, object]) -> bool:
+    """Only texts are searched, since YAML's aliases can make a small file print endlessly."""
+    parts = (it.values() if isinstance(it, dict) else [it] for it in fields.values())
+    return any(isinstance(text, str) and MADE_HERE in text for part in parts for text in part)
 
 
 def read_metadata(source: Source, forecasters: Sequence[str]) -> dict[str, ModelMetadata]:

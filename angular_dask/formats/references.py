@@ -71,6 +71,9 @@ def own_models(
         kind = "ensemble" if facts.combines_hub_models else kind_by_name(model)
         if stated := _kind_by_designation(facts, kind):
             found[name] = {"kind": stated, "why": "the model metadata says so"}
+        elif facts.made_here:
+            why = f"the metadata of {name} says that angular-dask made it"
+            found[name] = {"kind": "ensemble", "why": why}
         elif team in teams and (kind or facts.designated is False):
             kind = kind or ("ensemble" if facts.is_ensemble else "baseline")
             found[name] = {"kind": kind, "why": f"{team} {teams[team]}"}

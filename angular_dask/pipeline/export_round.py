@@ -16,6 +16,7 @@ from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, open_results
 from angular_dask.submission import legacy, whole_round
 from angular_dask.submission.derived import with_derived
+from angular_dask.submission.feedback import warn_of_feedback
 from angular_dask.submission.files import encode
 from angular_dask.submission.hub_rounds import warn_of_later_rounds
 from angular_dask.submission.issued import IssuedForecast, find_issued
@@ -100,6 +101,8 @@ def export_round(
         warn_of_later_rounds(forecasts[0], home, config)
     warn_if_stale(evaluated, forecasts[0], model, home, config)
     _write(files, place, overwrite)
+    if (home and place.url == home.url) or (place / TASKS).exists():
+        warn_of_feedback(place, model, forecasts[0])
     logger.info("Wrote %d rows for the round %s.", table.num_rows, forecasts[0].round_id)
     return [str(place / path) for path in files]
 

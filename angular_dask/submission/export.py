@@ -14,6 +14,7 @@ from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, as_results
 from angular_dask.submission import layouts
 from angular_dask.submission.derived import with_derived
+from angular_dask.submission.feedback import hub_around, warn_of_feedback
 from angular_dask.submission.files import encode, from_table
 from angular_dask.submission.issued import find_issued, read_origin
 from angular_dask.submission.outliers import describe_outliers
@@ -102,6 +103,8 @@ class Submission:
         issued.log_thin_series()
         if outliers := describe_outliers(issued):
             logger.warning("Warning: %s", outliers)
+        if hub := hub_around(target, issued):
+            warn_of_feedback(hub, target.parent.name, issued)
         if re.match(r"\d{4}-\d\d-\d\d", target.name) and not target.name.startswith(
             issued.round_id[:10]
         ):

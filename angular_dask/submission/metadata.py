@@ -12,6 +12,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats.account import some
 from angular_dask.formats.hub_config import Json
 from angular_dask.formats.hub_json import read_json
+from angular_dask.formats.model_metadata import MADE_HERE
 from angular_dask.store.location import Location
 from angular_dask.submission.rules import Problem
 from angular_dask.tables.content import read_content
@@ -122,7 +123,7 @@ def _describe_model(model: str, combiners: Mapping[str, str], schema: Metadata) 
     """What is known without asking anyone, as far as the schema has a place for it."""
     team, _, name = model.partition("-")
     used = "; ".join(f"{target}: {label}" for target, label in combiners.items())
-    method = "A combination of the hub's forecasts, made by angular-dask."
+    method = f"A combination of the hub's forecasts, {MADE_HERE}."
     details: Metadata = {
         "data_inputs": "The forecasts submitted to the hub, and its observations.",
         "methods": method,

@@ -12,6 +12,7 @@ from angular_dask.ingestion.manifest import Manifest
 from angular_dask.store import metadata
 from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import FileInfo, Location
+from angular_dask.submission.feedback import is_marked
 from angular_dask.submission.hub_rounds import LEGACY_GRACE, forecast_folder
 from angular_dask.submission.issued import IssuedForecast
 from angular_dask.submission.source import is_daily
@@ -32,6 +33,7 @@ class HubFiles:
     """The forecast files that a hub has now."""
 
     def __init__(self, hub: Location, config: HubConfig) -> None:
+        self._hub = hub
         self._top = forecast_folder(hub, config)
         self._files = {f"{self._top}/{path}": it for path, it in (hub / self._top).files().items()}
         self._readable: Files = {}
@@ -51,7 +53,11 @@ class HubFiles:
             for path in sorted({*read, *self._readable})
             if _is_in_round(path, issued) and model_of(path) != own_model
         }
-        return {path: change for path, change in found.items() if change}
+        return {
+            path: change
+            for path, change in found.items()
+            if change and not is_marked(self._hub, model_of(path))
+        }
 
 
 def _change(then: FileInfo | None, now: FileInfo | None, trust_stamps: bool) -> str | None:
