@@ -1,5 +1,6 @@
 """The answer to "which ensemble should we use?", in plain words."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -191,9 +192,10 @@ def _measures_differ(findings: Findings, entry: str) -> bool:
     """Whether a reader who works out the gain from the mean scores would not get the skill."""
     ranking = findings.ranking
     theirs, skill = ranking.at[findings.benchmark_entry, "score"], ranking.at[entry, "skill"]
-    if not theirs:
+    ours = ranking.at[entry, "score"]
+    if not theirs or not all(map(math.isfinite, (theirs, ours, skill))):
         return False
-    gain = 100 * (theirs - ranking.at[entry, "score"]) / abs(theirs)
+    gain = 100 * (theirs - ours) / abs(theirs)
     return bool(gain * skill < 0 or abs(gain - skill) > max(_ROUNDING, 0.02 * abs(skill)))
 
 
