@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 from distributed.deploy import Cluster
 
 from angular_dask.cluster.settings import ClusterSettings
-from angular_dask.cluster.workers import SITES
+from angular_dask.cluster.workers import WORKER_PROVIDERS
 from angular_dask.errors import InputError
 
 Started = TypeVar("Started")
@@ -52,7 +52,7 @@ def start_client(settings: ClusterSettings, stack: ExitStack) -> Client:
         assert isinstance(cluster, RenewedCluster)
         jobs = SlurmJobs(cluster, None if settings.is_adaptive else settings.workers or 2)
         stack.enter_context(jobs.replaced())
-        SITES[client] = jobs
+        WORKER_PROVIDERS[client] = jobs
     return client
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Final
 
 from angular_dask.cluster import loans
 from angular_dask.cluster.progress import Report
-from angular_dask.cluster.workers import SITES, Vigil
+from angular_dask.cluster.workers import WORKER_PROVIDERS, NoWorkerNotices
 
 if TYPE_CHECKING:
     from dask.typing import Key
@@ -31,8 +31,8 @@ class Collector:
 
     def __init__(self, client: Client, report: Report) -> None:
         self._client, self._report = client, report
-        self._site = SITES.get(client)
-        self._vigil = Vigil(client)
+        self._site = WORKER_PROVIDERS.get(client)
+        self._no_workers = NoWorkerNotices(client)
         self._finished: SimpleQueue[Future] = SimpleQueue()
         self._began = self._looked_at = time.monotonic()
         # Futures that were lost or retried, for which no callback will come.
@@ -85,7 +85,7 @@ class Collector:
         self._total = max(self._total, left)
         if self._total:
             self._report(self._total - left, self._total)
-        self._vigil.note(workers)
+        self._no_workers.note(workers)
 
     def _gather(self, batch: list[Future]) -> dict[Key, object]:
         from distributed import KilledWorker

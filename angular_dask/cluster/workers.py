@@ -20,7 +20,7 @@ SECONDS_BETWEEN_NOTICES = 60.0
 _NAMED_AT_MOST = 10
 
 
-class Site(Protocol):
+class WorkerProvider(Protocol):
     """Whatever gives a cluster its workers, and can take them away."""
 
     def evictions(self) -> int:
@@ -32,14 +32,14 @@ class Site(Protocol):
         """Raise InputError if no worker will come."""
 
 
-SITES: WeakKeyDictionary[Client, Site] = WeakKeyDictionary()
+WORKER_PROVIDERS: WeakKeyDictionary[Client, WorkerProvider] = WeakKeyDictionary()
 
 
-class Vigil:
+class NoWorkerNotices:
     """Says from time to time why a cluster has no worker."""
 
     def __init__(self, client: Client) -> None:
-        self._site = SITES.get(client)
+        self._site = WORKER_PROVIDERS.get(client)
         self._alone_since = self._last_notice = time.monotonic()
 
     def note(self, workers: int) -> None:
@@ -74,7 +74,7 @@ def wait_for_a_worker(client: Client) -> None:
     """Return once there is a worker. The probe is a task, so an adaptive cluster starts one."""
     if client.nthreads():
         return
-    probe, vigil = client.submit(_build_probe(), pure=False), Vigil(client)
+    probe, no_workers = client.submit(_build_probe(), pure=False), NoWorkerNotices(client)
     logger.info("Waiting for the first worker.")
     while True:
         try:
@@ -82,7 +82,7 @@ def wait_for_a_worker(client: Client) -> None:
             probe.release()
             return
         except TimeoutError:
-            vigil.note(workers=0)
+            no_workers.note(workers=0)
 
 
 def check_versions(client: Client) -> None:

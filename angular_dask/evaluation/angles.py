@@ -45,10 +45,10 @@ def skill_by_angle(
     cells = in_blocks(comparison.results["score_by_angle"]).where(comparison.counted)
     score = mean_over(cells, ["origin", "horizon"])
     theirs = comparison.score.sel(combiner=comparison.benchmark, drop=True)
-    gaps = comparison.yardstick.gap(score, mean_over(theirs, ["origin", "horizon"]))
+    gaps = comparison.skill_scale.gap(score, mean_over(theirs, ["origin", "horizon"]))
     curves = {
         "score": group_mean(score, members),
-        "skill": comparison.yardstick.skill(group_mean(gaps, members)),
+        "skill": comparison.skill_scale.skill(group_mean(gaps, members)),
     }
     return xr.Dataset(curves).transpose("window", "weighting", "group", "angle")
 

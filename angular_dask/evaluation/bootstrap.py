@@ -15,7 +15,7 @@ from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.persistence import Uncertainty, uncertainty
 from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.significance import overlapping_steps
-from angular_dask.evaluation.skill import Yardstick
+from angular_dask.evaluation.skill import SkillScale
 from angular_dask.store.stored import load
 
 _FEWEST_ORIGINS = 8
@@ -90,7 +90,7 @@ def skill_intervals(
         times = _times_drawn(origins, block, resamples, seed)
         linear = sums.pull[rows] @ times / sums.present[rows].sum(axis=1, keepdims=True)
         draws = estimate[rows, None] + linear
-        if not comparison.yardstick.signed:
+        if not comparison.skill_scale.signed:
             exact = np.concatenate(
                 [_mean_log_ratios(*window, times) for window in zip(*sums[:3], strict=True)]
             )[rows]
@@ -101,7 +101,7 @@ def skill_intervals(
         bounds[:, rows] = np.concatenate([_ends(draws, linear, doubt, share) for share in tails])
         independent[rows] = doubt.independent
 
-    skill = comparison.yardstick.skill
+    skill = comparison.skill_scale.skill
     table = {"skill": skill(estimate), **dict(zip(_BOUNDS, skill(bounds), strict=True))}
     labels = [names_of(comparison.score, "window"), names_of(comparison.score, "combiner")]
     index = pd.MultiIndex.from_product(labels, names=["window", "combiner"])
@@ -115,13 +115,13 @@ def _sums_by_origin(comparison: Comparison) -> tuple[np.ndarray, _Sums]:
         score.sum("horizon"),
         comparison.benchmark_beside(score).sum("horizon"),
         score.count("horizon"),
-        comparison.yardstick.size,
+        comparison.skill_scale.size,
     )
-    yardstick, n = Yardstick(size, comparison.yardstick.signed), cells.sum("origin")
+    skill_scale, n = SkillScale(size, comparison.skill_scale.signed), cells.sum("origin")
     mean, against = ratio(ours.sum("origin"), n), ratio(theirs.sum("origin"), n)
-    divisor = yardstick.divisor(mean, against)
+    divisor = skill_scale.divisor(mean, against)
     with np.errstate(invalid="ignore"):
-        if yardstick.signed:
+        if skill_scale.signed:
             pull = (ours - theirs - (mean - against) * cells) / (n * divisor)
         else:
             theirs = theirs.where((divisor == against) | divisor.isnull(), divisor * cells)
@@ -133,7 +133,7 @@ def _sums_by_origin(comparison: Comparison) -> tuple[np.ndarray, _Sums]:
     def plain(values: xr.DataArray) -> np.ndarray:
         return values.transpose("window", "combiner", ...).values
 
-    estimate = plain(mean_over(yardstick.gap(mean, against), ["series"])).ravel()
+    estimate = plain(mean_over(skill_scale.gap(mean, against), ["series"])).ravel()
     by_row = (plain(each)[..., used].reshape(len(estimate), -1) for each in (pull, present))
     by_series = plain(ours)[..., used], plain(theirs)[..., used]
     return estimate, _Sums(*by_series, plain(divisor.notnull()), *by_row)

@@ -19,7 +19,7 @@ from angular_dask.evaluation.results import (
     names_of,
     opened,
 )
-from angular_dask.evaluation.skill import Yardstick, is_distance, is_signed
+from angular_dask.evaluation.skill import SkillScale, is_distance, is_signed
 
 Forecasters = bool | str | Iterable[str]
 
@@ -94,11 +94,11 @@ class Comparison:
         return theirs.where(scores.notnull()).transpose(*scores.dims)
 
     @cached_property
-    def yardstick(self) -> Yardstick:
+    def skill_scale(self) -> SkillScale:
         """How `score` turns into skill."""
         if self.log or not is_signed(self.results):
-            return Yardstick.of_data(self._all_observed, self.log or is_distance(self.results))
-        return Yardstick.of_signed(self.score.sel(combiner=self.benchmark, drop=True))
+            return SkillScale.of_data(self._all_observed, self.log or is_distance(self.results))
+        return SkillScale.of_signed(self.score.sel(combiner=self.benchmark, drop=True))
 
     @cached_property
     def diagnostics(self) -> xr.DataArray:

@@ -9,7 +9,7 @@ from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.groups import Groups, series_groups
 from angular_dask.evaluation.metrics import METRICS, cell_metrics, quantile_score
 from angular_dask.evaluation.results import BurnIn, Results
-from angular_dask.evaluation.skill import Yardstick
+from angular_dask.evaluation.skill import SkillScale
 
 _WITHIN_SERIES = ["origin", "horizon"]
 
@@ -82,11 +82,11 @@ def scores_by_level(
     loss = quantile_score(comparison.forecast, comparison.observed)
     score = mean_over(loss, _WITHIN_SERIES)
     against = mean_over(comparison.benchmark_beside(loss), _WITHIN_SERIES)
-    yardstick = Yardstick.of_data(comparison.observed)
+    skill_scale = SkillScale.of_data(comparison.observed)
     below = (comparison.observed <= comparison.forecast).where(loss.notnull())
     profile = {
         "score": group_mean(score, members),
-        "skill": yardstick.skill(group_mean(yardstick.gap(score, against), members)),
+        "skill": skill_scale.skill(group_mean(skill_scale.gap(score, against), members)),
         "reliability": group_mean(mean_over(below, _WITHIN_SERIES), members),
     }
     return xr.Dataset(profile).transpose("window", "combiner", "group", "quantile")

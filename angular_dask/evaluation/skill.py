@@ -21,7 +21,7 @@ _BLOWN_UP = 1e3
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class SkillScale:
     """How a mean score is set against the benchmark's. No third party's score enters.
 
     Attributes:
@@ -34,7 +34,7 @@ class Yardstick:
     signed: bool = False
 
     @classmethod
-    def of_data(cls, observed: xr.DataArray, in_its_units: bool = True) -> "Yardstick":
+    def of_data(cls, observed: xr.DataArray, in_its_units: bool = True) -> "SkillScale":
         """For ratios of scores that are never negative."""
         size = xr.apply_ufunc(
             _typical_sizes,
@@ -47,7 +47,7 @@ class Yardstick:
         return cls(size if in_its_units else size.clip(max=1))
 
     @classmethod
-    def of_signed(cls, benchmark: xr.DataArray) -> "Yardstick":
+    def of_signed(cls, benchmark: xr.DataArray) -> "SkillScale":
         """For differences, from the benchmark's score in each cell."""
         size = mean_over(abs(benchmark), ["origin", "horizon"])
         return cls(size.where(size > 0), signed=True)

@@ -12,7 +12,7 @@ from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
 from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.results import BurnIn, Results, names_of
-from angular_dask.evaluation.skill import Yardstick
+from angular_dask.evaluation.skill import SkillScale
 from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import open_results
@@ -109,12 +109,12 @@ def series_means(
         levels = comparison.results["quantile"].values
         found = metric_totals(comparison.diagnostics, comparison.counted, levels, over, METRICS)
         sums = sums.assign(found[list(METRICS)].data_vars)
-    (totals,) = load(period_totals(sums, in_period).assign(size=comparison.yardstick.size))
+    (totals,) = load(period_totals(sums, in_period).assign(size=comparison.skill_scale.size))
     n, size, totals = totals["n"], totals["size"], totals.drop_vars(["n", "size"])
     means = totals.map(lambda values: ratio(values, n))
-    yardstick = Yardstick(size, comparison.yardstick.signed)
-    means = means.assign(gap=yardstick.gap(means["score"], means["against"]), n=n)
-    return means.drop_vars("against").assign_attrs(yardstick=yardstick)
+    skill_scale = SkillScale(size, comparison.skill_scale.signed)
+    means = means.assign(gap=skill_scale.gap(means["score"], means["against"]), n=n)
+    return means.drop_vars("against").assign_attrs(skill_scale=skill_scale)
 
 
 def tabulate(by_series: xr.Dataset, members: Mapping[str, list[int]]) -> xr.Dataset:
@@ -123,7 +123,7 @@ def tabulate(by_series: xr.Dataset, members: Mapping[str, list[int]]) -> xr.Data
     return xr.Dataset(
         {
             "score": group_mean(by_series["score"], members),
-            "skill": by_series.attrs["yardstick"].skill(group_mean(by_series["gap"], members)),
+            "skill": by_series.attrs["skill_scale"].skill(group_mean(by_series["gap"], members)),
             "n": group_sum(by_series["n"], members).astype("int64"),
             **{name: group_mean(by_series[name], members) for name in metrics if name in by_series},
         }
@@ -132,7 +132,7 @@ def tabulate(by_series: xr.Dataset, members: Mapping[str, list[int]]) -> xr.Data
 
 def series_skill(by_series: xr.Dataset) -> xr.DataArray:
     """The skill in each series, from `series_means`."""
-    return by_series.attrs["yardstick"].skill(by_series["gap"])
+    return by_series.attrs["skill_scale"].skill(by_series["gap"])
 
 
 def zero_series(by_series: xr.Dataset) -> list[str]:

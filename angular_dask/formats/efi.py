@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from angular_dask.errors import InputError
 from angular_dask.formats import long_table
-from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.long_table import TableLayout
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import Previews, leading_headers
 from angular_dask.formats.repeats import agree
+from angular_dask.formats.source import Source
 from angular_dask.formats.wide_tables import rebuilt
 from angular_dask.tables.table import Labels, Table
 
@@ -151,6 +151,6 @@ def describe(source: Source, options: Options) -> Hub:
             layout = replace(layout, duration=texts[np.bincount(codes).argmax()])
         break
     hub = Hub("table", layout, files, options.target, "sample")
-    return long_table.settled(
+    return long_table.with_roles_inferred(
         hub, replace(options, columns={**options.columns, "series": layout.series}), previews
     )

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account
-from angular_dask.formats.detection import Source
 from angular_dask.formats.hub_documents import TASKS
+from angular_dask.formats.source import Source
 from angular_dask.store.location import FileInfo
 from angular_dask.tables.dates import date_in_name
 from angular_dask.tables.files import TABLE_SUFFIX, is_table_file

@@ -66,9 +66,9 @@ class HubverseLayout(Layout):
             return self
         return replace(self, horizon=(), step=self.unlisted_step)
 
-    def refuse_rivals(self, table: Table) -> None:
+    def refuse_ambiguous_columns(self, table: Table) -> None:
         if not self.is_configured:
-            super().refuse_rivals(table)
+            super().refuse_ambiguous_columns(table)
 
     def series_needed(self, table: Table) -> Names:
         lacking = [gap.column for gap in self.gaps if round_id_of(table.name) in gap.round_ids]

@@ -6,7 +6,6 @@ from dataclasses import replace
 from angular_dask.errors import InputError
 from angular_dask.formats import account, hub_targets, inference, rounds, seasons
 from angular_dask.formats.account import Guess
-from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import Submissions, model_folders, round_id_of, submissions
 from angular_dask.formats.hub import Description, Hub, Layout
 from angular_dask.formats.hub_columns import ORIGINS, PLAIN, cells_of, configured_layout
@@ -15,8 +14,9 @@ from angular_dask.formats.hub_documents import TASKS, read_config
 from angular_dask.formats.hub_targets import Task, in_use
 from angular_dask.formats.legacy import legacy_folder
 from angular_dask.formats.options import OUTPUT_TYPES, Options
-from angular_dask.formats.origins import with_origins_settled
+from angular_dask.formats.origins import with_origins_chosen
 from angular_dask.formats.previews import Previews, first_header
+from angular_dask.formats.source import Source
 from angular_dask.formats.time_steps import TIME_UNITS, Step
 from angular_dask.tables.dates import WEEK
 from angular_dask.tables.numbers import parse_number
@@ -65,7 +65,7 @@ def describe_files(source: Source, options: Options, found: Submissions, config:
     previews = Previews(source, found.files, options.encoding)
     hub = (_configured if config.rounds else _unconfigured)(hub, options, previews)
     listed = {round_id for one in config.rounds for round_id in one.ids}
-    return with_origins_settled(hub, options, previews, listed)
+    return with_origins_chosen(hub, options, previews, listed)
 
 
 def _submissions(source: Source, config: HubConfig) -> Submissions:
@@ -90,7 +90,7 @@ def _unconfigured(hub: Hub, options: Options, previews: Previews) -> Hub:
     ).mapped(options)
     others = {"origin": ("forecast_date", "nowcast_date")}
     hub = inference.with_columns_found(replace(hub, layout=layout), options, previews, others)
-    inference.refuse_rivals(hub.layout, previews)
+    inference.refuse_ambiguous_columns(hub.layout, previews)
     hub = seasons.with_no_horizon_found(hub, previews)
     if not head.find(*layout.horizon) and head.find(*hub.layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)

@@ -9,11 +9,11 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import horizons, series_names
 from angular_dask.formats.account import Guess
-from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.layout import SINGLE_ROLES, Layout, Names, only_column
 from angular_dask.formats.options import OUTPUT_TYPES, Options
 from angular_dask.formats.previews import Previews
+from angular_dask.formats.source import Source
 from angular_dask.tables.table import Labels, Table
 
 # Columns that commonly split a location's forecasts further.
@@ -53,7 +53,7 @@ def chosen_column(previews: Previews, head: Table, role: str, names: Names) -> s
     return next(iter(present), None)
 
 
-def refuse_rivals(layout: Layout, previews: Previews) -> None:
+def refuse_ambiguous_columns(layout: Layout, previews: Previews) -> None:
     """Refuse two columns for one role now, and not as a fault of each file."""
     head = previews.header(layout.wanted)
     for role in SINGLE_ROLES:

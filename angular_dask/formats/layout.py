@@ -96,9 +96,9 @@ class Layout:
             self.column(table, "quantile")
         if self.step:
             self.column(table, "target_date")
-        self.refuse_rivals(table)
+        self.refuse_ambiguous_columns(table)
 
-    def refuse_rivals(self, table: Table) -> None:
+    def refuse_ambiguous_columns(self, table: Table) -> None:
         for role in SINGLE_ROLES:
             if len(names := getattr(self, role)) > 1:
                 only_column(table, role, names)

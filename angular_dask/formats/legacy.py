@@ -7,7 +7,6 @@ from dataclasses import fields, replace
 from angular_dask.errors import InputError
 from angular_dask.formats import account, inference, origins
 from angular_dask.formats.account import Guess
-from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import Submissions, submissions
 from angular_dask.formats.horizons import DAILY
 from angular_dask.formats.hub import Hub, Layout
@@ -20,6 +19,7 @@ from angular_dask.formats.legacy_targets import (
 )
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import Previews, first_header
+from angular_dask.formats.source import Source
 from angular_dask.formats.time_steps import WEEKLY
 from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name
 from angular_dask.tables.files import is_table_file

@@ -10,8 +10,8 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
-from angular_dask.formats.detection import Source
 from angular_dask.formats.options import Options
+from angular_dask.formats.source import Source
 from angular_dask.store.location import Location
 from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.files import is_table_file, read_grids, read_table

@@ -8,7 +8,6 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account, inference, seasons, wide_tables
 from angular_dask.formats.account import Guess
-from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import (
     Submissions,
     holds_truth,
@@ -19,8 +18,9 @@ from angular_dask.formats.file_names import (
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import OUTPUT_TYPES, Options
-from angular_dask.formats.origins import with_origins_settled
+from angular_dask.formats.origins import with_origins_chosen
 from angular_dask.formats.previews import Previews, first_header
+from angular_dask.formats.source import Source
 from angular_dask.formats.wide_tables import WideColumn
 from angular_dask.store.location import FileInfo
 from angular_dask.store.s3_errors import StorageRefusal
@@ -151,7 +151,7 @@ def describe_files(
     hub = inference.with_columns_found(hub, options, previews, _OTHERS)
     if not head.find(*layout.quantile, *layout.sample):
         hub = _with_levels_as_columns(hub, head)
-    return with_origins_settled(settled(hub, options, previews), options, previews)
+    return with_origins_chosen(with_roles_inferred(hub, options, previews), options, previews)
 
 
 def _refuse_unread_forms(head: Table, layout: Layout) -> None:
@@ -171,11 +171,13 @@ def _refuse_unread_forms(head: Table, layout: Layout) -> None:
         )
 
 
-def settled(hub: Hub, options: Options, previews: Previews) -> Hub:
+def with_roles_inferred(hub: Hub, options: Options, previews: Previews) -> Hub:
     """A table's hub with its series, horizons and output type found, and its header checked."""
     head = previews.header(hub.layout.wanted | KNOWN)
     is_wide = isinstance(hub.layout, TableLayout) and hub.layout.wide
-    inference.refuse_rivals(replace(hub.layout, value=()) if is_wide else hub.layout, previews)
+    inference.refuse_ambiguous_columns(
+        replace(hub.layout, value=()) if is_wide else hub.layout, previews
+    )
     if "series" not in options.columns:
         hub = replace(hub, layout=replace(hub.layout, series=_series(hub.layout, head, previews)))
     hub = inference.with_strata(_with_type_column(hub, head, previews), options, previews)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import account, hubverse, legacy, long_table
-from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import is_inside_a_hub, model_folders, stem_of, submissions
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import first_header
+from angular_dask.formats.source import Source
 from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.table import Table
 

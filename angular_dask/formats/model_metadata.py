@@ -10,9 +10,9 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.account import Tally
-from angular_dask.formats.detection import Source
 from angular_dask.formats.hub_documents import ADMIN
 from angular_dask.formats.hub_json import Part, read_json
+from angular_dask.formats.source import Source
 from angular_dask.store.location import Location
 from angular_dask.store.overlap import overlapped
 from angular_dask.tables.text import clean, decode_text

@@ -6,11 +6,11 @@ from dataclasses import replace
 from angular_dask.errors import InputError
 from angular_dask.formats import account, long_table
 from angular_dask.formats.account import Guess
-from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.long_table import TableLayout
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import Previews, first_header, leading_headers
+from angular_dask.formats.source import Source
 from angular_dask.formats.wide_tables import WideColumn
 from angular_dask.tables.text import column_key
 
@@ -63,7 +63,7 @@ def describe(source: Source, options: Options) -> Hub:
     unused = [it for it in names if not _level_column(it) and it not in models]
     if unused := [name for name in unused if not _INDEX.fullmatch(column_key(name))]:
         hub = replace(hub, notices=(f"With no intervals, {account.some(unused)} went unread.",))
-    return long_table.settled(hub, options, previews)
+    return long_table.with_roles_inferred(hub, options, previews)
 
 
 def _every_column(previews: Previews) -> list[str]:

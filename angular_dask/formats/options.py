@@ -10,8 +10,7 @@ import numpy as np
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import parsing
-from angular_dask.store.location import Location
-from angular_dask.store.s3 import StorageOptions
+from angular_dask.store.location import Location, StorageOptions
 from angular_dask.tables import dates
 from angular_dask.tables.text import clean, column_key
 

@@ -47,7 +47,7 @@ def usual_gap(files: Collection[str]) -> int | None:
     return gaps[len(gaps) // 2] if gaps else None
 
 
-def with_origins_settled(
+def with_origins_chosen(
     hub: Hub, options: Options, previews: Previews, listed: Collection[str] = ()
 ) -> Hub:
     """The hub, allowing for a fixed gap from name to origin, or for teams' own dates.

@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 from itertools import islice, zip_longest
 
 from angular_dask.errors import InputError
-from angular_dask.formats.detection import Source
 from angular_dask.formats.layout import Layout, Names
+from angular_dask.formats.source import Source
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.tables.files import is_table_file
 from angular_dask.tables.outline import first_rows, outline

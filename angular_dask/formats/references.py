@@ -8,8 +8,8 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.formats.detection import Source
 from angular_dask.formats.model_metadata import ModelMetadata, hub_titles, read_metadata
+from angular_dask.formats.source import Source
 
 NO_REFERENCES = "none"
 

@@ -10,25 +10,25 @@ import xarray as xr
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account
-from angular_dask.formats.detection import Source
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
-from angular_dask.ingestion.axes import Axes
-from angular_dask.ingestion.carrying import Before, old_places
-from angular_dask.ingestion.checkpoints import stage
-from angular_dask.ingestion.chunks import Assembly
-from angular_dask.ingestion.form import Form
-from angular_dask.ingestion.history import History, kept_notices
-from angular_dask.ingestion.hub_models import note_hub_models
-from angular_dask.ingestion.kept_truth import OldStore
-from angular_dask.ingestion.manifest import Manifest, fingerprint_of
-from angular_dask.ingestion.observations import select_and_observe
-from angular_dask.ingestion.refusals import check_series, nothing_to_use, only_target
-from angular_dask.ingestion.reports import Report
-from angular_dask.ingestion.rows import RowReader
-from angular_dask.ingestion.scan import Scans
-from angular_dask.ingestion.selection import Selection
-from angular_dask.ingestion.template import Template
+from angular_dask.formats.source import Source
+from angular_dask.ingestion.layout.axes import Axes
+from angular_dask.ingestion.layout.form import Form
+from angular_dask.ingestion.observing.observations import select_and_observe
+from angular_dask.ingestion.reading.checkpoints import stage
+from angular_dask.ingestion.reading.reports import Report
+from angular_dask.ingestion.reading.rows import RowReader
+from angular_dask.ingestion.reading.scan import Scans
+from angular_dask.ingestion.selecting.hub_models import note_hub_models
+from angular_dask.ingestion.selecting.refusals import check_series, nothing_to_use, only_target
+from angular_dask.ingestion.selecting.selected import Selection
+from angular_dask.ingestion.updating.history import History, kept_notices
+from angular_dask.ingestion.updating.kept_truth import OldStore
+from angular_dask.ingestion.updating.manifest import Manifest, fingerprint_of
+from angular_dask.ingestion.updating.previous_store import PreviousStore, old_places
+from angular_dask.ingestion.writing.chunks import Assembly
+from angular_dask.ingestion.writing.template import Template
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.metadata import DOCUMENT, read_document
 from angular_dask.store.transaction import Transaction
@@ -49,7 +49,7 @@ def write_hub_store(
     ) as transaction:
         scans = Scans(source.folder, files, reader, transaction.checkpoints)
         try:
-            return _Run(source, hub, options, transaction, fingerprint, scans).write()
+            return _HubIngest(source, hub, options, transaction, fingerprint, scans).write()
         except InputError:
             # The same command would fail again, so there is nothing to resume.
             with suppress(OSError, InputError):
@@ -58,7 +58,7 @@ def write_hub_store(
 
 
 @dataclass(frozen=True)
-class _Run:
+class _HubIngest:
     source: Source
     hub: Hub
     options: Options
@@ -165,15 +165,15 @@ class _Run:
         places = old_places(self._history.old.axes, axes, selected)
         return OldStore(dataset, places, ~np.isin(axes.origins, given))
 
-    def _before(self, selected: Selection, axes: Axes, form: Form) -> Before | None:
+    def _before(self, selected: Selection, axes: Axes, form: Form) -> PreviousStore | None:
         chunks, history = self.transaction.previous_chunks, self._history
         if not (chunks and history):
             return None
         if self._kept:
             history.check_form(self._kept, selected, form)
         kept = {identity for identity in selected.groups if identity[0] in self._kept}
-        is_comparable = bool(self._reusable) and history.old.can_carry(selected, form)
-        return Before(chunks, history.old, selected, axes, form, kept, is_comparable)
+        is_comparable = bool(self._reusable) and history.old.can_reuse(selected, form)
+        return PreviousStore(chunks, history.old, selected, axes, form, kept, is_comparable)
 
 
 def _is_complete(store: Location) -> bool:

@@ -13,16 +13,16 @@ import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import Tally, log_account
-from angular_dask.formats.detection import Source, detect
+from angular_dask.formats.detection import detect
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Date, Options, Place
 from angular_dask.formats.references import find_references
-from angular_dask.ingestion.frames import Frame, holding, is_frame
+from angular_dask.formats.source import Source
 from angular_dask.ingestion.hub_store import write_hub_store
-from angular_dask.store.location import Location
+from angular_dask.ingestion.reading.frames import FrameLike, holding, is_frame
+from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import open_forecasts
-from angular_dask.store.s3 import StorageOptions
 from angular_dask.store.transaction import write_dataset
 
 if TYPE_CHECKING:
@@ -36,11 +36,11 @@ _FOR_HUBS_ONLY = (
 
 
 def ingest(
-    source: Place | Frame,
+    source: Place | FrameLike,
     store: Place,
     *,
     target: str | None = None,
-    truth: Place | Sequence[Place] | Frame | None = None,
+    truth: Place | Sequence[Place] | FrameLike | None = None,
     horizons: str | Iterable[int] | None = None,
     start: Date | None = None,
     end: Date | None = None,

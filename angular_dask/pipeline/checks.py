@@ -27,7 +27,7 @@ from angular_dask.submission.export import check_file_name
 from angular_dask.submission.issued import choose_label, read_origin
 
 
-class Reading(NamedTuple):
+class IngestArguments(NamedTuple):
     source: Location
     options: Options
 
@@ -49,7 +49,7 @@ class CheckedPipeline:
 
     pipeline: Pipeline
     file: Location
-    forecasts: Location | ModelScript | Reading
+    forecasts: Location | ModelScript | IngestArguments
     backtest: BacktestArguments
     groups: Groups
     output: Location
@@ -105,7 +105,7 @@ def check_pipeline(
             _groups(pipeline.summary.groups, file),
             Location.of(output, pipeline.storage_options),
             cluster,
-            forecasts.source if isinstance(forecasts, Reading) else None,
+            forecasts.source if isinstance(forecasts, IngestArguments) else None,
         )
 
 
@@ -173,7 +173,7 @@ def _input_paths(pipeline: Pipeline) -> list[str]:
 
 def _forecasts(
     pipeline: Pipeline, file: Location, data: DataFolder
-) -> Location | ModelScript | Reading:
+) -> Location | ModelScript | IngestArguments:
     if table := pipeline.ingest:
         found = {
             key: [data.find(f"ingest.{key}", path) for path in paths]
@@ -181,7 +181,7 @@ def _forecasts(
         }
         places = {key: it if key == "truth" else it[0] for key, it in found.items()}
         del places["source"]
-        return Reading(found["source"][0], Options.of(None, **table.choices(), **places))
+        return IngestArguments(found["source"][0], Options.of(None, **table.choices(), **places))
     if models := pipeline.models:
         source = data.find("models.source", models.source)
         return ModelScript.load(models, beneath(file.parent, models.script), source)

@@ -15,15 +15,15 @@ from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.engine.settings import check_settings
 from angular_dask.errors import InputError
 from angular_dask.formats.options import CommonChoices, Options, Place
-from angular_dask.ingestion.frames import Frame, is_frame
+from angular_dask.ingestion.reading.frames import FrameLike, is_frame
 from angular_dask.pipeline import guessing
-from angular_dask.pipeline.asked import Asked
 from angular_dask.pipeline.contents import holds_several, read_contents
 from angular_dask.pipeline.evaluation import Evaluation
 from angular_dask.pipeline.frames import HeldFrames
 from angular_dask.pipeline.one_target import TargetWriter
 from angular_dask.pipeline.output import REPORT
 from angular_dask.pipeline.overview import INDEX, Overview, folder_name
+from angular_dask.pipeline.request import EvaluateRequest
 from angular_dask.pipeline.schema import Keys
 from angular_dask.pipeline.targets import EVERY_TARGET, choose_targets
 from angular_dask.store.location import Location
@@ -36,7 +36,7 @@ _IN_A_MODULE = re.compile(r"[\w.-]+:[^\W\d][\w.]*($|[:,])")
 
 
 def evaluate(
-    source: Place | Frame,
+    source: Place | FrameLike,
     output: Place | None = None,
     *,
     target: str | Sequence[str] | None = None,
@@ -94,24 +94,26 @@ def evaluate(
     settings = ClusterSettings(kind=cluster or "threads", workers=workers)
     with tempfile.TemporaryDirectory() as scratch:
         frames = HeldFrames(Location.of(scratch))
-        given = Asked.given_in(choices)
+        given = EvaluateRequest.given_in(choices)
         if is_frame(truth := choices.get("truth")):
             choices["truth"] = frames.hold(truth, "truth")
         place = frames.hold(source, "forecasts") if is_frame(source) else source
         options = Options.of(storage_options, **choices)
-        asked = Asked(Location.of(place, storage_options), options, given, backtest, benchmark)
-        folder = Location.of(output or _default_output(asked.source, wanted), storage_options)
-        targets = choose_targets(asked, wanted)
+        request = EvaluateRequest(
+            Location.of(place, storage_options), options, given, backtest, benchmark
+        )
+        folder = Location.of(output or _default_output(request.source, wanted), storage_options)
+        targets = choose_targets(request, wanted)
         if dry_run:
             with _without_progress():
-                return _dry_run(asked, targets, folder)
+                return _dry_run(request, targets, folder)
         several = len(targets) > 1 or EVERY_TARGET in wanted or holds_several(folder)
         overview = None
         if several and targets[0] is not None:
-            overview = Overview(folder, asked.source, update or overwrite)
+            overview = Overview(folder, request.source, update or overwrite)
         with connect(settings):
             return _evaluate(
-                asked, targets, TargetWriter(folder, frames, update, overwrite), overview
+                request, targets, TargetWriter(folder, frames, update, overwrite), overview
             )
 
 
@@ -155,11 +157,13 @@ def _without_progress() -> Iterator[None]:
         package.setLevel(level)
 
 
-def _dry_run(asked: Asked, targets: Sequence[str | None], folder: Location) -> Evaluation:
+def _dry_run(
+    request: EvaluateRequest, targets: Sequence[str | None], folder: Location
+) -> Evaluation:
     evaluation = Evaluation(str(folder))
     for target in targets:
         try:
-            evaluation.guesses[target or ""] = guessing.dry_run(asked.of_target(target))
+            evaluation.guesses[target or ""] = guessing.dry_run(request.of_target(target))
         except InputError as error:
             if len(targets) == 1:
                 raise
@@ -168,7 +172,10 @@ def _dry_run(asked: Asked, targets: Sequence[str | None], folder: Location) -> E
 
 
 def _evaluate(
-    asked: Asked, targets: Sequence[str | None], writer: TargetWriter, overview: Overview | None
+    request: EvaluateRequest,
+    targets: Sequence[str | None],
+    writer: TargetWriter,
+    overview: Overview | None,
 ) -> Evaluation:
     evaluation = Evaluation(str(writer.top), str(writer.top / (INDEX if overview else REPORT)))
     summaries = {}
@@ -177,7 +184,7 @@ def _evaluate(
         if len(targets) > 1:
             logger.info("Target %d of %d: %s.", at, len(targets), target)
         try:
-            summary, guesses = writer.write(asked.of_target(target), place)
+            summary, guesses = writer.write(request.of_target(target), place)
         except InputError as error:
             if len(targets) == 1:
                 raise

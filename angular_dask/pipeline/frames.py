@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from angular_dask.ingestion.frames import Frame, Holder
-from angular_dask.pipeline.asked import Asked
+from angular_dask.ingestion.reading.frames import FrameFolder, FrameLike
+from angular_dask.pipeline.request import EvaluateRequest
 from angular_dask.store.location import Location
 
 
@@ -14,17 +14,17 @@ class HeldFrames:
     scratch: Location
     names: list[str] = field(default_factory=list)
 
-    def hold(self, frame: Frame, stem: str) -> Location:
-        file = Holder(self.scratch).hold(frame, stem)
+    def hold(self, frame: FrameLike, stem: str) -> Location:
+        file = FrameFolder(self.scratch).hold(frame, stem)
         self.names.append(file.name)
         return file
 
-    def moved(self, asked: Asked, folder: Location) -> Asked:
+    def moved(self, request: EvaluateRequest, folder: Location) -> EvaluateRequest:
         """The request as it reads once the frames lie in `folder`."""
         places = {self.scratch / name: folder / name for name in self.names}
-        truth = tuple(places.get(place, place) for place in asked.options.truth)
-        source = places.get(asked.source, asked.source)
-        return replace(asked, source=source, options=replace(asked.options, truth=truth))
+        truth = tuple(places.get(place, place) for place in request.options.truth)
+        source = places.get(request.source, request.source)
+        return replace(request, source=source, options=replace(request.options, truth=truth))
 
     def copy_to(self, folder: Location) -> None:
         for name in self.names:

@@ -18,10 +18,10 @@ from angular_dask.formats import account
 from angular_dask.formats.account import Guess
 from angular_dask.formats.hub import Hub, model_of
 from angular_dask.formats.references import kind_by_name, team_and_model
-from angular_dask.ingestion.hub_models import plain_combiner
 from angular_dask.ingestion.ingest import write_store
-from angular_dask.ingestion.past_horizons import OnlyNowcasts
-from angular_dask.pipeline.asked import TOLERATED_SHARE, Asked
+from angular_dask.ingestion.observing.past_horizons import OnlyNowcasts
+from angular_dask.ingestion.selecting.hub_models import plain_combiner
+from angular_dask.pipeline.request import TOLERATED_SHARE, EvaluateRequest
 from angular_dask.pipeline.schema import PLACES, Keys
 from angular_dask.store.categories import is_categorical, is_ordered
 from angular_dask.store.location import Location
@@ -54,36 +54,36 @@ class Guessed:
 
 
 def ingest_guessing(
-    asked: Asked, store: Location, overwrite: bool, sample: "_Sample | None" = None
+    request: EvaluateRequest, store: Location, overwrite: bool, sample: "_Sample | None" = None
 ) -> Guessed:
     """Write the forecast store with the hub's own models as references."""
-    options = asked.guessing
+    options = request.guessing
     try:
-        labels = write_store(asked.source, store, options, overwrite, not overwrite, sample)
+        labels = write_store(request.source, store, options, overwrite, not overwrite, sample)
     except OnlyNowcasts as found:
         options = replace(options, horizons=found.horizons, horizons_are_guessed=True)
-        labels = write_store(asked.source, store, options, overwrite, not overwrite, sample)
+        labels = write_store(request.source, store, options, overwrite, not overwrite, sample)
     own = list(labels.attrs["account"].get("hub_models", ()))
     if options.guess_references and set(own) - set(_references(labels)):
         # An ensemble that only its values give away is known once the files have been read.
         options = replace(options, reference=tuple(own))
-        labels = write_store(asked.source, store, options, False, True, sample)
-    return _complete(asked, labels, sample.rounds if sample else None)
+        labels = write_store(request.source, store, options, False, True, sample)
+    return _complete(request, labels, sample.rounds if sample else None)
 
 
-def dry_run(asked: Asked) -> list[Guess]:
+def dry_run(request: EvaluateRequest) -> list[Guess]:
     """The guesses, from a few rounds of a large hub. The store is made in a scratch folder."""
     sample = _Sample()
     # The workers of an active client may not see this machine's scratch folder.
     with tempfile.TemporaryDirectory() as scratch, dask.config.set(scheduler=dask.threaded.get):
         store = Location.of(Path(scratch, "forecasts.zarr"))
         try:
-            guessed = ingest_guessing(asked, store, False, sample)
+            guessed = ingest_guessing(request, store, False, sample)
         except InputError:
             if sample.rounds is None:
                 raise
             # The rounds left out may hold the target, or the sound files.
-            guessed, sample = ingest_guessing(asked, store, False), _Sample()
+            guessed, sample = ingest_guessing(request, store, False), _Sample()
     # A notice that offers a flag is a doubt about the guesses. Others may be due to the sample.
     for notice in guessed.labels.attrs["account"].get("notices", ()):
         if "--truth" in notice or "--reference" in notice:
@@ -129,20 +129,20 @@ def _references(labels: xr.Dataset) -> list[str]:
     return labels["forecaster"].values[labels["reference"].values].tolist()
 
 
-def _complete(asked: Asked, labels: xr.Dataset, rounds: int | None) -> Guessed:
-    record, tables = labels.attrs["account"], asked.tables()
+def _complete(request: EvaluateRequest, labels: xr.Dataset, rounds: int | None) -> Guessed:
+    record, tables = labels.attrs["account"], request.tables()
     ingest, backtest = tables["ingest"], tables["backtest"]
     guesses: list[Guess] = list(record.get("guesses", ()))
-    if asked.benchmark or ("combiners" in backtest and "benchmark" not in record):
+    if request.benchmark or ("combiners" in backtest and "benchmark" not in record):
         guesses = [guess for guess in guesses if not guess["flag"].startswith("--benchmark")]
-    if (target := labels.attrs["source"].get("target")) and not asked.options.target:
+    if (target := labels.attrs["source"].get("target")) and not request.options.target:
         what = f"The target is {target!r}"
         guesses.insert(0, {"what": what, "why": "it is the only one", "flag": "--target NAME"})
         if "hub_models" in record:
             ingest["target"] = target
-    if record.get("skipped_files") and "skip_bad_files" not in asked.given:
+    if record.get("skipped_files") and "skip_bad_files" not in request.given:
         guesses.append(_skipping([it["file"] for it in record["skipped_files"]], record["files"]))
-    _pin(asked, guesses, ingest)
+    _pin(request, guesses, ingest)
     if references := _references(labels):
         ingest.setdefault("reference", [*references])
     if ingest.get("real_time", "auto") == "auto":
@@ -163,9 +163,9 @@ def _complete(asked: Asked, labels: xr.Dataset, rounds: int | None) -> Guessed:
     return Guessed(labels, guesses, tables)
 
 
-def _pin(asked: Asked, guesses: list[Guess], ingest: Keys) -> None:
+def _pin(request: EvaluateRequest, guesses: list[Guess], ingest: Keys) -> None:
     """Add each guess's choice. Its paths start from the source's folder."""
-    folder = asked.source if asked.source.is_dir() else asked.source.parent
+    folder = request.source if request.source.is_dir() else request.source.parent
     for guess in guesses:
         for key, choice in guess.get("choice", {}).items():
             earlier = ingest.get(key)
@@ -174,9 +174,9 @@ def _pin(asked: Asked, guesses: list[Guess], ingest: Keys) -> None:
             elif earlier not in (None, "auto"):
                 continue
             elif isinstance(choice, list):
-                ingest[key] = [asked.path(folder / it) if key in PLACES else it for it in choice]
+                ingest[key] = [request.path(folder / it) if key in PLACES else it for it in choice]
             else:
-                ingest[key] = asked.path(folder / str(choice)) if key in PLACES else choice
+                ingest[key] = request.path(folder / str(choice)) if key in PLACES else choice
 
 
 def _skipping(broken: list[str], sound: int) -> Guess:

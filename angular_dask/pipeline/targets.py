@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account
-from angular_dask.formats.detection import Source, detect, list_targets
+from angular_dask.formats.detection import detect, list_targets
 from angular_dask.formats.options import Options
-from angular_dask.pipeline.asked import Asked
+from angular_dask.formats.source import Source
+from angular_dask.pipeline.request import EvaluateRequest
 from angular_dask.tables.pieces import TableFile
 
 EVERY_TARGET = "all"
@@ -37,14 +38,14 @@ class SeveralTargets(InputError):
         return self.offering(lambda name: f"target={name!r}")
 
 
-def choose_targets(asked: Asked, wanted: Sequence[str]) -> Sequence[str | None]:
+def choose_targets(request: EvaluateRequest, wanted: Sequence[str]) -> Sequence[str | None]:
     """The targets to evaluate. None stands for a source's only one."""
     if wanted and EVERY_TARGET not in wanted:
         return list({name.casefold(): name for name in wanted}.values())
-    source = Source.at(asked.source)
-    found = list_targets(source, asked.options)
+    source = Source.at(request.source)
+    found = list_targets(source, request.options)
     if not wanted and len(found) > 1:
-        seen = _submitted(source, asked.options, found) or found
+        seen = _submitted(source, request.options, found) or found
         raise SeveralTargets(source.location.name, seen, [it for it in found if it not in seen])
     return found if wanted and found else [None]
 

@@ -13,7 +13,7 @@ from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
 from angular_dask.reporting.pages import check_links, templates
 from angular_dask.reporting.trust import trusted
-from angular_dask.reporting.verdict import Verdict, judge
+from angular_dask.reporting.verdict import Verdict, verdict_from
 from angular_dask.store.categories import has_no_horizon, is_categorical
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
@@ -82,7 +82,7 @@ def write_report(
         groups = "rank"
     findings = find(dataset, benchmark)
     series_groups(findings.results, groups, singles)
-    verdict = judge(findings)
+    verdict = verdict_from(findings)
     file.write_bytes(render(findings, verdict, groups, singles, links or {}).encode())
     logger.info("Wrote the report to %s.", file)
     return verdict
@@ -100,7 +100,7 @@ def render(
         source=results.attrs.get("source") or {},
         score=score,
         score_meaning=score_meaning,
-        is_signed=findings.comparison.yardstick.signed,
+        is_signed=findings.comparison.skill_scale.signed,
         is_real_time=provenance.is_real_time(results),
         is_categorical=is_categorical(results),
         has_no_horizon=has_no_horizon(results),

@@ -41,10 +41,10 @@ class Verdict:
 
 def verdict_of(results: Results, benchmark: str | None = None) -> Verdict:
     """The report's verdict, without the page."""
-    return judge(find(opened(results), benchmark))
+    return verdict_from(find(opened(results), benchmark))
 
 
-def judge(findings: Findings) -> Verdict:
+def verdict_from(findings: Findings) -> Verdict:
     """Who came first, by how much, and whether that would survive a second look."""
     if not findings.is_scored:
         return _unscored(findings)
@@ -80,7 +80,7 @@ def _scored(findings: Findings) -> Verdict:
         tone,
         strength,
         headline,
-        [evidence, " ".join([_breadth(findings, entry), *_rivals(findings)])],
+        [evidence, " ".join([_breadth(findings, entry), *_close_combiners(findings)])],
     )
 
 
@@ -199,7 +199,7 @@ def _measures_differ(findings: Findings, entry: str) -> bool:
     return bool(gain * skill < 0 or abs(gain - skill) > max(_ROUNDING, 0.02 * abs(skill)))
 
 
-def _rivals(findings: Findings) -> list[str]:
+def _close_combiners(findings: Findings) -> list[str]:
     combiners = findings.combiners
     sentences = []
     if len(findings.challengers) > 1 and combiners["low"].notna().all():

@@ -6,14 +6,13 @@ Tasks encode whole chunks here, in their own thread, instead of queueing on zarr
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import Any
 
 import google_crc32c
 import numpy as np
 from numcodecs import VLenUTF8, blosc
 
-if TYPE_CHECKING:
-    from angular_dask.store.metadata import Document
+Document = dict[str, Any]
 
 # Blosc's own thread pool is behind a global lock; without it, chunks compress side by side.
 blosc.use_threads = False
@@ -46,7 +45,7 @@ class ArrayLayout:
         return cls(tuple(map(int, shape)), tuple(max(int(size), 1) for size in chunks), name)
 
     @classmethod
-    def from_metadata(cls, metadata: "Document") -> "ArrayLayout | None":
+    def from_metadata(cls, metadata: Document) -> "ArrayLayout | None":
         """The layout of an array that `metadata` wrote; None for any other node."""
         if [codec["name"] for codec in metadata.get("codecs", ())][1:] != ["blosc", "crc32c"]:
             return None
@@ -68,7 +67,7 @@ class ArrayLayout:
         fills: dict[str, float | str] = {"f": np.nan, "b": False, "O": "", "M": never, "m": never}
         return fills.get(np.dtype(self.dtype).kind, 0)
 
-    def metadata(self, dims: Sequence[str], attrs: "Document") -> "Document":
+    def metadata(self, dims: Sequence[str], attrs: Document) -> Document:
         """The array's `zarr.json`, using only types and codecs that have a specification."""
         kind = np.dtype(self.dtype).kind
         attributes = dict(attrs)

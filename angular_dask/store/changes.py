@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from angular_dask.errors import InputError
 from angular_dask.store import metadata
-from angular_dask.store.arrays import ArrayLayout
+from angular_dask.store.arrays import ArrayLayout, Document
 from angular_dask.store.chunks import Chunk
 from angular_dask.store.location import Location
-from angular_dask.store.metadata import DOCUMENT, EDITION, Document
+from angular_dask.store.metadata import DOCUMENT, EDITION
 from angular_dask.store.publishing import Publication
 
 

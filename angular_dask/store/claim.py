@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 WRITERS = ".writers"
 HEARTBEAT_SECONDS = 15.0
-LAPSE_SECONDS = 120.0
+EXPIRY_SECONDS = 120.0
 _ATTEMPTS = 4
 _SECONDS_BETWEEN_REMOTE_CHECKS = 1.0
 
@@ -49,7 +49,7 @@ class Holder:
         return cls(socket.gethostname(), _machine(), os.getpid(), started, time.time())
 
     def is_alive(self) -> bool:
-        if time.time() - self.heartbeat > LAPSE_SECONDS:
+        if time.time() - self.heartbeat > EXPIRY_SECONDS:
             return False
         if (self.host, self.machine) != (socket.gethostname(), _machine()):
             return True
@@ -130,22 +130,22 @@ class Claim:
     def take(self, first_check: Callable[[], object] = lambda: None) -> None:
         """Claim the store, or raise InputError naming the writer that has it.
 
-        `first_check` runs beside the first look for rivals, and may raise before any write.
+        `first_check` runs beside the first look for other writers, and may raise before any write.
         """
         _, names = both(first_check, self._folder.file_names)
         for _ in range(_ATTEMPTS):
-            if rival := self._rival(names):
+            if writer := self._other_writer(names):
                 break
             self._beat()
-            if not (rival := self._rival(self._folder.file_names(), evict_dead=True)):
+            if not (writer := self._other_writer(self._folder.file_names(), evict_dead=True)):
                 self._heart.start()
                 return
             self._folder.remove_files([self._name])
             time.sleep(random.uniform(0.05, 0.5))
             names = self._folder.file_names()
         raise InputError(
-            f"{self._store} is being written by {rival}. Wait for it to finish, or write "
-            f"elsewhere. If that writer has died, its claim lapses within {LAPSE_SECONDS:.0f} "
+            f"{self._store} is being written by {writer}. Wait for it to finish, or write "
+            f"elsewhere. If that writer has died, its claim lapses within {EXPIRY_SECONDS:.0f} "
             "seconds."
         )
 
@@ -155,7 +155,7 @@ class Claim:
             # A listing can miss a file that the heartbeat is replacing.
             if self._name not in names and not (self._folder / self._name).exists():
                 return False
-            if not self._rival(names):
+            if not self._other_writer(names):
                 return True
             # A newcomer that has seen this claim withdraws its own in a moment.
             time.sleep(0.25)
@@ -166,7 +166,7 @@ class Claim:
         if not self.is_held():
             raise InputError(
                 f"This run lost its claim on {self._store}: it was silent for over "
-                f"{LAPSE_SECONDS:.0f} seconds and another writer took over, or the store was "
+                f"{EXPIRY_SECONDS:.0f} seconds and another writer took over, or the store was "
                 "deleted. Run the same command again."
             )
 
@@ -179,7 +179,7 @@ class Claim:
             self._folder.remove_files([self._name])
             self._folder.remove_if_empty()
 
-    def _rival(self, names: set[str], *, evict_dead: bool = False) -> Holder | None:
+    def _other_writer(self, names: set[str], *, evict_dead: bool = False) -> Holder | None:
         for name in names - {self._name}:
             holder = self._read(name)
             if holder and holder.is_alive():

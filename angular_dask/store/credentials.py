@@ -10,19 +10,19 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from angular_dask.cluster import loans
 from angular_dask.store import s3_errors
 from angular_dask.store.retrying import may_pass
 from angular_dask.store.s3_errors import (
     CredentialFailure,
-    Lapse,
+    CredentialsExpired,
     as_credential_failure,
     code_of,
     is_expiry,
@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from aiobotocore.session import AioSession
     from s3fs import S3FileSystem
 
-    from angular_dask.store.s3 import StorageOptions
+# Each file system has options of its own, which pass through unread.
+StorageOptions = Mapping[str, Any]
 
 Result = TypeVar("Result")
 
@@ -151,7 +152,7 @@ class Keyring:
         fs = self._own_fs()
         # A client that makes no requests of its own has not met the expiry.
         if self._expiry is None or getattr(_keys_of(fs.session), "key", None) == expired_key:
-            self._retire(fs, CredentialFailure(Lapse()))
+            self._retire(fs, CredentialFailure(CredentialsExpired()))
         keys = _keys_of(self._own_fs().session)
         return (keys.key, keys.secret, keys.token) if keys and keys.token else None
 
@@ -182,10 +183,10 @@ class Keyring:
                 session.get_component("credential_provider").remove("env")
             if _keys_of(session) is None:
                 return CredentialFailure()
-        except Lapse as lapse:
+        except CredentialsExpired as expiry:
             if self._expiry:
-                return CredentialFailure(lapse)
-            self._expiry = CredentialFailure(lapse)
+                return CredentialFailure(expiry)
+            self._expiry = CredentialFailure(expiry)
             return self._search()
         except Exception as error:
             return CredentialFailure(error)
@@ -209,7 +210,7 @@ def _keys_of(session: AioSession) -> Keys | None:
     except RuntimeError as error:
         # botocore has no class for this.
         if "still expired" in str(error):
-            raise Lapse from None
+            raise CredentialsExpired from None
         raise
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from angular_dask.errors import InputError
+from angular_dask.store.arrays import Document
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import (
     DOCUMENT,
     EDITION,
-    Document,
     edition_of,
     layouts_of,
     nodes_of,

@@ -14,11 +14,10 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from angular_dask.errors import InputError
 from angular_dask.store import s3
-from angular_dask.store.credentials import Keyring, Keys, keyring, names_its_signer
+from angular_dask.store.credentials import Keyring, Keys, StorageOptions, keyring, names_its_signer
 from angular_dask.store.disk import ABSENT, in_folder, walk, write_whole
 from angular_dask.store.overlap import overlapped
 from angular_dask.store.retrying import retry
-from angular_dask.store.s3 import StorageOptions
 from angular_dask.store.s3_errors import answer_in, explain_refusal
 
 if TYPE_CHECKING:

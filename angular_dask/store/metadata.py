@@ -4,16 +4,13 @@ import json
 import os
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from angular_dask.errors import InputError
-from angular_dask.store.arrays import ArrayLayout
+from angular_dask.store.arrays import ArrayLayout, Document
 from angular_dask.store.location import Location
-
-Document = dict[str, Any]
 
 DOCUMENT = "zarr.json"
 CACHE = "cache"

@@ -11,12 +11,12 @@ import dask
 import xarray as xr
 
 from angular_dask.errors import InputError
+from angular_dask.store.arrays import Document
 from angular_dask.store.edition import Edition
-from angular_dask.store.location import Location
-from angular_dask.store.metadata import DOCUMENT, Document, nodes_of, parse_document, read_document
+from angular_dask.store.location import Location, StorageOptions
+from angular_dask.store.metadata import DOCUMENT, nodes_of, parse_document, read_document
 from angular_dask.store.output_folder import results_within
 from angular_dask.store.publishing import Publication, pending_plan
-from angular_dask.store.s3 import StorageOptions
 from angular_dask.store.schema import check_forecasts, check_results, check_version
 
 if TYPE_CHECKING:
@@ -101,9 +101,9 @@ def open_group(
 ) -> xr.Dataset:
     """A group of the store that `root` describes, lazily indexed unless `chunks` is given."""
     # Imported here because zarr is slow to import, and writing a store does not need it.
-    from angular_dask.store.snapshot import Snapshot
+    from angular_dask.store.snapshot import StoreSnapshot
 
-    snapshot = Snapshot(Edition.of(location, root, plan, published_at), root)
+    snapshot = StoreSnapshot(Edition.of(location, root, plan, published_at), root)
     with snapshot.labels_fetched(nodes_of(root or {}), group):
         dataset = xr.open_dataset(
             snapshot,  # type: ignore[arg-type]

@@ -12,16 +12,9 @@ Chunks that were written in place have no old store to replace, and need only th
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from angular_dask.store.arrays import Document
 from angular_dask.store.location import Location
-from angular_dask.store.metadata import (
-    DOCUMENT,
-    EDITION,
-    Document,
-    group,
-    nodes_of,
-    read_document,
-    to_bytes,
-)
+from angular_dask.store.metadata import DOCUMENT, EDITION, group, nodes_of, read_document, to_bytes
 from angular_dask.store.overlap import both, overlapped
 
 STAGING = ".staging"

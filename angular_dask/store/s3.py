@@ -7,20 +7,18 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from angular_dask.errors import InputError
-from angular_dask.store.credentials import Keys, environment_keys, names_its_signer
+from angular_dask.store.credentials import Keys, StorageOptions, environment_keys, names_its_signer
 from angular_dask.store.overlap import REQUESTS_IN_FLIGHT, overlapped
 from angular_dask.store.s3_errors import ANONYMOUS, RefusedDeletion, code_of
 
 if TYPE_CHECKING:
     from s3fs import S3FileSystem
 
-# Each file system has options of its own, which pass through unread.
-StorageOptions = Mapping[str, Any]
 
 _DELETIONS_PER_REQUEST = 1000
 _CONTENT_TYPES = {

@@ -69,7 +69,7 @@ class CredentialFailure(Exception):
         self.cause = cause
 
 
-class Lapse(Exception):
+class CredentialsExpired(Exception):
     """Credentials are past their time, by their own date or by a worker's word."""
 
 
@@ -83,7 +83,7 @@ class RefusedDeletion(Exception):
         self.response = {"Error": {"Code": code, "Message": message}}
 
 
-class Answer(NamedTuple):
+class ServerError(NamedTuple):
     """An error as the server gave it."""
 
     code: str
@@ -97,7 +97,7 @@ class Answer(NamedTuple):
         return busy or self.code in _PASSING
 
 
-def answer_in(error: BaseException) -> Answer | None:
+def answer_in(error: BaseException) -> ServerError | None:
     """The server's answer behind an error, which s3fs has turned into a bare OSError."""
     for each in (error, error.__cause__):
         response = getattr(each, "response", None)
@@ -105,7 +105,7 @@ def answer_in(error: BaseException) -> Answer | None:
             status = response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
             code, message = (response["Error"].get(name) for name in ("Code", "Message"))
             operation = getattr(each, "operation_name", "")
-            return Answer(str(code or status), status, message or "", operation)
+            return ServerError(str(code or status), status, message or "", operation)
     return None
 
 
@@ -115,8 +115,8 @@ def code_of(error: BaseException) -> str | None:
 
 
 def is_expiry(error: Exception) -> bool:
-    lapsed = isinstance(error, CredentialFailure) and isinstance(error.cause, Lapse)
-    return lapsed or code_of(error) in EXPIRED
+    expired = isinstance(error, CredentialFailure) and isinstance(error.cause, CredentialsExpired)
+    return expired or code_of(error) in EXPIRED
 
 
 def as_credential_failure(error: Exception) -> CredentialFailure | None:
@@ -151,7 +151,7 @@ def explain_refusal(error: Exception, where: str, signed: bool) -> StorageRefusa
     )
 
 
-def _cure(answer: Answer, signed: bool) -> str:
+def _cure(answer: ServerError, signed: bool) -> str:
     for codes, cure in _CURES.items():
         if answer.code in codes:
             return cure
@@ -175,7 +175,7 @@ def _cure(answer: Answer, signed: bool) -> str:
 def _without_credentials(cause: Exception | None) -> str:
     if cause is None:
         return f"no AWS credentials were found. {_SET_KEYS}"
-    if isinstance(cause, Lapse):
+    if isinstance(cause, CredentialsExpired):
         return f"the credentials are past their date (ExpiredToken). {_CURES[EXPIRED]}"
     kind, answer = type(cause).__name__, answer_in(cause)
     if "SSO" in kind or kind == "TokenRetrievalError":

@@ -13,7 +13,7 @@ from angular_dask.version import __version__
 if TYPE_CHECKING:
     import xarray as xr
 
-    from angular_dask.store.metadata import Document
+    from angular_dask.store.arrays import Document
 
 FORMAT_VERSION = 2
 HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)

@@ -9,15 +9,15 @@ import numpy as np
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from angular_dask.store.arrays import chunk_key, is_intact
+from angular_dask.store.arrays import Document, chunk_key, is_intact
 from angular_dask.store.edition import Edition
-from angular_dask.store.metadata import DOCUMENT, Document, layouts_of, nodes_of, to_bytes
+from angular_dask.store.metadata import DOCUMENT, layouts_of, nodes_of, to_bytes
 from angular_dask.store.stored import StoredArray
 
 _KEPT_CHUNK_BYTES = 2**16
 
 
-class Snapshot(Store):
+class StoreSnapshot(Store):
     """A read-only view of the store that `root` describes."""
 
     supports_writes = False
@@ -35,7 +35,10 @@ class Snapshot(Store):
                 self._documents[f"{name}/{DOCUMENT}"] = to_bytes(node)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Snapshot) and self.__dask_tokenize__() == other.__dask_tokenize__()
+        return (
+            isinstance(other, StoreSnapshot)
+            and self.__dask_tokenize__() == other.__dask_tokenize__()
+        )
 
     def __repr__(self) -> str:
         return f"Snapshot({str(self._location)!r})"

@@ -5,9 +5,10 @@ import re
 
 from angular_dask.errors import InputError
 from angular_dask.store import metadata
+from angular_dask.store.arrays import Document
 from angular_dask.store.claim import WRITERS
 from angular_dask.store.location import Location
-from angular_dask.store.metadata import CACHE, DOCUMENT, Document
+from angular_dask.store.metadata import CACHE, DOCUMENT
 from angular_dask.store.overlap import both
 from angular_dask.store.publishing import STAGING, staging_folder, unfinished_root
 from angular_dask.store.schema import check_version

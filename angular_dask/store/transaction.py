@@ -14,12 +14,12 @@ import xarray as xr
 
 from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
-from angular_dask.store.arrays import chunk_key
+from angular_dask.store.arrays import Document, chunk_key
 from angular_dask.store.changes import Changes, changes_nothing
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
 from angular_dask.store.location import Location
-from angular_dask.store.metadata import CACHE, DOCUMENT, Document
+from angular_dask.store.metadata import CACHE, DOCUMENT
 from angular_dask.store.opening import Place, open_group
 from angular_dask.store.overlap import both, overlapped
 from angular_dask.store.schema import FORMAT_VERSION

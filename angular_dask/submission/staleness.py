@@ -5,10 +5,10 @@ from contextlib import suppress
 from datetime import timedelta
 
 from angular_dask.errors import InputError
-from angular_dask.formats.detection import Source
 from angular_dask.formats.file_names import model_of, round_id_of, submissions
 from angular_dask.formats.hub_config import HubConfig, as_date
-from angular_dask.ingestion.manifest import Manifest
+from angular_dask.formats.source import Source
+from angular_dask.ingestion.updating.manifest import Manifest
 from angular_dask.store import metadata
 from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import FileInfo, Location

@@ -17,7 +17,7 @@ TABLE_SUFFIX = re.compile(
 )
 
 
-class Grid(NamedTuple):
+class TextGrid(NamedTuple):
     """Rows of trimmed text with no header assumed. Row `i` is row `i + 1` of the file."""
 
     name: str
@@ -103,7 +103,7 @@ def with_partitions(table: Table, wanted: frozenset[str]) -> Table:
 
 def read_grids(
     file: Location, *, name: str | None = None, encoding: str | None = None
-) -> dict[str, Grid]:
+) -> dict[str, TextGrid]:
     """Each sheet of a workbook by its title, or the rows of a text file under the title ""."""
     name = name or str(file)
     content = read_content(file, name)
@@ -115,7 +115,7 @@ def read_grids(
     return {title: _grid(name, rows) for title, rows in sheets.items()}
 
 
-def _grid(name: str, rows: list[list[str]]) -> Grid:
+def _grid(name: str, rows: list[list[str]]) -> TextGrid:
     rows = [[cell and clean(cell) for cell in row] for row in rows]
     with_commas = {cell for row in rows for cell in row if "," in cell}
-    return Grid(name, rows, "," if numbers.marks_shown(with_commas) == {","} else ".")
+    return TextGrid(name, rows, "," if numbers.marks_shown(with_commas) == {","} else ".")

@@ -128,8 +128,8 @@ class Table:
         """
         whole = self._showing(None)
         texts = whole._date_texts(columns)
-        settle = for_column(as_dates, sum(map(len, texts)))
-        choices = settle(texts, dates.date_in_name(self.name), times)
+        parse = for_column(as_dates, sum(map(len, texts)))
+        choices = parse(texts, dates.date_in_name(self.name), times)
         if len(choices) != 1:
             whole._refuse_dates(columns, ambiguous=bool(choices))
         found = []
@@ -145,8 +145,8 @@ class Table:
         if not self.whole_texts:
             return []
         texts = self._showing(None)._date_texts(columns)
-        settle = for_column(as_dates, sum(map(len, texts)))
-        choices = settle(texts, dates.date_in_name(self.name), True)
+        parse = for_column(as_dates, sum(map(len, texts)))
+        choices = parse(texts, dates.date_in_name(self.name), True)
         return [values for choice in choices[:1] for values, _ in choice]
 
     def _date_texts(self, columns: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(
 SPIED = """
 import itertools, os, sys
 from angular_dask.cli.app import main
-from angular_dask.ingestion import scan
+from angular_dask.ingestion.reading import scan
 command, original, calls = os.getpid(), scan._scan_file, itertools.count(1)
 victim, number = sys.argv.pop(1), int(sys.argv.pop(1))
 def spy(*arguments):

@@ -3,10 +3,10 @@
 import pytest
 
 from angular_dask.formats.account import Tally
-from angular_dask.formats.detection import Source
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Options
 from angular_dask.formats.series_names import JOINT
+from angular_dask.formats.source import Source
 from angular_dask.store.location import Location
 from tests import hubs
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from angular_dask.formats import detection
-from angular_dask.ingestion import rows, spill
+from angular_dask.formats.source import Source
+from angular_dask.ingestion.reading import rows, spill
 from angular_dask.store.location import Location
 from tests import hubs
 from tests.hubs import assert_holds, forecasts, left_out, notices, save
@@ -109,4 +110,4 @@ def test_an_evaluations_output_inside_the_source_is_not_read(tmp_path):
     kept = ["2024/forecasts.csv", "2024/results.zarr/zarr.json"]
     for name in (*names, *kept):
         save(forecasts()[:1], tmp_path / name)
-    assert sorted(detection.Source.at(Location.of(tmp_path)).files) == kept
+    assert sorted(Source.at(Location.of(tmp_path)).files) == kept

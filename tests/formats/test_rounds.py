@@ -10,6 +10,7 @@ import pytest
 from angular_dask.formats import detection
 from angular_dask.formats.hub_documents import stored_config
 from angular_dask.formats.options import Options
+from angular_dask.formats.source import Source
 from angular_dask.store.location import Location
 from angular_dask.tables.dates import DAY, date_in_name
 from tests.configured import (
@@ -39,7 +40,7 @@ def hub(tmp_path):
 
 
 def described(hub, **options):
-    source = detection.Source.at(Location.of(hub))
+    source = Source.at(Location.of(hub))
     return detection.detect(source).describe(source, Options.of(**options))
 
 
@@ -282,7 +283,7 @@ def test_every_target_is_listed_with_its_output_types(hub):
     submit(hub, FIRST, rows(origin_date=FIRST, target=["inc hosp", "other"]))
 
     def listed():
-        return detection.target_outputs(detection.Source.at(Location.of(hub)), Options())
+        return detection.target_outputs(Source.at(Location.of(hub)), Options())
 
     assert listed() == {"inc hosp": ("quantile",), "trend": ("pmf",)}
     shutil.rmtree(hub / "hub-config")

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import angular_dask as ad
-from angular_dask.ingestion import manifest
+from angular_dask.ingestion.updating import manifest
 from angular_dask.simulation.forecasts import write_hub
 from angular_dask.store.transaction import write_dataset
 from tests import hubs

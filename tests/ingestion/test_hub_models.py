@@ -9,7 +9,7 @@ import pytest
 import angular_dask as ad
 from angular_dask.formats.model_metadata import ModelMetadata
 from angular_dask.formats.references import own_models
-from angular_dask.ingestion.averages import find_averages
+from angular_dask.ingestion.selecting.averages import find_averages
 from tests import hubs
 from tests.hubs import forecasts, notices
 

@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.feather
 import pytest
 
-from angular_dask.formats.detection import Source, list_targets
+from angular_dask.formats.detection import list_targets
 from angular_dask.formats.options import Options
-from angular_dask.ingestion import sorting
+from angular_dask.formats.source import Source
+from angular_dask.ingestion.reading import sorting
 from angular_dask.store.location import Location
 from angular_dask.tables import pieces
 from tests import hubs

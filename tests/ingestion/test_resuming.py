@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from angular_dask.ingestion import scan, sorting
+from angular_dask.ingestion.reading import scan, sorting
 from angular_dask.store.chunks import ChunkWriter
 from angular_dask.store.location import Location
 from angular_dask.tables import pieces
@@ -18,7 +18,8 @@ from tests.servers import upload
 DOOMED = """
 import itertools, os, signal, sys
 from angular_dask.cli.app import main
-from angular_dask.ingestion import chunks, long_files, scan, sorting
+from angular_dask.ingestion.reading import long_files, scan, sorting
+from angular_dask.ingestion.writing import chunks
 from angular_dask.tables import pieces
 pieces.PIECE_ROWS, long_files.PIECES_BETWEEN_RECORDS = 100, 3
 owner, name = {

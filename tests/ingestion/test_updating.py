@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import angular_dask as ad
-from angular_dask.ingestion import scan
+from angular_dask.ingestion.reading import scan
 from tests import hubs
 from tests.hubs import as_legacy, edit, first_file, forecasts, submit, with_cell
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 from angular_dask.reporting.findings import find
 from angular_dask.reporting.provenance import cell_account
-from angular_dask.reporting.verdict import judge, verdict_of
+from angular_dask.reporting.verdict import verdict_of
 from tests.evaluation.made_up import from_scores
 from tests.evaluation.worlds import WORLDS, contest
 
@@ -20,7 +20,7 @@ def noisy(seed, level=1.0, shape=SHAPE):
 
 
 def said(results, benchmark=None):
-    verdict = judge(find(results, benchmark))
+    verdict = verdict_of(find(results, benchmark))
     return verdict.strength, " ".join(["".join(verdict.headline), *verdict.reasons])
 
 

@@ -37,7 +37,7 @@ def test_a_writer_on_another_host_blocks_until_its_heartbeat_lapses(store):
     leave_claim(store, host="node-7", pid=41, heartbeat=time.time() - 60)
     with pytest.raises(InputError, match="process 41 on node-7"):
         write_dataset(bare_forecasts(), store, kind="forecasts")
-    leave_claim(store, host="node-7", pid=41, heartbeat=time.time() - claim.LAPSE_SECONDS - 1)
+    leave_claim(store, host="node-7", pid=41, heartbeat=time.time() - claim.EXPIRY_SECONDS - 1)
     write_dataset(bare_forecasts(), store, kind="forecasts")
     assert not (store / ".writers").exists()
 
@@ -64,7 +64,7 @@ def test_a_writer_taken_for_dead_writes_and_publishes_nothing(store, monkeypatch
     with Transaction(store, "forecasts") as sleeper:
         writer = pickle.dumps(sleeper.stage(bare_forecasts()))
         with monkeypatch.context() as patch:
-            patch.setattr(claim, "LAPSE_SECONDS", -1)
+            patch.setattr(claim, "EXPIRY_SECONDS", -1)
             write_dataset(bare_forecasts(seed=1), store, kind="forecasts")
         with pytest.raises(InputError, match="no claim"):
             pickle.loads(writer).write("horizon", (0,), [3, 4])

@@ -7,8 +7,9 @@ import io
 import numpy as np
 import openpyxl
 
-from angular_dask.formats.detection import Source, detect
+from angular_dask.formats.detection import detect
 from angular_dask.formats.options import Options
+from angular_dask.formats.source import Source
 from angular_dask.store.location import Location
 
 ECB_BINS = ["TN0_5", "FN0_5TN0_1", "F0_0T0_4", "F0_5T1_9", "F2_0"]

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from angular_dask import InputError
-from angular_dask.formats.detection import Source
+from angular_dask.formats.source import Source
 from angular_dask.formats.surveys import ecb_spf
 from angular_dask.store.location import Location
 from tests.studies.survey_files import (

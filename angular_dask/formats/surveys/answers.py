@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from angular_dask.errors import InputError
-from angular_dask.tables.files import Grid
+from angular_dask.tables.files import TextGrid
 
 # How far an answer's percentages may sum from 100, since forecasters round them.
 ROUNDING = 2
@@ -92,7 +92,7 @@ def checked_round(year: float, quarter: float, first: Quarter, where: str) -> Qu
     )
 
 
-def read_forecaster(grid: Grid, row: int, column: int) -> int:
+def read_forecaster(grid: TextGrid, row: int, column: int) -> int:
     number = grid.number(row, column)
     if not number.is_integer():
         raise InputError(
@@ -102,7 +102,7 @@ def read_forecaster(grid: Grid, row: int, column: int) -> int:
     return int(number)
 
 
-def read_percentages(grid: Grid, row: int, columns: Sequence[int]) -> list[float]:
+def read_percentages(grid: TextGrid, row: int, columns: Sequence[int]) -> list[float]:
     """A row's cells, NaN where blank."""
     cells = [grid.number(row, column) for column in columns]
     for column, cell in zip(columns, cells, strict=True):

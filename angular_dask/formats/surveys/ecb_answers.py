@@ -15,7 +15,7 @@ from angular_dask.formats.surveys.answers import (
     read_forecaster,
     read_percentages,
 )
-from angular_dask.tables.files import Grid
+from angular_dask.tables.files import TextGrid
 from angular_dask.tables.header import positions
 from angular_dask.tables.text import column_key
 
@@ -46,7 +46,7 @@ def is_header(row: list[str]) -> bool:
     return "fct_source" in map(column_key, row)
 
 
-def read_round(grid: Grid, held: Quarter) -> SurveyFile:
+def read_round(grid: TextGrid, held: Quarter) -> SurveyFile:
     """The answers about the round's own year."""
     found = SurveyFile()
     block: _Block | None = None

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from angular_dask.errors import InputError
 from angular_dask.store.s3_errors import StorageRefusal
-from angular_dask.tables.files import Grid, is_table_file, read_grids
+from angular_dask.tables.files import TextGrid, is_table_file, read_grids
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from angular_dask.formats.detection import Source
     from angular_dask.formats.options import Options
+    from angular_dask.formats.source import Source
 
 _ROUND = re.compile(r"(?<!\d)(\d{4})[-_ ]?q([1-4])(?!\d)[^/]*$", re.I)
 _LARGEST_ROUND_BYTES = 5 * 2**20
@@ -71,7 +71,7 @@ def _tables(source: Source) -> list[str]:
     return [path for path in source.files if path.count("/") <= 1 and is_table_file(path)]
 
 
-def _sheets_of_answers(source: Source, path: str, encoding: str | None) -> list[Grid]:
+def _sheets_of_answers(source: Source, path: str, encoding: str | None) -> list[TextGrid]:
     from angular_dask.formats.surveys.ecb_answers import is_header
 
     grids = read_grids(source.folder / path, name=path, encoding=encoding)

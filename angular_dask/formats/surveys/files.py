@@ -8,8 +8,8 @@ import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import account
-from angular_dask.formats.detection import Source
 from angular_dask.formats.options import Options
+from angular_dask.formats.source import Source
 from angular_dask.formats.surveys import outcomes as outcome_tables
 from angular_dask.formats.surveys.answers import (
     ROUNDING,

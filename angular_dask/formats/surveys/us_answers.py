@@ -19,7 +19,7 @@ from angular_dask.formats.surveys.answers import (
     read_percentages,
 )
 from angular_dask.formats.surveys.us_bins import LAST_CHECKED, BinLayout, layout_of
-from angular_dask.tables.files import Grid
+from angular_dask.tables.files import TextGrid
 from angular_dask.tables.header import HEADER_ROWS, positions
 from angular_dask.tables.text import column_key
 
@@ -31,7 +31,7 @@ VARIABLES = {"prgdp": "growth", "prpgdp": "inflation"}
 _KEYS = ("year", "quarter", "id")
 
 
-def read_answers(grids: dict[str, Grid], name: str, options: Options) -> SurveyFile:
+def read_answers(grids: dict[str, TextGrid], name: str, options: Options) -> SurveyFile:
     """The answers on every sheet that has a table of either variable."""
     found = SurveyFile()
     tables = 0
@@ -49,7 +49,7 @@ def read_answers(grids: dict[str, Grid], name: str, options: Options) -> SurveyF
     return found
 
 
-def _columns(grid: Grid, header: int, variable: str) -> list[int]:
+def _columns(grid: TextGrid, header: int, variable: str) -> list[int]:
     """Where the year, quarter and forecaster lie, and then each bin."""
     keys = map(column_key, grid.rows[header])
     count = len({key for key in keys if re.fullmatch(rf"{variable}\d+", key)})
@@ -64,7 +64,7 @@ def _columns(grid: Grid, header: int, variable: str) -> list[int]:
 
 
 def _read_table(
-    grid: Grid, header: int, variable: str, options: Options, found: SurveyFile
+    grid: TextGrid, header: int, variable: str, options: Options, found: SurveyFile
 ) -> None:
     year, quarter, forecaster, *bins = _columns(grid, header, variable)
     series = VARIABLES[variable]

@@ -10,8 +10,8 @@ from angular_dask.tables.files import is_table_file, read_grids
 if TYPE_CHECKING:
     import xarray as xr
 
-    from angular_dask.formats.detection import Source
     from angular_dask.formats.options import Options
+    from angular_dask.formats.source import Source
 
 _ANSWERS = re.compile(r"([^/]+/)?(individual[_ -]prp?gdp|spfmicrodata)[^/]*", re.I)
 _VINTAGES = re.compile(r"([^/]+/)?(routput|p)qvqd[^/]*", re.I)

@@ -5,7 +5,7 @@ import re
 
 from angular_dask.errors import InputError
 from angular_dask.formats.surveys.answers import Outcome, Outcomes, Quarter, SurveyFile
-from angular_dask.tables.files import Grid
+from angular_dask.tables.files import TextGrid
 from angular_dask.tables.header import HEADER_ROWS, positions
 from angular_dask.tables.text import column_key
 
@@ -15,7 +15,7 @@ _PERIOD = re.compile(r"(\d{4})[-: ]?q([1-4])", re.I)
 _FIRST_VINTAGE_YEAR = 1965
 
 
-def read_vintages(grids: dict[str, Grid], name: str) -> SurveyFile:
+def read_vintages(grids: dict[str, TextGrid], name: str) -> SurveyFile:
     """Each year's growth in the annual average, from a table of quarters by vintages."""
     for grid in grids.values():
         for at, row in enumerate(grid.rows[:HEADER_ROWS]):
@@ -31,7 +31,7 @@ def read_vintages(grids: dict[str, Grid], name: str) -> SurveyFile:
     )
 
 
-def _rows_by_quarter(grid: Grid, header: int, column: int) -> dict[Quarter, int]:
+def _rows_by_quarter(grid: TextGrid, header: int, column: int) -> dict[Quarter, int]:
     rows: dict[Quarter, int] = {}
     for at, row in enumerate(grid.rows[header + 1 :], header + 1):
         period = _PERIOD.fullmatch(row[column]) if column < len(row) else None
@@ -47,7 +47,7 @@ def _rows_by_quarter(grid: Grid, header: int, column: int) -> dict[Quarter, int]
     return rows
 
 
-def _first_releases(grid: Grid, rows: dict[Quarter, int], columns: dict[str, int]) -> Outcomes:
+def _first_releases(grid: TextGrid, rows: dict[Quarter, int], columns: dict[str, int]) -> Outcomes:
     """A year's outcome comes from the next year's first vintage that holds all its quarters."""
     vintages = []
     for key, column in columns.items():
@@ -64,7 +64,7 @@ def _first_releases(grid: Grid, rows: dict[Quarter, int], columns: dict[str, int
     return outcomes
 
 
-def _annual_total(grid: Grid, rows: dict[Quarter, int], column: int, year: int) -> float:
+def _annual_total(grid: TextGrid, rows: dict[Quarter, int], column: int, year: int) -> float:
     total = 0.0
     for quarter in range(1, 5):
         row = rows.get(Quarter(year, quarter))

@@ -4,10 +4,10 @@ import numpy as np
 
 from angular_dask.formats import hub_targets
 from angular_dask.formats.hub import Hub
-from angular_dask.formats.truth.wanted import Wanted
+from angular_dask.formats.truth.wanted import WantedCells
 
 
-def breach(values: np.ndarray, wanted: Wanted) -> str | None:
+def breach(values: np.ndarray, wanted: WantedCells) -> str | None:
     """In words, if the values are mostly outside the target's bounds."""
     low, high = _bounds(wanted)
     given = values[~np.isnan(values)]
@@ -35,7 +35,7 @@ def cure(hub: Hub) -> str:
     )
 
 
-def _bounds(wanted: Wanted) -> tuple[float, float]:
+def _bounds(wanted: WantedCells) -> tuple[float, float]:
     hub, options = wanted.hub, wanted.options
     low = hub.lower_bound if options.lower_bound is None else options.lower_bound
     high = hub.upper_bound if options.upper_bound is None else options.upper_bound

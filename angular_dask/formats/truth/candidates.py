@@ -12,11 +12,11 @@ from angular_dask.formats.repeats import agree
 from angular_dask.formats.truth import bounds
 from angular_dask.formats.truth.columns import MOST_TARGETS, Columns, TwoColumns
 from angular_dask.formats.truth.files import TruthFile
-from angular_dask.formats.truth.fit import Fit, fit_of
-from angular_dask.formats.truth.grid import Grid, OtherDates
-from angular_dask.formats.truth.reading import SeveralTargets, Truth, read_truth
+from angular_dask.formats.truth.fit import ScaleMatch, fit_of
+from angular_dask.formats.truth.grid import OtherDates, TruthGrid
+from angular_dask.formats.truth.reading import AmbiguousTruthTarget, Truth, read_truth
 from angular_dask.formats.truth.units import LacksSeriesColumn
-from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.formats.truth.words import AGAINST
 from angular_dask.tables.dates import DAY
 
@@ -25,21 +25,21 @@ _USUAL_OFFSETS = (5 * DAY, 6 * DAY)
 
 
 @dataclass(frozen=True)
-class Reading:
+class TruthReading:
     """A table read with one column as its values. `columns` are the roles that were guessed."""
 
     truth: Truth
-    wanted: Wanted
+    wanted: WantedCells
     columns: dict[str, str]
     # The offset of horizon 1 under which the forecasts meet the truth's dates, if it was needed.
     offset: int | None = None
 
     @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.truth, self.wanted)
+    def grid(self) -> TruthGrid:
+        return TruthGrid(self.truth, self.wanted)
 
     @cached_property
-    def fit(self) -> Fit | None:
+    def fit(self) -> ScaleMatch | None:
         return fit_of(self.grid.values, self.wanted.sizes)
 
     @cached_property
@@ -67,11 +67,11 @@ class Reading:
     def observed(self) -> np.ndarray:
         return ~np.isnan(self.grid.values)
 
-    def agrees_with(self, other: "Reading") -> bool:
+    def agrees_with(self, other: "TruthReading") -> bool:
         both = self.observed & other.observed
         return bool(agree(self.grid.values[both], other.grid.values[both]).all())
 
-    def filled_from(self, other: "Reading") -> "Reading":
+    def filled_from(self, other: "TruthReading") -> "TruthReading":
         columns = self.columns if self.columns == other.columns else {}
         return replace(self, truth=self.truth.filled_from(other.truth), columns=columns)
 
@@ -101,14 +101,14 @@ class Reading:
 
 
 def best_reading(
-    name: str, files: Sequence[TruthFile], wanted: Wanted, is_standard: bool = False
-) -> Reading:
+    name: str, files: Sequence[TruthFile], wanted: WantedCells, is_standard: bool = False
+) -> TruthReading:
     """The table read with the column of values that its names, or else its sizes, single out."""
     # A folder may have a file for each target.
     files = [file for file in files if wanted.target.support(file.path) != AGAINST] or files
     tables = [Columns(file, wanted, is_standard) for file in files]
     if not tables:
-        raise Unfit(f"{name}: has no table. Name a file of truth with --truth.")
+        raise NotTheTruth(f"{name}: has no table. Name a file of truth with --truth.")
     last = tables[-1]
     plain = None
     if last.plain_value or last.series_as_columns:
@@ -121,34 +121,36 @@ def best_reading(
         return plain
     most = max(reading.support for reading in others)
     named = [reading for reading in others if reading.support == most]
-    first, *rivals = [reading for reading in named if reading.fits] or named
-    if differing := [it for it in rivals if not it.agrees_with(first)]:
+    first, *alternatives = [reading for reading in named if reading.fits] or named
+    if differing := [it for it in alternatives if not it.agrees_with(first)]:
         raise TwoColumns(name, "value", [it.columns["value"] for it in (first, *differing)])
     return first
 
 
-def _reading(name: str, tables: Sequence[Columns], value: str | None, wanted: Wanted) -> Reading:
-    def read(label: str | None) -> Reading:
+def _reading(
+    name: str, tables: Sequence[Columns], value: str | None, wanted: WantedCells
+) -> TruthReading:
+    def read(label: str | None) -> TruthReading:
         truth = read_truth(name, tables, value, wanted, label)
         columns = tables[-1].guessed | ({"value": value} if value else {})
         try:
-            return _on_its_dates(Reading(truth, wanted, columns))
+            return _on_its_dates(TruthReading(truth, wanted, columns))
         except LacksSeriesColumn as error:
-            raise Unfit(f"{error} {tables[-1].cure_for_lack_of(error.column)}") from None
+            raise NotTheTruth(f"{error} {tables[-1].cure_for_lack_of(error.column)}") from None
 
     try:
         return read(None)
-    except SeveralTargets as error:
+    except AmbiguousTruthTarget as error:
         fitting = []
         for label in error.labels[:MOST_TARGETS]:
-            with suppress(Unfit):
+            with suppress(NotTheTruth):
                 fitting += [it] if (it := read(label)).fits else []
         if len(fitting) != 1 or len(error.labels) > MOST_TARGETS:
             raise
         return fitting[0]
 
 
-def _on_its_dates(reading: Reading) -> Reading:
+def _on_its_dates(reading: TruthReading) -> TruthReading:
     """With horizon 1 moved to the end of the origin's week, if that is how the truth is dated."""
     wanted = reading.wanted
     try:

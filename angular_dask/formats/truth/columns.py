@@ -17,7 +17,7 @@ from angular_dask.formats.truth.contents import (
     texts_of,
 )
 from angular_dask.formats.truth.files import TruthFile
-from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.formats.truth.words import AGAINST, words
 from angular_dask.tables import dates
 from angular_dask.tables.table import Table
@@ -46,7 +46,7 @@ class Columns:
     """The roles in one file. `guessed` holds those found by their contents, not their names."""
 
     file: TruthFile
-    wanted: Wanted
+    wanted: WantedCells
     # In the hubverse's own files, the standard's names settle which column is meant.
     is_standard: bool = False
     guessed: dict[str, str] = field(default_factory=dict)
@@ -237,8 +237,8 @@ class Columns:
     def _best(self, role: str, columns: Sequence[str], merit: Callable[[str], int]) -> str:
         """The column of most merit. Equals must hold the same."""
         merits = {column: merit(column) for column in columns}
-        first, *rivals = (it for it in columns if merits[it] == max(merits.values()))
-        if differing := [it for it in rivals if not self._hold_the_same(role, first, it)]:
+        first, *alternatives = (it for it in columns if merits[it] == max(merits.values()))
+        if differing := [it for it in alternatives if not self._hold_the_same(role, first, it)]:
             raise TwoColumns(self.file.name, role, [first, *differing])
         return first
 
@@ -282,9 +282,9 @@ class Columns:
         found = dates.whole_days(self.whole.dates(column)[0])
         return int(np.isin(dates.whole_days(self.wanted.dates), found).sum())
 
-    def _lacks(self, table: Table, what: str, cure: str) -> Unfit:
+    def _lacks(self, table: Table, what: str, cure: str) -> NotTheTruth:
         have = ", ".join(filter(None, table.header))[:200]
-        return Unfit(f"{self.file.name}: has no column {what}, only: {have}. {cure}")
+        return NotTheTruth(f"{self.file.name}: has no column {what}, only: {have}. {cure}")
 
 
 class TwoColumns(InputError):

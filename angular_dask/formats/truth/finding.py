@@ -5,18 +5,18 @@ from functools import reduce
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import Tally
-from angular_dask.formats.detection import Source
+from angular_dask.formats.source import Source
 from angular_dask.formats.truth import bounds, oracle
-from angular_dask.formats.truth.candidates import Reading, best_reading
+from angular_dask.formats.truth.candidates import TruthReading, best_reading
 from angular_dask.formats.truth.files import files_at
 from angular_dask.formats.truth.grid import OtherDates
 from angular_dask.formats.truth.places import TIME_SERIES
 from angular_dask.formats.truth.reading import OfOtherTargets
 from angular_dask.formats.truth.search import Found, Search
-from angular_dask.formats.truth.wanted import Wanted
+from angular_dask.formats.truth.wanted import WantedCells
 
 
-def find_truth(source: Source, wanted: Wanted, tally: Tally) -> Found | None:
+def find_truth(source: Source, wanted: WantedCells, tally: Tally) -> Found | None:
     """The truth, if there is any. The tally gets each guess and doubt."""
     found, is_named = _find(source, wanted, tally)
     if found:
@@ -30,7 +30,7 @@ def find_truth(source: Source, wanted: Wanted, tally: Tally) -> Found | None:
     return found
 
 
-def _find(source: Source, wanted: Wanted, tally: Tally) -> tuple[Found | None, bool]:
+def _find(source: Source, wanted: WantedCells, tally: Tally) -> tuple[Found | None, bool]:
     """With whether the user named it. One --truth serves all of a hub's targets."""
     if not wanted.options.truth:
         return Search(source, wanted, tally).run(), False
@@ -44,7 +44,7 @@ def _find(source: Source, wanted: Wanted, tally: Tally) -> tuple[Found | None, b
         raise
 
 
-def _out_of_bounds(reading: Reading) -> str:
+def _out_of_bounds(reading: TruthReading) -> str:
     """Unlike an odd size, this is not put right by naming the file."""
     fault = f"{reading.truth.name} cannot be the truth of these forecasts: {reading.breach}."
     cure = bounds.cure(reading.wanted.hub)
@@ -53,7 +53,7 @@ def _out_of_bounds(reading: Reading) -> str:
     return f"{fault} It is stored, but scores against it mean nothing. {cure}"
 
 
-def _doubt(reading: Reading, is_named: bool) -> str:
+def _doubt(reading: TruthReading, is_named: bool) -> str:
     """A verdict against the wrong truth is worthless, so for one the user must name the file."""
     name, options = reading.truth.name, reading.wanted.options
     doubt = f"{name} may be the truth of another target, or in other units: {reading.fit}."
@@ -65,7 +65,7 @@ def _doubt(reading: Reading, is_named: bool) -> str:
     return f"{doubt} Check it, and name another with --truth or --truth-column."
 
 
-def _named(source: Source, wanted: Wanted) -> Found:
+def _named(source: Source, wanted: WantedCells) -> Found:
     options, readings, paths, unmet = wanted.options, [], [], []
     for place in options.truth:
         is_standard = any(name in str(place) for name in (TIME_SERIES, oracle.ORACLE))
@@ -79,5 +79,5 @@ def _named(source: Source, wanted: Wanted) -> Found:
     if not readings:
         raise unmet[0]
     return Found(
-        reduce(Reading.filled_from, readings), [path for path in paths if path in source.files]
+        reduce(TruthReading.filled_from, readings), [path for path in paths if path in source.files]
     )

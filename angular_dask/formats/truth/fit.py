@@ -10,7 +10,7 @@ _FACTOR = 4.0
 _CLOSE = 1.5
 
 
-class Fit(NamedTuple):
+class ScaleMatch(NamedTuple):
     """The forecasts' size as a multiple of the truth's, and typical values of both."""
 
     ratio: float
@@ -32,7 +32,7 @@ class Fit(NamedTuple):
         )
 
 
-def fit_of(values: np.ndarray, sizes: pd.DataFrame) -> Fit | None:
+def fit_of(values: np.ndarray, sizes: pd.DataFrame) -> ScaleMatch | None:
     """How the truth, by series and date, fits a sample of forecasts. None if they do not meet.
 
     Some teams forecast in the wrong units, so the one a third of the way from the best decides.
@@ -47,14 +47,14 @@ def fit_of(values: np.ndarray, sizes: pd.DataFrame) -> Fit | None:
     return fits[len(fits) // 3] if fits else None
 
 
-def _fit(forecast: np.ndarray, observed: np.ndarray) -> Fit:
+def _fit(forecast: np.ndarray, observed: np.ndarray) -> ScaleMatch:
     """The totals' ratio is misled by a wild forecast, and the typical one by counts of zero."""
     # Among small counts, a forecast of 0 for a count of 1 is no sign of other units.
     slack = 0.0 if (forecast % 1).any() or (observed % 1).any() else 1.0
     ratios = np.sort(_ratio(forecast + slack, observed + slack))
     typical, total = ratios[len(ratios) // 2], _ratio(forecast.sum(), observed.sum())
     ratio = min(float(typical), float(total), key=_distance)
-    return Fit(ratio, float(np.median(forecast)), float(np.median(observed)))
+    return ScaleMatch(ratio, float(np.median(forecast)), float(np.median(observed)))
 
 
 def _ratio(forecast: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from angular_dask.formats import account
 from angular_dask.formats.repeats import agree
-from angular_dask.formats.truth.rivals import Candidate, complements, last_observed
+from angular_dask.formats.truth.alternatives import TruthTable, complements, last_observed
 
 # The newest target dates are always unobserved, which is no reason to read a second table.
 WELL_OBSERVED = 0.75
@@ -18,13 +18,13 @@ def has_gaps(seen: np.ndarray) -> bool:
     return bool(seen.mean() < WELL_OBSERVED or (~dates[:-1] & dates[1:]).any())
 
 
-def could_fill(other: Candidate, chosen: Candidate, seen: np.ndarray) -> bool:
+def could_fill(other: TruthTable, chosen: TruthTable, seen: np.ndarray) -> bool:
     """A table with its own name for the target would need another --truth-target."""
     is_plain = all(it.reading.is_labelled or not it.reading.truth.label for it in (other, chosen))
     return is_plain and complements(other, chosen, seen, True)
 
 
-def is_borne_out(other: Candidate, chosen: Candidate) -> bool:
+def is_borne_out(other: TruthTable, chosen: TruthTable) -> bool:
     """Whether the two overlap and agree, but for the newest dates if there are older ones."""
     ours, theirs = chosen.reading.grid.values, other.reading.grid.values
     shared = chosen.reading.observed & other.reading.observed
@@ -33,7 +33,7 @@ def is_borne_out(other: Candidate, chosen: Candidate) -> bool:
     return any(ours[it].any() and agree(ours[it], theirs[it]).all() for it in (settled, shared))
 
 
-def offer(other: Candidate, parts: list[Candidate], seen: np.ndarray) -> str:
+def offer(other: TruthTable, parts: list[TruthTable], seen: np.ndarray) -> str:
     added = account.counted(int((other.reading.observed & ~seen).sum()), "observation")
     flags = " ".join(f'--truth "{it.reading.truth.name}"' for it in (*parts, other))
     return (

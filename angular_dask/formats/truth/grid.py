@@ -12,7 +12,7 @@ from angular_dask.formats.account import Guess, Tally
 from angular_dask.formats.time_steps import MONTH_STARTS, Step
 from angular_dask.formats.truth.reading import Truth
 from angular_dask.formats.truth.units import Units
-from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.tables.dates import DAY, spelt
 
 # How many steps truth may trail forecasts that are merely too new to have been observed.
@@ -33,11 +33,11 @@ class Days(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class TruthGrid:
     """The tally gets what is mended, guessed and missing."""
 
     truth: Truth
-    wanted: Wanted
+    wanted: WantedCells
     tally: Tally = field(default_factory=Tally)
 
     @cached_property
@@ -72,7 +72,7 @@ class Grid:
         if not (step.exceeds_a_day and _is_daily(own, self.units.of_latest[found])):
             return Days(dates, np.ones(len(dates), dtype=int), None)
         if rule is None:
-            raise Unfit(
+            raise NotTheTruth(
                 f"{self.truth.name}: is daily, but the forecasts' step is {step}, which could mean "
                 "the days' sum, their mean or the last of them. Give --daily-truth sum, "
                 "--daily-truth mean or --daily-truth last."
@@ -145,10 +145,10 @@ class Grid:
         raise OtherDates(self.truth.name, dates, self.wanted)
 
 
-class OtherDates(Unfit):
+class OtherDates(NotTheTruth):
     """The truth has none of the target dates. `offsets` for horizon 1 would each meet its dates."""
 
-    def __init__(self, name: str, dates: np.ndarray, wanted: Wanted) -> None:
+    def __init__(self, name: str, dates: np.ndarray, wanted: WantedCells) -> None:
         step, first, last = wanted.step, wanted.dates[0], wanted.dates[-1]
         self.offsets = step.offsets_meeting(wanted.dates, dates)
         cure = "Give truth for that time, with each period dated as the forecasts do."

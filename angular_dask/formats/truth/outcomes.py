@@ -14,7 +14,7 @@ from angular_dask.formats.options import Options
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import AS_OF, DATES, SERIES, TARGETS, VALUES
 from angular_dask.formats.truth.files import TruthFile
-from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.tables.dates import NO_DATE
 from angular_dask.tables.table import Table
 
@@ -26,7 +26,7 @@ _BLANKS = ("", "na", "nan")
 class OutcomeReader:
     """Reads the outcomes of the wanted target and series."""
 
-    wanted: Wanted
+    wanted: WantedCells
 
     @property
     def hub(self) -> Hub:
@@ -45,7 +45,7 @@ class OutcomeReader:
         return self.wanted.parts
 
     def read(self, file: TruthFile) -> pd.DataFrame:
-        """The target's rows of the forecasts' series. Raises `Unfit` if there are none.
+        """The target's rows of the forecasts' series. Raises `NotTheTruth` if there are none.
 
         The columns are `series` (a place), `value` (a number, or a category's key), `where`,
         `is_named` (the row names the target), `may_tie`, and those of `date`, `origin`, `horizon`
@@ -58,7 +58,7 @@ class OutcomeReader:
         table = self._of_target(table, marks)
         column = table.find(*roles["value"])
         if column is None:
-            raise Unfit(
+            raise NotTheTruth(
                 f"{table.name} has no column `{'` or `'.join(roles['value'])}`. Name the one with "
                 "what happened, with --truth-column value=NAME."
             )
@@ -67,7 +67,7 @@ class OutcomeReader:
         rows = rows.drop_duplicates(list(rows.columns.drop("at")))
         rows["where"] = [f"{table.name}, row {table.row_number(at)}" for at in rows.pop("at")]
         if rows.empty:
-            raise Unfit(f"{table.name} has no outcome for any of the forecasts' series.")
+            raise NotTheTruth(f"{table.name} has no outcome for any of the forecasts' series.")
         return rows.dropna(axis="columns", how="all")
 
     @property
@@ -108,7 +108,7 @@ class OutcomeReader:
         elif "output_type" in table:
             table = table.take(_holds(table, "output_type", PMF, *_BLANKS))
         if not len(table):
-            raise Unfit(f"{table.name} has no rows of {self.target or 'the target'}.")
+            raise NotTheTruth(f"{table.name} has no rows of {self.target or 'the target'}.")
         return table
 
     def _values(self, table: Table, column: str) -> pd.DataFrame:
@@ -153,7 +153,7 @@ class OutcomeReader:
                 spelt = codes.replace(self.wanted.aliases(str(name), set(labels.used())))
                 ours[f"code {at}"] = spelt.map(series_names.loosely).to_numpy()
             elif name in named or (codes.nunique() > 1 and "scenario" not in str(name)):
-                raise Unfit(
+                raise NotTheTruth(
                     f"{table.name} has no column `{named.get(name, name)}`. Name the series' "
                     "columns with --truth-column series=NAME."
                 )

@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from angular_dask.formats.detection import Source
+from angular_dask.formats.source import Source
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.files import family, snapshot_date, stem
-from angular_dask.formats.truth.wanted import Wanted
+from angular_dask.formats.truth.wanted import WantedCells
 from angular_dask.formats.truth.words import AGAINST
 from angular_dask.tables.files import TABLE_SUFFIX, is_table_file
 
@@ -40,7 +40,7 @@ class Place(NamedTuple):
         return all(snapshot_date(path) is not None for path in self.paths)
 
 
-def places_in(source: Source, wanted: Wanted) -> list[Place]:
+def places_in(source: Source, wanted: WantedCells) -> list[Place]:
     """The source's tables that could be truth, or snapshots of it, by their paths."""
     tables = _tables(source, wanted)
     places = [place for name in (TIME_SERIES, oracle.ORACLE) for place in _standard(name, tables)]
@@ -66,13 +66,13 @@ def places_in(source: Source, wanted: Wanted) -> list[Place]:
     return sorted(places, key=lambda place: (place.rank, place.rank and place.depth))
 
 
-def named_for_others(source: Source, wanted: Wanted) -> list[str]:
+def named_for_others(source: Source, wanted: WantedCells) -> list[str]:
     """The tables of truth that are passed over because their paths speak of another target."""
     tables = filter(_OF_TRUTH.search, _tables(source, wanted))
     return [path for path in tables if wanted.target.support(path) == AGAINST]
 
 
-def _tables(source: Source, wanted: Wanted) -> list[str]:
+def _tables(source: Source, wanted: WantedCells) -> list[str]:
     others = source.files.keys() - wanted.hub.files.keys() - set(wanted.hub.stray_files)
     return [path for path in sorted(others) if is_table_file(path) and not _NOT_TRUTH.search(path)]
 

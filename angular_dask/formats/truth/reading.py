@@ -15,8 +15,8 @@ from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import Columns
 from angular_dask.formats.truth.contents import loosest_code
 from angular_dask.formats.truth.rows import CODE, rows_in
-from angular_dask.formats.truth.wanted import Unfit, Wanted
-from angular_dask.formats.truth.words import Target
+from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
+from angular_dask.formats.truth.words import TargetWords
 from angular_dask.tables.dates import DAY, NO_DATE, spelt, whole_days
 from angular_dask.tables.text import column_key
 
@@ -49,7 +49,9 @@ class Truth:
     def filled_from(self, other: "Truth") -> "Truth":
         """With the other's values for the series and dates that this one lacks."""
         if self.code_columns != other.code_columns:
-            raise Unfit(f"{self.name} and {other.name} have different series columns. Name one.")
+            raise NotTheTruth(
+                f"{self.name} and {other.name} have different series columns. Name one."
+            )
         cell, tally = [*self.code_columns, "date"], Tally()
         tally.add(self.tally)
         tally.add(other.tally)
@@ -76,7 +78,7 @@ class Truth:
         return [notice]
 
 
-class SeveralTargets(Unfit):
+class AmbiguousTruthTarget(NotTheTruth):
     """The truth has several targets, and the forecasts name none."""
 
     def __init__(self, name: str, labels: list[str]) -> None:
@@ -85,12 +87,16 @@ class SeveralTargets(Unfit):
         self.labels = labels
 
 
-class OfOtherTargets(Unfit):
+class OfOtherTargets(NotTheTruth):
     """The truth names only the hub's other targets."""
 
 
 def read_truth(
-    name: str, files: Sequence[Columns], value: str | None, wanted: Wanted, label: str | None = None
+    name: str,
+    files: Sequence[Columns],
+    value: str | None,
+    wanted: WantedCells,
+    label: str | None = None,
 ) -> Truth:
     """The files as one table. `value` and `label` settle the column of values and the target."""
     tally = Tally()
@@ -99,7 +105,7 @@ def read_truth(
     if not (frames := [frame for frame in frames if len(frame)]):
         is_oracle = any("output_type" in file.known and len(file.known) for file in files)
         held = oracle.ONLY_EVENTS if is_oracle else "has no observations"
-        raise Unfit(f"{name}: {held}. Name a file of truth with --truth.")
+        raise NotTheTruth(f"{name}: {held}. Name a file of truth with --truth.")
     if len({tuple(frame) for frame in frames}) > 1:
         raise InputError(f"{name}: its files have different columns. Name one with --truth.")
     rows = pd.concat(frames, ignore_index=True)
@@ -112,7 +118,7 @@ def read_truth(
         rows = rows[rows["as_of"] == rows.groupby(cell, observed=True)["as_of"].transform("max")]
     given = rows.dropna(subset="value")
     if given.empty:
-        raise Unfit(f"{name}: has no row with both a series and a value. Fill them in.")
+        raise NotTheTruth(f"{name}: has no row with both a series and a value. Fill them in.")
     latest = _one_value_each(given, cell, names, wanted, _cure_for_conflicts(files[-1]))
     tally.mended["repeated truth rows dropped"] += len(given) - len(latest)
     if wanted.options.real_time is True:
@@ -121,14 +127,14 @@ def read_truth(
     return Truth(name, latest[kept], dated[kept], label, tally)
 
 
-def _label(name: str, files: Sequence[Columns], wanted: Wanted) -> str | None:
+def _label(name: str, files: Sequence[Columns], wanted: WantedCells) -> str | None:
     """Which of the targets in the files to read."""
     labelled = [file.known.labels(file.target, blank=True) for file in files if file.target]
     found = sorted({text for labels in labelled for text in labels.used() if text})
     listed, target = account.some(map(repr, found), 20), wanted.target
     if asked := wanted.options.truth_target:
         if asked.casefold() not in map(str.casefold, found):
-            raise Unfit(
+            raise NotTheTruth(
                 f"{name}: has no observations of {asked!r}, only of {listed or 'no named target'}."
                 " Correct --truth-target, or name its column with --truth-column target=NAME."
             )
@@ -136,19 +142,19 @@ def _label(name: str, files: Sequence[Columns], wanted: Wanted) -> str | None:
     if not found or (target.name is None and len(found) == 1):
         return None
     if target.name is None:
-        raise SeveralTargets(name, found)
+        raise AmbiguousTruthTarget(name, found)
     keys = {cell.casefold() for cell in wanted.hub.target_keys.values()}
     own = next((it for it in found if target.is_called(it) or it.casefold() in keys), None)
     if label := own or target.closest(found):
         return label
     others = set(map(str.casefold, target.others))
-    raise (OfOtherTargets if others.issuperset(map(str.casefold, found)) else Unfit)(
+    raise (OfOtherTargets if others.issuperset(map(str.casefold, found)) else NotTheTruth)(
         f"{name}: has no observations of {target.name!r}, only of {listed}. "
         + _cure_for_labels(found, target)
     )
 
 
-def _cure_for_labels(found: list[str], target: Target) -> str:
+def _cure_for_labels(found: list[str], target: TargetWords) -> str:
     if possible := [label for label in found if not target.clash(label)]:
         return (
             f"If the target is {' or '.join(map(repr, possible[:20]))}, name "
@@ -187,7 +193,7 @@ def _cure_for_conflicts(file: Columns) -> str:
 
 
 def _one_value_each(
-    rows: pd.DataFrame, cell: list[str], names: Sequence[str], wanted: Wanted, cure: str
+    rows: pd.DataFrame, cell: list[str], names: Sequence[str], wanted: WantedCells, cure: str
 ) -> pd.DataFrame:
     key = [*cell, "as_of"]
     repeats = rows.duplicated(key).to_numpy()
@@ -197,7 +203,7 @@ def _one_value_each(
     differ = ~agree(rows["value"].to_numpy(), first["value"].to_numpy())
     differ[differ] = _may_be_needed(rows[differ], cell[:-1], wanted)
     if differ.any() and len(cell) == 1:
-        raise Unfit(
+        raise NotTheTruth(
             f"{names[0]}: has several values for a date, and no column with the forecasts' series. "
             "Add it, or name it with --truth-column series=NAME."
         )
@@ -212,7 +218,7 @@ def _one_value_each(
     return rows[~repeats]
 
 
-def _may_be_needed(rows: pd.DataFrame, code_columns: list[str], wanted: Wanted) -> np.ndarray:
+def _may_be_needed(rows: pd.DataFrame, code_columns: list[str], wanted: WantedCells) -> np.ndarray:
     """Allows a step either way, for the days of a period and for dates yet to be shifted."""
     first, last = wanted.step.after(wanted.dates[0], -1), wanted.step.after(wanted.dates[-1])
     needed = rows["date"].between(first, last)

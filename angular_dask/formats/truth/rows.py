@@ -10,7 +10,7 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import Columns
 from angular_dask.formats.truth.files import snapshot_date
-from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.formats.truth.wanted import NotTheTruth
 from angular_dask.tables.dates import DAY, NO_DATE, WEEK, whole_days
 from angular_dask.tables.table import Labels, Table
 
@@ -28,7 +28,7 @@ def rows_in(file: Columns, value: str | None, label: str | None, tally: Tally) -
         file.other_values()
     table = file.table([file.date, *file.series.values(), *measures])
     if absent := [column for column in measures if column not in table]:
-        raise Unfit(f"{table.name}: has no column `{absent[0]}`. Name one file with --truth.")
+        raise NotTheTruth(f"{table.name}: has no column `{absent[0]}`. Name one file with --truth.")
     tally.mended.update(table.mended)
     frames = [_frame(file, _of_target(file, table, label), it, tally) for it in measures]
     if not value:

@@ -11,9 +11,19 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.account import Guess, Tally
-from angular_dask.formats.detection import Source
+from angular_dask.formats.source import Source
 from angular_dask.formats.truth import gaps
-from angular_dask.formats.truth.candidates import Reading, best_reading
+from angular_dask.formats.truth.alternatives import (
+    TruthTable,
+    complements,
+    ends_early,
+    is_alternative,
+    is_sound,
+    is_working_copy,
+    merit,
+    with_every_series,
+)
+from angular_dask.formats.truth.candidates import TruthReading, best_reading
 from angular_dask.formats.truth.columns import Columns, TwoColumns
 from angular_dask.formats.truth.files import TruthFile, files_in, stem
 from angular_dask.formats.truth.places import (
@@ -25,17 +35,7 @@ from angular_dask.formats.truth.places import (
     places_in,
 )
 from angular_dask.formats.truth.reading import Truth
-from angular_dask.formats.truth.rivals import (
-    Candidate,
-    complements,
-    ends_early,
-    is_rival,
-    is_sound,
-    is_working_copy,
-    merit,
-    with_every_series,
-)
-from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.store.s3_errors import StorageRefusal
 
 _MOST_TABLES = 300
@@ -44,13 +44,13 @@ _MOST_TABLES = 300
 class Found(NamedTuple):
     """The truth, and the source's files that it came from."""
 
-    reading: Reading
+    reading: TruthReading
     paths: list[str]
     # The truth before other tables filled its gaps, if any did.
     unfilled: Truth | None = None
 
 
-def files_of(source: Source, place: Place, wanted: Wanted) -> list[TruthFile]:
+def files_of(source: Source, place: Place, wanted: WantedCells) -> list[TruthFile]:
     return files_in(source.folder, place.paths, wanted.options.encoding)
 
 
@@ -59,10 +59,10 @@ class Search:
     """One search of a source. The tally gets the guess, or why there is none."""
 
     source: Source
-    wanted: Wanted
+    wanted: WantedCells
     tally: Tally
     # The tables that were tried, with what came of each.
-    tried: dict[str, Reading | InputError] = field(default_factory=dict)
+    tried: dict[str, TruthReading | InputError] = field(default_factory=dict)
 
     def run(self) -> Found | None:
         every = places_in(self.source, self.wanted)
@@ -77,30 +77,30 @@ class Search:
             self._say_none(places)
             return None
         parts = self._with_its_kin(chosen, places) + self._fillers(chosen, places)
-        own = reduce(Reading.filled_from, (part.reading for part in parts))
+        own = reduce(TruthReading.filled_from, (part.reading for part in parts))
         added = self._for_gaps(parts, places)
         self.tally.guesses.append(_guess(parts + added))
         paths = [path for part in parts + added for path in part.place.paths]
-        reading = reduce(Reading.filled_from, (part.reading for part in added), own)
+        reading = reduce(TruthReading.filled_from, (part.reading for part in added), own)
         return Found(reading, paths, own.truth if added else None)
 
-    def _read(self, places: Sequence[Place]) -> Iterator[Candidate]:
+    def _read(self, places: Sequence[Place]) -> Iterator[TruthTable]:
         for place in places:
             if place.name not in self.tried:
                 self.tried[place.name] = self._try(place)
-            if isinstance(reading := self.tried[place.name], Reading):
-                yield Candidate(place, reading)
+            if isinstance(reading := self.tried[place.name], TruthReading):
+                yield TruthTable(place, reading)
 
-    def _try(self, place: Place) -> Reading | InputError:
+    def _try(self, place: Place) -> TruthReading | InputError:
         files = files_of(self.source, place, self.wanted)
         name = str(self.source.folder / place.name)
         try:
             if place.rank > LEGACY and Columns(files[0], self.wanted).holds_forecasts:
-                return Unfit(f"{name}: holds forecasts.")
+                return NotTheTruth(f"{name}: holds forecasts.")
             return best_reading(name, files, self.wanted, place.rank == STANDARD)
         except StorageRefusal:
             raise
-        except Unfit as error:
+        except NotTheTruth as error:
             return error
         except InputError as error:
             # Passing over the hub's own truth for a copy would hide that it is broken.
@@ -108,7 +108,7 @@ class Search:
                 raise
             return error
 
-    def _standard(self, places: list[Place]) -> Candidate | None:
+    def _standard(self, places: list[Place]) -> TruthTable | None:
         """Rows that name the target come before rows that might be of any of the hub's."""
         unlabelled = []
         for candidate in self._read(places):
@@ -118,8 +118,8 @@ class Search:
             unlabelled.append(candidate)
         return next((it for it in unlabelled if it.reading.fits), None)
 
-    def _best(self, candidates: list[Candidate]) -> Candidate | None:
-        """The best named and nearest the top. Rivals must agree wherever they overlap."""
+    def _best(self, candidates: list[TruthTable]) -> TruthTable | None:
+        """The best named and nearest the top. Alternatives must agree wherever they overlap."""
         if not candidates:
             return None
         candidates = [it for it in candidates if it.reading.observed.any()] or candidates
@@ -131,12 +131,15 @@ class Search:
         top = min(candidate.place.depth for candidate in named)
         equals = [candidate for candidate in named if candidate.place.depth == top]
         best = max(equals, key=merit)
-        rivals = [it for it in equals if it is best or is_rival(it, best)]
-        if all(it is best or ends_early(it, best) for it in rivals):
-            self.tally.notices += [_passed_over(it, best) for it in rivals if it is not best]
+        alternatives = [it for it in equals if it is best or is_alternative(it, best)]
+        if all(it is best or ends_early(it, best) for it in alternatives):
+            self.tally.notices += [_passed_over(it, best) for it in alternatives if it is not best]
         else:
-            names = [rival.place.name for rival in rivals]
-            choices = (with_every_series(rival, rivals, equals) for rival in rivals[:4])
+            names = [alternative.place.name for alternative in alternatives]
+            choices = (
+                with_every_series(alternative, alternatives, equals)
+                for alternative in alternatives[:4]
+            )
             flags = " or with ".join(
                 " ".join(f'--truth "{self.source.folder / name}"' for name in choice)
                 for choice in choices
@@ -147,7 +150,7 @@ class Search:
             )
         return best
 
-    def _last_resort(self, places: list[Place]) -> Candidate | None:
+    def _last_resort(self, places: list[Place]) -> TruthTable | None:
         """What the hub offers as its truth, though its size is odd. Or why it cannot be read."""
         own = [place for place in places if place.rank <= LEGACY]
         offered = [
@@ -171,7 +174,7 @@ class Search:
                 )
         return None
 
-    def _with_its_kin(self, chosen: Candidate, places: list[Place]) -> list[Candidate]:
+    def _with_its_kin(self, chosen: TruthTable, places: list[Place]) -> list[TruthTable]:
         """With its namesakes for other seasons, and the tables beside it for other series."""
         parts, observed = [chosen], chosen.reading.observed
         own, folder = stem(chosen.place.paths[0]), chosen.place.name.rpartition("/")[0]
@@ -188,7 +191,7 @@ class Search:
                     observed = observed | other.reading.observed
         return parts
 
-    def _fillers(self, chosen: Candidate, places: list[Place]) -> list[Candidate]:
+    def _fillers(self, chosen: TruthTable, places: list[Place]) -> list[TruthTable]:
         """Oracle output, for a time series that the hub has not kept up."""
         seen = chosen.reading.observed
         if chosen.place.rank != STANDARD or seen.mean() >= gaps.WELL_OBSERVED:
@@ -200,7 +203,7 @@ class Search:
             if other and other.reading.is_labelled and complements(other, chosen, seen, True)
         ]
 
-    def _for_gaps(self, parts: list[Candidate], places: list[Place]) -> list[Candidate]:
+    def _for_gaps(self, parts: list[TruthTable], places: list[Place]) -> list[TruthTable]:
         """Other tables of truth that agree with the hub's own and have dates that it lacks."""
         chosen, used = parts[0], [part.place for part in parts]
         if chosen.place.rank != STANDARD or not chosen.reading.fits:
@@ -221,7 +224,7 @@ class Search:
             self.tally.notices.append(gaps.offer(max(doubtful, key=merit), parts + added, seen))
         return added
 
-    def _if_readable(self, place: Place) -> Candidate | None:
+    def _if_readable(self, place: Place) -> TruthTable | None:
         try:
             return next(self._read([place]), None)
         except StorageRefusal:
@@ -233,7 +236,7 @@ class Search:
         reasons = []
         for place in places[:5]:
             outcome = self.tried[place.name]
-            if isinstance(outcome, Reading):
+            if isinstance(outcome, TruthReading):
                 misfit = f"{outcome.breach or outcome.fit}."
                 why = "nothing shows it to be the truth." if outcome.fits else misfit
             else:
@@ -248,14 +251,14 @@ class Search:
         self.tally.notices.append(message)
 
 
-def _passed_over(other: Candidate, best: Candidate) -> str:
+def _passed_over(other: TruthTable, best: TruthTable) -> str:
     return (
         f"{other.place.name} differs from {best.place.name}, and was passed over because it ends "
         "earlier. If it is the truth for its time, name both with --truth, that one first."
     )
 
 
-def _guess(parts: list[Candidate]) -> Guess:
+def _guess(parts: list[TruthTable]) -> Guess:
     place, reading = parts[0]
     why = "its series, dates and sizes fit the forecasts"
     if place.rank == STANDARD:

@@ -13,11 +13,11 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.truth.contents import loose_code, loosest_code, plain_code
 from angular_dask.formats.truth.reading import Truth
 from angular_dask.formats.truth.rows import CODE
-from angular_dask.formats.truth.wanted import Unfit, Wanted
+from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.tables.dates import spelt
 
 
-class LacksSeriesColumn(Unfit):
+class LacksSeriesColumn(NotTheTruth):
     """The truth does not tell apart series that the forecasts do."""
 
     def __init__(self, name: str, column: str) -> None:
@@ -32,7 +32,7 @@ class Units:
     """What is observed. Series that differ only in a column that the truth lacks share a unit."""
 
     truth: Truth
-    wanted: Wanted
+    wanted: WantedCells
     tally: Tally
 
     @cached_property
@@ -165,7 +165,7 @@ class Units:
         latest, mends = self.truth.latest, self.tally.mended.total()
         units = self.of_rows(latest, self.tally)
         if (units < 0).all():
-            raise Unfit(
+            raise NotTheTruth(
                 f"{self.truth.name}: has none of the forecasts' series. {self._both_sides()}. Use "
                 "the same names in both, or name the column that has them with --truth-column "
                 f"series={','.join(['NAME'] * self.wanted.parts.shape[1])}."

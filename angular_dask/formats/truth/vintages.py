@@ -8,16 +8,16 @@ import pandas as pd
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import Tally
-from angular_dask.formats.detection import Source
-from angular_dask.formats.truth.candidates import Reading
+from angular_dask.formats.source import Source
+from angular_dask.formats.truth.candidates import TruthReading
 from angular_dask.formats.truth.columns import Columns
 from angular_dask.formats.truth.files import snapshot_date
 from angular_dask.formats.truth.fit import fit_of
-from angular_dask.formats.truth.grid import Grid
+from angular_dask.formats.truth.grid import TruthGrid
 from angular_dask.formats.truth.places import Place, places_in, snapshots_beside, snapshots_of
 from angular_dask.formats.truth.reading import Truth, read_truth
 from angular_dask.formats.truth.search import Found, files_of
-from angular_dask.formats.truth.wanted import Unfit
+from angular_dask.formats.truth.wanted import NotTheTruth
 from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.dates import NO_DATE
 
@@ -85,7 +85,7 @@ def _extended(dated: Vintages, own: Vintages, is_whole: bool) -> Vintages:
 
 
 def _usable(
-    source: Source, places: list[Place], latest: Reading, are_namesakes: bool
+    source: Source, places: list[Place], latest: TruthReading, are_namesakes: bool
 ) -> tuple[list[Vintages], list[str]]:
     """The snapshots that can be used, and a notice for each folder that cannot."""
     parts, discarded = [], []
@@ -95,7 +95,7 @@ def _usable(
         except StorageRefusal:
             raise
         except InputError as error:
-            if latest.wanted.options.real_time is True and not isinstance(error, Unfit):
+            if latest.wanted.options.real_time is True and not isinstance(error, NotTheTruth):
                 raise
             discarded.append(f"The snapshots in {place.name} were not used as vintages. {error}")
     return parts, discarded
@@ -106,23 +106,23 @@ def _sample(place: Place, during: range) -> Place:
     return place._replace(paths=paths[:: len(paths) // _SAMPLED_SNAPSHOTS + 1])
 
 
-def _snapshots(source: Source, place: Place, latest: Reading, is_namesake: bool) -> Vintages:
-    """Raises `Unfit` if they are of another target, other series or other dates."""
+def _snapshots(source: Source, place: Place, latest: TruthReading, is_namesake: bool) -> Vintages:
+    """Raises `NotTheTruth` if they are of another target, other series or other dates."""
     options = replace(latest.wanted.options, real_time=True)
     wanted = replace(latest.wanted, options=options)
     files = [Columns(file, wanted) for file in files_of(source, place, wanted)]
     name = str(source.folder / place.name)
     truth = read_truth(name, files, latest.columns.get("value"), wanted, latest.truth.label)
-    grid = Grid(truth, wanted)
+    grid = TruthGrid(truth, wanted)
     fit = fit_of(grid.values, wanted.sizes)
     if latest.fits and fit and not fit.is_fair:
-        raise Unfit(f"{name}: {fit}. If they are right, name them with --truth.")
-    if not is_namesake and not _settle_on(grid.values, latest.grid.values):
-        raise Unfit(f"{name}: has another name than the truth, and mostly other values.")
+        raise NotTheTruth(f"{name}: {fit}. If they are right, name them with --truth.")
+    if not is_namesake and not _converge_to(grid.values, latest.grid.values):
+        raise NotTheTruth(f"{name}: has another name than the truth, and mostly other values.")
     return Vintages(_on_grid(grid, grid.truth.vintages), [place.name])
 
 
-def _settle_on(values: np.ndarray, latest: np.ndarray) -> bool:
+def _converge_to(values: np.ndarray, latest: np.ndarray) -> bool:
     shared = ~np.isnan(values) & ~np.isnan(latest)
     near = np.isclose(values, latest, rtol=_SETTLED, atol=0)
     return bool(shared.any() and 2 * near.sum() >= shared.sum())
@@ -139,16 +139,16 @@ def _merged(parts: list[Vintages], latest: np.ndarray) -> Vintages:
     spans["gap"] = last.groupby(["series", "part"])["gap"].mean()
     spans["rank"] = spans["gap"].groupby("series").rank(method="first", na_option="bottom")
     rows = rows.merge(spans["rank"].reset_index())
-    for _, rivals in spans.reset_index().groupby("part"):
-        rival = rivals.set_index("series").reindex(rows["series"]).set_axis(rows.index)
-        is_covered = rows["as_of"].between(rival["min"], rival["max"])
-        rows = rows[~(is_covered & (rival["rank"] < rows["rank"]))]
+    for _, alternatives in spans.reset_index().groupby("part"):
+        alternative = alternatives.set_index("series").reindex(rows["series"]).set_axis(rows.index)
+        is_covered = rows["as_of"].between(alternative["min"], alternative["max"])
+        rows = rows[~(is_covered & (alternative["rank"] < rows["rank"]))]
     sources = [name for at in sorted(rows["part"].unique()) for name in parts[at].sources]
     rows = rows[["series", "date", "as_of", "value"]]
     return Vintages(rows.sort_values(["series", "date", "as_of"], ignore_index=True), sources)
 
 
-def _on_grid(grid: Grid, vintages: pd.DataFrame) -> pd.DataFrame:
+def _on_grid(grid: TruthGrid, vintages: pd.DataFrame) -> pd.DataFrame:
     units, days = grid.units.of_rows(vintages, Tally()), grid.days
     rows = vintages[["date", "as_of", "value"]].assign(unit=units)[units >= 0]
     dates = rows["date"].to_numpy()

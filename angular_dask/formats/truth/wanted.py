@@ -12,20 +12,20 @@ from angular_dask.formats import series_names
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import Step
-from angular_dask.formats.truth.words import Target
+from angular_dask.formats.truth.words import TargetWords
 
 
-class Unfit(InputError):
+class NotTheTruth(InputError):
     """A table may be sound, but is not the truth of these forecasts."""
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedCells:
     """The cells to observe. Series have their parts joined, and dates are in seconds."""
 
     hub: Hub
     options: Options
-    target: Target
+    target: TargetWords
     series: list[str]
     step: Step
     # Distinct and rising.

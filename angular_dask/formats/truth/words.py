@@ -40,7 +40,7 @@ def words(text: str) -> frozenset[str]:
 
 
 @dataclass(frozen=True)
-class Target:
+class TargetWords:
     """The target's name, the hub's other words for it, and the hub's other targets."""
 
     name: str | None = None

@@ -13,7 +13,7 @@ from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL
 from angular_dask.evaluation.profiles import scores_by_level
 from angular_dask.evaluation.results import Results, in_window, pick, series_names
-from angular_dask.evaluation.skill import Yardstick
+from angular_dask.evaluation.skill import SkillScale
 from angular_dask.evaluation.summary import series_means, series_skill
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import Names, best_first, narrowed
@@ -214,11 +214,11 @@ def _running_skill(comparison: Comparison) -> xr.DataArray:
         score.sum("horizon"),
         comparison.benchmark_beside(score).sum("horizon"),
         score.count("horizon"),
-        comparison.yardstick.size,
+        comparison.skill_scale.size,
     )
-    yardstick, n = Yardstick(size, comparison.yardstick.signed), cells.cumsum("origin")
-    gaps = yardstick.gap(ratio(ours.cumsum("origin"), n), ratio(theirs.cumsum("origin"), n))
-    return yardstick.skill(mean_over(gaps, ["series"])).isel(window=0)
+    skill_scale, n = SkillScale(size, comparison.skill_scale.signed), cells.cumsum("origin")
+    gaps = skill_scale.gap(ratio(ours.cumsum("origin"), n), ratio(theirs.cumsum("origin"), n))
+    return skill_scale.skill(mean_over(gaps, ["series"])).isel(window=0)
 
 
 def _draw_levels(ax: Axes, profile: xr.DataArray, names: list[str], against: str) -> None:

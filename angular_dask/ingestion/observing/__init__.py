@@ -1,0 +1,1 @@
+"""Observations laid on the store's cells, and when each became known."""

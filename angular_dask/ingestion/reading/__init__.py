@@ -1,0 +1,1 @@
+"""The first pass: each file read into forecasts, which wait on disk, and a small report."""

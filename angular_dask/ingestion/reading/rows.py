@@ -1,0 +1,222 @@
+"""Choosing a file's forecast rows, and counting every row that is left out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from angular_dask.formats import account, series_names
+from angular_dask.formats.account import Tally
+from angular_dask.formats.layout import Layout
+from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
+from angular_dask.ingestion.reading.observed_column import ObservedColumn
+from angular_dask.ingestion.reading.probabilities import NO_CATEGORY, read_categories
+from angular_dask.tables.table import Labels, Table
+
+SLICE_ROWS = 500_000
+NO_LEVEL = "no quantile level"
+
+_ROUNDING = 1e-6
+_TYPES = {
+    *OUTPUT_TYPES,
+    *("mean", "median", "mode", "point", "observed", "category", "bin", "parameters"),
+}
+_FAULTS = {
+    *(account.NO_HORIZON, account.AT_ODDS, account.BAD_LEVELS, account.BAD_PROBABILITIES),
+    *(account.MISSING_VALUES, account.INFINITE_VALUES, NO_LEVEL, NO_CATEGORY),
+}
+
+
+class Rows(NamedTuple):
+    """Rows to use. `knot` indexes the rising `knots`: levels, x's, samples or categories."""
+
+    table: Table
+    series: Labels
+    forecaster: Labels
+    origin: np.ndarray
+    horizon: np.ndarray
+    target_date: np.ndarray
+    knot: np.ndarray
+    knots: np.ndarray
+    value: np.ndarray
+
+
+@dataclass
+class FileFacts:
+    """What a file holds besides the rows to use."""
+
+    tally: Tally = field(default_factory=Tally)
+    targets: list[str] = field(default_factory=list)
+    output_types: list[str] = field(default_factory=list)
+    least_horizon: int | None = None
+    # From a table's `observed` column.
+    observations: ObservedColumn | None = None
+    # How many more rows the long form has than the file.
+    rows_added: int = 0
+
+
+class _RowFilter:
+    """A table and arrays of its rows, narrowed together."""
+
+    def __init__(self, table: Table, tally: Tally, **arrays: np.ndarray) -> None:
+        self.table, self.tally, self.arrays = table, tally, arrays
+
+    def keep(self, kept: np.ndarray, reason: str) -> None:
+        at = kept.nonzero()[0]
+        if len(at) == len(kept):
+            return
+        where = None
+        if reason in _FAULTS:
+            where = f"{self.table.name}, row {self.table.row_number(int(kept.argmin()))}"
+        self.tally.leave_out(reason, len(kept) - len(at), where)
+        self.table = self.table.take(at)
+        self.arrays = {name: array.take(at) for name, array in self.arrays.items()}
+
+
+@dataclass(frozen=True)
+class RowReader:
+    """Turns a table into the rows that the user asked for."""
+
+    layout: Layout
+    options: Options
+    target: str | None
+    output_type: str
+
+    def read(self, table: Table, findings: FileFacts) -> Iterator[Rows]:
+        """The rows, a few origins at a time."""
+        sieve = _RowFilter(self.layout.long_form(table), findings.tally)
+        findings.rows_added += len(sieve.table) - len(table)
+        if not len(table):
+            self.layout.check(sieve.table)
+            return
+        self._choose_output(sieve, findings)
+        # A round that does not ask for this target may have other columns.
+        if not len(sieve.table):
+            return
+        self.layout.check(sieve.table)
+        if not self._choose_forecasts(sieve, findings):
+            return
+        self._choose_cells(sieve, findings)
+        for part in _slices(sieve):
+            observed = part.table.find(*self.layout.observed)
+            if observed and self.output_type != "pmf" and not self.layout.no_horizon:
+                self._observe(part, observed, findings)
+            if rows := self._measure(part):
+                yield rows
+
+    def _choose_output(self, sieve: _RowFilter, findings: FileFacts) -> None:
+        """Keep one target, if one is named, and one output type."""
+        targets = self.layout.targets(sieve.table)
+        if targets and self.target is not None:
+            wanted = self.target.casefold()
+            findings.targets = sorted(filter(None, targets.texts))
+            sieve.keep(targets.where(lambda name: name.casefold() == wanted), account.OTHER_TARGETS)
+        if column := sieve.table.find(*self.layout.output_type):
+            types = sieve.table.labels(column).renamed(str.casefold)
+            findings.output_types = sorted(types.used())
+            if not _TYPES.issuperset(findings.output_types):
+                unknown = types.where(lambda name: name not in _TYPES)
+                sieve.table.refuse(unknown, column, "is not an output type. Correct its spelling.")
+            sieve.keep(types.where(lambda name: name == self.output_type), account.OTHER_TYPES)
+
+    def _choose_forecasts(self, sieve: _RowFilter, findings: FileFacts) -> bool:
+        """Keep the rows that have a horizon. False if there is a choice of targets to be made."""
+        if column := sieve.table.find(*self.layout.scenario):
+            scenarios = sieve.table.labels(column, blank=True)
+            forecasts = scenarios.where(lambda name: name.casefold() in ("forecast", "", "na"))
+            sieve.keep(forecasts, account.SCENARIOS)
+        sieve.arrays["horizon"] = self.layout.horizons(sieve.table)
+        sieve.keep(~np.isnan(sieve.arrays["horizon"]), account.NO_HORIZON)
+        if self.target is None and (targets := self.layout.targets(sieve.table)):
+            findings.targets = sorted(targets.used())
+            return len({name.casefold() for name in findings.targets}) == 1
+        return len(sieve.table) > 0
+
+    def _choose_cells(self, sieve: _RowFilter, findings: FileFacts) -> None:
+        options = self.options
+        horizons = sieve.arrays["horizon"] = sieve.arrays["horizon"].astype(np.int32)
+        findings.least_horizon = int(horizons.min())
+        if options.horizons is None or self.layout.no_horizon:
+            sieve.keep(horizons >= 0, account.NEGATIVE_HORIZONS)
+        else:
+            asked = np.array(options.horizons)
+            nearest = asked.take(asked.searchsorted(horizons), mode="clip")
+            sieve.keep(nearest == horizons, account.OTHER_HORIZONS)
+        if options.series is not None:
+            wanted = set(map(series_names.loosely, options.series))
+            chosen = self.layout.series_of(sieve.table).where(
+                lambda name: series_names.loosely(name) in wanted
+            )
+            sieve.keep(chosen, account.OTHER_SERIES)
+        if not len(sieve.table):
+            return
+        origins, target_dates = self.layout.dates(sieve.table)
+        sieve.arrays |= {"origin": origins, "target_date": target_dates}
+        if (wrong := self.layout.misdated(sieve.table, origins)) is not None:
+            sieve.keep(~wrong, account.AT_ODDS)
+        if options.start is not None or options.end is not None:
+            sieve.keep(options.keeps_origins(sieve.arrays["origin"]), account.OTHER_ORIGINS)
+
+    def _measure(self, sieve: _RowFilter) -> Rows | None:
+        knots = self._read_knots(sieve)
+        values = sieve.table.numbers(self.layout.column(sieve.table, "value"))
+        sieve.arrays["value"] = values + 0.0  # -0.0 and 0.0 are one value.
+        if not np.isfinite(values).all():
+            sieve.keep(~np.isnan(values), account.MISSING_VALUES)
+            sieve.keep(np.isfinite(sieve.arrays["value"]), account.INFINITE_VALUES)
+        if self.output_type in ("cdf", "pmf"):
+            inside = np.abs(sieve.arrays["value"] - 0.5) <= 0.5 + _ROUNDING
+            sieve.keep(inside, account.BAD_PROBABILITIES)
+            sieve.arrays["value"] = sieve.arrays["value"].clip(0, 1)
+        table = sieve.table
+        if not len(table):
+            return None
+        forecasters = self.layout.forecasters(table)
+        return Rows(table, self.layout.series_of(table), forecasters, knots=knots, **sieve.arrays)
+
+    def _read_knots(self, sieve: _RowFilter) -> np.ndarray:
+        if self.output_type == "sample":
+            samples = self.layout.samples(sieve.table)
+            sieve.arrays["knot"] = samples.codes
+            return np.arange(len(samples.texts), dtype=float)
+        column = self.layout.levels_column(sieve.table)
+        if self.output_type == "pmf":
+            labels, sieve.arrays["knot"] = read_categories(sieve.table, column)
+            sieve.keep(sieve.arrays["knot"] >= 0, NO_CATEGORY)
+            return labels
+        values, codes = sieve.table.distinct_numbers(column)
+        if self.output_type == "quantile":
+            values = values.clip(-1, 2).round(LEVEL_DECIMALS)
+            usable, reason = (values > 0) & (values < 1), account.BAD_LEVELS
+        else:
+            usable, reason = np.isfinite(values), account.INFINITE_VALUES
+        knots = np.array(sorted(set(values[usable].tolist())))
+        sieve.arrays["knot"] = knots.searchsorted(values).take(codes)
+        if not usable.all():
+            missing = np.isnan(values)[codes]
+            # Where nothing gives the output type, a row without a level is a mean or the like.
+            is_typed = sieve.table.find(*self.layout.output_type)
+            sieve.keep(~missing, account.MISSING_VALUES if is_typed else NO_LEVEL)
+            sieve.keep(usable[codes[~missing]], reason)
+        return knots
+
+    def _observe(self, sieve: _RowFilter, name: str, findings: FileFacts) -> None:
+        series, values = self.layout.series_of(sieve.table), sieve.table.numbers(name)
+        if np.isfinite(values).any():
+            column = findings.observations = findings.observations or ObservedColumn()
+            column.add(series, sieve.arrays["origin"], sieve.arrays["horizon"], values)
+
+
+def _slices(sieve: _RowFilter) -> Iterator[_RowFilter]:
+    """A large table in parts that each hold whole origins, to bound the memory of later steps."""
+    if len(sieve.table) <= SLICE_ROWS:
+        yield from [sieve] if len(sieve.table) else []
+        return
+    order = sieve.arrays["origin"].argsort(kind="stable")
+    origins = sieve.arrays["origin"][order]
+    starts = np.unique(origins.searchsorted(origins[::SLICE_ROWS]))
+    del origins
+    for at in np.split(order, starts[1:]):
+        arrays = {name: array[at] for name, array in sieve.arrays.items()}
+        yield _RowFilter(sieve.table.take(at), sieve.tally, **arrays)

@@ -1,0 +1,171 @@
+"""The first pass: reading files in parallel, keeping a small report of each."""
+
+import logging
+import uuid
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from typing import TypeVar
+
+import dask
+from dask.system import CPU_COUNT
+
+from angular_dask.cluster.client import active_client
+from angular_dask.cluster.compute import compute
+from angular_dask.cluster.forks import in_a_fork
+from angular_dask.errors import InputError
+from angular_dask.ingestion.reading.checkpoints import RECORD, Scanned, recover
+from angular_dask.ingestion.reading.groups import gather
+from angular_dask.ingestion.reading.long_files import LongFile
+from angular_dask.ingestion.reading.reports import Report
+from angular_dask.ingestion.reading.rows import RowReader, Rows
+from angular_dask.ingestion.reading.spill import Sheet, Spill
+from angular_dask.store.location import FileInfo, Location
+from angular_dask.store.overlap import REQUESTS_IN_FLIGHT
+from angular_dask.tables.pieces import TableFile
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_BATCH_BYTES = 32 * 2**20
+_BATCH_FILES = 100
+_WORTH_FORKS = 50
+
+
+def run_tasks(tasks: Iterable[Callable[[], Result]], label: str) -> tuple[Result, ...]:
+    """Call each function, on the active cluster or else on threads."""
+    calls = [dask.delayed(task, name="ingest", pure=False)() for task in tasks]
+    return compute(*calls, label=label) if calls else ()
+
+
+@dataclass
+class Scans:
+    """The reports of a hub's files, each read now or remembered from an earlier ingest.
+
+    Those that were `read` have their forecasts on the `sheets`, which lie among the `checkpoints`.
+    """
+
+    folder: Location
+    files: Mapping[str, FileInfo]
+    reader: RowReader
+    checkpoints: Location
+    reports: dict[str, Report] = field(default_factory=dict)
+    sheets: list[Sheet] = field(default_factory=list)
+    read: set[str] = field(default_factory=set)
+
+    def resume(self) -> None:
+        """Take over what a killed run had read."""
+        self._add([recover(self.checkpoints, self.files)])
+        if self.read:
+            counts = f"{len(self.read):,} of {len(self.files):,}"
+            logger.info("Resuming: %s files were read before the run stopped.", counts)
+
+    def include(self, paths: set[str]) -> None:
+        """Read those of these files that have not been read yet."""
+        files = {path: self.files[path] for path in paths - self.read}
+        scan = partial(_scan_batch, self.folder, self.reader, self.checkpoints)
+        batches = ({path: files[path] for path in batch} for batch in _batches(files))
+        tasks: Iterable[Callable[[], Scanned]] = (partial(scan, batch) for batch in batches)
+        if len(files) >= _WORTH_FORKS and self.checkpoints.is_local and not active_client():
+            tasks = map(in_a_fork, tasks)
+        self._add(run_tasks(tasks, "Reading forecasts"))
+
+    def _add(self, batches: Iterable[Scanned]) -> None:
+        for reports, sheets in batches:
+            for path, report in reports.items():
+                if self.reports.setdefault(path, report).groups != report.groups:
+                    raise InputError(
+                        f"{path} has changed, though its size and time had not. Ingest again "
+                        "with --overwrite."
+                    )
+            self.sheets += sheets
+            self.read |= reports.keys()
+        self.reports = dict(sorted(self.reports.items()))
+
+
+def _batches(files: Mapping[str, FileInfo]) -> Iterator[list[str]]:
+    """Files in the order of their dates, so that a batch feeds few chunks of the store."""
+    most_files = min(_BATCH_FILES, len(files) // (4 * CPU_COUNT) + 1)
+    batch: list[str] = []
+    size = 0
+    for path in sorted(files, key=lambda path: (path.rpartition("/")[2], path)):
+        batch.append(path)
+        size += files[path].size
+        if len(batch) >= most_files or size >= _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _scan_batch(
+    folder: Location, reader: RowReader, checkpoints: Location, files: Mapping[str, FileInfo]
+) -> Scanned:
+    name = uuid.uuid4().hex
+    spill = Spill(checkpoints, name)
+    reports = {}
+    shared: dict[tuple, tuple] = {}
+    with closing(_fetched(folder, files, reader.options.encoding)) as fetched:
+        for path, file in zip(files, fetched, strict=True):
+            try:
+                reports[path] = _scan_file(file(), files[path], reader, spill, shared)
+            except InputError as error:
+                # Trouble with the store or the server is not this file's fault.
+                if not str(error).startswith(path):
+                    raise
+                reports[path] = Report(error=str(error))
+    last, scanned = spill.emptied(), Scanned(reports, spill.sheets)
+    checkpoints.write_many(last | {name + RECORD: scanned.record(files)})
+    return scanned
+
+
+def _fetched(
+    folder: Location, files: Mapping[str, FileInfo], encoding: str | None
+) -> Generator[Callable[[], TableFile], None, None]:
+    """For each file, a call that gives it. A server is asked for all of a batch at once."""
+    calls = [
+        partial(TableFile.fetch, folder / path, info.size, path, encoding)
+        for path, info in files.items()
+    ]
+    if folder.is_local:
+        yield from calls
+        return
+    pool = ThreadPoolExecutor(REQUESTS_IN_FLIGHT)
+    try:
+        yield from [pool.submit(call).result for call in calls]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _scan_file(
+    file: TableFile, info: FileInfo, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]
+) -> Report:
+    report = Report()
+    for rows in _rows_of(file, info, reader, report, spill.folder):
+        for group, values in gather(rows, reader.output_type, report.findings.tally, shared):
+            spill.add((file.name, len(report.groups)), group, values)
+            report.groups.append(group)
+    return report
+
+
+def _rows_of(
+    file: TableFile, info: FileInfo, reader: RowReader, report: Report, checkpoints: Location
+) -> Iterator[Rows]:
+    """The rows to use, in parts that each hold whole forecasts. Fills in the report's facts."""
+    columns = reader.layout.wanted, reader.layout.value + reader.layout.observed
+    pieces = (
+        iter([file.whole(*columns)]) if reader.layout.needs_whole_files else file.pieces(*columns)
+    )
+    table = next(pieces)
+    if table.whole_texts:
+        pieces = chain([table], pieces)
+        del table
+        yield from LongFile(file.name, info, reader, checkpoints).rows(pieces, report)
+        return
+    report.rows = len(table)
+    report.findings.tally.mended.update(table.mended)
+    yield from reader.read(table, report.findings)

@@ -1,0 +1,40 @@
+"""The forecasts that go into a store, as selection narrows them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from angular_dask.formats.account import Tally
+from angular_dask.formats.time_steps import WEEKLY, Step
+from angular_dask.ingestion.reading.groups import Group, Knots
+from angular_dask.ingestion.reading.spill import GroupId
+from angular_dask.ingestion.selecting.category_axis import Categories
+
+
+@dataclass
+class Selection:
+    """The groups to use, and how."""
+
+    groups: dict[GroupId, Group]
+    tally: Tally = field(default_factory=Tally)
+    broken: dict[str, str] = field(default_factory=dict)
+    # Each series' name as it was read, and as it is after mending.
+    series: dict[str, str] = field(default_factory=dict)
+    code_mends: dict[str, dict[str, str]] = field(default_factory=dict)
+    step: Step = WEEKLY
+    levels: Knots | None = None
+    own_knots: bool = False
+    # For `pmf` output, whose `levels` only count them.
+    categories: Categories | None = None
+    # Why groups were last dropped, for each forecaster and each origin.
+    reasons: dict[str | int, str] = field(default_factory=dict)
+
+    def drop(self, reason: str, is_dropped: Callable[[GroupId, Group], bool]) -> None:
+        for identity in [key for key, group in self.groups.items() if is_dropped(key, group)]:
+            group = self.groups.pop(identity)
+            self.tally.leave_out(reason, group.rows, identity[0])
+            self.reasons[group.forecaster] = self.reasons[group.origin] = reason
+
+    def rows_used(self) -> int:
+        if self.own_knots or self.categories:
+            return sum(group.rows for group in self.groups.values())
+        return len(self.levels or ()) * sum(len(group.series) for group in self.groups.values())

@@ -1,0 +1,1 @@
+"""What an update takes over from the store that it replaces."""

@@ -1,0 +1,1 @@
+"""The second pass: the store's labels, attributes and chunks."""

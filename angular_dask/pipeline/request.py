@@ -1,0 +1,79 @@
+"""What `evaluate` was asked, checked, and as the tables of a pipeline file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from angular_dask.errors import unknown_name
+from angular_dask.formats.options import CommonChoices, Options
+from angular_dask.formats.time_steps import duration
+from angular_dask.pipeline.schema import Keys, Value
+from angular_dask.store.location import Location
+from angular_dask.tables.dates import spelt
+
+# Broken files beyond this share mean that the hub is misread, not that a team slipped.
+TOLERATED_SHARE = 0.25
+
+_DATES = {"start": "from", "end": "to"}
+_DURATIONS = ("lag", "deadline", "target_offset")
+
+
+@dataclass(frozen=True)
+class EvaluateRequest:
+    """The source, and only those choices that the user made."""
+
+    source: Location
+    options: Options
+    given: tuple[str, ...]
+    backtest: Keys
+    benchmark: str | None
+
+    @staticmethod
+    def given_in(choices: CommonChoices) -> tuple[str, ...]:
+        for name in choices:
+            if name not in CommonChoices.__annotations__:
+                raise unknown_name("argument", name, CommonChoices.__annotations__)
+        return tuple(sorted(name for name, value in choices.items() if value is not None))
+
+    def of_target(self, target: str | None) -> "EvaluateRequest":
+        return replace(self, options=replace(self.options, target=target))
+
+    @property
+    def guessing(self) -> Options:
+        """The options of an ingest that works out whatever the user left open."""
+        return replace(
+            self.options,
+            real_time=self.options.real_time if "real_time" in self.given else "auto",
+            tolerated_share=0.0 if "skip_bad_files" in self.given else TOLERATED_SHARE,
+            skip_published=True,
+            needs_truth=True,
+            guess_references=not self.options.reference,
+        )
+
+    def tables(self) -> dict[str, Keys]:
+        """The user's choices as pipeline keys."""
+        ingest: Keys = {"source": self.path(self.source)}
+        for name in ("target", *self.given):
+            value = getattr(self.options, name)
+            if value is None or value in ((), {}):
+                continue
+            if name in _DATES:
+                ingest[_DATES[name]] = spelt(value)
+            else:
+                ingest[name] = duration(value) if name in _DURATIONS else self._plain(value)
+        summary: Keys = {"benchmark": self.benchmark} if self.benchmark else {}
+        return {"ingest": ingest, "backtest": dict(self.backtest), "summary": summary}
+
+    def path(self, place: Location) -> str:
+        """From the folder that holds the source if it lies there, so that --data can move it."""
+        return str(place).replace("\\", "/").removeprefix(f"{self.data}/")
+
+    @property
+    def data(self) -> str:
+        return str(self.source.parent).replace("\\", "/")
+
+    def _plain(self, value: Value | Location | tuple | Mapping) -> Value:
+        if isinstance(value, Location):
+            return self.path(value)
+        if isinstance(value, Mapping):
+            return {key: self._plain(item) for key, item in value.items()}
+        return [self._plain(item) for item in value] if isinstance(value, tuple | list) else value
