@@ -1,9 +1,9 @@
 """Fixtures for every test."""
 
 import os
+import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -18,17 +18,32 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# These are slow without a mark of their own.
+SLOW_FOLDERS = {"cluster", "deploy", "faults", "pipeline", "reporting", "studies"}
+SLOW_FIXTURES = {"cli", "s3_endpoint", "shared"}
+SLOW_FILE = re.compile(r"^pytestmark = .*pytest\.mark\.slow", re.MULTILINE)
+
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="Run only the files in tests/quick.txt.")
+    parser.addoption("--quick", action="store_true", help="Leave out the tests marked slow.")
 
 
 def pytest_ignore_collect(collection_path, config):
-    if config.getoption("--quick") and collection_path.name.startswith("test_"):
-        folder = Path(__file__).parent
-        listed = {folder / name for name in (folder / "quick.txt").read_text().split()}
-        return collection_path not in listed or None
+    """A file that is slow as a whole is not imported, so it may need any package."""
+    if config.getoption("--quick") and collection_path.match("test_*.py"):
+        is_slow = SLOW_FILE.search(collection_path.read_text())
+        return bool(is_slow or collection_path.parent.name in SLOW_FOLDERS) or None
     return None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.path.parent.name in SLOW_FOLDERS or SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=[it for it in items if it.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(scope="session")

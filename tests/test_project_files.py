@@ -9,6 +9,8 @@ import yaml
 
 from angular_dask import __version__
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[1]
 TOOLS = Path(sys.executable).parent
 
@@ -16,6 +18,7 @@ TOOLS = Path(sys.executable).parent
 def check(*words):
     done = subprocess.run(words, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 @pytest.mark.parametrize(
@@ -34,6 +37,10 @@ def test_the_ci_scripts_pass_shellcheck():
     check(TOOLS / "shellcheck", ".ci/run", ".ci/minimums")
 
 
-def test_every_quick_file_exists():
-    names = (ROOT / "tests/quick.txt").read_text().split()
-    assert names and [name for name in names if not (ROOT / "tests" / name).is_file()] == []
+def test_the_quick_run_has_every_core_part_and_nothing_slow():
+    words = sys.executable, "-m", "pytest", "--quick", "--collect-only", "-q"
+    listed = check(*words, "tests/engine", "tests/store", "tests/evaluation", "tests/faults")
+    assert {line.split("/")[1] for line in listed.splitlines() if "::" in line} == {
+        *("engine", "store", "evaluation")
+    }
+    assert "test_real_hubs" not in listed
