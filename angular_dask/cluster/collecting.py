@@ -12,8 +12,8 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Final
 
 from angular_dask.cluster import loans
-from angular_dask.cluster.progress import Report
 from angular_dask.cluster.workers import WORKER_PROVIDERS, NoWorkerNotices
+from angular_dask.progress import Stage
 
 if TYPE_CHECKING:
     from dask.typing import Key
@@ -29,8 +29,8 @@ _UNFINISHED: Final = ("waiting", "queued", "no-worker", "processing")
 class Collector:
     """Gathers futures, and lets the cluster forget each one that has arrived."""
 
-    def __init__(self, client: Client, report: Report) -> None:
-        self._client, self._report = client, report
+    def __init__(self, client: Client, work: Stage) -> None:
+        self._client, self._work = client, work
         self._site = WORKER_PROVIDERS.get(client)
         self._no_workers = NoWorkerNotices(client)
         self._finished: SimpleQueue[Future] = SimpleQueue()
@@ -84,7 +84,7 @@ class Collector:
             return
         self._total = max(self._total, left)
         if self._total:
-            self._report(self._total - left, self._total)
+            self._work.update(self._total - left, self._total)
         self._no_workers.note(workers)
 
     def _gather(self, batch: list[Future]) -> dict[Key, object]:

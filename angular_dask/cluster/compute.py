@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -14,12 +15,14 @@ from dask.system import CPU_COUNT
 
 from angular_dask.cluster.client import active_client
 from angular_dask.cluster.collecting import Collector
-from angular_dask.cluster.progress import Report, show_progress
 from angular_dask.cluster.workers import check_versions, wait_for_a_worker
+from angular_dask.progress import Stage, stage
 
 if TYPE_CHECKING:
     from dask.typing import Graph, Key, SchedulerGetCallable
     from distributed import Client
+
+logger = logging.getLogger(__name__)
 
 _TASK_RETRIES = 2
 
@@ -45,16 +48,17 @@ def _scheduler(label: str) -> Iterator[SchedulerGetCallable]:
     if client is not None:
         wait_for_a_worker(client)
         check_versions(client)
-    with show_progress(label) as report:
-        yield partial(_get_here, report) if client is None else partial(_get_there, client, report)
+    logger.info("%s.", label)
+    with stage(label) as work:
+        yield partial(_get_here, work) if client is None else partial(_get_there, client, work)
 
 
-def _get_here(report: Report, graph: Graph, keys: list[Key]) -> Sequence[object]:
+def _get_here(work: Stage, graph: Graph, keys: list[Key]) -> Sequence[object]:
     def after_task(
         key: Key, result: object, graph: Graph, state: Mapping[str, set[Key]], worker: int
     ) -> None:
         done = len(state["finished"])
-        report(done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
+        work.update(done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
 
     callbacks = [(None, None, None, after_task, None)]
     # Given a scheduler's name rather than its function, Dask would import `distributed`.
@@ -69,12 +73,12 @@ def _get_here(report: Report, graph: Graph, keys: list[Key]) -> Sequence[object]
         return get(graph, keys, callbacks=callbacks, pool=pool)
 
 
-def _get_there(client: Client, report: Report, graph: Graph, keys: list[Key]) -> list[object]:
+def _get_there(client: Client, work: Stage, graph: Graph, keys: list[Key]) -> list[object]:
     from distributed import KilledWorker
 
     try:
         futures = client.get(graph, keys, sync=False, retries=_TASK_RETRIES)
-        return Collector(client, report).collect(futures)
+        return Collector(client, work).collect(futures)
     except KilledWorker:
         raise OSError(
             "Every worker that ran one of the tasks died, most likely for lack of memory. "

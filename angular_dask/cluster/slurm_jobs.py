@@ -39,8 +39,7 @@ class RenewedCluster(SLURMCluster):
     _numbers = itertools.count()
 
     def new_worker_spec(self) -> dict[str, object]:
-        self._i = next(self._numbers)
-        return super().new_worker_spec()
+        return {f"{self.name}-{next(self._numbers)}": self.new_spec}
 
 
 class _Arrivals(SchedulerPlugin):

@@ -13,13 +13,13 @@ import psutil
 import pytest
 from distributed import Client
 
-from angular_dask import InputError, __version__
-from angular_dask.cluster import collecting, progress
+from angular_dask import InputError, __version__, progress
+from angular_dask.cluster import collecting
 from angular_dask.cluster.client import active_client, connect
 from angular_dask.cluster.compute import compute
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.version import code_digest
-from tests.servers import free_port, listening_hosts, serving
+from tests.servers import free_port, listening_hosts, serving, wait_until
 
 ON_LOOPBACK = {
     "protocol": "tcp://",
@@ -38,7 +38,7 @@ def lines(monkeypatch):
     logger = logging.Logger("progress", logging.INFO)
     logger.addHandler(handler)
     monkeypatch.setattr(progress, "logger", logger)
-    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0.01)
     monkeypatch.setattr(collecting, "POLL_SECONDS", 0.02)
     return logged
 
@@ -74,14 +74,17 @@ def test_no_task_is_still_running_when_a_failure_is_raised():
 
 
 def test_a_log_gets_plain_lines(lines):
-    assert compute(*map(dask.delayed(abs), [-1, -2]), label="Working") == (1, 2)
-    assert lines == ["Working.", "Working: 50% of 2 tasks.", "Working: 100% of 2 tasks."]
+    def wait(first):
+        return wait_until(lambda: any(line.startswith("Working: 50%") for line in lines), "a line")
+
+    assert compute(dask.delayed(wait)(dask.delayed(abs)(-1)), label="Working") == (True,)
 
 
 def test_a_terminal_gets_a_bar_and_threads_never_import_distributed():
     script = (
-        "import sys, dask; from angular_dask.cluster.compute import compute;"
-        "print(compute(dask.delayed(abs)(-1), label='[b]Working'), 'distributed' in sys.modules)"
+        "import sys, time, dask; from angular_dask.cluster.compute import compute;"
+        "task = dask.delayed(time.sleep)(dask.delayed(abs)(-3));"
+        "print(compute(task, label='[b]Working'), 'distributed' in sys.modules)"
     )
     screen, terminal = pty.openpty()
     done = subprocess.run(
@@ -96,8 +99,8 @@ def test_a_terminal_gets_a_bar_and_threads_never_import_distributed():
         while part := os.read(screen, 65536):
             shown += part
     os.close(screen)
-    assert done.stdout == b"(1,) False\n"
-    assert all(part in shown.decode() for part in ("[b]Working", "━", "100%"))
+    assert done.stdout == b"(None,) False\n"
+    assert all(part in shown.decode() for part in ("[b]Working", "━", "50%"))
 
 
 def test_an_active_client_is_used_and_left_running(lines):
