@@ -1,8 +1,9 @@
 """A pipeline checked as far as it can be with no data read, and its paths resolved."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypedDict, cast
 
@@ -17,14 +18,18 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.groups import Groups
 from angular_dask.evaluation.groups_file import groups_from
 from angular_dask.formats.options import Options
+from angular_dask.pipeline.exhibits import check_figure, check_rows
+from angular_dask.pipeline.file import read_pipeline
 from angular_dask.pipeline.models import ModelScript
-from angular_dask.pipeline.output import SIGNIFICANCE, SUMMARY
+from angular_dask.pipeline.output import ALONGSIDE, SIGNIFICANCE, SUMMARY
 from angular_dask.pipeline.places import DataFolder, beneath
-from angular_dask.pipeline.schema import Backtest, Export, Ingest, Pipeline, Summary
+from angular_dask.pipeline.schema import Backtest, Export, Ingest, Pipeline, Preferred, Summary
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place
 from angular_dask.submission.export import check_file_name
 from angular_dask.submission.issued import choose_label, read_origin
+
+logger = logging.getLogger(__name__)
 
 
 class IngestArguments(NamedTuple):
@@ -57,6 +62,7 @@ class CheckedPipeline:
     # Where the forecasts came from, and other pages for the report to link to.
     hub: Location | None = None
     links: Mapping[str, str] = field(default_factory=dict)
+    alongside: Mapping[str, "CheckedPipeline"] = field(default_factory=dict)
 
 
 @contextmanager
@@ -79,6 +85,7 @@ def check_pipeline(
         with about("[backtest]"):
             settings = check_settings(**backtest)
         _check_summary(pipeline.summary)
+        _check_exhibits(pipeline, settings)
         if pipeline.export:
             _check_export(pipeline.export, settings, list(pipeline.selections))
             _check_forecasts_are_kept(pipeline.backtest)
@@ -95,9 +102,11 @@ def check_pipeline(
             options = pipeline.ingest.storage_options
         if data is None:
             data = beneath(file.parent, pipeline.data or ".", options)
-        folder = DataFolder.holding(Location.of(data, options), _input_paths(pipeline), options)
+        inputs = Location.of(data, options)
+        pipeline = _with_preferred(pipeline, inputs)
+        folder = DataFolder.holding(inputs, _input_paths(pipeline), options)
         forecasts = _forecasts(pipeline, file, folder)
-        return CheckedPipeline(
+        plan = CheckedPipeline(
             pipeline,
             file,
             forecasts,
@@ -107,6 +116,42 @@ def check_pipeline(
             cluster,
             forecasts.source if isinstance(forecasts, IngestArguments) else None,
         )
+        return replace(plan, alongside=_plans_alongside(plan, inputs))
+
+
+def _with_preferred(pipeline: Pipeline, data: Location) -> Pipeline:
+    """The pipeline with the paths of [preferred] in [ingest], if they all exist."""
+    paths = pipeline.preferred.model_dump(exclude_none=True)
+    if not (paths and pipeline.ingest):
+        return pipeline
+    preferred = pipeline.model_copy(update={"ingest": pipeline.ingest.model_copy(update=paths)})
+    if absent := _absent_input(preferred, data):
+        logger.warning("There is no %s, so [ingest] is used without [preferred].", absent)
+        return pipeline
+    return preferred
+
+
+def _absent_input(pipeline: Pipeline, data: Location) -> Location | None:
+    paths = _input_paths(pipeline)
+    folder = DataFolder.holding(data, paths, data.options)
+    return next((found for found in map(folder.locate, paths) if not found.exists()), None)
+
+
+def _plans_alongside(plan: CheckedPipeline, data: Location) -> dict[str, CheckedPipeline]:
+    """The other pipelines that have their data, each with this one's backtest but its burn-in."""
+    plans = {}
+    for name, path in plan.pipeline.alongside.items():
+        with about(f"`alongside.{name}`"):
+            file = beneath(plan.file.parent, path, plan.pipeline.storage_options)
+            other = _with_preferred(read_pipeline(file, {}), data)
+            if absent := _absent_input(other, data):
+                logger.warning("There is no %s, so the tables leave out %s.", absent, name)
+                continue
+            other = other.model_copy(update={"alongside": {}, "preferred": Preferred()})
+            checked = check_pipeline(other, file, data, plan.output / ALONGSIDE / name)
+        backtest: BacktestArguments = {**plan.backtest, "burn_in": other.backtest.burn_in}
+        plans[name] = replace(checked, backtest=backtest)
+    return plans
 
 
 def _check_backtest(table: Backtest, modules: Location) -> BacktestArguments:
@@ -135,6 +180,15 @@ def _check_summary(table: Summary) -> None:
         raise InputError("`summary.by` may hold only one of origin, month, quarter and year.")
     if table.alone and table.groups != "rank":
         raise InputError('`summary.alone` sets series apart from ranks: add groups = "rank".')
+
+
+def _check_exhibits(pipeline: Pipeline, settings: Settings) -> None:
+    for name, rows in pipeline.tables.items():
+        with about(f"`tables.{name}`"):
+            check_rows(rows, list(settings.as_attribute()["combiners"]))
+    for name, keys in pipeline.figures.items():
+        with about(f"`figures.{name}`"):
+            check_figure(keys)
 
 
 def _check_export(table: Export, settings: Settings, selections: list[str]) -> None:

@@ -8,11 +8,14 @@ from typing import get_args
 from pydantic import ValidationError
 
 from angular_dask.errors import InputError
-from angular_dask.pipeline.schema import Keys, Pipeline, Section, Value
+from angular_dask.pipeline.schema import PLACES, Keys, Pipeline, Section, Value
 from angular_dask.store.location import Location
 from angular_dask.tables.content import read_content
 from angular_dask.tables.text import decode_text
 
+# A path that the user sets wins over the file's preference. Another source voids all of it.
+_OVERRULED = {f"ingest.{key}": f"preferred.{key}" for key in PLACES}
+_OVERRULED |= dict.fromkeys(("ingest", "ingest.source"), "preferred")
 _EXPECTED = {
     "string_type": "text in quotes",
     "int_type": "a whole number",
@@ -45,6 +48,8 @@ def parse_pipeline(text: str, file: str, settings: Mapping[str, Value | None]) -
         raise InputError(f"{file} is not valid TOML: {error}.{hints}") from None
     for key, value in settings.items():
         _put(document, key, value)
+        if key in _OVERRULED and "preferred" in document:
+            _put(document, _OVERRULED[key], None)
     try:
         return Pipeline.model_validate(document)
     except ValidationError as error:

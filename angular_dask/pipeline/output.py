@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 FORECASTS, RESULTS = "forecasts.zarr", "results.zarr"
 SUMMARY, SIGNIFICANCE, REPORT = "summary.csv", "significance.csv", "report.html"
 EXPLORER = "explore/index.html"
+ALONGSIDE = "alongside"
 UNFINISHED = ".unfinished-run.json"
 
 

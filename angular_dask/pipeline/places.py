@@ -42,11 +42,14 @@ class DataFolder:
         is_own = location.name == first or any((location / sign).exists() for sign in signs)
         return cls(location, options, first if is_own else None)
 
-    def find(self, key: str, path: str) -> Location:
-        """Where the value of `key` points, if there is anything there."""
+    def locate(self, path: str) -> Location:
         if not _is_anchored(path) and _parts(path)[:1] == (self.own_folder,):
             path = "/".join(_parts(path)[1:])
-        found = beneath(self.location, path, self.options)
+        return beneath(self.location, path, self.options)
+
+    def find(self, key: str, path: str) -> Location:
+        """Where the value of `key` points, if there is anything there."""
+        found = self.locate(path)
         if not found.exists():
             raise InputError(
                 f"`{key}` points to {found}, which does not exist. Correct it, or give the "

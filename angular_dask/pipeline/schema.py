@@ -32,6 +32,7 @@ def _folder_name(name: str) -> str:
 Text = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Text], BeforeValidator(_listed)]
 SomeNames = Annotated[Names, Field(min_length=1)]
+FileName = Annotated[str, AfterValidator(_folder_name)]
 Combiners = Annotated[list[Text | dict[str, Any]], BeforeValidator(_listed), Field(min_length=1)]
 Split = Literal["series", "horizon", "origin", "month", "quarter", "year"]
 
@@ -82,6 +83,15 @@ class Ingest(Section):
         """The paths under each key that has any."""
         given = self.model_dump(include=set(PLACES), exclude_none=True)
         return {key: [it] if isinstance(it, str) else it for key, it in given.items()}
+
+
+class Preferred(Section):
+    """Paths that take the place of [ingest]'s, if all of them exist."""
+
+    source: Text | None = None
+    truth: Text | Annotated[list[Text], Field(min_length=1)] | None = None
+    eligibility: Text | None = None
+    names: Text | None = None
 
 
 class Models(Section):
@@ -137,10 +147,14 @@ class Pipeline(Section):
     storage_options: dict[str, Any] | None = Field(None, repr=False)
     forecasts: Text | None = None
     ingest: Ingest | None = None
+    preferred: Preferred = Preferred()
     models: Models | None = None
     backtest: Backtest = Backtest()
-    selections: dict[Annotated[str, AfterValidator(_folder_name)], SomeNames] = {}
+    selections: dict[FileName, SomeNames] = {}
     summary: Summary = Summary()
+    tables: dict[FileName, SomeNames] = {}
+    figures: dict[FileName, dict[str, Any]] = {}
+    alongside: dict[FileName, Text] = {}
     export: Export | None = None
     cluster: Cluster = Cluster()
 
@@ -154,11 +168,21 @@ class Pipeline(Section):
         return self
 
     @model_validator(mode="after")
-    def _has_a_folder_for_each_selection(self) -> Self:
-        if len({name.casefold() for name in self.selections}) < len(self.selections):
-            raise ValueError(
-                "Two `selections` differ only in case, so may share a folder. Rename one"
-            )
+    def _has_a_path_for_each_name(self) -> Self:
+        for key in ("selections", "tables", "figures", "alongside"):
+            names = getattr(self, key)
+            if len({name.casefold() for name in names}) < len(names):
+                raise ValueError(
+                    f"Two names in `{key}` differ only in case, so may share a path. Rename one"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_use_for_each_table(self) -> Self:
+        if self.alongside and not self.tables:
+            raise ValueError("`alongside` adds columns to [tables]. Add a table")
+        if self.preferred.model_fields_set and not self.ingest:
+            raise ValueError("`preferred` holds paths for [ingest]. Remove it, or add [ingest]")
         return self
 
     def with_flags(self, cluster: str | None, workers: int | None, skip_bad_files: bool) -> Self:

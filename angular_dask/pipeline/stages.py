@@ -12,6 +12,7 @@ from angular_dask.engine.save import save
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.formatting import format_summary
+from angular_dask.evaluation.group_table import group_table
 from angular_dask.evaluation.groups import series_groups
 from angular_dask.evaluation.significance import significant_counts
 from angular_dask.evaluation.summary import summarize
@@ -19,8 +20,10 @@ from angular_dask.formats.account import log_account
 from angular_dask.ingestion.ingest import write_store
 from angular_dask.pipeline.checks import CheckedPipeline, about
 from angular_dask.pipeline.contents import CONTENTS, Contents
+from angular_dask.pipeline.exhibits import exhibit_files, write_figures, write_tables
 from angular_dask.pipeline.models import ModelScript
 from angular_dask.pipeline.output import (
+    ALONGSIDE,
     EXPLORER,
     FORECASTS,
     REPORT,
@@ -60,6 +63,7 @@ def backtest_and_report(
     selections = pipeline.selections or {_EVERYONE: []}
     # All are laid out before any is computed, so that a wrong name costs no waiting.
     lazy = {name: _lazy_results(plan, forecasts, name) for name in selections}
+    others = {name: _backtest_alongside(plan, name, output) for name in plan.alongside}
     saved, tables, verdicts = {}, {}, {}
     for name in selections:
         if name != _EVERYONE:
@@ -67,6 +71,7 @@ def backtest_and_report(
         with output.store(_within(name, RESULTS)) as mode:
             saved[name] = save(lazy[name], plan.output / name / RESULTS, **mode)
         tables[name] = _tabulate(plan, saved[name], plan.output / name)
+        _write_exhibits(plan, saved[name], others, plan.output / name)
         verdicts[name] = _report(plan, saved[name], name)
     first = next(iter(selections))
     whole = _gather(tables, plan.output) if pipeline.selections else tables[first]
@@ -93,16 +98,21 @@ def _files_written(plan: CheckedPipeline) -> list[str]:
     pipeline = plan.pipeline
     pages = [SUMMARY, REPORT, *([SIGNIFICANCE] if pipeline.summary.significance else [])]
     folders = list(pipeline.selections) or [_EVERYONE]
-    unshared = [RESULTS, *([EXPLORER] if pipeline.summary.explore else [])]
+    unshared = [
+        RESULTS,
+        *exhibit_files(pipeline),
+        *([EXPLORER] if pipeline.summary.explore else []),
+    ]
     own = [_within(folder, name) for folder in folders for name in (*unshared, *pages)]
+    own += [f"{ALONGSIDE}/{name}/{it}" for name in plan.alongside for it in (FORECASTS, RESULTS)]
     return [*([] if pipeline.forecasts else [FORECASTS]), *own, *pages, CONTENTS]
 
 
-def _forecasts(plan: CheckedPipeline, output: Output) -> xr.Dataset:
+def _forecasts(plan: CheckedPipeline, output: Output, folder: str = "") -> xr.Dataset:
     if isinstance(plan.forecasts, Location):
         return open_forecasts(plan.forecasts)
     store = plan.output / FORECASTS
-    with output.store(FORECASTS) as mode:
+    with output.store(_within(folder, FORECASTS)) as mode:
         if isinstance(plan.forecasts, ModelScript):
             return plan.forecasts.write(store, reuse=mode["update"], output=plan.output)
         try:
@@ -115,6 +125,16 @@ def _forecasts(plan: CheckedPipeline, output: Output) -> xr.Dataset:
             ) from None
     log_account(labels.attrs["account"])
     return open_forecasts(store)
+
+
+def _backtest_alongside(plan: CheckedPipeline, name: str, output: Output) -> xr.Dataset:
+    other, folder = plan.alongside[name], f"{ALONGSIDE}/{name}"
+    logger.info("Alongside, %s:", name)
+    with about(f"{plan.file}: `alongside.{name}`"):
+        results = backtest(_forecasts(other, output, folder), **other.backtest)
+        Comparison.of(results, benchmark=plan.pipeline.summary.benchmark)
+    with output.store(_within(folder, RESULTS)) as mode:
+        return save(results, other.output / RESULTS, **mode)
 
 
 def _lazy_results(plan: CheckedPipeline, forecasts: xr.Dataset, selection: str) -> xr.Dataset:
@@ -161,6 +181,17 @@ def _tabulate(
         tables[SIGNIFICANCE] = counts.reset_index()
     _write(tables, folder)
     return tables
+
+
+def _write_exhibits(
+    plan: CheckedPipeline, results: xr.Dataset, others: dict[str, xr.Dataset], folder: Location
+) -> None:
+    pipeline = plan.pipeline
+    if pipeline.tables:
+        asked = pipeline.summary.model_dump(include={"benchmark", "alone", "log"})
+        whole = group_table(results, others, groups=plan.groups, **asked)
+        write_tables(whole, pipeline.tables, folder)
+    write_figures(results, pipeline, plan.groups, folder)
 
 
 def _report(plan: CheckedPipeline, results: xr.Dataset, selection: str) -> Verdict:
