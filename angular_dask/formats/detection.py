@@ -1,27 +1,16 @@
-"""The formats that `ingest` knows, and telling which of them a source is in.
+"""The formats that `ingest` knows, and telling which of them a source is in."""
 
-A format is a module with `matches(source) -> bool`, and one of:
-
-- `describe(source, options) -> Hub`, for files of forecast rows, which are read in parallel;
-- `build(source, options) -> xarray.Dataset`, for a small source that it reads whole. The dataset
-  follows the forecast store's schema, with the attributes `source` and `account`.
-
-It may also have `targets(source, options)`, if it can list them without looking at rows.
-"""
-
-from dataclasses import replace
 from importlib import import_module
-from types import ModuleType
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account
-from angular_dask.formats.inference import previewed_targets
+from angular_dask.formats.format import Format
 from angular_dask.formats.options import Options
 from angular_dask.formats.source import Source
 from angular_dask.tables.dates import date_in_name
 from angular_dask.tables.files import is_table_file
 
-# Tried in this order. A long table comes last, because any table might be one.
+# Modules that each define a `FORMAT`, tried in this order. Any table might be a long table.
 FORMATS = (
     "surveys.us_spf",
     "surveys.ecb_spf",
@@ -47,13 +36,13 @@ def _refuse_parent_of_hubs(source: Source) -> None:
         raise InputError(f"{source.location} is not a hub, but holds some. Give one: {folders}.")
 
 
-def detect(source: Source) -> ModuleType:
-    """The module of the source's format."""
+def detect(source: Source) -> Format:
+    """The source's format."""
     _refuse_parent_of_hubs(source)
     for name in FORMATS:
-        module = import_module(f"angular_dask.formats.{name}")
-        if module.matches(source):
-            return module
+        found: Format = import_module(f"angular_dask.formats.{name}").FORMAT
+        if found.matches(source):
+            return found
     raise InputError(
         f"Cannot tell what {source.location} holds. Give a hub's top folder (the one with "
         "hub-config in it, if it has one), a table or a folder of tables, or a survey's files."
@@ -67,12 +56,4 @@ def list_targets(source: Source, options: Options) -> list[str]:
 
 def target_outputs(source: Source, options: Options) -> dict[str, tuple[str, ...]]:
     """Each target's output types, by the hub's configuration or else the start of a few files."""
-    module = detect(source)
-    if not hasattr(module, "describe"):
-        return {}
-    listed = module.targets(source, options) if hasattr(module, "targets") else None
-    if listed is not None:
-        return dict(listed)
-    return previewed_targets(
-        source, module.describe(source, replace(options, target=None)), options
-    )
+    return dict(detect(source).targets(source, options))

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from angular_dask.errors import InputError
 from angular_dask.formats import long_table
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.long_table import TableLayout
 from angular_dask.formats.options import Options
@@ -154,3 +155,6 @@ def describe(source: Source, options: Options) -> Hub:
     return long_table.with_roles_inferred(
         hub, replace(options, columns={**options.columns, "series": layout.series}), previews
     )
+
+
+FORMAT = RowFormat(matches, describe)

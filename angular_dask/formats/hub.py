@@ -46,6 +46,11 @@ class Hub:
     step: Step | None = None
     # In steps. None leaves it to the horizons that the files hold.
     lag_steps: int | None = None
+    lag_reason: str = "the hub's rounds take horizon 0 or close early"
+    # Whether forecasts of horizon 0 show that observations come out late.
+    horizon_0_is_unobserved: bool = True
+    # Whether every target counts events, so that its days add up to a week.
+    counts_events: bool = False
     # The last day to submit, in seconds: for some origins, and from each of the others.
     due: Mapping[int, int] = field(default_factory=dict)
     due_offset: int | None = None
@@ -59,6 +64,11 @@ class Hub:
     guesses: tuple[Guess, ...] = ()
     notices: Names = ()
     description: Description = field(default_factory=Description)
+
+    @property
+    def is_plain_table(self) -> bool:
+        """Whether the source follows no hub's conventions for its targets and its truth."""
+        return self.format == "table"
 
     def guessing(self, *guesses: Guess, layout: Layout | None = None) -> Self:
         return replace(self, layout=layout or self.layout, guesses=(*self.guesses, *guesses))

@@ -7,6 +7,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats import account, hub_targets, inference, rounds, seasons
 from angular_dask.formats.account import Guess
 from angular_dask.formats.file_names import Submissions, model_folders, round_id_of, submissions
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Description, Hub, Layout
 from angular_dask.formats.hub_columns import ORIGINS, PLAIN, cells_of, configured_layout
 from angular_dask.formats.hub_config import OUTPUT_COLUMNS, HubConfig
@@ -253,3 +254,6 @@ def _description(hub: Hub, tasks: Sequence[Task]) -> Description:
         "round_column": last.round.column,
         "target_keys": dict(last.target.keys),
     }
+
+
+FORMAT = RowFormat(matches, describe, targets)

@@ -8,6 +8,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats import account, inference, origins
 from angular_dask.formats.account import Guess
 from angular_dask.formats.file_names import Submissions, submissions
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.horizons import DAILY
 from angular_dask.formats.hub import Hub, Layout
 from angular_dask.formats.legacy_targets import (
@@ -94,6 +95,9 @@ def describe_files(source: Source, options: Options, found: Submissions) -> Hub:
         lower_bound=0.0,
         step=WEEKLY,
         lag_steps=0,
+        lag_reason="a day's value comes out only after that day",
+        horizon_0_is_unobserved=False,
+        counts_events=True,
         later_file_counts=True,
         description={"columns": list(COLUMNS)},
     )
@@ -183,3 +187,6 @@ def _with_weekday(hub: Hub, previews: Previews) -> Hub:
         if layout.weekday in days or len(days) > 1:
             return hub
     return replace(hub, layout=replace(layout, weekday=days.pop())) if days else hub
+
+
+FORMAT = RowFormat(matches, describe)

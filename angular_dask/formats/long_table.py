@@ -15,6 +15,7 @@ from angular_dask.formats.file_names import (
     model_of,
     stem_of,
 )
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import OUTPUT_TYPES, Options
@@ -267,3 +268,6 @@ def widened(layout: Layout, columns: tuple[WideColumn, ...]) -> TableLayout:
     changes = {"wide": columns, "quantile": ("quantile",), "sample": (), "output_type": ()}
     changes["value"] = ("value", *(it.column for it in columns))
     return TableLayout(**{**vars(layout), **changes})
+
+
+FORMAT = RowFormat(matches, describe)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import account, hubverse, legacy, long_table
 from angular_dask.formats.file_names import is_inside_a_hub, model_folders, stem_of, submissions
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.options import Options
@@ -89,3 +90,6 @@ def _describe_folder(source: Source, options: Options, folder: str) -> Hub:
     if legacy.has_its_columns(source, files):
         return legacy.describe_files(source, options, found)
     return long_table.describe_files(source, options, found, in_model_folders=True)
+
+
+FORMAT = RowFormat(matches, describe, targets)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from angular_dask.errors import InputError
 from angular_dask.formats import account, long_table
 from angular_dask.formats.account import Guess
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.long_table import TableLayout
 from angular_dask.formats.options import Options
@@ -87,3 +88,6 @@ def _level_column(name: str) -> WideColumn | None:
     return WideColumn(
         column_key(name), round(float(fraction or 0.5) if level is None else level, 10), model
     )
+
+
+FORMAT = RowFormat(matches, describe)

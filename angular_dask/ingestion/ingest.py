@@ -14,6 +14,7 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats.account import Tally, log_account
 from angular_dask.formats.detection import detect
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Date, Options, Place
@@ -195,7 +196,7 @@ def write_store(
     options = replace(options, append=False) if overwrite else options
     update = update or options.append
     reader = detect(source)
-    if hasattr(reader, "describe"):
+    if isinstance(reader, RowFormat):
         hub = reader.describe(source, options)
         hub = narrow(hub) if narrow else hub
         source.fetched.clear()

@@ -5,17 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-import pyarrow as pa
-
 from angular_dask.errors import InputError
-from angular_dask.formats.hub_config import HubConfig, Json
-from angular_dask.formats.hub_documents import TASKS, read_config
+from angular_dask.formats.hub_config import Json
+from angular_dask.formats.hub_documents import TASKS
 from angular_dask.pipeline.contents import CONTENTS, Evaluated, read_contents, read_failures
 from angular_dask.pipeline.freshness import warn_if_stale
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, open_results
 from angular_dask.submission import legacy, whole_round
-from angular_dask.submission.derived import with_derived
 from angular_dask.submission.feedback import warn_of_feedback
 from angular_dask.submission.files import encode
 from angular_dask.submission.hub_rounds import warn_of_later_rounds
@@ -27,9 +24,8 @@ from angular_dask.submission.metadata import (
     read_metadata_file,
 )
 from angular_dask.submission.outliers import describe_outliers
-from angular_dask.submission.rules import Problem
-from angular_dask.submission.source import SourceDescription, config_of
-from angular_dask.submission.validate import MODEL_ID, rules_of
+from angular_dask.submission.validate import MODEL_ID
+from angular_dask.submission.writers import writer_for
 
 logger = logging.getLogger(__name__)
 
@@ -86,12 +82,13 @@ def export_round(
     place = top / "submission" if folder is None else Location.of(folder, storage_options)
     latest = _latest(evaluated, combiner, window)
     home = _hub(hub, evaluated, storage_options)
-    config = _config(latest[0].source, home)
+    writer = writer_for(latest[0].source)
+    config = writer.config(latest[0].source, home)
     forecasts = whole_round.in_round(latest, str(round), config)
-    name, table, forecasts = _submission(forecasts, model, home, config)
+    name, table, forecasts = writer.round_file(forecasts, model, home, config)
     _check_outliers(forecasts, combiner)
     files = {name: encode(table, name)}
-    if metadata is not False and forecasts[0].source.get("format") == "hubverse":
+    if metadata is not False and writer.takes_metadata:
         combiners = {it.source.get("target") or "all": it.combiner for it in forecasts}
         files |= metadata_file(model, combiners, given, home, place)
     for issued in forecasts:
@@ -177,36 +174,6 @@ def _hub(
             "later rounds are not looked for, and the metadata goes unchecked. Name it with --hub."
         )
     return remembered
-
-
-def _config(source: SourceDescription, hub: Location | None) -> HubConfig:
-    if source.get("format") == "legacy":
-        return HubConfig()
-    config = read_config(hub) if hub else HubConfig()
-    return config if config.rounds else config_of(source)
-
-
-def _submission(
-    forecasts: Sequence[IssuedForecast], model: str, hub: Location | None, config: HubConfig
-) -> tuple[str, pa.Table, list[IssuedForecast]]:
-    """The file's path, its table, and those of the forecasts that are in it."""
-    source, round_id = forecasts[0].source, forecasts[0].round_id
-    if source.get("format") == "legacy":
-        top = (hub and legacy.output_folder(hub)) or "data-processed"
-        table = whole_round.legacy_submission(forecasts)
-        return f"{top}/{model}/{round_id}-{model}.csv", table, list(forecasts)
-    if source.get("format") != "hubverse" or not config.rounds:
-        raise InputError(
-            f"These results know of no {TASKS} to check a submission against. Name the hub with "
-            "--hub, or write one target's file with `export RESULTS FILE`, without --round."
-        )
-    rules = rules_of(config, round_id)
-    if isinstance(rules, Problem):
-        raise InputError(rules.message)
-    formats = rules.round.file_formats or ("csv",)
-    name = f"{round_id}-{model}.{'csv' if 'csv' in formats else formats[0]}"
-    table, written = whole_round.hubverse_submission(with_derived(forecasts, rules, hub), rules)
-    return f"{config.model_output_dir}/{model}/{name}", table, written
 
 
 def _given(

@@ -7,6 +7,7 @@ from dataclasses import replace
 from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.detection import detect, list_targets
+from angular_dask.formats.format import RowFormat
 from angular_dask.formats.options import Options
 from angular_dask.formats.source import Source
 from angular_dask.pipeline.request import EvaluateRequest
@@ -52,9 +53,12 @@ def choose_targets(request: EvaluateRequest, wanted: Sequence[str]) -> Sequence[
 
 def _submitted(source: Source, options: Options, targets: Sequence[str]) -> list[str]:
     """Those in some of the teams' files. A configuration also lists what nobody forecasts."""
+    reader = detect(source)
+    if not isinstance(reader, RowFormat):
+        return []
     for target in targets:
         with suppress(InputError):
-            hub = detect(source).describe(source, replace(options, target=target))
+            hub = reader.describe(source, replace(options, target=target))
             break
     else:
         return []

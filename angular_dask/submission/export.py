@@ -6,21 +6,17 @@ from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
-import pyarrow as pa
 import xarray as xr
 
 from angular_dask.errors import InputError
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, as_results
-from angular_dask.submission import layouts
-from angular_dask.submission.derived import with_derived
 from angular_dask.submission.feedback import hub_around, warn_of_feedback
-from angular_dask.submission.files import encode, from_table
+from angular_dask.submission.files import encode
 from angular_dask.submission.issued import find_issued, read_origin
 from angular_dask.submission.outliers import describe_outliers
-from angular_dask.submission.rules import Problem
-from angular_dask.submission.source import config_of, spelt
-from angular_dask.submission.validate import check_contents, rules_of
+from angular_dask.submission.source import spelt
+from angular_dask.submission.writers import writer_for
 
 logger = logging.getLogger(__name__)
 
@@ -94,7 +90,7 @@ class Submission:
 
     def write(self, target: Location) -> None:
         issued = self._issued
-        table, problems = self._checked_table()
+        table, problems = writer_for(issued.source).one_target(issued)
         target.write_bytes(encode(table, target.name.lower()))
         logger.info(
             "Wrote the forecast of %s (%s) from %s to %s: %d rows.",
@@ -115,20 +111,6 @@ class Submission:
                 "mends what it can.\n%s",
                 "\n".join(f"  {problem.cause}" for problem in problems),
             )
-
-    def _checked_table(self) -> tuple[pa.Table, list[Problem]]:
-        issued = self._issued
-        if issued.source.get("format") == "legacy":
-            return layouts.legacy_table(issued), []
-        if issued.source.get("format") != "hubverse":
-            return layouts.long_table(issued), []
-        config = config_of(issued.source)
-        rules = rules_of(config, issued.round_id)
-        if isinstance(rules, Problem):
-            return layouts.hubverse_table(issued, None), [rules] if config.rounds else []
-        (issued,) = with_derived([issued], rules, None)
-        table = layouts.hubverse_table(issued, rules)
-        return table, check_contents(from_table(table), rules)
 
 
 def check_file_name(name: str) -> None:

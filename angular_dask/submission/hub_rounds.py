@@ -10,7 +10,7 @@ from angular_dask.formats.hub_config import HubConfig, as_date
 from angular_dask.store.location import Location
 from angular_dask.submission import legacy
 from angular_dask.submission.issued import IssuedForecast
-from angular_dask.submission.source import is_daily
+from angular_dask.submission.source import has_monday_rounds
 from angular_dask.tables.files import is_table_file
 
 logger = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def _later(names: list[str], issued: IssuedForecast, config: HubConfig) -> list[
     column = source.get("roles", {}).get("origin")
     days = {name: day for name in names if (day := _day(name, column, config))}
     own = _day(issued.round_id, column, config) or issued.origin.date()
-    if source.get("format") == "legacy" and not is_daily(source):
+    if has_monday_rounds(source):
         own += LEGACY_GRACE
     listed = [name for one in config.rounds for name in one.ids]
     after = listed[listed.index(issued.round_id) + 1 :] if issued.round_id in listed else []

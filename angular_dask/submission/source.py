@@ -45,9 +45,13 @@ def is_daily(source: SourceDescription) -> bool:
     return source.get("step") == "1D"
 
 
+def has_monday_rounds(source: SourceDescription) -> bool:
+    """Whether a round is named by the Monday after its origin, and takes a week's files."""
+    return source.get("format") == "legacy" and not is_daily(source)
+
+
 def round_date(origin: pd.Timestamp, source: SourceDescription) -> pd.Timestamp:
-    weekly_legacy = source.get("format") == "legacy" and not is_daily(source)
-    return origin + _TO_MONDAY if weekly_legacy else origin
+    return origin + _TO_MONDAY if has_monday_rounds(source) else origin
 
 
 def round_id(origin: pd.Timestamp, source: SourceDescription) -> str:

@@ -15,7 +15,7 @@ from angular_dask.store.location import FileInfo, Location
 from angular_dask.submission.feedback import is_marked
 from angular_dask.submission.hub_rounds import LEGACY_GRACE, forecast_folder
 from angular_dask.submission.issued import IssuedForecast
-from angular_dask.submission.source import is_daily
+from angular_dask.submission.source import has_monday_rounds
 
 Files = Mapping[str, FileInfo]
 
@@ -69,6 +69,6 @@ def _change(then: FileInfo | None, now: FileInfo | None, trust_stamps: bool) -> 
 def _is_in_round(path: str, issued: IssuedForecast) -> bool:
     name = round_id_of(path)
     day, own = as_date(name), as_date(issued.round_id)
-    if day and own and issued.source.get("format") == "legacy" and not is_daily(issued.source):
+    if day and own and has_monday_rounds(issued.source):
         return timedelta(0) <= own + LEGACY_GRACE - day < timedelta(weeks=1)
     return name == issued.round_id

@@ -11,6 +11,7 @@ import pytest
 
 import angular_dask as ad
 from angular_dask.formats import detection
+from angular_dask.formats.format import DatasetFormat
 from angular_dask.store.location import Location
 from tests import hubs
 from tests.hubs import assert_holds, forecasts, left_out, notices, saturday
@@ -204,9 +205,8 @@ def test_an_existing_store_is_never_overwritten_unasked(tmp_path, ingest):
 
 def test_a_format_is_one_module_and_one_line(tmp_path, ingest, refused, monkeypatch):
     built = ingest(hubs.legacy_hub(tmp_path / "hub")).load()
-    module = SimpleNamespace(
-        matches=lambda source: "mine.txt" in source.files, build=lambda source, options: built
-    )
+    mine = DatasetFormat(lambda source: "mine.txt" in source.files, lambda source, options: built)
+    module = SimpleNamespace(FORMAT=mine)
     monkeypatch.setitem(sys.modules, "angular_dask.formats.mine", module)
     monkeypatch.setattr(detection, "FORMATS", ("mine", *detection.FORMATS))
     (tmp_path / "mine.txt").write_text("anything")

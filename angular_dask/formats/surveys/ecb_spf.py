@@ -6,6 +6,7 @@ import re
 from typing import TYPE_CHECKING
 
 from angular_dask.errors import InputError
+from angular_dask.formats.format import DatasetFormat
 from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.files import TextGrid, is_table_file, read_grids
 
@@ -76,3 +77,6 @@ def _sheets_of_answers(source: Source, path: str, encoding: str | None) -> list[
 
     grids = read_grids(source.folder / path, name=path, encoding=encoding)
     return [grid for grid in grids.values() if any(map(is_header, grid.rows))]
+
+
+FORMAT = DatasetFormat(matches, build)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
+from angular_dask.formats.format import DatasetFormat
 from angular_dask.tables.files import is_table_file, read_grids
 
 if TYPE_CHECKING:
@@ -40,3 +41,6 @@ def build(source: Source, options: Options) -> xr.Dataset:
         if is_table_file(path) and (_ANSWERS.fullmatch(path) or _VINTAGES.fullmatch(path))
     ]
     return gather(survey, source, paths, read, options)
+
+
+FORMAT = DatasetFormat(matches, build)

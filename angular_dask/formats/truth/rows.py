@@ -80,7 +80,7 @@ def _one_stratum(file: Columns, label: str | None, value: str, tally: Tally) -> 
 
 def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFrame:
     dates, *vintages = table.dates(file.date, *filter(None, [file.as_of]), times=True)
-    if file.wanted.hub.format != "table":
+    if not file.wanted.hub.is_plain_table:
         dates = whole_days(dates)
     dates = _as_week_ends(dates, file, tally)
     values = table.numbers(value)

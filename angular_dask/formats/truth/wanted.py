@@ -67,7 +67,7 @@ class WantedCells:
     def daily_rule(self) -> str | None:
         if self.options.daily_truth:
             return self.options.daily_truth
-        is_hub = self.hub.format != "table" or not self.hub.layout.forecaster
+        is_hub = not (self.hub.is_plain_table and self.hub.layout.forecaster)
         if is_hub and self.step.is_weekly:
-            return self.target.daily_rule(counts=self.hub.format == "legacy")
+            return self.target.daily_rule(counts=self.hub.counts_events)
         return None

@@ -113,15 +113,12 @@ class Timing:
     def _lag(self) -> tuple[int, str]:
         """The most steps that any sign calls for, and that sign."""
         signs = [(0, "nothing shows that it comes later")]
-        if self.hub.format != "legacy":
+        if self.hub.horizon_0_is_unobserved:
             horizons = (report.findings.least_horizon for report in self.reports.values())
             if any(horizon is not None and horizon <= 0 for horizon in horizons):
                 signs.append((1, "horizon 0 is still forecast"))
         if self.hub.lag_steps:
-            why = "the hub's rounds take horizon 0 or close early"
-            if self.hub.format == "legacy":
-                why = "a day's value comes out only after that day"
-            signs.append((self.hub.lag_steps, why))
+            signs.append((self.hub.lag_steps, self.hub.lag_reason))
         if (early := -(self.options.deadline or 0)) > 0:
             steps = self._steps_past(self.origins, self.origins + early - 1)
             signs.append((int(steps.max()), "rounds close before their origin"))
