@@ -4,17 +4,15 @@ import os
 import shlex
 import subprocess
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from angular_dask.cli.ingest_flags import FLAGS, ingest_flags
+from angular_dask.cli.ingest_flags import ingest_flags
 from angular_dask.cli.options import Cluster, Workers, with_flags
 from angular_dask.cli.terminal import printable
 from angular_dask.errors import InputError
-
-if TYPE_CHECKING:
-    from angular_dask.formats.options import CommonChoices
+from angular_dask.formats.choices import CommonChoices, flag_of
 
 
 def _option(metavar: str, text: str) -> typer.models.OptionInfo:
@@ -51,7 +49,7 @@ def command(
     score: Annotated[
         str | None, _option("NAME", "mqs (the default), crps, or module:name.")
     ] = None,
-    flags: "CommonChoices",
+    flags: CommonChoices,
     cluster: Cluster = None,
     workers: Workers = None,
     update: Annotated[
@@ -88,7 +86,7 @@ def command(
                 **flags,
             )
     except SeveralTargets as several:
-        given = {FLAGS[name].name: value for name, value in flags.items()}
+        given = {flag_of(name): value for name, value in flags.items()}
         given |= {"--benchmark": benchmark, "--burn-in": burn_in, "--combiner": combiner}
         given |= {"--window": window, "--score": score, "--cluster": cluster, "--workers": workers}
         given |= {"--output": output, "--dry-run": dry_run or None, "--update": update or None}

@@ -1,15 +1,13 @@
 """`angular-dask ingest`: forecasts in an outside format, into a store."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from angular_dask.cli.ingest_flags import ingest_flags
 from angular_dask.cli.options import Cluster, Overwrite, Update, Workers, with_flags
 from angular_dask.cli.terminal import printable
-
-if TYPE_CHECKING:
-    from angular_dask.formats.options import Choices
+from angular_dask.formats.choices import Choices
 
 
 @with_flags(ingest_flags)
@@ -18,7 +16,7 @@ def command(
         str, typer.Argument(metavar="SOURCE", help="A hub, a long table or a survey: path or URL.")
     ],
     store: Annotated[str, typer.Argument(metavar="STORE", help="The forecast store to write.")],
-    flags: "Choices",
+    flags: Choices,
     overwrite: Overwrite = False,
     update: Update = False,
     cluster: Cluster = None,

@@ -19,6 +19,10 @@ _LAG = re.compile(r"(\d{1,6}) ?(?:(w)(?:eeks?)?|(d)(?:ays?)?|(h)(?:ours?)?|(min)
 _LONGEST_LAG = 3660 * dates.DAY
 
 
+def text(given: str) -> str:
+    return clean(str(given))
+
+
 def names(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(clean(str(name)) for name in ([given] if isinstance(given, str) else given))
 

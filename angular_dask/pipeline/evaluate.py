@@ -1,5 +1,7 @@
 """`evaluate`: from a hub to a verdict, working out what it is not told."""
 
+from __future__ import annotations
+
 import logging
 import re
 import tempfile
@@ -14,8 +16,9 @@ from angular_dask.cluster.client import connect
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.engine.settings import check_settings
 from angular_dask.errors import InputError
-from angular_dask.formats.options import CommonChoices, Options, Place
-from angular_dask.ingestion.reading.frames import FrameLike, is_frame
+from angular_dask.formats.choices import CommonChoices, FrameLike
+from angular_dask.formats.options import Options, Place
+from angular_dask.ingestion.reading.frames import is_frame
 from angular_dask.pipeline import guessing
 from angular_dask.pipeline.contents import holds_several, read_contents
 from angular_dask.pipeline.evaluation import Evaluation

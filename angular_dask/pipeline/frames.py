@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from angular_dask.ingestion.reading.frames import FrameFolder, FrameLike
+from angular_dask.formats.choices import FrameLike
+from angular_dask.ingestion.reading.frames import FrameFolder
 from angular_dask.pipeline.request import EvaluateRequest
 from angular_dask.store.location import Location
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from angular_dask.errors import unknown_name
-from angular_dask.formats.options import CommonChoices, Options
+from angular_dask.formats.choices import DATE, DURATION, OPTIONS, CommonChoices
+from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import duration
 from angular_dask.pipeline.schema import Keys, Value
 from angular_dask.store.location import Location
@@ -12,9 +12,6 @@ from angular_dask.tables.dates import spelt
 
 # Broken files beyond this share mean that the hub is misread, not that a team slipped.
 TOLERATED_SHARE = 0.25
-
-_DATES = {"start": "from", "end": "to"}
-_DURATIONS = ("lag", "deadline", "target_offset")
 
 
 @dataclass(frozen=True)
@@ -29,9 +26,6 @@ class EvaluateRequest:
 
     @staticmethod
     def given_in(choices: CommonChoices) -> tuple[str, ...]:
-        for name in choices:
-            if name not in CommonChoices.__annotations__:
-                raise unknown_name("argument", name, CommonChoices.__annotations__)
         return tuple(sorted(name for name, value in choices.items() if value is not None))
 
     def of_target(self, target: str | None) -> "EvaluateRequest":
@@ -56,10 +50,8 @@ class EvaluateRequest:
             value = getattr(self.options, name)
             if value is None or value in ((), {}):
                 continue
-            if name in _DATES:
-                ingest[_DATES[name]] = spelt(value)
-            else:
-                ingest[name] = duration(value) if name in _DURATIONS else self._plain(value)
+            write = {DATE: spelt, DURATION: duration}.get(OPTIONS[name].kind)
+            ingest[OPTIONS[name].key or name] = write(value) if write else self._plain(value)
         summary: Keys = {"benchmark": self.benchmark} if self.benchmark else {}
         return {"ingest": ingest, "backtest": dict(self.backtest), "summary": summary}
 

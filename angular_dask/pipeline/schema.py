@@ -2,18 +2,41 @@
 
 import re
 from datetime import date, time
-from typing import Annotated, Any, Literal, Self, TypeVar, cast
+from functools import reduce
+from operator import or_
+from types import UnionType
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Literal,
+    Self,
+    TypeVar,
+    Union,
+    cast,
+    get_args,
+    get_origin,
+)
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    create_model,
+    model_validator,
+)
 
-from angular_dask.formats.options import Choices
+from angular_dask.formats import choices
+from angular_dask.formats.choices import NAMES, OPTIONS, Choices, Option
 
 Given = TypeVar("Given")
 # What a key of a TOML file can hold.
 Value = str | float | bool | date | time | list["Value"] | dict[str, "Value"]
 Keys = dict[str, Value]
 
-PLACES = ("source", "truth", "eligibility", "names")
+PLACES = ("source", *choices.PLACES)
 
 _FOLDER_NAME = re.compile(r"\w([\w .+-]{0,98}[\w+])?")
 _RESERVED_ENDINGS = (".zarr", ".csv", ".html")
@@ -41,36 +64,8 @@ class Section(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", frozen=True)
 
 
-class Ingest(Section):
+class _Source(Section):
     source: Text
-    target: Text | None = None
-    truth: Text | Annotated[list[Text], Field(min_length=1)] | None = None
-    eligibility: Text | None = None
-    horizons: Text | int | list[int] | None = None
-    start: date | Text | None = Field(None, alias="from")
-    end: date | Text | None = Field(None, alias="to")
-    reference: Names | None = None
-    series: SomeNames | None = None
-    lag: Text | int | None = None
-    lower_bound: float | None = None
-    output_type: Text | None = None
-    levels: list[float] | None = None
-    categories: list[Text] | None = None
-    mixed_levels: bool = False
-    columns: dict[str, Text | list[Text]] | None = None
-    encoding: Text | None = None
-    skip_bad_files: bool = False
-    real_time: bool | Literal["auto"] = False
-    deadline: Text | int | None = None
-    target_offset: Text | int | None = None
-    truth_columns: dict[str, Text | list[Text]] | None = None
-    truth_target: Text | None = None
-    daily_truth: Text | None = None
-    trust_origin_column: bool | None = None
-    designated_only: bool = False
-    names: Text | None = None
-    upper_bound: float | None = None
-    append: bool = False
     storage_options: dict[str, Any] | None = Field(None, repr=False)
 
     def choices(self) -> Choices:
@@ -92,6 +87,33 @@ class Preferred(Section):
     truth: Text | Annotated[list[Text], Field(min_length=1)] | None = None
     eligibility: Text | None = None
     names: Text | None = None
+
+
+def _filled(kind: object) -> object:
+    """The type, with no empty text allowed anywhere in it."""
+    outer, inner = get_origin(kind), get_args(kind)
+    if outer in (Union, UnionType):
+        return reduce(or_, map(_filled, inner))
+    if outer in (list, dict):
+        return outer[(*inner[:-1], _filled(inner[-1]))]
+    return Text if kind is str else kind
+
+
+def _field(name: str, option: Option) -> Any:
+    kind: Any = Names if option.kind is NAMES else _filled(option.kind.in_file)
+    # An empty list of these would mean nothing to read, or nothing to score against.
+    is_needed = name in ("series", "truth")
+    return Annotated[kind, Field(min_length=1 if is_needed else None)] | None, Field(
+        None, alias=option.key
+    )
+
+
+if TYPE_CHECKING:
+    Ingest = _Source
+else:
+    Ingest = create_model(
+        "Ingest", __base__=_Source, **{name: _field(name, it) for name, it in OPTIONS.items()}
+    )
 
 
 class Models(Section):

@@ -49,7 +49,7 @@ def test_a_published_horizon_gets_a_notice_whose_flag_works(tmp_path, ingest):
     assert horizons == "1:2" and "published" not in notices(ingest(hub, horizons=horizons))
 
     places = Location.of(hub), Location.of(tmp_path / "ahead.zarr")
-    ahead = write_store(*places, Options.of(skip_published=True), False, False)
+    ahead = write_store(*places, Options(skip_published=True), False, False)
     assert ahead["horizon"].values.tolist() == [1, 2] and guessed(ahead)["horizons"] == "1:2"
     assert left_out(ahead) == {"horizons already published": 72}
     assert_right(ahead)

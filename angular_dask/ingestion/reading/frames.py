@@ -5,23 +5,18 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from angular_dask.cluster.client import active_client
 from angular_dask.errors import InputError
+from angular_dask.formats.choices import FrameLike
 from angular_dask.store.location import Location
 from angular_dask.tables.text import cell_text
 
 if TYPE_CHECKING:
     from typing_extensions import TypeIs
-
-
-class FrameLike(Protocol):
-    """A pandas or Polars DataFrame, or an Arrow table."""
-
-    def __arrow_c_stream__(self) -> object: ...
 
 
 def is_frame(given: object) -> "TypeIs[FrameLike]":
