@@ -10,7 +10,8 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from angular_dask.errors import InputError
-from angular_dask.evaluation.averaging import mean_over, ratio
+from angular_dask.evaluation.averaging import ratio
+from angular_dask.evaluation.blocks import sums_by_origin
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.persistence import Uncertainty, uncertainty
 from angular_dask.evaluation.results import BurnIn, Results, names_of
@@ -21,18 +22,18 @@ from angular_dask.store.stored import load
 _FEWEST_ORIGINS = 8
 _FEWEST_BLOCKS = 3
 _SERIES_AT_ONCE = 16
+_DRAWS_AT_ONCE = 1_000_000
 _SAFE_EXPONENT = 600
 _BOUNDS = ("low", "high", "joint_low", "joint_high")
 
 
 class _Sums(NamedTuple):
-    """Over (window, combiner, series, origin), or for the last two (row, origin)."""
+    """For each row, which is a window and a combiner."""
 
-    ours: np.ndarray
-    theirs: np.ndarray  # the benchmark's, on the same cells
-    usable: np.ndarray  # by series, without origins: whether it counts towards skill
-    pull: np.ndarray  # how far each origin moves the estimate, to first order
-    present: np.ndarray
+    estimate: np.ndarray  # the mean gap to the benchmark
+    pull: np.ndarray  # by origin: how far it moves the estimate, to first order
+    present: np.ndarray  # by origin
+    exact: np.ndarray  # by resample: the mean gap; NaN for a signed score
 
 
 def skill_intervals(
@@ -79,22 +80,22 @@ def skill_intervals(
         if value is not None and (not isinstance(value, Integral) or value < least):
             raise InputError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
     comparison = Comparison.of(results, benchmark=benchmark, burn_in=burn_in, log=log)
-    estimate, sums = _sums_by_origin(comparison)
-    origins, steps = sums.pull.shape[1], overlapping_steps(comparison.results, comparison.counted)
+    (is_used,) = load(comparison.counted.any(["series", "horizon"]))
+    used = np.flatnonzero(is_used.values)
+    origins, steps = len(used), overlapping_steps(comparison.results, comparison.counted)
     block = block or max(steps, min(max(2 * steps, math.isqrt(origins)), origins // _FEWEST_BLOCKS))
+    is_long = origins >= max(_FEWEST_ORIGINS, _FEWEST_BLOCKS * block)
+    times = _times_drawn(origins, block, resamples, seed) if is_long else None
+    sums = _summed(comparison, used, times)
+    estimate = sums.estimate
 
     bounds = np.full((len(_BOUNDS), len(estimate)), np.nan)
     independent = sums.present.sum(axis=1) / steps
     enough = sums.present.sum(axis=1) >= max(_FEWEST_ORIGINS, _FEWEST_BLOCKS * block)
-    if (rows := enough & np.isfinite(estimate)).any():
-        times = _times_drawn(origins, block, resamples, seed)
-        linear = sums.pull[rows] @ times / sums.present[rows].sum(axis=1, keepdims=True)
-        draws = estimate[rows, None] + linear
-        if not comparison.skill_scale.signed:
-            exact = np.concatenate(
-                [_mean_log_ratios(*window, times) for window in zip(*sums[:3], strict=True)]
-            )[rows]
-            draws = np.where(np.isnan(exact), draws, exact)
+    if times is not None and (rows := enough & np.isfinite(estimate)).any():
+        linear = _resampled(sums.pull[rows], times) / sums.present[rows].sum(axis=1, keepdims=True)
+        exact = sums.exact[rows]
+        draws = np.where(np.isnan(exact), estimate[rows, None] + linear, exact)
         doubt = uncertainty(sums.pull[rows], sums.present[rows], steps)
         tail = (1 - confidence) / 2
         tails = tail, min(tail, _joint_tail(draws, confidence))
@@ -108,49 +109,64 @@ def skill_intervals(
     return pd.DataFrame(table | {"independent_origins": independent}, index).reset_index()
 
 
-def _sums_by_origin(comparison: Comparison) -> tuple[np.ndarray, _Sums]:
-    """Each row's mean gap to the benchmark, and the sums behind it at the origins that count."""
-    score = comparison.score
-    ours, theirs, cells, size = load(
-        score.sum("horizon"),
-        comparison.benchmark_beside(score).sum("horizon"),
-        score.count("horizon"),
-        comparison.skill_scale.size,
-    )
-    skill_scale, n = SkillScale(size, comparison.skill_scale.signed), cells.sum("origin")
+def _summed(comparison: Comparison, used: np.ndarray, times: np.ndarray | None) -> _Sums:
+    """One pass over the series, at the origins that are `used`."""
+    rows = comparison.score.sizes["window"], comparison.score.sizes["combiner"]
+    gap, pull = np.zeros((2, *rows)), np.zeros((2, *rows, len(used)))
+    present = np.zeros((*rows, len(used)), dtype=bool)
+    exact = np.zeros((2, *rows, 0 if times is None else times.shape[1]))
+    for sums, scale in sums_by_origin(comparison):
+        parts = _by_series(sums.isel(origin=used), scale)
+        for totals, name in ((gap, "gap"), (pull, "pull")):
+            with np.errstate(invalid="ignore"):
+                totals += parts[name].sum("series").values, parts[name].count("series").values
+        present |= (parts["usable"] & (parts["cells"] > 0)).any("series").values
+        for window in range(rows[0]) if times is not None and not scale.signed else ():
+            own = (parts[name].values[window] for name in ("ours", "theirs", "usable"))
+            exact[:, window] += _log_ratios(*own, times)
+    gap, pull, exact = (_mean(*totals) for totals in (gap, pull, exact))
+    pull = np.where(np.isnan(pull), 0, pull) * present.sum(axis=-1, keepdims=True)
+    return _Sums(gap.ravel(), *(np.concatenate(each) for each in (pull, present, exact)))
+
+
+def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    return total / np.where(count > 0, count, np.nan)
+
+
+def _by_series(sums: xr.Dataset, scale: SkillScale) -> xr.Dataset:
+    """The sums, with each series' `gap`, each origin's `pull` on it, and whether it is `usable`."""
+    ours, theirs, cells = sums["ours"], sums["theirs"], sums["cells"]
+    n = cells.sum("origin")
     mean, against = ratio(ours.sum("origin"), n), ratio(theirs.sum("origin"), n)
-    divisor = skill_scale.divisor(mean, against)
+    divisor = scale.divisor(mean, against)
     with np.errstate(invalid="ignore"):
-        if skill_scale.signed:
+        if scale.signed:
             pull = (ours - theirs - (mean - against) * cells) / (n * divisor)
         else:
             theirs = theirs.where((divisor == against) | divisor.isnull(), divisor * cells)
             pull = ratio(ours, n * mean) - theirs / (n * divisor)
-    present = ((cells > 0) & divisor.notnull()).any("series")
-    pull = mean_over(pull, ["series"]).fillna(0) * present.sum("origin")
-    used = np.flatnonzero(cells.any(["window", "combiner", "series"]).values)
-
-    def plain(values: xr.DataArray) -> np.ndarray:
-        return values.transpose("window", "combiner", ...).values
-
-    estimate = plain(mean_over(skill_scale.gap(mean, against), ["series"])).ravel()
-    by_row = (plain(each)[..., used].reshape(len(estimate), -1) for each in (pull, present))
-    by_series = plain(ours)[..., used], plain(theirs)[..., used]
-    return estimate, _Sums(*by_series, plain(divisor.notnull()), *by_row)
+    parts = sums.assign(
+        theirs=theirs, pull=pull, gap=scale.gap(mean, against), usable=divisor.notnull()
+    )
+    return parts.transpose("window", "combiner", "series", "origin")
 
 
 def _times_drawn(origins: int, block: int, resamples: int, seed: int) -> np.ndarray:
-    """How often each origin occurs in each resample: (origin, resample)."""
+    """How often each origin occurs in each resample: (origin, resample), as small integers."""
     starts = np.random.default_rng(seed).integers(origins, size=(resamples, -(-origins // block)))
-    drawn = (starts[..., None] + np.arange(block)).reshape(resamples, -1)[:, :origins] % origins
-    places = drawn * resamples + np.arange(resamples)[:, None]
-    return np.bincount(places.ravel(), minlength=drawn.size).reshape(origins, -1).astype(float)
+    parts = []
+    for some in np.array_split(starts, min(resamples, -(-origins * resamples // _DRAWS_AT_ONCE))):
+        drawn = (some[..., None] + np.arange(block)).reshape(len(some), -1)[:, :origins] % origins
+        places = drawn + origins * np.arange(len(some))[:, None]
+        counts = np.bincount(places.ravel(), minlength=drawn.size).reshape(-1, origins)
+        parts.append(counts.astype(np.min_scalar_type(counts.max())))
+    return np.concatenate(parts).T
 
 
-def _mean_log_ratios(
+def _log_ratios(
     ours: np.ndarray, theirs: np.ndarray, usable: np.ndarray, times: np.ndarray
-) -> np.ndarray:
-    """The mean over series of log(score ÷ benchmark's score): (combiner, resample)."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sum and count over series of log(score ÷ benchmark's score): (combiner, resample)."""
     total, count = np.zeros((2, len(ours), times.shape[1]))
     if (theirs == theirs[0]).all():
         theirs = theirs[:1]
@@ -170,12 +186,14 @@ def _mean_log_ratios(
         total += logs
         count += usable[some].sum(axis=1, keepdims=True)
         count[odd] -= (~there).sum(axis=1)
-    return total / np.where(count > 0, count, np.nan)
+    return total, count
 
 
 def _resampled(sums: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """As `sums @ times`, but in one product: BLAS pays to start its threads for each."""
-    return (sums.reshape(-1, len(times)) @ times).reshape(*sums.shape[:-1], -1)
+    """As `sums @ times`, in products that are few, since BLAS pays to start each, yet small."""
+    rows = sums.reshape(-1, len(times))
+    parts = np.array_split(times, -(-times.size // _DRAWS_AT_ONCE), axis=1)
+    return np.hstack([rows @ part.astype(float) for part in parts]).reshape(*sums.shape[:-1], -1)
 
 
 def _joint_tail(draws: np.ndarray, confidence: float) -> float:

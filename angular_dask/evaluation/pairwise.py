@@ -56,12 +56,15 @@ def relative_wis(
         score = score.sel(combiner=comparison.forecasters)
 
     within = ["origin", "horizon"]
-    shared, n = load(shared_totals(score, "combiner", within), score.count(within))
-    own = shared.isel(other=xr.DataArray(np.arange(shared.sizes["other"]), dims="combiner"))
+    shared, own, n = load(
+        shared_totals(score, "combiner", within).sum("series"),
+        score.clip(max=VAST).sum(within),
+        score.count(within),
+    )
     table = pd.DataFrame(
         {
             "forecaster": names_of(score, "combiner"),
-            "relative_wis": tournament(shared.sum("series").values),
+            "relative_wis": tournament(shared.values),
             "score": mean_over(ratio(own, n), ["series"]).values,
             "n": n.sum("series").values,
         }

@@ -8,6 +8,7 @@ overlap, or the streaks in the data, the fewer waves are slow enough to use.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct
 
 # These were set by the simulations in tests/benchmarks/significance.py.
 _OVERLAPS_A_WAVE = 1.5
@@ -54,7 +55,7 @@ def _unbroken(rows: np.ndarray, overlap: int) -> Uncertainty:
 
     waves = np.arange(1, most + 1)
     frequency = np.pi * waves / count
-    power = 2 / count * (centred @ np.cos(np.outer(np.arange(count) + 0.5, frequency))) ** 2
+    power = dct(centred, norm="ortho")[:, waves] ** 2
     # What each wave keeps of the mean's variance, were the streaks a first-order autoregression.
     share = 1 / (1 + 2 * (rho / (1 - rho) ** 2)[:, None] * (1 - np.cos(frequency)))
     used = waves <= freedom[:, None]

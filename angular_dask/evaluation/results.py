@@ -20,7 +20,7 @@ DEFAULT_BURN_IN = 10
 CELL = ("series", "origin", "horizon")
 DIMS = ("window", "combiner", *CELL)
 
-_BLOCK_BYTES = 32_000_000
+BLOCK_BYTES = 4_000_000
 _LABEL_DIMS = {
     "target_date": ("origin", "horizon"),
     "known_at": ("origin", "horizon"),
@@ -141,14 +141,19 @@ def in_blocks(values: xr.DataArray) -> xr.DataArray:
     values = values.reset_coords(drop=True)
     if values.chunks is None or not values.size:
         return values
+    return rechunked(values, block_sizes(values))
+
+
+def block_sizes(values: xr.DataArray) -> dict[Hashable, int]:
+    """The shape of as many whole chunks as fit in a block; -1 for a whole dimension."""
     sizes: dict[Hashable, int] = dict.fromkeys(values.dims, -1)
     block = values.nbytes / (values.sizes["series"] * values.sizes["origin"])
     stored = {dim: max(values.chunksizes[dim]) for dim in ("origin", "series")}
     block *= stored["origin"] * stored["series"]
     for dim, size in stored.items():
-        sizes[dim] = min(values.sizes[dim], size * max(1, int(_BLOCK_BYTES / block)))
+        sizes[dim] = min(values.sizes[dim], size * max(1, int(BLOCK_BYTES / block)))
         block *= sizes[dim] / size
-    return rechunked(values, sizes)
+    return sizes
 
 
 def chunked_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:

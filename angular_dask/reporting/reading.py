@@ -7,9 +7,10 @@ from itertools import accumulate
 import numpy as np
 import xarray as xr
 
+from angular_dask.evaluation.blocks import read_in_blocks
 from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.skill import is_signed
-from angular_dask.store.stored import load
+from angular_dask.store.stored import load, stored_array
 
 # Nearly every part of the report passes over these.
 _CORE = ("known_at", "observed", "member", "chosen_angle", "score")
@@ -19,18 +20,25 @@ _QUANTILES = ("forecast", "forecaster_forecast")
 _BULK = (*_QUANTILES, "score_by_angle")
 _OTHERS = ("diagnostics", "forecaster_score", "forecaster_diagnostics", "importance", *_BULK)
 _IN_MEMORY_BYTES = 300_000_000
+# A sum copies what is in memory several times over. A disk is quick to read again, block by block.
+_LARGEST_FROM_DISK = 10_000_000
 _SAMPLE_BYTES = 500_000_000
 
 
 def prepared(results: xr.Dataset) -> xr.Dataset:
     """The results with diagnostics, and with the smaller variables read at one go."""
+    stored = stored_array(results["score"])
+    is_on_disk = stored is not None and stored.source.location.is_local
+    results = read_in_blocks(results)
     if "diagnostics" not in results and all(has_quantiles(results, name) for name in _QUANTILES):
         results = results.assign(
             diagnostics=diagnostics_of(results),
             forecaster_diagnostics=diagnostics_of(results, "forecaster_"),
             importance=importance_of(results),
         )
-    small = _smallest(results, _CORE, _CORE_BYTES) + _smallest(results, _OTHERS, _IN_MEMORY_BYTES)
+    largest = _LARGEST_FROM_DISK if is_on_disk else math.inf
+    fitting = results[[name for name in results if results[name].nbytes <= largest]]
+    small = _smallest(fitting, _CORE, _CORE_BYTES) + _smallest(fitting, _OTHERS, _IN_MEMORY_BYTES)
     results = results.assign(load(results[small].reset_coords(drop=True))[0].data_vars)
     # Settled once, so that no part of the results can answer otherwise.
     settings = {**results.attrs.get("configuration", {}), "score_signed": is_signed(results)}

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from angular_dask.errors import InputError
 from angular_dask.evaluation.groups import Groups, series_groups
 from angular_dask.evaluation.results import Results, opened
+from angular_dask.progress import stage
 from angular_dask.reporting import provenance, tables
 from angular_dask.reporting.calibration import calibration
 from angular_dask.reporting.categories import category_pictures
@@ -80,10 +81,13 @@ def write_report(
     has_sizes = dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS and not is_categorical(dataset)
     if groups is None and (singles or has_sizes):
         groups = "rank"
-    findings = find(dataset, benchmark)
-    series_groups(findings.results, groups, singles)
-    verdict = verdict_from(findings)
-    file.write_bytes(render(findings, verdict, groups, singles, links or {}).encode())
+    with stage("Ranking the combiners"):
+        findings = find(dataset, benchmark)
+        series_groups(findings.results, groups, singles)
+        verdict = verdict_from(findings)
+    with stage("Drawing the report"):
+        page = render(findings, verdict, groups, singles, links or {})
+    file.write_bytes(page.encode())
     logger.info("Wrote the report to %s.", file)
     return verdict
 

@@ -8,12 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from angular_dask.evaluation.averaging import mean_over, ratio
+from angular_dask.evaluation.blocks import running_skill
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL
 from angular_dask.evaluation.profiles import scores_by_level
 from angular_dask.evaluation.results import Results, in_window, pick, series_names
-from angular_dask.evaluation.skill import SkillScale
 from angular_dask.evaluation.summary import series_means, series_skill
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import Names, best_first, narrowed
@@ -188,7 +187,8 @@ def skill_to_date(
         >>> ad.figures.skill_to_date("angular-dask-demo/results.zarr", benchmark="median")
     """
     dataset, names, against = narrowed(in_window(results, window), combiners, benchmark)
-    skill = _running_skill(Comparison.of(dataset, benchmark=against)).dropna("origin", how="all")
+    skill = running_skill(Comparison.of(dataset, benchmark=against)).isel(window=0)
+    skill = skill.dropna("origin", how="all")
     # The first few means swing so widely that they would flatten the rest.
     skill = skill.isel(origin=slice(skill.sizes["origin"] // 10, None))
     ax = style.axes(ax, "Last origin counted", "Skill to date (%)")
@@ -206,19 +206,6 @@ def level_profile(
     dataset, names, against = narrowed(in_window(results, window), combiners, benchmark)
     profile = scores_by_level(dataset, benchmark=against)[["skill", "reliability"]]
     return LevelProfile(load(profile.sel(group=ALL).isel(window=0))[0], names, against)
-
-
-def _running_skill(comparison: Comparison) -> xr.DataArray:
-    score = comparison.score
-    ours, theirs, cells, size = load(
-        score.sum("horizon"),
-        comparison.benchmark_beside(score).sum("horizon"),
-        score.count("horizon"),
-        comparison.skill_scale.size,
-    )
-    skill_scale, n = SkillScale(size, comparison.skill_scale.signed), cells.cumsum("origin")
-    gaps = skill_scale.gap(ratio(ours.cumsum("origin"), n), ratio(theirs.cumsum("origin"), n))
-    return skill_scale.skill(mean_over(gaps, ["series"])).isel(window=0)
 
 
 def _draw_levels(ax: Axes, profile: xr.DataArray, names: list[str], against: str) -> None:
