@@ -137,6 +137,14 @@ class CommonChoices(TypedDict, total=False):
     daily_truth: Annotated[
         str | None, Option(TRUTH, TEXT, "How days of truth make one step: sum, mean or last.")
     ]
+    outcome: Annotated[
+        str | None,
+        Option(
+            TRUTH,
+            TEXT,
+            "A survey's yearly changes: annual-average (the default), fourth-quarter or year-end.",
+        ),
+    ]
     real_time: Annotated[
         bool | Literal["auto"] | None,
         Option(

@@ -11,6 +11,7 @@ import numpy as np
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import parsing
 from angular_dask.formats.choices import OPTIONS, PATH, PATHS, SWITCH, check_names
+from angular_dask.formats.surveys.definitions import DEFINITIONS
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.tables import dates
 from angular_dask.tables.text import column_key
@@ -35,6 +36,12 @@ def _real_time(given: bool | str) -> bool | Literal["auto"]:
     if isinstance(given, str):
         raise InputError(f"Cannot use real_time={given!r}. Give true, false or 'auto'.")
     return bool(given)
+
+
+def _outcome(given: str) -> str:
+    if given not in DEFINITIONS:
+        raise unknown_name("definition of the outcome", str(given), DEFINITIONS)
+    return given
 
 
 def _daily_rule(given: str) -> str:
@@ -109,6 +116,7 @@ class Options:
     ] = field(default_factory=dict)
     truth_target: Annotated[str | None, parsing.text] = None
     daily_truth: Annotated[str | None, _daily_rule] = None
+    outcome: Annotated[str | None, _outcome] = None
     trust_origin_column: bool | None = None
     designated_only: bool = False
     names: Location | None = None

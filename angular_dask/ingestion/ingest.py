@@ -110,6 +110,8 @@ def write_store(
     update = update or options.append
     reader = detect(source)
     if isinstance(reader, RowFormat):
+        if options.outcome:
+            raise InputError("--outcome applies only to a survey. Leave it out.")
         hub = reader.describe(source, options)
         hub = narrow(hub) if narrow else hub
         source.fetched.clear()

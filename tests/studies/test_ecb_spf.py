@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import angular_dask as ad
 from angular_dask import InputError
 from angular_dask.formats.source import Source
 from angular_dask.formats.surveys import ecb_spf
@@ -139,6 +140,34 @@ def test_eurostats_files_give_outcomes_for_whole_years(folder):
     assert outcome(forecasts, "unemployment", "2020-01-01") == (8, "2021-01-01")
     assert np.isnan(outcome(forecasts, "inflation", "2021-01-01")[0])
     assert "Ignored notes.csv" in forecasts.attrs["account"]["notices"][0]
+
+
+@pytest.mark.parametrize(
+    ("definition", "inflation", "growth"),
+    [(None, 3, 4), ("annual-average", 3, 4), ("fourth-quarter", 12, 10), ("year-end", 18, 10)],
+)
+def test_the_outcome_has_the_definition_asked_for(folder, tmp_path, definition, inflation, growth):
+    write(folder / "a.csv", eurostat(HICP, months(*[100] * 21, 106, 112, 118)))
+    write(folder / "c.csv", eurostat(JOBLESS, months(*[7] * 12, *[7, 9] * 6)))
+    levels = [100] * 5 + [102, 104, 110]
+    output = {f"{2019 + at // 4}-Q{at % 4 + 1}": level for at, level in enumerate(levels)}
+    truth = write(tmp_path / "gdp.csv", eurostat(GDP, output))
+    forecasts = ad.ingest(folder, tmp_path / "store.zarr", truth=truth, outcome=definition)
+    observed = forecasts["observed"].sel(origin="2020-01-01", horizon=0).to_series().to_dict()
+    assert observed == pytest.approx({"inflation": inflation, "growth": growth, "unemployment": 8})
+
+
+def test_a_definition_that_cannot_be_applied_is_refused(folder, tmp_path):
+    write(folder / "a.csv", eurostat(HICP, {"2019": 100, "2020": 102}))
+    assert outcome(read_survey(folder), "inflation", "2020-01-01")[0] == 2
+    with pytest.raises(InputError, match=r"a\.csv.*needs months or quarters"):
+        read_survey(folder, outcome="year-end")
+    with pytest.raises(InputError, match="Did you mean year-end"):
+        read_survey(folder, outcome="yearend")
+    header = ["series", "origin", "horizon", "forecaster", "quantile", "value"]
+    table = write(tmp_path / "long.csv", [header, ["a", "2020-01-04", 1, "b", 0.5, 1]])
+    with pytest.raises(InputError, match="only to a survey"):
+        ad.ingest(table, tmp_path / "store.zarr", outcome="year-end")
 
 
 @pytest.mark.parametrize(

@@ -100,6 +100,14 @@ def test_an_outcome_is_the_first_release_and_is_known_from_its_vintage(tmp_path)
     assert "--truth replaces 1 of the published outcomes." in mine.attrs["account"]["notices"]
 
 
+def test_the_outcome_can_be_the_change_in_fourth_quarters(tmp_path):
+    inflation(tmp_path, (1994, 3, 1, MIDDLE * 2))
+    write(tmp_path / "PQvQd.csv", us_vintages("P", 1993, {"95Q1": [100] * 7 + [108]}))
+    for definition, change in {None: 2, "fourth-quarter": 8, "year-end": 8}.items():
+        forecasts = read_survey(tmp_path, outcome=definition)
+        assert outcome(forecasts, "inflation", "1994-07-01") == (change, "1995-01-01")
+
+
 def test_a_later_round_is_read_with_a_notice(tmp_path):
     forecasts = read_survey(inflation(tmp_path, (2025, 1, 1, MIDDLE * 2)))
     assert curve(forecasts, "inflation", "2025-01-01", 1)[0] == [1, 1.5, 2]

@@ -51,7 +51,7 @@ def build(source: Source, options: Options) -> xr.Dataset:
             return read_round(sheets[0], held)
         table = outcomes.read_outcome_table(source.folder / path, path, options.encoding)
         if outcomes.is_eurostat(table):
-            return SurveyFile(outcomes=outcomes.eurostat_outcomes(table))
+            return SurveyFile(outcomes=outcomes.eurostat_outcomes(table, options.outcome))
         if named:
             raise InputError(f"{path}: has no header TARGET_PERIOD,FCT_SOURCE,…. Fetch it again.")
         return SurveyFile(notices=[f"Ignored {path}: it is neither a round nor from Eurostat."])

@@ -20,6 +20,7 @@ from angular_dask.formats.surveys.answers import (
     is_whole,
 )
 from angular_dask.formats.surveys.dataset import as_dataset
+from angular_dask.formats.surveys.definitions import DEFINITIONS
 from angular_dask.store.location import Location
 from angular_dask.store.s3_errors import StorageRefusal
 
@@ -63,6 +64,8 @@ def gather(
         _add_truth(found, _read_truth(file, survey, options), answers, file)
     dataset = as_dataset(answers, found.outcomes, options.lag)
     notices = [*found.notices, *_missing_rounds(answers), *_unscored(dataset, survey)]
+    if options.outcome:
+        notices.append(f"Growth and inflation from levels are {DEFINITIONS[options.outcome]}.")
     rescaled = sum(abs(sum(answer.percentages) - 100) > 1e-6 for answer in answers)
     return dataset.assign_attrs(
         lower_bound=None,
@@ -127,7 +130,7 @@ def _usable(found: SurveyFile, options: Options) -> list[Answer]:
 def _read_truth(file: Location, survey: Survey, options: Options) -> Outcomes:
     table = outcome_tables.read_outcome_table(file, str(file), options.encoding)
     if outcome_tables.is_eurostat(table) and survey.format == "ecb-spf":
-        return outcome_tables.eurostat_outcomes(table)
+        return outcome_tables.eurostat_outcomes(table, options.outcome)
     return outcome_tables.own_outcomes(table, list(survey.outcome_files))
 
 

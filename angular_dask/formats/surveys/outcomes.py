@@ -8,6 +8,7 @@ import numpy as np
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats.surveys.answers import Outcome, Outcomes, Quarter
+from angular_dask.formats.surveys.definitions import needs_parts_of_years, yearly_level
 from angular_dask.store.location import Location
 from angular_dask.tables.files import read_table
 from angular_dask.tables.table import Table
@@ -62,15 +63,17 @@ def is_eurostat(table: Table) -> bool:
     return "time_period" in table or "obs_value" in table
 
 
-def eurostat_outcomes(table: Table) -> Outcomes:
-    """Growth in the annual average of prices or output, or the year's mean unemployment rate."""
+def eurostat_outcomes(table: Table, definition: str | None) -> Outcomes:
+    """The yearly change in prices or output, or the year's mean unemployment rate."""
     indicator = next((it for it in _INDICATORS if table.find(*it.marks)), None)
     if indicator is None:
         raise InputError(
             f"{table.name}: is not Eurostat's HICP index, real GDP or unemployment rate, as it has "
             "no column coicop, na_item or sex. Download it as SDMX-CSV with all its columns."
         )
-    means = _annual_means(_wanted_rows(table, indicator))
+    means = _yearly_levels(
+        _wanted_rows(table, indicator), definition if indicator.is_level else None
+    )
     if indicator.is_level:
         means = {
             year: 100 * (mean / means[year - 1] - 1)
@@ -97,8 +100,8 @@ def _wanted_rows(table: Table, indicator: _Indicator) -> Table:
     return table
 
 
-def _annual_means(table: Table) -> dict[int, float]:
-    """The mean of each year that has all its months or quarters."""
+def _yearly_levels(table: Table, definition: str | None) -> dict[int, float]:
+    """The level of each year that has all its months or quarters."""
     values = table.numbers(table.require("obs_value"))
     table.refuse((values <= 0) | np.isinf(values), "obs_value", "must be above 0. Correct it.")
     periods = table.labels(table.require("time_period"))
@@ -118,8 +121,15 @@ def _annual_means(table: Table) -> dict[int, float]:
                 "time_period",
                 "has another value in an earlier row. Keep one area, unit and adjustment.",
             )
+    if needs_parts_of_years(definition):
+        years = {key: known for key, known in years.items() if key[1] > 1}
+        if len(table) and not years:
+            raise InputError(
+                f"{table.name}: has only annual figures, but --outcome {definition} needs months "
+                "or quarters. Download those."
+            )
     return {
-        year: sum(value for _, value in sorted(known.items())) / parts
+        year: yearly_level([value for _, value in sorted(known.items())], definition)
         for (year, parts), known in sorted(years.items())
         if len(known) == parts
     }

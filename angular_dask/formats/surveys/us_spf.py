@@ -31,7 +31,7 @@ def build(source: Source, options: Options) -> xr.Dataset:
     def read(path: str) -> SurveyFile:
         grids = read_grids(source.folder / path, name=path, encoding=options.encoding)
         if _VINTAGES.fullmatch(path):
-            return read_vintages(grids, path)
+            return read_vintages(grids, path, options.outcome)
         return read_answers(grids, path, options)
 
     survey = Survey("us-spf", {"growth": "ROUTPUTQvQd.xlsx", "inflation": "PQvQd.xlsx"})

@@ -5,6 +5,7 @@ import re
 
 from angular_dask.errors import InputError
 from angular_dask.formats.surveys.answers import Outcome, Outcomes, Quarter, SurveyFile
+from angular_dask.formats.surveys.definitions import yearly_level
 from angular_dask.tables.files import TextGrid
 from angular_dask.tables.header import HEADER_ROWS, positions
 from angular_dask.tables.text import column_key
@@ -15,8 +16,8 @@ _PERIOD = re.compile(r"(\d{4})[-: ]?q([1-4])", re.I)
 _FIRST_VINTAGE_YEAR = 1965
 
 
-def read_vintages(grids: dict[str, TextGrid], name: str) -> SurveyFile:
-    """Each year's growth in the annual average, from a table of quarters by vintages."""
+def read_vintages(grids: dict[str, TextGrid], name: str, definition: str | None) -> SurveyFile:
+    """Each year's change in output or prices, from a table of quarters by vintages."""
     for grid in grids.values():
         for at, row in enumerate(grid.rows[:HEADER_ROWS]):
             keys = [column_key(cell) for cell in row]
@@ -24,7 +25,7 @@ def read_vintages(grids: dict[str, TextGrid], name: str) -> SurveyFile:
             if "date" in keys and vintages:
                 columns = positions(row, {"date", *vintages}, name)
                 rows = _rows_by_quarter(grid, at, columns.pop("date"))
-                return SurveyFile(outcomes=_first_releases(grid, rows, columns))
+                return SurveyFile(outcomes=_first_releases(grid, rows, columns, definition))
     raise InputError(
         f"{name}: has no column DATE beside vintages such as ROUTPUT24Q1 or P24Q1. Give the "
         "quarterly vintages as the Philadelphia Fed publishes them."
@@ -47,7 +48,9 @@ def _rows_by_quarter(grid: TextGrid, header: int, column: int) -> dict[Quarter, 
     return rows
 
 
-def _first_releases(grid: TextGrid, rows: dict[Quarter, int], columns: dict[str, int]) -> Outcomes:
+def _first_releases(
+    grid: TextGrid, rows: dict[Quarter, int], columns: dict[str, int], definition: str | None
+) -> Outcomes:
     """A year's outcome comes from the next year's first vintage that holds all its quarters."""
     vintages = []
     for key, column in columns.items():
@@ -58,23 +61,24 @@ def _first_releases(grid: TextGrid, rows: dict[Quarter, int], columns: dict[str,
     for vintage, series, column in sorted(vintages):
         year = vintage.year - 1
         if (series, year) not in outcomes:
-            now, before = (_annual_total(grid, rows, column, it) for it in (year, year - 1))
-            if not math.isnan(now + before):
-                outcomes[series, year] = Outcome(100 * (now / before - 1), vintage)
+            now, before = (_quarters(grid, rows, column, it) for it in (year, year - 1))
+            if not any(map(math.isnan, now + before)):
+                ratio = yearly_level(now, definition) / yearly_level(before, definition)
+                outcomes[series, year] = Outcome(100 * (ratio - 1), vintage)
     return outcomes
 
 
-def _annual_total(grid: TextGrid, rows: dict[Quarter, int], column: int, year: int) -> float:
-    total = 0.0
+def _quarters(grid: TextGrid, rows: dict[Quarter, int], column: int, year: int) -> list[float]:
+    levels = []
     for quarter in range(1, 5):
         row = rows.get(Quarter(year, quarter))
         if row is None:
-            return math.nan
+            return [math.nan]
         level = grid.number(row, column)
         if level <= 0 or math.isinf(level):
             raise InputError(
                 f"{grid.name}, row {row + 1}, column {column + 1}: {level:g} is not a level of "
                 "output or prices. Give levels, not growth rates."
             )
-        total += level
-    return total
+        levels.append(level)
+    return levels
