@@ -11,6 +11,7 @@ from angular_dask.formats.hub_config import ModelTask, OutputType
 from angular_dask.submission.required import missing_rows
 from angular_dask.submission.rules import (
     ID,
+    STRICTER,
     TYPE,
     VALUE,
     Problem,
@@ -19,7 +20,7 @@ from angular_dask.submission.rules import (
     problem_in,
     shown,
 )
-from angular_dask.submission.samples import sample_problems
+from angular_dask.submission.samples import ids_shared_by_tasks, sample_problems
 
 # The tolerance of R's all.equal, with which hubValidations compares a sum with 1.
 _SUM_TOLERANCE = 1.5e-8
@@ -33,14 +34,16 @@ def check_rows(rows: pd.DataFrame, rules: Rules) -> list[Problem]:
     problems = [*unknown_values(rows, rules), *_repeats(rows, rules)]
     rows = rows[~rows.duplicated([*rules.keys, TYPE, ID])]
     problems += missing_rows(rows, rules)
-    for output, own in rules.by_output(rows):
+    outputs = list(rules.by_output(rows))
+    for output, own in outputs:
         problems += _out_of_range(own, output)
         if output.name in ("quantile", "cdf"):
             problems += falling_values(own, rules.keys, _places(own, output, rules))
         elif output.name == "pmf":
-            problems += _wrong_sums(own, rules.keys)
+            problems += _wrong_sums(own, rules.round.task_columns)
         elif output.samples:
             problems += sample_problems(own, output.samples, rules.keys)
+    problems += ids_shared_by_tasks([own for output, own in outputs if output.samples])
     return list(dict.fromkeys(problems))
 
 
@@ -120,7 +123,8 @@ def _out_of_range(rows: pd.DataFrame, output: OutputType) -> Iterator[Problem]:
     finite = np.isfinite(values)
     fractional = finite & (values != values.round()) & (output.value_type == "integer")
     for wrong, fault in (
-        (~finite, "is not a finite number. Fill it in, or remove its forecast"),
+        (values.isna(), "is not a finite number. Fill it in, or remove its forecast"),
+        (np.isinf(values), f"is not a finite number {STRICTER}. Replace it, or its forecast"),
         (finite & (values < low), f"is below the minimum for {output.name}. Raise it to {low:g}"),
         (finite & (values > high), f"is above the maximum for {output.name}. Lower it to {high:g}"),
         (fractional, f"is not whole, as the hub wants for {output.name}. Round it"),
@@ -130,9 +134,10 @@ def _out_of_range(rows: pd.DataFrame, output: OutputType) -> Iterator[Problem]:
 
 
 def _places(rows: pd.DataFrame, output: OutputType, rules: Rules) -> pd.Series:
-    """Numbers are ordered by size, and other ids as the hub lists them."""
+    """As the hub lists the ids. Numbers that it splits between two lists go by their size."""
     numbers = pd.to_numeric(rows[ID], errors="coerce")
-    if numbers.notna().all():
+    is_one_list = bool(output.ids.required) != bool(output.ids.optional)
+    if numbers.notna().all() and not is_one_list:
         return numbers
     return rows[ID].map({text: place for place, text in enumerate(rules.ids(output))})
 
@@ -144,11 +149,15 @@ def falling_values(
     before = ordered.groupby(list(keys), sort=False)[VALUE].shift()
     if len(wrong := ordered[ordered[VALUE] < before].sort_index()):
         row = wrong.iloc[0]
+        ids = pd.to_numeric(ordered[ID], errors="coerce").dropna()
+        cure = "Sort that forecast's values"
+        if not ids.is_monotonic_increasing:
+            cure = "A hub goes by the order of the ids in tasks.json, so ask it to sort them"
         yield problem_in(
             "ascending",
             wrong,
             f"The value {row[VALUE]} at {row[ID]} is below the {before[wrong.index[0]]} before "
-            f"it, for {described(row, keys)}. Sort that forecast's values.",
+            f"it, for {described(row, keys)}. {cure}.",
         )
 
 

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
@@ -23,6 +24,11 @@ _ARROW_TYPES = {
     "logical": pa.bool_(),
     "Date": pa.date32(),
 }
+_FORMS = {
+    "Date": "a date written as 2024-01-06",
+    "integer": "a 32-bit integer written as 12, with no point or exponent",
+}
+_INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 
 class SubmittedFile(NamedTuple):
@@ -109,9 +115,7 @@ def type_problems(file: SubmittedFile, wanted: Mapping[str, str]) -> Iterator[Pr
                 "types", f"`{column}` holds {found}, where the hub has {datatype}. Convert it."
             )
         elif misfits := [it for it in file.cells[column].unique() if not _fits(it, datatype)]:
-            wanted_form = (
-                "a date written as 2024-01-06" if datatype == "Date" else f"of {datatype} type"
-            )
+            wanted_form = _FORMS.get(datatype, f"of {datatype} type")
             yield problem_in(
                 "types",
                 file.cells[file.cells[column].isin(misfits)],
@@ -126,10 +130,13 @@ def _fits(text: str, datatype: str) -> bool:
         return as_date(text) is not None
     if datatype == "logical":
         return text.upper() in ("TRUE", "FALSE")
+    if datatype == "integer":
+        return bool(_INTEGER.fullmatch(text.strip())) and abs(int(text)) < 2**31
     try:
-        return "_" not in text and (float(text).is_integer() or datatype == "double")
+        float(text)
     except ValueError:
         return False
+    return text.isascii() and "_" not in text
 
 
 def with_values(cells: pd.DataFrame) -> pd.DataFrame:
@@ -170,12 +177,14 @@ def _as_csv(table: pa.Table) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table.column_names)
-    columns = (map(_cell, column.to_pylist()) for column in table.columns)
+    columns = map(_cells, table.column_names, table.columns)
     writer.writerows(zip(*columns, strict=True))
     return text.getvalue().encode()
 
 
-def _cell(value: str | float | date | None) -> str | float:
-    if isinstance(value, date):
-        return value.isoformat()
-    return "NA" if value is None else value
+def _cells(name: str, column: pa.ChunkedArray) -> list[object]:
+    """An id is spelt as by Arrow, 10 and not 10.0, since hubValidations compares it so."""
+    if name != VALUE and pa.types.is_floating(column.type):
+        column = column.cast(pa.string())
+    cells = (it.isoformat() if isinstance(it, date) else it for it in column.to_pylist())
+    return ["NA" if it is None else it for it in cells]

@@ -1,6 +1,9 @@
 """An issued forecast as the rows of a hubverse file, a legacy file or a long table."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,9 +11,12 @@ import pyarrow as pa
 
 from angular_dask.errors import InputError
 from angular_dask.submission.files import typed_column
-from angular_dask.submission.issued import IssuedForecast
 from angular_dask.submission.rules import ID, TYPE, VALUE, Rules, number_text
 from angular_dask.submission.source import is_daily, round_date, spelt
+from angular_dask.submission.spelling import as_the_hub_spells
+
+if TYPE_CHECKING:
+    from angular_dask.submission.issued import IssuedForecast
 
 _DATATYPES = {"integer": "integer", "double": "double", "date": "Date"}
 
@@ -64,7 +70,7 @@ def own_output(issued: IssuedForecast) -> tuple[str, list[str]]:
 
 
 def round_table(rows: pd.DataFrame, rules: Rules) -> pa.Table:
-    return _typed_table(rows, rules.datatypes, rules.config.spellings)
+    return _typed_table(as_the_hub_spells(rows, rules), rules.datatypes, rules.config.spellings)
 
 
 def _typed_table(

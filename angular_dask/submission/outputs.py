@@ -1,7 +1,10 @@
 """An issued forecast in each output type that a task asks for, within the task's bounds."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +13,12 @@ from angular_dask.errors import InputError
 from angular_dask.formats.account import counted, some
 from angular_dask.formats.hub_config import ModelTask, OutputType
 from angular_dask.formats.options import LEVEL_DECIMALS
-from angular_dask.submission.issued import IssuedForecast
 from angular_dask.submission.layouts import output_rows, own_output, require_columns, task_cells
 from angular_dask.submission.rules import Rules, number_text
+
+if TYPE_CHECKING:
+    from angular_dask.kernels.curves import Curves
+    from angular_dask.submission.issued import IssuedForecast
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +41,7 @@ def rows_for_round(issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
         )
         for output in _wanted(task, issued) if own.any() else ():
             ids, values = _convert(issued, issued.values[own], output, rules)
-            parts.append(output_rows(cells[own], output.name, ids, _bounded(values, output)))
+            parts.append(output_rows(cells[own], output.name, ids, bounded(values, output)))
             left &= ~own
     if left.any():
         parts.append(output_rows(cells[left], *own_output(issued), issued.values[left]))
@@ -71,11 +77,14 @@ def _convert(
     if output.name in ("quantile", "median"):
         wanted = sorted({*output.levels, *np.intersect1d(output.allowed_levels, levels)} or {0.5})
         ids = [number_text(str(it)) for it in wanted] if output.name == "quantile" else [""]
-        return ids, _at_levels(values, levels, wanted)
+        _check_levels(levels, [level for level in wanted if 0 < level < 1])
+        if wanted[0] == 0 or wanted[-1] == 1:
+            logger.warning("The levels 0 and 1 are the ends of the combined curve.")
+            values, levels = _curves(issued, values, levels).values[:, 0], np.r_[0, levels, 1]
+        return ids, np.array([np.interp(wanted, levels, row) for row in values])
     from angular_dask.kernels import curves
 
-    bounds = (issued.results.attrs.get(name) for name in ("lower_bound", "upper_bound"))
-    whole = curves.from_quantiles(values[:, None], levels, *bounds)
+    whole = _curves(issued, values, levels)
     if output.name == "mean":
         return [""], curves.moments(whole)[0]
     ids = rules.ids(output)
@@ -85,7 +94,14 @@ def _convert(
     return ids, np.array([np.interp(points, *pair) for pair in pairs])
 
 
-def _at_levels(values: np.ndarray, levels: np.ndarray, wanted: list[float]) -> np.ndarray:
+def _curves(issued: IssuedForecast, values: np.ndarray, levels: np.ndarray) -> Curves:
+    from angular_dask.kernels import curves
+
+    bounds = (issued.results.attrs.get(name) for name in ("lower_bound", "upper_bound"))
+    return curves.from_quantiles(values[:, None], levels, *bounds)
+
+
+def _check_levels(levels: np.ndarray, wanted: list[float]) -> None:
     """Between its levels a forecast is known to within a step. Beyond them it is not."""
     if beyond := [level for level in wanted if not levels[0] <= level <= levels[-1]]:
         raise InputError(
@@ -94,7 +110,6 @@ def _at_levels(values: np.ndarray, levels: np.ndarray, wanted: list[float]) -> n
         )
     if between := [level for level in wanted if level not in levels]:
         logger.warning("The results lack the levels %s, which were interpolated.", some(between))
-    return np.array([np.interp(wanted, levels, row) for row in values])
 
 
 def _probabilities(
@@ -113,7 +128,7 @@ def _probabilities(
     return ids, rounded.round(_PROBABILITY_DECIMALS)
 
 
-def _bounded(values: np.ndarray, output: OutputType) -> np.ndarray:
+def bounded(values: np.ndarray, output: OutputType) -> np.ndarray:
     low = -np.inf if output.minimum is None else output.minimum
     high = np.inf if output.maximum is None else output.maximum
     if outside := int(((values < low) | (values > high)).sum()):

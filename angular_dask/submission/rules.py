@@ -15,6 +15,8 @@ from angular_dask.formats.hub_config import Allowed, HubConfig, ModelTask, Outpu
 from angular_dask.formats.options import LEVEL_DECIMALS
 
 TYPE, ID, VALUE = "output_type", "output_type_id", "value"
+# Goes into the message of a problem that hubValidations lets pass.
+STRICTER = "(stricter than hubValidations)"
 
 _NUMERIC = ("integer", "double")
 _TARGET_DATES = ("target_end_date", "target_date")

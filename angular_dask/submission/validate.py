@@ -9,8 +9,8 @@ from angular_dask.errors import InputError
 from angular_dask.formats.account import some
 from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.hub_documents import TASKS, read_config
+from angular_dask.formats.options import Place
 from angular_dask.store.location import Location
-from angular_dask.store.opening import Place
 from angular_dask.submission import legacy, metadata
 from angular_dask.submission.checks import check_rows
 from angular_dask.submission.files import (
@@ -22,17 +22,19 @@ from angular_dask.submission.files import (
 )
 from angular_dask.submission.rules import Problem, Rules
 from angular_dask.submission.scenario_files import partition_cells, with_runs_as_ids
+from angular_dask.submission.spelling import compares_as_text, misspelt_cells
 from angular_dask.tables.content import is_packed, read_packed, unpacked
 
 logger = logging.getLogger(__name__)
 
-MODEL_ID = r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+"
+MODEL_ID = r"[A-Za-z0-9_]+-[A-Za-z0-9_]+"
 
 _FILE_NAME = re.compile(
     rf"(?P<round>\d{{4}}-\d\d-\d\d|[A-Za-z0-9_]+)-(?P<model>{MODEL_ID})"
-    r"(?:(?:\.(?:snappy|gzip|gz|brotli|zstd|lz4|lzo|bz2))(?=\.parquet))?\.(?P<format>\w+)"
+    r"(?:\.(?:snappy|gzip|gz|brotli|zstd|lz4|lzo|bz2))?\.(?P<format>\w+)"
 )
 _FORMATS = ("csv", "parquet", "arrow")
+_RENAME = "with only letters, digits and underscores in TEAM and MODEL. Rename it."
 
 
 def validate(
@@ -89,7 +91,11 @@ def _check_metadata(file: Location, hub: Location) -> list[Problem]:
         document = metadata.read_metadata_file(file)
     except InputError as error:
         return [Problem("file", str(error).removeprefix(f"{file}: "))]
-    return list(metadata.metadata_problems(document, schema, file.name.rpartition(".")[0]))
+    model = file.name.rpartition(".")[0]
+    problems = list(metadata.metadata_problems(document, schema, model))
+    if not re.fullmatch(MODEL_ID, model):
+        problems.append(Problem("name", f"The file must be called TEAM-MODEL.yml, {_RENAME}"))
+    return problems
 
 
 def _check_forecasts(
@@ -98,9 +104,7 @@ def _check_forecasts(
     name = _FILE_NAME.fullmatch(file.name)
     if not name or name["format"] not in _FORMATS:
         yield Problem(
-            "name",
-            "The file must be called ROUND-TEAM-MODEL.csv, .parquet or .arrow, with only letters, "
-            "digits and underscores in TEAM and MODEL. Rename it.",
+            "name", f"The file must be called ROUND-TEAM-MODEL.csv, .parquet or .arrow, {_RENAME}"
         )
         return
     rules = rules_of(config, name["round"])
@@ -108,6 +112,7 @@ def _check_forecasts(
         yield rules
         return
     yield from _misplaced(file, hub, name["model"], config)
+    yield from _second_file(file, hub / config.model_output_dir / name["model"], name["round"])
     if (formats := rules.round.file_formats) and name["format"] not in formats:
         yield Problem(
             "name", f"The hub takes no {name['format']} file. Save it as {some(formats)}."
@@ -150,6 +155,15 @@ def _misplaced(file: Location, hub: Location, model: str, config: HubConfig) -> 
         logger.warning("Note: the hub will also want %s/%s.yml.", metadata.FOLDER, model)
 
 
+def _second_file(file: Location, in_the_hub: Location, round_id: str) -> Iterator[Problem]:
+    """A model has one file for a round, in its folder of the hub or of a copy."""
+    model = in_the_hub.name
+    folders = [in_the_hub, file.parent] if file.parent.name == model else [in_the_hub]
+    names = {name for folder in folders for name in folder.file_names()} - {file.name}
+    if others := sorted(it for it in names if it.startswith(f"{round_id}-{model}.")):
+        yield Problem("name", f"The model also has {some(others)} for this round. Keep one file.")
+
+
 def check_contents(file: SubmittedFile, rules: Rules) -> list[Problem]:
     wanted = {rules.config.spellings.get(key, key): key for key in rules.round.columns}
     if problems := list(column_problems(list(file.cells.columns), list(wanted))):
@@ -159,5 +173,11 @@ def check_contents(file: SubmittedFile, rules: Rules) -> list[Problem]:
     )
     if any(problem.rows for problem in problems):
         return problems
-    rows = rules.respelt(with_values(file.cells.rename(columns=wanted)))
+    cells = file.cells.rename(columns=wanted)
+    rows = rules.respelt(with_values(cells))
+    for problem in misspelt_cells(cells, rows, rules):
+        if compares_as_text(rules.config):
+            problems.append(problem)
+        else:
+            logger.warning("Note: a hub on so early a schema may take this. %s", problem)
     return problems + check_rows(rows, rules)

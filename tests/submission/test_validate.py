@@ -89,7 +89,7 @@ def test_values_that_the_round_does_not_take_are_listed_with_those_that_it_does(
 
 def test_a_repeated_row_is_found_however_its_level_is_spelt(hub):
     frame = pd.concat([good(), changed(good()[:1], 0, output_type_id=".250")])
-    assert only(checked(hub, frame))[::2] == ("repeats", (8,))
+    assert [it[::2] for it in checked(hub, frame)] == [("values", (8,)), ("repeats", (8,))]
 
 
 def test_a_forecast_must_have_every_required_level(hub):
@@ -117,8 +117,9 @@ def test_a_required_target_cannot_be_left_out(tmp_path):
 
 def test_whole_numbers_are_asked_for_where_the_hub_does(tmp_path):
     hub = hub_of(tmp_path, dated(quantiles(type="integer")))
-    assert checked(hub, good()) == []
-    assert only(checked(hub, changed(good(), 1, value=50.5))).rows == (3,)
+    whole = good().astype({"value": int})
+    assert checked(hub, whole) == []
+    assert only(checked(hub, changed(whole, 1, value=50.5))).rows == (3,)
 
 
 @pytest.mark.parametrize(("last", "problems"), [(0.3, []), (0.3 + 1e-9, []), (0.3001, ["sum"])])
