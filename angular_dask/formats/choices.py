@@ -206,9 +206,10 @@ class CommonChoices(TypedDict, total=False):
 
 
 class Choices(CommonChoices, total=False):
-    """With the target."""
+    """With those that `evaluate` takes in another form."""
 
     target: Annotated[str | None, Option(ROWS, TEXT, "The target, if there are several.")]
+    paths: Annotated[bool, Option(ROWS, SWITCH, "Keep the members' sample paths too.")]
 
 
 _HINTS = get_type_hints(Choices, include_extras=True)

@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 
+from angular_dask import outputs
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import parsing
 from angular_dask.formats.choices import OPTIONS, PATH, PATHS, SWITCH, check_names
 from angular_dask.formats.surveys.definitions import DEFINITIONS
+from angular_dask.outputs.quantiles import LEVEL_DECIMALS as LEVEL_DECIMALS
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.tables import dates
 from angular_dask.tables.text import column_key
@@ -19,15 +21,13 @@ from angular_dask.tables.text import column_key
 Place = str | os.PathLike[str] | Location
 Date = parsing.Date
 
-OUTPUT_TYPES = ("quantile", "sample", "cdf", "pmf")
+OUTPUT_TYPES = tuple(outputs.BY_NAME)
 ROLES = (
     *("series", "origin", "horizon", "forecaster", "quantile", "value"),
     *("target", "target_date", "observed", "output_type"),
 )
 TRUTH_ROLES = ("date", "value", "series", "target", "as_of")
 DAILY_RULES = ("sum", "mean", "last")
-# Enough for any level in use, and coarse enough to undo float32's error.
-LEVEL_DECIMALS = 7
 
 
 def _real_time(given: bool | str) -> bool | Literal["auto"]:
@@ -122,6 +122,7 @@ class Options:
     names: Location | None = None
     upper_bound: Annotated[float | None, parsing.upper_bound] = None
     append: bool = False
+    paths: bool = False
 
     # The rest are not the user's to give.
     # Leave out the horizons that were already published, unless `horizons` names them.

@@ -27,7 +27,9 @@ from angular_dask.ingestion.updating.history import History, kept_notices
 from angular_dask.ingestion.updating.kept_truth import OldStore
 from angular_dask.ingestion.updating.manifest import Manifest, fingerprint_of
 from angular_dask.ingestion.updating.previous_store import PreviousStore, old_places
+from angular_dask.ingestion.writing.broken_paths import broken_path_notices
 from angular_dask.ingestion.writing.chunks import Assembly
+from angular_dask.ingestion.writing.paths import PATH, PathAssembly
 from angular_dask.ingestion.writing.template import Template
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.metadata import DOCUMENT, read_document
@@ -74,6 +76,9 @@ class _HubIngest:
         before = self._before(selected, axes, form)
         standing = before.standing if before else set()
         self.scans.include({path for path, _ in selected.groups.keys() - standing})
+        self.scans.include({path for path, _ in selected.paths} - self._kept.keys())
+        paths = PathAssembly(axes, selected, before)
+        template = paths.added_to(template)
         if self._reusable:
             read, files = len(self.scans.read), len(self.scans.files)
             logger.info("Read %d of %d files afresh; reused %d.", read, files, files - read)
@@ -83,6 +88,8 @@ class _HubIngest:
         writer, finished = stage(self.transaction, template, manifest, form.variables)
         assembly = Assembly(writer, axes, form, selected, before)
         written, kept = assembly.write(self.scans.sheets, finished)
+        new_paths, old_paths, broken_paths = paths.write(writer, self.scans.sheets)
+        selected.tally.notices += broken_path_notices(broken_paths, axes, selected, self.scans)
 
         middle = ("forecast", (0, len(axes.origins) // 2 // axes.chunks[1], 0, 0, 0))
         holder = self.transaction.previous_chunks if middle in kept else writer
@@ -91,7 +98,7 @@ class _HubIngest:
         template.attrs["account"] = contents.account(broken, unopened)
         groups, guessed = selected.groups.values(), self.options.guess_references
         note_hub_models(self.source, template, sample, groups, guessed)
-        self.transaction.commit(written, kept, template.attrs)
+        self.transaction.commit([*written, *new_paths], [*kept, *old_paths], template.attrs)
         if self._history:
             self._history.say_dropped(selected, self.hub.files)
         return template
@@ -171,6 +178,8 @@ class _HubIngest:
             return None
         if self._kept:
             history.check_form(self._kept, selected, form)
+            if PATH in chunks and not self.options.paths:
+                raise InputError("Cannot append to a store of paths without them. Give --paths.")
         kept = {identity for identity in selected.groups if identity[0] in self._kept}
         is_comparable = bool(self._reusable) and history.old.can_reuse(selected, form)
         return PreviousStore(chunks, history.old, selected, axes, form, kept, is_comparable)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _FOR_HUBS_ONLY = (
     *("target", "horizons", "eligibility", "output_type", "columns", "mixed_levels", "deadline"),
     *("target_offset", "truth_columns", "truth_target", "daily_truth", "designated_only"),
-    *("trust_origin_column", "append", "categories"),
+    *("trust_origin_column", "append", "categories", "paths"),
 )
 
 

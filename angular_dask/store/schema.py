@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from angular_dask.errors import InputError
+from angular_dask.outputs import PATHS, output_of
+from angular_dask.outputs.quantiles import HUB_LEVELS as HUB_LEVELS
 from angular_dask.store import categories
 from angular_dask.version import __version__
 
@@ -16,15 +18,16 @@ if TYPE_CHECKING:
     from angular_dask.store.arrays import Document
 
 FORMAT_VERSION = 2
-HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 FORECAST_DIMS = ("series", "origin", "horizon", "forecaster", "quantile")
 RESULT_DIMS = ("window", "combiner", "series", "origin", "horizon", "quantile")
+PATH_DIMS = (*FORECAST_DIMS[:-1], PATHS.dim)
 VINTAGE_DIMS = ("series", "truth_date", "revision")
 
 _CHUNK_BYTES = 16 * 2**20
 _DIMS = {
     "forecast": FORECAST_DIMS,
     "probability": FORECAST_DIMS,
+    "path": PATH_DIMS,
     "member": ("series", "origin", "forecaster"),
     "observed": ("series", "origin", "horizon"),
     "vintage": VINTAGE_DIMS,
@@ -53,12 +56,7 @@ def block_shape(n_series: int, n_origins: int, row_bytes: int) -> tuple[int, int
 
 def levels_of(forecasts: xr.Dataset) -> np.ndarray:
     """The quantile levels at which results are given."""
-    if categories.is_categorical(forecasts):
-        return categories.stand_in_levels(forecasts.sizes[categories.CATEGORY])
-    if "probability" not in forecasts:
-        return np.asarray(forecasts["quantile"].values, dtype=float)
-    levels = forecasts.attrs.get("levels")
-    return np.asarray(HUB_LEVELS if levels is None else levels, dtype=float)
+    return output_of(forecasts).levels(forecasts)
 
 
 def check_version(attrs: Document, where: str) -> None:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from angular_dask import outputs
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.time_steps import Step, step_between
@@ -36,7 +37,7 @@ class Axes:
         read = set().union(*{group.series for group in groups})
         width = len(selected.levels or ())
         if selected.own_knots:
-            tails = 0 if output_type == "sample" else 2
+            tails = outputs.BY_NAME[output_type].tail_knots
             width = max(len(group.knots) for group in groups) + tails
         axes = cls(
             sorted({selected.series[name] for name in read}),

@@ -12,6 +12,7 @@ from angular_dask.formats import account, repeats, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.ingestion.reading.probabilities import adding_up
 from angular_dask.ingestion.reading.rows import Rows
+from angular_dask.outputs import OutputType
 from angular_dask.tables import limits
 from angular_dask.tables.dates import DAY, WEEK, spelt
 from angular_dask.tables.table import Labels, Table
@@ -35,6 +36,8 @@ class Group(NamedTuple):
     # One series' place and the size of its middle value, to compare with the truth's units.
     probe: int = 0
     size: float | None = None
+    # Samples whose ids are kept, so that they can be joined across horizons.
+    is_path: bool = False
 
     @property
     def slot(self) -> Slot:
@@ -46,13 +49,14 @@ class Group(NamedTuple):
 
 
 def gather(
-    rows: Rows, output_type: str, tally: Tally, shared: dict[tuple, tuple]
+    rows: Rows, output: OutputType, tally: Tally, shared: dict[tuple, tuple], as_paths: bool = False
 ) -> Iterator[tuple[Group, np.ndarray]]:
     """Each group with its values. Repeated rows are dropped, and conflicting ones refused.
 
     Most groups have the same series and knots as many others; `shared` keeps one copy of each.
+    `as_paths`, each row of values is followed by its samples' ids.
     """
-    samples, are_categories = output_type == "sample", output_type == "pmf"
+    samples, are_categories = output.ids_are_arbitrary, output.ids_are_labels
     rows = rows._replace(series=_sorted(rows.series), forecaster=_sorted(rows.forecaster))
     keys = (rows.origin, rows.forecaster.codes, rows.horizon, rows.target_date, rows.series.codes)
     forecast = _ranks(keys)
@@ -63,9 +67,11 @@ def gather(
         if not len(at):
             continue
         values, first = rows.value.take(at), at[:, 0]
-        if samples:
+        if samples and not as_paths:
             values.sort(axis=1)
-        crossed = (values[:, 1:] < values[:, :-1]).any(axis=1) & (not are_categories)
+        crossed = (values[:, 1:] < values[:, :-1]).any(axis=1) & bool(output.falling_values)
+        if as_paths:
+            values = np.hstack([values, rows.knots.take(rows.knot.take(at))])
         *slots, series = (key.take(first) for key in keys)
         edges = _run_starts(slots)
         heads = zip(*(key[edges].tolist() for key in slots), strict=True)
@@ -83,15 +89,9 @@ def gather(
             named = shared.setdefault(named, named)
             model = rows.forecaster.texts[forecaster]
             probe = (origin // WEEK + origin // DAY % 7 + 5 * horizon) % len(named)
-            size = abs(_middle(part[probe], knots, output_type))
-            facts = crossings, digest, probe, size
+            size = abs(output.middle(knots, part[probe, : len(knots)]))
+            facts = crossings, digest, probe, size, as_paths
             yield Group(origin, horizon, model, target_date, knots, named, *facts), part
-
-
-def _middle(values: np.ndarray, knots: Knots, output_type: str) -> float:
-    if output_type == "cdf":
-        return knots[min(int(values.searchsorted(0.5)), len(knots) - 1)]
-    return float(values[len(knots) // 2])
 
 
 def _sorted(labels: Labels) -> Labels:

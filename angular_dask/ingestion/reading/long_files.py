@@ -100,7 +100,8 @@ class LongFile:
 
     @property
     def _runs(self) -> Location:
-        key = hashlib.sha256(ascii((self.path, self.info)).encode()).hexdigest()[:32]
+        what = self.path, self.info, self.reader.output_type
+        key = hashlib.sha256(ascii(what).encode()).hexdigest()[:32]
         return self.checkpoints / f"{key}.runs"
 
     @property

@@ -1,17 +1,19 @@
 """Choosing a file's forecast rows, and counting every row that is left out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from angular_dask import outputs
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.formats.layout import Layout
-from angular_dask.formats.options import LEVEL_DECIMALS, OUTPUT_TYPES, Options
+from angular_dask.formats.options import Options
 from angular_dask.ingestion.reading.observed_column import ObservedColumn
 from angular_dask.ingestion.reading.probabilities import NO_CATEGORY, read_categories
+from angular_dask.ingestion.reading.sample_ids import id_keys
 from angular_dask.tables.table import Labels, Table
 
 SLICE_ROWS = 500_000
@@ -19,7 +21,7 @@ NO_LEVEL = "no quantile level"
 
 _ROUNDING = 1e-6
 _TYPES = {
-    *OUTPUT_TYPES,
+    *outputs.BY_NAME,
     *("mean", "median", "mode", "point", "observed", "category", "bin", "parameters"),
 }
 _FAULTS = {
@@ -82,6 +84,24 @@ class RowReader:
     options: Options
     target: str | None
     output_type: str
+    # It takes a second look at a file, for the paths that lie among another type's rows.
+    is_beside: bool = False
+
+    @property
+    def output(self) -> outputs.OutputType:
+        return outputs.BY_NAME[self.output_type]
+
+    @property
+    def keeps_paths(self) -> bool:
+        return self.options.paths and self.output.ids_are_arbitrary
+
+    def for_paths(self, facts: FileFacts) -> "RowReader | None":
+        """The reader for the paths that this one passed over in a file, if there may be any."""
+        if not self.options.paths or self.keeps_paths or not self.output.has_quantiles:
+            return None
+        if outputs.PATHS.name not in facts.output_types and not facts.tally.left_out[NO_LEVEL]:
+            return None
+        return replace(self, output_type=outputs.PATHS.name, is_beside=True)
 
     def read(self, table: Table, findings: FileFacts) -> Iterator[Rows]:
         """The rows, a few origins at a time."""
@@ -100,7 +120,7 @@ class RowReader:
         self._choose_cells(sieve, findings)
         for part in _slices(sieve):
             observed = part.table.find(*self.layout.observed)
-            if observed and self.output_type != "pmf" and not self.layout.no_horizon:
+            if observed and self.output.has_quantiles and not self.layout.no_horizon:
                 self._observe(part, observed, findings)
             if rows := self._measure(part):
                 yield rows
@@ -119,6 +139,12 @@ class RowReader:
                 unknown = types.where(lambda name: name not in _TYPES)
                 sieve.table.refuse(unknown, column, "is not an output type. Correct its spelling.")
             sieve.keep(types.where(lambda name: name == self.output_type), account.OTHER_TYPES)
+        elif self.is_beside:
+            is_sample = np.zeros(len(sieve.table), dtype=bool)
+            if column := sieve.table.find(*self.layout.sample):
+                ids = sieve.table.labels(column, blank=True)
+                is_sample = ids.where(lambda name: name.casefold() not in ("", "na", "nan"))
+            sieve.keep(is_sample, account.OTHER_TYPES)
 
     def _choose_forecasts(self, sieve: _RowFilter, findings: FileFacts) -> bool:
         """Keep the rows that have a horizon. False if there is a choice of targets to be made."""
@@ -165,7 +191,7 @@ class RowReader:
         if not np.isfinite(values).all():
             sieve.keep(~np.isnan(values), account.MISSING_VALUES)
             sieve.keep(np.isfinite(sieve.arrays["value"]), account.INFINITE_VALUES)
-        if self.output_type in ("cdf", "pmf"):
+        if self.output.values_are_probabilities:
             inside = np.abs(sieve.arrays["value"] - 0.5) <= 0.5 + _ROUNDING
             sieve.keep(inside, account.BAD_PROBABILITIES)
             sieve.arrays["value"] = sieve.arrays["value"].clip(0, 1)
@@ -176,21 +202,19 @@ class RowReader:
         return Rows(table, self.layout.series_of(table), forecasters, knots=knots, **sieve.arrays)
 
     def _read_knots(self, sieve: _RowFilter) -> np.ndarray:
-        if self.output_type == "sample":
+        if self.output.ids_are_arbitrary:
             samples = self.layout.samples(sieve.table)
             sieve.arrays["knot"] = samples.codes
+            if self.keeps_paths:
+                return id_keys(samples.texts)
             return np.arange(len(samples.texts), dtype=float)
         column = self.layout.levels_column(sieve.table)
-        if self.output_type == "pmf":
+        if self.output.ids_are_labels:
             labels, sieve.arrays["knot"] = read_categories(sieve.table, column)
             sieve.keep(sieve.arrays["knot"] >= 0, NO_CATEGORY)
             return labels
         values, codes = sieve.table.distinct_numbers(column)
-        if self.output_type == "quantile":
-            values = values.clip(-1, 2).round(LEVEL_DECIMALS)
-            usable, reason = (values > 0) & (values < 1), account.BAD_LEVELS
-        else:
-            usable, reason = np.isfinite(values), account.INFINITE_VALUES
+        values, usable = self.output.usable_ids(values)
         knots = np.array(sorted(set(values[usable].tolist())))
         sieve.arrays["knot"] = knots.searchsorted(values).take(codes)
         if not usable.all():
@@ -198,6 +222,11 @@ class RowReader:
             # Where nothing gives the output type, a row without a level is a mean or the like.
             is_typed = sieve.table.find(*self.layout.output_type)
             sieve.keep(~missing, account.MISSING_VALUES if is_typed else NO_LEVEL)
+            reason = (
+                account.BAD_LEVELS
+                if np.isfinite(values[~usable]).any()
+                else account.INFINITE_VALUES
+            )
             sieve.keep(usable[codes[~missing]], reason)
         return knots
 

@@ -2,10 +2,11 @@
 
 import logging
 import uuid
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from typing import TypeVar
@@ -17,12 +18,14 @@ from angular_dask.cluster.client import active_client
 from angular_dask.cluster.compute import compute
 from angular_dask.cluster.forks import in_a_fork
 from angular_dask.errors import InputError
+from angular_dask.formats import account
 from angular_dask.ingestion.reading.checkpoints import RECORD, Scanned, recover
 from angular_dask.ingestion.reading.groups import gather
 from angular_dask.ingestion.reading.long_files import LongFile
 from angular_dask.ingestion.reading.reports import Report
-from angular_dask.ingestion.reading.rows import RowReader, Rows
+from angular_dask.ingestion.reading.rows import NO_LEVEL, FileFacts, RowReader, Rows
 from angular_dask.ingestion.reading.spill import Sheet, Spill
+from angular_dask.outputs import PATHS
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.overlap import REQUESTS_IN_FLIGHT
 from angular_dask.tables.pieces import TableFile
@@ -73,6 +76,15 @@ class Scans:
         if len(files) >= _WORTH_FORKS and self.checkpoints.is_local and not active_client():
             tasks = map(in_a_fork, tasks)
         self._add(run_tasks(tasks, "Reading forecasts"))
+
+    def sample_ids(self, path: str) -> Iterator[tuple[str, ...]]:
+        """The ids in a file that has paths, read again, a part of the file at a time."""
+        layout, encoding = self.reader.layout, self.reader.options.encoding
+        reader = replace(self.reader, output_type=PATHS.name, is_beside=not self.reader.keeps_paths)
+        file = TableFile.fetch(self.folder / path, self.files[path].size, path, encoding)
+        for piece in file.pieces(layout.wanted, layout.value + layout.observed):
+            for rows in reader.read(piece, FileFacts()):
+                yield layout.samples(rows.table).texts
 
     def _add(self, batches: Iterable[Scanned]) -> None:
         for reports, sheets in batches:
@@ -145,11 +157,54 @@ def _scan_file(
     file: TableFile, info: FileInfo, reader: RowReader, spill: Spill, shared: dict[tuple, tuple]
 ) -> Report:
     report = Report()
-    for rows in _rows_of(file, info, reader, report, spill.folder):
-        for group, values in gather(rows, reader.output_type, report.findings.tally, shared):
-            spill.add((file.name, len(report.groups)), group, values)
-            report.groups.append(group)
+    _spill(
+        file.name, _rows_of(file, info, reader, report, spill.folder), reader, report, spill, shared
+    )
+    if beside := reader.for_paths(report.findings):
+        facts, before = FileFacts(observations=report.findings.observations), len(report.groups)
+        again = Report(findings=facts, groups=report.groups)
+        _spill(
+            file.name,
+            _rows_of(file, info, beside, again, spill.folder),
+            beside,
+            again,
+            spill,
+            shared,
+        )
+        _take_in_paths(
+            report.findings, again.findings, sum(it.rows for it in report.groups[before:])
+        )
     return report
+
+
+def _spill(
+    name: str,
+    parts: Iterable[Rows],
+    reader: RowReader,
+    report: Report,
+    spill: Spill,
+    shared: dict[tuple, tuple],
+) -> None:
+    for rows in parts:
+        for group, values in gather(
+            rows, reader.output, report.findings.tally, shared, reader.keeps_paths
+        ):
+            at = len(report.groups)
+            spill.add((name, at), group, values[:, : len(group.knots)])
+            if group.is_path:
+                # With its ids, a group of paths lies on a second sheet, under a negative place.
+                spill.add((name, ~at), group._replace(knots=tuple(range(values.shape[1]))), values)
+            report.groups.append(group)
+
+
+def _take_in_paths(facts: FileFacts, of_paths: FileFacts, rows: int) -> None:
+    """The first look at a file counted these rows as left out."""
+    reason = account.OTHER_TYPES if facts.output_types else NO_LEVEL
+    facts.tally.left_out -= Counter({reason: rows})
+    facts.targets = sorted({*facts.targets, *of_paths.targets})
+    facts.observations = of_paths.observations
+    if facts.least_horizon is None:
+        facts.least_horizon = of_paths.least_horizon
 
 
 def _rows_of(

@@ -39,6 +39,7 @@ class RowSorter:
 
     def __init__(self, file: IO[bytes], reader: RowReader) -> None:
         self._file, self._reader = file, reader
+        self._forgets_ids = reader.output.ids_are_arbitrary and not reader.keeps_paths
         self._runs: list[_SortedRun] = []
         self._sizes = pd.Series([], dtype=np.int64)
         self._series: dict[str, int] = {}
@@ -111,7 +112,7 @@ class RowSorter:
 
     def _knot_keys(self, rows: Rows) -> np.ndarray:
         """For each row, a number that stands for its knot in every piece."""
-        if self._reader.output_type == "sample":
+        if self._forgets_ids:
             # Every forecast may number its samples anew, which is too many names to keep.
             names = self._reader.layout.samples(rows.table)
             hashes = pd.util.hash_array(np.array(names.texts, dtype=object), categorize=False)
@@ -123,7 +124,7 @@ class RowSorter:
     def _knots(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's place among the rising knots, and those."""
         codes, distinct = pd.factorize(keys)
-        if self._reader.output_type == "sample":
+        if self._forgets_ids:
             return codes, np.arange(len(distinct), dtype=float)
         names = np.array(list(self._named_knots), dtype=object)
         knots, places = np.unique(

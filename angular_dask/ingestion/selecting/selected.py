@@ -25,16 +25,22 @@ class Selection:
     own_knots: bool = False
     # For `pmf` output, whose `levels` only count them.
     categories: Categories | None = None
+    # Groups of sample paths. Those that are also a member's marginals are among the `groups` too.
+    paths: dict[GroupId, Group] = field(default_factory=dict)
     # Why groups were last dropped, for each forecaster and each origin.
     reasons: dict[str | int, str] = field(default_factory=dict)
 
     def drop(self, reason: str, is_dropped: Callable[[GroupId, Group], bool]) -> None:
-        for identity in [key for key, group in self.groups.items() if is_dropped(key, group)]:
-            group = self.groups.pop(identity)
+        every = self.groups | self.paths if self.paths else self.groups
+        for identity, group in [entry for entry in every.items() if is_dropped(*entry)]:
+            self.groups.pop(identity, None)
+            self.paths.pop(identity, None)
             self.tally.leave_out(reason, group.rows, identity[0])
             self.reasons[group.forecaster] = self.reasons[group.origin] = reason
 
     def rows_used(self) -> int:
+        marginals = [group for group in self.groups.values() if not group.is_path]
+        paths = sum(group.rows for group in self.paths.values())
         if self.own_knots or self.categories:
-            return sum(group.rows for group in self.groups.values())
-        return len(self.levels or ()) * sum(len(group.series) for group in self.groups.values())
+            return paths + sum(group.rows for group in marginals)
+        return paths + len(self.levels or ()) * sum(len(group.series) for group in marginals)

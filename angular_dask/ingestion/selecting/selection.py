@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from functools import cache
 
+from angular_dask import outputs
 from angular_dask.formats import account, series_names
 from angular_dask.formats.file_names import stem_of
 from angular_dask.formats.hub import Hub
@@ -12,6 +13,7 @@ from angular_dask.ingestion.reading.groups import Knots, Slot
 from angular_dask.ingestion.reading.scan import Report
 from angular_dask.ingestion.reading.spill import GroupId
 from angular_dask.ingestion.selecting.categories import choose_categories, far_off_notices
+from angular_dask.ingestion.selecting.paths import add_members_with_only_paths, dropped_path_notices
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.selecting.target_dates import choose_date_rule
 from angular_dask.tables.dates import NO_DATE, date_in_name, spelt
@@ -25,11 +27,12 @@ def select_forecasts(
 ) -> Selection:
     """Settle names, dates, levels and overlaps. A file found to be broken has no say in them."""
     broken = {path: report.error for path, report in reports.items() if report.error}
+    output = outputs.BY_NAME[hub.output_type]
     while True:
         sound = {path: report for path, report in reports.items() if path not in broken}
         selected = Selection(
             {(path, at): g for path in sound for at, g in enumerate(sound[path].groups)},
-            own_knots=options.mixed_levels or hub.output_type != "quantile",
+            own_knots=options.mixed_levels or output.has_own_knots,
         )
         for report in sound.values():
             selected.tally.add(report.findings.tally)
@@ -37,16 +40,23 @@ def select_forecasts(
         _drop_misdated(selected, hub, options)
         if hub.later_file_counts:
             _drop_superseded(selected)
-        if hub.output_type == "pmf":
+        _set_paths_aside(selected)
+        if output.ids_are_labels:
             selected.own_knots = False
             selected.tally.notices += far_off_notices(sound)
             choose_categories(selected, hub, options)
         else:
             _choose_levels(selected, hub, options)
         _drop_overlaps(selected)
+        if output.ids_are_arbitrary:
+            selected.groups |= selected.paths
+        elif not output.has_own_knots:
+            add_members_with_only_paths(selected)
         if not selected.broken:
             selected.broken = dict(sorted(broken.items()))
-            _count_mends(selected, hub)
+            _count_mends(selected, output)
+            if not options.paths:
+                selected.tally.notices += dropped_path_notices(sound, selected, output)
             return selected
         broken |= selected.broken
 
@@ -111,13 +121,22 @@ def _choose_levels(selected: Selection, hub: Hub, options: Options) -> None:
     for group in selected.groups.values():
         forecasts[group.knots] += len(group.series)
     selected.levels = options.levels or hub.levels
-    if selected.levels is None and hub.output_type == "quantile":
+    if selected.levels is None and not outputs.BY_NAME[hub.output_type].has_own_knots:
         usable = [knots for knots in forecasts if len(knots) > 1]
         selected.levels = max(usable, key=lambda k: (forecasts[k], len(k), k), default=None)
     if selected.own_knots or selected.levels is None:
         selected.drop(account.TOO_FEW, lambda _, group: len(group.knots) < 2)
     elif incomplete := {knots for knots in forecasts if not set(selected.levels) <= set(knots)}:
         selected.drop(account.INCOMPLETE, lambda _, group: group.knots in incomplete)
+
+
+def _set_paths_aside(selected: Selection) -> None:
+    """Paths lie beside the marginals, so they can overlap only each other."""
+    every = selected.groups
+    selected.groups = {identity: group for identity, group in every.items() if group.is_path}
+    _drop_overlaps(selected)
+    selected.paths = selected.groups
+    selected.groups = {identity: group for identity, group in every.items() if not group.is_path}
 
 
 def _drop_overlaps(selected: Selection) -> None:
@@ -149,15 +168,15 @@ def _drop_overlaps(selected: Selection) -> None:
                 )
 
 
-def _count_mends(selected: Selection, hub: Hub) -> None:
+def _count_mends(selected: Selection, output: outputs.OutputType) -> None:
     tally = selected.tally
-    crossing = "falling CDFs sorted" if hub.output_type == "cdf" else "crossed quantile sets sorted"
+    crossing = output.falling_values
     changed = {name: to for name, to in selected.series.items() if name != to}
     for (path, _), group in selected.groups.items():
-        if group.crossed:
+        if crossing and group.crossed:
             tally.mended[crossing] += group.crossed
             tally.examples.setdefault(crossing, path)
-        is_cut = not (selected.own_knots or selected.categories)
+        is_cut = not (selected.own_knots or selected.categories or group.is_path)
         if is_cut and (extra := len(group.knots) - len(selected.levels or ())):
             tally.leave_out(account.OTHER_LEVELS, extra * len(group.series), path)
         for name in changed.keys() & group.series if changed else ():

@@ -23,7 +23,7 @@ from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.version import code_digest
 
-_READING_CODE = ("ingestion", "formats", "tables")
+_READING_CODE = ("ingestion", "formats", "outputs", "tables")
 
 
 @dataclass(frozen=True)
@@ -84,4 +84,6 @@ def fingerprint_of(source: Location, reader: RowReader) -> str:
     options = reader.options
     chosen = (options.horizons, options.start, options.end, options.series, options.encoding)
     parts = (str(source), reader.layout, reader.target, reader.output_type, chosen)
-    return hashlib.sha256(ascii((code_digest(*_READING_CODE), *parts)).encode()).hexdigest()
+    return hashlib.sha256(
+        ascii((code_digest(*_READING_CODE), options.paths, *parts)).encode()
+    ).hexdigest()
