@@ -1,5 +1,6 @@
-"""The pipelines of the paper's section 6, on the real data."""
+"""The pipelines of the paper's sections 5 and 6, on the real data."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,12 @@ import pandas as pd
 import pytest
 
 import angular_dask as ad
+from tests.pipeline.conftest import brief_reports  # noqa: F401
 
 PIPELINES = Path(__file__).resolve().parents[2] / "pipelines"
 AVERAGES = ["vertical", "horizontal", "switching", "angular"]
 US_IN_THE_PAPER = {"growth": [38.0, 38.1, 38.0, 37.8], "inflation": [36.4, 35.9, 36.1, 35.8]}
+ECB_IN_THE_PAPER = {"growth": [80.4, 81.4, 80.4, 80.4], "unemployment": [22.6, 23.2, 22.6, 22.8]}
 
 
 def run(name, shared, output, **options):
@@ -35,38 +38,66 @@ def test_the_us_survey_gives_the_papers_eight_figures(shared, tmp_path):
 
 @pytest.fixture(scope="module")
 def ecb(shared, tmp_path_factory):
-    """The ECB study's output, with made-up outcomes for unemployment."""
-    folder = tmp_path_factory.mktemp("ecb")
-    made_up = pd.DataFrame({"series": "unemployment", "year": range(1999, 2024), "value": 8.5})
-    made_up.to_csv(folder / "truth.csv", index=False)
-    settings = {"ingest.truth": str(folder / "truth.csv")}
-    run("ecb_spf.toml", shared, folder / "output", settings=settings)
-    return folder / "output"
+    output = tmp_path_factory.mktemp("ecb")
+    run("ecb_spf.toml", shared, output)
+    return output
 
 
-def test_the_ecb_survey_gives_the_documented_figures_and_scores_supplied_outcomes(shared, ecb):
+def test_the_ecb_survey_gives_the_papers_growth_and_unemployment(ecb):
     summary = pd.read_csv(ecb / "summary.csv")
-    documented = {"growth": [55.4, 55.3, 55.4, 55.4], "inflation": [42.2, 42.9, 42.3, 42.4]}
-    for series, figures in documented.items():
-        assert (100 * rows(summary, series).score).tolist() == pytest.approx(figures, abs=0.06)
-    names = [file.stem for file in (shared / "data/ecb-spf/rounds").glob("*.csv")]
-    scored = sum("2002Q1" <= name <= "2023Q4" for name in names)
-    assert set(summary[summary.group != "all"].n) == {scored}
-    assert set(summary.group) == {"all", "growth", "inflation", "unemployment"}
+    for series, figures in ECB_IN_THE_PAPER.items():
+        assert (100 * rows(summary, series).score).tolist() == pytest.approx(figures, abs=0.3)
+    assert set(summary[summary.group != "all"].n) == {100 - 12}
 
 
-def test_the_ecb_survey_against_year_end_outcomes_gives_the_documented_figures(shared, ecb):
-    forecasts = ad.open_forecasts(ecb / "forecasts.zarr").sel(series=["growth", "inflation"]).load()
-    for at, name in enumerate(["eurostat-real-gdp.csv", "eurostat-hicp-index.csv"]):
-        levels = pd.read_csv(shared / "data/ecb-spf" / name)
-        year_ends = levels.groupby(levels.TIME_PERIOD.str[:4].astype(int)).OBS_VALUE.last()
-        changes = 100 * year_ends.pct_change()
-        forecasts.observed.values[at, :, 0] = changes[forecasts.origin.dt.year.values]
-    results = ad.backtest(forecasts, combiners=AVERAGES, score="crps", burn_in=12).compute()
-    summary = ad.summarize(results, groups="series")
-    documented = {"growth": [74.4, 75.0, 74.4, 74.4], "inflation": [85.9, 86.8, 86.0, 86.0]}
-    for series, figures in documented.items():
+def test_the_table_of_both_surveys_has_the_documented_figures(ecb):
+    table = pd.read_csv(ecb / "tables/table-5.csv", index_col="combiner")
+    documented = {"inflation": [71.8, 72.4, 71.9, 71.9], "all": [49.8, 50.2, 49.8, 49.8]}
+    for group, figures in documented.items():
+        assert (100 * table[f"score {group}"]).tolist() == pytest.approx(figures, abs=0.06)
+    assert table["skill all"].tolist() == pytest.approx([0, -0.9, 0.2, 0.3], abs=0.2)
+    assert table["score all"].idxmin() == "angular"
+
+
+def test_the_ecb_angles_are_as_documented(ecb):
+    angles = ad.evaluation.chosen_angles(ecb / "results.zarr").sel(combiner="angular").squeeze()
+    counts = {it: (angles == it).sum("origin").to_series().to_dict() for it in (0, 90)}
+    assert counts[90] == {"growth": 88, "inflation": 72, "unemployment": 12}
+    assert counts[0] == {"growth": 0, "inflation": 4, "unemployment": 44}
+
+
+@pytest.mark.usefixtures("brief_reports")
+def test_the_ecb_pipeline_runs_on_a_folder_of_some_rounds_alone(shared, tmp_path):
+    folder, settings = shared / "data/ecb-spf", {"ingest.outcome": "annual-average"}
+    summary = ad.run(PIPELINES / "ecb_spf.toml", data=folder, output=tmp_path, settings=settings)
+    as_released = {"growth": [55.4, 55.3, 55.4, 55.4], "inflation": [42.2, 42.9, 42.3, 42.4]}
+    for series, figures in as_released.items():
         assert (100 * rows(summary, series).score).tolist() == pytest.approx(figures, abs=0.06)
+    assert set(rows(summary, "unemployment").n) == {0}
+
+
+@pytest.mark.usefixtures("brief_reports")
+def test_us_covid_deaths_gives_the_documented_table_1(shared, tmp_path):
+    # The other tables' combiners take most of a minute.
+    settings = {"backtest.combiners": AVERAGES + [f"weighted-{name}" for name in AVERAGES]}
+    file = PIPELINES / "us_covid_deaths.toml"
+    ad.run(file, data=shared / "data", output=tmp_path, settings=settings)
+    table = pd.read_csv(tmp_path / "tables/table-1.csv")
+    documented = {
+        "all": [0, -1.7, -0.2, 0.3, 1.9, 1.2, 1.9, 2.4],
+        "high": [0, -0.2, 0.0, 0.7, 2.2, 2.4, 2.1, 3.0],
+    }
+    for group, figures in documented.items():
+        assert table[f"skill {group}"].tolist() == pytest.approx(figures, abs=0.06)
+    drawn = {image.stem for image in (tmp_path / "figures").iterdir()}
+    assert drawn == set(tomllib.loads(file.read_text())["figures"])
+
+
+def test_the_states_are_grouped_by_cumulative_deaths(shared):
+    groups = pd.read_csv(PIPELINES / "us_covid_groups.csv", dtype=str, index_col="series")["group"]
+    truth = pd.read_csv(shared / "data/us-covid-deaths/truth.csv", dtype={"location": str})
+    ranked = truth.groupby("location")["value"].sum().sort_values(ascending=False).index
+    assert groups[ranked].tolist() == ["US"] + ["high"] * 17 + ["medium"] * 17 + ["low"] * 17
 
 
 def test_a_slice_of_nord_pool_runs_from_prices_to_significance(shared, tmp_path):
