@@ -11,6 +11,8 @@ import pytest
 
 import angular_dask as ad
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[1]
 
 

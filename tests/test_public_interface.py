@@ -12,6 +12,8 @@ import pytest
 
 import angular_dask as ad
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[1]
 NAMESPACES = {"ad": ad, "ad.evaluation": ad.evaluation, "ad.figures": ad.figures}
 PUBLIC = {

@@ -9,6 +9,8 @@ import xarray as xr
 import angular_dask as ad
 from tests.evaluation.made_up import LEVELS, from_quantiles, gaussians
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def results():

@@ -14,6 +14,8 @@ from angular_dask.evaluation.significance import overlapping_steps
 from tests.evaluation.made_up import from_scores
 from tests.evaluation.worlds import WORLDS, contest, differences, rejections
 
+pytestmark = pytest.mark.slow
+
 
 def overlapping_noise(random, shape, steps):
     """Noise of variance 1 along the last axis, which `steps` origins in a row share."""

@@ -11,6 +11,8 @@ import xarray as xr
 import angular_dask as ad
 from tests.evaluation.made_up import from_quantiles, from_scores, gaussians
 
+pytestmark = pytest.mark.slow
+
 NAN = np.nan
 
 

@@ -31,6 +31,8 @@ from tests.configured import (
 )
 from tests.hubs import edit, left_out, notices, saturday, save
 
+pytestmark = pytest.mark.slow
+
 FIRST, SECOND, THIRD = days(0, 1, 2)
 
 

@@ -11,6 +11,8 @@ from tests import hubs
 from tests.configured import cell, ends, guesses, labels
 from tests.hubs import assert_holds, forecasts, left_out, notices, saturday, save
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def file(tmp_path):

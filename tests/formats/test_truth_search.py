@@ -12,6 +12,8 @@ import angular_dask as ad
 from tests.configured import configure, days, ending, guesses, one_round, rows, submit, task
 from tests.hubs import saturday, save
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = days(0, 1, 2)
 SERIES = "target-data/time-series.csv"
 

@@ -18,6 +18,8 @@ from tests.formats.truth import made
 from tests.hubs import assert_holds, assert_observes, forecasts, notices, saturday, save
 from tests.ingestion.test_vintages import as_files
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).parents[1] / "store/fixtures/v1/forecasts.zarr"
 
 

@@ -2,11 +2,14 @@
 
 import json
 
+import pytest
 from distributed import Client
 
 from tests import hubs
 from tests.hubs import assert_holds, assert_observes, forecasts
 from tests.servers import SECRET, bucket, s3_endpoint, upload  # noqa: F401
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_hub_its_truth_and_the_store_on_s3(tmp_path, bucket, ingest, caplog):  # noqa: F811

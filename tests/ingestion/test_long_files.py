@@ -19,6 +19,8 @@ from tests import hubs
 from tests.hubs import assert_holds, forecasts, save
 from tests.servers import upload
 
+pytestmark = pytest.mark.slow
+
 TABLE = forecasts(weeks=range(4))
 SHUFFLED = TABLE.sample(frac=1, random_state=0).reset_index(drop=True)
 

@@ -8,6 +8,8 @@ import angular_dask as ad
 from tests import hubs
 from tests.hubs import left_out
 
+pytestmark = pytest.mark.slow
+
 
 def submit(hub, output_type, **teams):
     """One cell's forecasts, each a mapping from `output_type_id` to `value`."""

@@ -7,6 +7,8 @@ import angular_dask as ad
 from tests.formats.truth import made
 from tests.formats.truth.made import assert_right, notices, truth, week
 
+pytestmark = pytest.mark.slow
+
 
 def revised(share):
     """Each value comes out on its date at this share of itself, and is mended 4 weeks later."""

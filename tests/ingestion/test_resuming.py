@@ -14,6 +14,8 @@ from angular_dask.tables import pieces
 from tests import hubs
 from tests.servers import upload
 
+pytestmark = pytest.mark.slow
+
 # The real command, which kills itself as it is about to take some step.
 DOOMED = """
 import itertools, os, signal, sys

@@ -10,6 +10,8 @@ import angular_dask as ad
 from tests.configured import days, ends
 from tests.outcomes import PLACES, make_hub, notices, with_oracle
 
+pytestmark = pytest.mark.slow
+
 WEEKS = [*range(7), *range(52, 55)]
 
 

@@ -11,6 +11,8 @@ from angular_dask.ingestion.reading import scan
 from tests import hubs
 from tests.hubs import as_legacy, edit, first_file, forecasts, submit, with_cell
 
+pytestmark = pytest.mark.slow
+
 # Two chunks along each of series and origins.
 SERIES = ["01", *(f"s{n:02}" for n in range(17))]
 WEEKS = range(18)

@@ -9,6 +9,8 @@ from tests.formats.truth import made
 from tests.formats.truth.made import assert_right, days, guessed, truth, week
 from tests.hubs import notices, save
 
+pytestmark = pytest.mark.slow
+
 TRUTH = "target-data/time-series.csv"
 KEPT = ["vintage", "vintage_as_of", "known_at", "observed"]
 

@@ -16,6 +16,8 @@ from tests.configured import configure, days, ending, one_round, quantiles, rows
 from tests.hubs import save
 from tests.pipeline.samples import command
 
+pytestmark = pytest.mark.slow
+
 DAYS = days(0, 1, 2)
 DECILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 SCHEMA = {

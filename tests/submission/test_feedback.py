@@ -7,6 +7,8 @@ import angular_dask as ad
 from tests.configured import guesses
 from tests.submission.test_export_round import backtested, dated, hub_of
 
+pytestmark = pytest.mark.slow
+
 
 def test_evaluate_only_compares_with_its_own_export(tmp_path, caplog):
     hub, output = hub_of(tmp_path, dated()), tmp_path / "out"

@@ -10,6 +10,8 @@ import pytest
 
 from tests import hubs
 
+pytestmark = pytest.mark.slow
+
 DATES = ["%Y-%m-%d", "%m/%d/%Y", "%d.%m.%Y", "%d/%m/%Y", "%Y-%m-%dT00:00:00Z", "%d %b %Y", "serial"]
 NUMBERS = ["{!r}", " {!r}", "{:.17e}"]
 

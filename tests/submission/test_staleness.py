@@ -9,6 +9,8 @@ import angular_dask as ad
 from tests import hubs
 from tests.submission.test_export_round import DAYS, backtested, dated, exported, hub_of
 
+pytestmark = pytest.mark.slow
+
 
 def file_of(hub, team, day=DAYS[2]):
     return hub / "model-output" / team / f"{day}-{team}.csv"

@@ -8,6 +8,8 @@ import pytest
 from tests.formats.truth import made
 from tests.formats.truth.made import TARGET, assert_right, days, guessed, truth
 
+pytestmark = pytest.mark.slow
+
 
 def renamed(**names):
     return truth().rename(columns=names)

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import angular_dask as ad
 from tests.formats.truth import made
 from tests.formats.truth.made import TARGET, assert_right, days, guessed, notices, truth, week
+
+pytestmark = pytest.mark.slow
 
 SERIES, OTHER = "target-data/time-series.csv", "target-data/admissions.csv"
 

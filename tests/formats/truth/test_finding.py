@@ -10,6 +10,8 @@ from tests.formats.truth import made
 from tests.formats.truth.made import TARGET, assert_right, guessed, notices, truth, week
 from tests.hubs import save
 
+pytestmark = pytest.mark.slow
+
 EARLY, LATE = [week(n) for n in range(-3, 4)], [week(n) for n in range(4, 12)]
 
 
