@@ -102,6 +102,14 @@ def test_a_broken_path_is_named_and_costs_only_itself(tmp_path, ingest, name, sh
     assert np.isnan(numbers).sum() == 1
 
 
+def test_a_horizon_that_few_paths_reach_does_not_cost_the_others(tmp_path, ingest):
+    rows = samples("x", 5).query("horizon < 3 or output_type_id == '1'")
+    store = ingest(written(tmp_path, rows, samples("y", 5)), paths=True)
+    assert "Most paths of x lack horizon 3" in notices(store)
+    assert (path_numbers(store, "x") == np.arange(5)).all()
+    assert store["path"].sel(forecaster="x", horizon=3).isnull().all()
+
+
 def test_an_update_and_an_append_give_what_a_new_store_holds(tmp_path, ingest):
     def rows(origins, count):
         return samples("x", count, origins=origins), samples("y", 3, origins=origins)

@@ -17,7 +17,14 @@ def broken_path_notices(
     broken: Sequence[BrokenPaths], axes: Axes, selected: Selection, scans: Scans
 ) -> list[str]:
     """A notice for each forecaster with broken paths, which names the first."""
-    notices = []
+    cut = {it.forecaster: it for it in reversed(broken) if not it.number}
+    notices = [
+        f"Most paths of {axes.forecasters[it.forecaster]} lack horizon "
+        f"{axes.horizons[it.horizon]}, first for {series_names.shown(axes.series[it.series])} from "
+        f"{spelt(axes.origins[it.origin])}, so all of them are kept without it."
+        for it in cut.values()
+    ]
+    broken = [it for it in broken if it.number]
     for forecaster in sorted({it.forecaster for it in broken}):
         theirs = [it for it in broken if it.forecaster == forecaster]
         first, name = theirs[0], axes.forecasters[forecaster]

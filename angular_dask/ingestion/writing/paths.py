@@ -22,7 +22,10 @@ PATH = "path"
 
 
 class BrokenPaths(NamedTuple):
-    """A forecast's paths that lack a horizon, by places in the store, and the first one's id."""
+    """A forecast's paths that lack a horizon, by places in the store, and the first one's id.
+
+    If most of them lack it, they are kept without that horizon, and `number` is 0.
+    """
 
     series: int
     origin: int
@@ -168,10 +171,16 @@ def _drop_broken(values: np.ndarray, keys: np.ndarray) -> Iterator[BrokenPaths]:
     given = np.isfinite(keys[..., :1])
     differs = (given & (keys != keys.min(axis=2, keepdims=True))).any(axis=(2, 4))
     for series, origin, forecaster in np.argwhere(differs).tolist():
-        horizons = np.flatnonzero(given[series, origin, :, forecaster])
         ids, samples = keys[series, origin, :, forecaster], values[series, origin, :, forecaster]
+        sizes = np.isfinite(ids).sum(axis=1)
+        for horizon in np.flatnonzero((sizes > 0) & (2 * sizes < sizes.max())).tolist():
+            ids[horizon], samples[horizon], sizes[horizon] = np.inf, np.nan, 0
+            yield BrokenPaths(series, origin, horizon, forecaster, np.nan, 0)
+        horizons = np.flatnonzero(sizes)
         every, counts = np.unique(ids[np.isfinite(ids)], return_counts=True)
         whole, broken = every[counts == len(horizons)], every[counts < len(horizons)]
+        if not len(broken):
+            continue
         for horizon in horizons:
             kept = samples[horizon, np.isin(ids[horizon], whole)]
             samples[horizon] = np.nan
