@@ -1,11 +1,22 @@
 """The error for anything that the user can put right."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Bad input or usage. The message names the cause and the cure; the command exits with 2."""
+
+    _reworded: str | None = None
+
+    def reword(self, change: Callable[[str], str]) -> None:
+        """Change the message on its way out, keeping the error's class and traceback."""
+        self._reworded = change(str(self))
+        if len(self.args) == 1:
+            self.args = (self._reworded,)
+
+    def __str__(self) -> str:
+        return self._reworded or super().__str__()
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:

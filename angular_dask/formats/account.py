@@ -29,6 +29,8 @@ BAD_LEVELS = "levels outside (0, 1)"
 BAD_PROBABILITIES = "probabilities outside [0, 1]"
 AT_ODDS = "target date at odds with its horizon"
 
+NO_TRUTH = "No truth was found, so nothing can be scored."
+
 _MOST_ALIKE = 10
 
 

@@ -34,6 +34,10 @@ class FrameLike(Protocol):
     def __arrow_c_stream__(self) -> object: ...
 
 
+# One frame, several with the same columns, or those by forecaster.
+Frames = FrameLike | Sequence[FrameLike] | Mapping[str, FrameLike | Sequence[FrameLike]]
+
+
 @dataclass(frozen=True, eq=False)
 class ValueKind:
     """An option's type as a flag and in a pipeline file. A `dict` flag is given as ROLE=NAME."""
@@ -119,7 +123,7 @@ class CommonChoices(TypedDict, total=False):
     ]
 
     truth: Annotated[
-        Place | Sequence[Place] | FrameLike | None,
+        Place | Sequence[Place] | Frames | None,
         Option(TRUTH, PATHS, "The observations, in place of the hub's: tables or folders."),
     ]
     truth_columns: Annotated[

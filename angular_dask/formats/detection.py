@@ -12,6 +12,7 @@ from angular_dask.tables.files import is_table_file
 
 # Modules that each define a `FORMAT`, tried in this order. Any table might be a long table.
 FORMATS = (
+    "stored",
     "surveys.us_spf",
     "surveys.ecb_spf",
     "hubverse",

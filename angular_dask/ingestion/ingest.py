@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
-import math
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-import numpy as np
+import xarray as xr
 
 from angular_dask.errors import InputError
+from angular_dask.formats import stored
 from angular_dask.formats.account import Tally, log_account
-from angular_dask.formats.choices import Choices, FrameLike, flag_of, spelling_out_choices
+from angular_dask.formats.choices import Choices, Frames, flag_of, spelling_out_choices
+from angular_dask.formats.datasets import completed, with_options
 from angular_dask.formats.detection import detect
 from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Options, Place
-from angular_dask.formats.references import find_references
 from angular_dask.formats.source import Source
 from angular_dask.ingestion.hub_store import write_hub_store
 from angular_dask.ingestion.reading.frames import holding, is_frame
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import open_forecasts
 from angular_dask.store.transaction import write_dataset
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _FOR_HUBS_ONLY = (
     *("target", "horizons", "eligibility", "output_type", "columns", "mixed_levels", "deadline"),
@@ -38,7 +36,7 @@ _FOR_HUBS_ONLY = (
 
 @spelling_out_choices
 def ingest(
-    source: Place | FrameLike,
+    source: Place | Frames | xr.Dataset,
     store: Place,
     *,
     overwrite: bool = False,
@@ -53,8 +51,8 @@ def ingest(
 
     Args:
         source: A hubverse or legacy hub, a long table or a folder of them, or a survey's files,
-            as a path or an fsspec URL; or a pandas or Polars DataFrame, or an Arrow table. The
-            format is detected.
+            as a path or an fsspec URL; or a DataFrame or a Dataset, as `forecasts_from` takes
+            them. The format is detected.
         store: Where to write the Zarr store.
         overwrite: Replace an existing store.
         update: Bring an existing store up to date, reading only the files that changed.
@@ -73,17 +71,30 @@ def ingest(
         [1, 2]
     """
     check_mode(bool(choices.get("append")), overwrite)
-    truth = choices.get("truth")
+    check_source(source)
     location = Location.of(store, storage_options)
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        dataset = completed(source, Options.of(storage_options, **choices))
+        write_dataset(dataset, location, kind="forecasts", overwrite=overwrite or update)
+        return open_forecasts(location)
     with ExitStack() as stack:
-        if is_frame(source) or is_frame(truth):
-            holder = stack.enter_context(holding(location))
-            source = holder.hold(source, "forecasts") if is_frame(source) else source
-            choices["truth"] = holder.hold(truth, "truth") if is_frame(truth) else truth
+        if is_frame(source) or is_frame(choices.get("truth")):
+            folder = stack.enter_context(holding(location))
+            source = folder.hold(source, "forecasts") if is_frame(source) else source
+            choices = folder.with_truth_held(choices)
         options = Options.of(storage_options, **choices)
         place = Location.of(source, storage_options)
         log_account(write_store(place, location, options, overwrite, update).attrs["account"])
     return open_forecasts(location)
+
+
+def check_source(source: object) -> None:
+    kinds = str | os.PathLike | Location | xr.Dataset | xr.DataArray
+    if not (isinstance(source, kinds) or is_frame(source)):
+        raise InputError(
+            f"Cannot read forecasts from a {type(source).__name__}. Give a DataFrame, a dict of "
+            "them by forecaster, an xarray Dataset, or a path or URL."
+        )
 
 
 def check_mode(append: bool, overwrite: bool) -> None:
@@ -117,7 +128,8 @@ def write_store(
         source.fetched.clear()
         dataset = write_hub_store(source, hub, options, store, overwrite, update)
     else:
-        _refuse_for_surveys(options)
+        if reader is not stored.FORMAT:
+            _refuse_for_surveys(options)
         dataset = _with_options(reader.build(source, options), source, options)
         write_dataset(dataset, store, kind="forecasts", overwrite=overwrite or update)
     return dataset
@@ -140,19 +152,4 @@ def _with_options(dataset: xr.Dataset, source: Source, options: Options) -> xr.D
         series = list(dataset["series"].values)
         if (names := find_series_names(source, series, ("series",), options, Tally())) is not None:
             dataset = dataset.assign_coords(series_name=("series", names))
-    if options.reference:
-        references = find_references(list(dataset["forecaster"].values), options.reference)
-        dataset = dataset.assign_coords(reference=("forecaster", references))
-        dims = ("series", "origin", "forecaster")
-        everyone = dims, np.ones([dataset.sizes[dim] for dim in dims], dtype=bool)
-        dataset["member"] = dataset.get("member", everyone)
-        dataset["member"] = dataset["member"] & ~dataset["reference"]
-    if options.lower_bound is not None:
-        dataset.attrs["lower_bound"] = (
-            None if options.lower_bound == -math.inf else options.lower_bound
-        )
-    if options.upper_bound is not None and options.upper_bound < math.inf:
-        dataset.attrs["upper_bound"] = options.upper_bound
-    if options.levels:
-        dataset.attrs["levels"] = list(options.levels)
-    return dataset
+    return with_options(dataset, options)

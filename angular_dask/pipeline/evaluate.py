@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
+import xarray as xr
 
 from angular_dask.cluster.client import connect
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.engine.settings import check_settings
 from angular_dask.errors import InputError
-from angular_dask.formats.choices import CommonChoices, FrameLike
+from angular_dask.formats.choices import CommonChoices, Frames
 from angular_dask.formats.options import Options, Place
+from angular_dask.ingestion.ingest import check_source
 from angular_dask.ingestion.reading.frames import is_frame
 from angular_dask.pipeline import guessing
 from angular_dask.pipeline.contents import holds_several, read_contents
@@ -39,7 +41,7 @@ _IN_A_MODULE = re.compile(r"[\w.-]+:[^\W\d][\w.]*($|[:,])")
 
 
 def evaluate(
-    source: Place | FrameLike,
+    source: Place | Frames | xr.Dataset,
     output: Place | None = None,
     *,
     target: str | Sequence[str] | None = None,
@@ -64,7 +66,8 @@ def evaluate(
     brings it up to date.
 
     Args:
-        source: A hub or a table, as a path or URL; or a pandas, Polars or Arrow table.
+        source: A hub, a table or a forecast store, as a path or URL; or a DataFrame or a Dataset,
+            as `forecasts_from` takes them.
         output: A folder or URL. By default `HUB-evaluation`, or `HUB-TARGET-evaluation`.
         target: A target's name, several, or `"all"`. Each of several gets a folder of its own.
         combiners: Names as for `backtest`. By default, the default ones, `auto` and `steady`.
@@ -95,17 +98,20 @@ def evaluate(
     wanted = [clean(name) for name in ([target] if isinstance(target, str) else target or ())]
     backtest = _backtest_keys(combiners, windows, score, burn_in)
     settings = ClusterSettings(kind=cluster or "threads", workers=workers)
-    with tempfile.TemporaryDirectory() as scratch:
-        frames = HeldFrames(Location.of(scratch))
-        given = EvaluateRequest.given_in(choices)
-        if is_frame(truth := choices.get("truth")):
-            choices["truth"] = frames.hold(truth, "truth")
+    check_source(source)
+    with tempfile.TemporaryDirectory() as scratch, HeldFrames(Location.of(scratch)) as frames:
+        held = frames.with_truth_held({**choices})
+        if isinstance(source, xr.Dataset | xr.DataArray):
+            source = frames.hold_dataset(source, Options.of(storage_options, **held))
+            # It is now in the dataset's `known_at`.
+            held.pop("lag", None)
         place = frames.hold(source, "forecasts") if is_frame(source) else source
-        options = Options.of(storage_options, **choices)
+        options, given = Options.of(storage_options, **held), EvaluateRequest.given_in(held)
         request = EvaluateRequest(
             Location.of(place, storage_options), options, given, backtest, benchmark
         )
         folder = Location.of(output or _default_output(request.source, wanted), storage_options)
+        frames.output = folder
         targets = choose_targets(request, wanted)
         if dry_run:
             with _without_progress():

@@ -36,7 +36,7 @@ class SeveralTargets(InputError):
         return "\n".join(lines)
 
     def __str__(self) -> str:
-        return self.offering(lambda name: f"target={name!r}")
+        return self._reworded or self.offering(lambda name: f"target={name!r}")
 
 
 def choose_targets(request: EvaluateRequest, wanted: Sequence[str]) -> Sequence[str | None]:

@@ -245,7 +245,7 @@ class Search:
         if others := named_for_others(self.source, self.wanted):
             reasons.append(f"\n  {account.some(others, 3)}: named for something else.")
         tried = f" These were tried:{''.join(reasons)}" if reasons else ""
-        message = f"No truth was found, so nothing can be scored. Name it with --truth.{tried}"
+        message = f"{account.NO_TRUTH} Name it with --truth.{tried}"
         if self.wanted.options.needs_truth:
             raise InputError(message)
         self.tally.notices.append(message)
