@@ -103,7 +103,7 @@ def test_a_broken_path_is_named_and_costs_only_itself(tmp_path, ingest, name, sh
 
 
 def test_a_horizon_that_few_paths_reach_does_not_cost_the_others(tmp_path, ingest):
-    rows = samples("x", 5).query("horizon < 3 or output_type_id == '1'")
+    rows = samples("x", 5).query("horizon < 3 or output_type_id in ['1', '2']")
     store = ingest(written(tmp_path, rows, samples("y", 5)), paths=True)
     assert "Most paths of x lack horizon 3" in notices(store)
     assert (path_numbers(store, "x") == np.arange(5)).all()
