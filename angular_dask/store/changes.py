@@ -1,6 +1,5 @@
 """What a publication changes in a store: its new root document, and the files that come and go."""
 
-import json
 import math
 import uuid
 from collections import Counter
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from angular_dask.errors import InputError
 from angular_dask.store import metadata
 from angular_dask.store.arrays import ArrayLayout, Document
+from angular_dask.store.checksums import CHECKSUMS
 from angular_dask.store.chunks import Chunk
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import DOCUMENT, EDITION
@@ -43,22 +43,22 @@ class Changes:
             )
         if missing := self.kept.keys() - old:
             raise InputError(
-                f"{store} is damaged: the chunk {min(missing)} is missing. "
-                "Make it again with --overwrite."
+                f"{store} lost the chunk {min(missing)} during the update. Run the same command "
+                "again."
             )
 
     def root(self, attrs: Document) -> Document:
         counts = Counter(name for name, _ in (*self.written.values(), *self.kept.values()))
         layouts = metadata.layouts_of(self.nodes)
         sparse = [name for name, array in layouts.items() if counts[name] < math.prod(array.grid)]
-        edition = {"id": uuid.uuid4().hex, "sparse": sorted(sparse)}
+        edition = {"id": uuid.uuid4().hex, "sparse": sorted(sparse), "checksums": True}
         nodes = {**self.nodes, EDITION: metadata.group(edition)}
         return metadata.group(attrs, dict(sorted(nodes.items())))
 
     def stale(self, old_root: Document, present: set[str]) -> list[str]:
         """Those of the files present that the new store does not want."""
         nodes = {*self.nodes, EDITION}
-        wanted = {*self.written, *self.kept, *(f"{name}/{DOCUMENT}" for name in nodes)}
+        wanted = {CHECKSUMS, *self.written, *self.kept, *(f"{name}/{DOCUMENT}" for name in nodes)}
         # Only what lies in the store's own arrays and groups: a user's notes or report stay.
         ours = {*nodes, *metadata.nodes_of(old_root)}
         ours |= {name.rpartition("/")[0] for name in present if name.endswith(DOCUMENT)}
@@ -70,7 +70,7 @@ class Changes:
         return [
             name
             for name, node in self.nodes.items()
-            if f"{name}/{DOCUMENT}" in present and _same(node, before.get(name, {}))
+            if f"{name}/{DOCUMENT}" in present and metadata.are_equal(node, before.get(name, {}))
         ]
 
 
@@ -80,13 +80,5 @@ def changes_nothing(plan: Publication, old_root: Document) -> bool:
         not (plan.written or plan.stale)
         and {*plan.unchanged, EDITION} == nodes.keys() == metadata.nodes_of(old_root).keys()
         and metadata.edition_of(plan.root)["sparse"] == metadata.edition_of(old_root)["sparse"]
-        and _same(plan.root["attributes"], old_root["attributes"])
+        and metadata.are_equal(plan.root["attributes"], old_root["attributes"])
     )
-
-
-def _same(first: Document, second: Document) -> bool:
-    def as_text(document: Document) -> str:
-        return json.dumps(json.loads(metadata.to_bytes(document)), sort_keys=True)
-
-    # As text, because NaN is not equal to itself.
-    return as_text(first) == as_text(second)

@@ -17,10 +17,11 @@ Chunk = tuple[str, Sequence[int]]
 
 @dataclass(frozen=True, eq=False)
 class ChunkReader:
-    """The chunks of the arrays in one folder."""
+    """The chunks of the arrays in one folder. The keys in `damaged` count as absent."""
 
     location: Location
     layouts: Mapping[str, ArrayLayout] = field(repr=False)
+    damaged: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)
 
     def __contains__(self, name: str) -> bool:
         return name in self.layouts
@@ -33,10 +34,10 @@ class ChunkReader:
 
     def read(self, name: str, chunk_index: Sequence[int]) -> np.ndarray | None:
         """The chunk, trimmed at the array's edges; None if it is absent or damaged."""
-        layout = self.layouts.get(name)
-        if layout is None or not layout.holds(chunk_index):
+        layout, key = self.layouts.get(name), chunk_key(name, chunk_index)
+        if layout is None or not layout.holds(chunk_index) or key in self.damaged:
             return None
-        content = (self.location / chunk_key(name, chunk_index)).read_if_present()
+        content = (self.location / key).read_if_present()
         return None if content is None else layout.decode(chunk_index, content)
 
     def read_many(self, chunks: Iterable[Chunk]) -> list[np.ndarray | None]:

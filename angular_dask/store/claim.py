@@ -33,6 +33,10 @@ _ATTEMPTS = 4
 _SECONDS_BETWEEN_REMOTE_CHECKS = 1.0
 
 
+class BeingWritten(InputError):
+    """The place is, or has become, another run's. It says nothing about this run's input."""
+
+
 @dataclass(frozen=True)
 class Holder:
     """A process that claims a store. `machine` tells apart containers that share a host name."""
@@ -109,7 +113,7 @@ class Permit:
             raise InputError(
                 f"A task finds that this run has no claim on {self._file.parent.parent}. Either "
                 "another writer took over, or the workers do not see the client's disk: use a "
-                "shared disk or an s3:// URL."
+                "shared disk or an s3:// URL. If it was deleted, run the same command again."
             )
         self.trust_until(now + _SECONDS_BETWEEN_REMOTE_CHECKS)
 
@@ -143,7 +147,7 @@ class Claim:
             self._folder.remove_files([self._name])
             time.sleep(random.uniform(0.05, 0.5))
             names = self._folder.file_names()
-        raise InputError(
+        raise BeingWritten(
             f"{self._store} is being written by {writer}. Wait for it to finish, or write "
             f"elsewhere. If that writer has died, its claim lapses within {EXPIRY_SECONDS:.0f} "
             "seconds."
@@ -164,11 +168,14 @@ class Claim:
     def confirm(self) -> None:
         """Raise InputError if another writer took this one for dead."""
         if not self.is_held():
-            raise InputError(
-                f"This run lost its claim on {self._store}: it was silent for over "
-                f"{EXPIRY_SECONDS:.0f} seconds and another writer took over, or the store was "
-                "deleted. Run the same command again."
-            )
+            raise self.loss()
+
+    def loss(self) -> InputError:
+        return BeingWritten(
+            f"This run lost its claim on {self._store}: it was silent for over "
+            f"{EXPIRY_SECONDS:.0f} seconds and another writer took over, or the store was "
+            "deleted. Run the same command again."
+        )
 
     def release(self) -> None:
         self._released.set()

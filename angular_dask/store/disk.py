@@ -1,12 +1,45 @@
 """Writing and listing files on a local or shared disk."""
 
+import errno
 import os
+import tempfile
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 ABSENT = (FileNotFoundError, NotADirectoryError)
+
+_NO_ROOM = {
+    errno.ENOSPC: ("its disk is full", "Free some space there"),
+    errno.EDQUOT: ("your quota on its disk is used up", "Free some space or files there"),
+    errno.EFBIG: ("it passes the limit on a file's size", "Raise the limit (ulimit -f)"),
+}
+
+
+class DiskFull(OSError):
+    """A write found no room. It has the system's `errno`, and says where and what to do."""
+
+    def __str__(self) -> str:
+        return str(self.strerror)
+
+
+@contextmanager
+def writing_to(place: object) -> Iterator[None]:
+    """Turn a lack of room into an error that names this place and the cure."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, DiskFull) or error.errno not in _NO_ROOM:
+            raise
+        cause, cure = _NO_ROOM[error.errno]
+        is_temporary = str(place).startswith(tempfile.tempdir or "\0")
+        other = "write elsewhere" + " (TMPDIR moves temporary files)" * is_temporary
+        raise DiskFull(
+            error.errno,
+            f"Cannot write {place}: {cause} ({os.strerror(error.errno)}). {cure} and run the same "
+            f"command again, which resumes; or {other}.",
+        ) from None
 
 
 def write_whole(target: Path, content: bytes) -> None:
@@ -14,7 +47,7 @@ def write_whole(target: Path, content: bytes) -> None:
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         in_folder(target, lambda: partial.write_bytes(content))
-        partial.replace(target)
+        in_folder(target, lambda: partial.replace(target))
     except BaseException:
         with suppress(OSError):
             partial.unlink()
@@ -22,11 +55,12 @@ def write_whole(target: Path, content: bytes) -> None:
 
 
 def in_folder(file: Path, write: Callable[[], object]) -> None:
-    try:
-        write()
-    except FileNotFoundError:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        write()
+    with writing_to(file):
+        try:
+            write()
+        except FileNotFoundError:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            write()
 
 
 def walk(

@@ -8,6 +8,7 @@ from typing import Self
 
 from angular_dask.errors import InputError
 from angular_dask.store.arrays import Document
+from angular_dask.store.damage import CORRUPT, MISSING, cure_for
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import (
     DOCUMENT,
@@ -32,6 +33,7 @@ class Edition:
         whole: The arrays that have all their chunks. Other programs leave out those of fill values.
         published_at: When S3 says that the root document was written, or NaN.
         staged: Where to look first, for the chunks of a publication that is under way.
+        cure: What to tell the user if a chunk is damaged.
     """
 
     location: Location
@@ -40,6 +42,7 @@ class Edition:
     whole: frozenset[str] = frozenset()
     published_at: float = math.nan
     staged: tuple[str, frozenset[str]] = field(default=("", frozenset()), repr=False)
+    cure: str = field(default="", repr=False)
 
     @classmethod
     def of(
@@ -55,10 +58,12 @@ class Edition:
         if "id" not in edition:
             return cls(location, token)
         whole = frozenset(layouts_of(nodes_of(root or {})).keys() - set(edition["sparse"]))
+        cure = cure_for(root or {})
         if plan is None:
-            return cls(location, token, (edition["id"],), whole, published_at)
+            return cls(location, token, (edition["id"],), whole, published_at, cure=cure)
         ids = edition["id"], _current_id(location)
-        return cls(location, token, ids, whole, staged=(plan.staging, frozenset(plan.written)))
+        staged = plan.staging, frozenset(plan.written)
+        return cls(location, token, ids, whole, staged=staged, cure=cure)
 
     def fetch(self, keys: Sequence[str]) -> list[bytes | None]:
         """These chunks' bytes, fetched together. Raises InputError if the store was replaced."""
@@ -81,10 +86,10 @@ class Edition:
         return (self.location / key).read_dated()
 
     def damaged(self, key: str, content: bytes | None) -> InputError:
-        fault = "missing" if content is None else "corrupt"
+        fault = MISSING if content is None else CORRUPT
         return InputError(
-            f"{self.location} is damaged: the chunk {key} is {fault}. Copy the store again, or "
-            "make it again with --overwrite."
+            f"{self.location} is damaged: the chunk {key} is {fault}. `angular-dask check-store` "
+            f"lists all the damage. {self.cure}"
         )
 
 

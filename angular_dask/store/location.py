@@ -117,12 +117,15 @@ class Location:
     @property
     def fs(self) -> AbstractFileSystem:
         """The fsspec file system. Wrap calls on it in `attempt` to have them retried."""
+        return self._resolved()[0]
+
+    def _resolved(self) -> tuple[AbstractFileSystem, str]:
         from fsspec.core import url_to_fs
 
         try:
             if ring := self._keyring:
-                return ring.fs
-            return url_to_fs("file:///" if self.is_local else self.url, **self.options)[0]
+                return ring.fs, self.path
+            return url_to_fs("file:///" if self.is_local else self.url, **self.options)
         except (ImportError, ValueError) as error:
             raise InputError(f"Cannot use {self}: {error}") from None
 
@@ -131,7 +134,7 @@ class Location:
         """The path within `fs`."""
         if self.is_s3:
             return self.url.removeprefix("s3://")
-        return self.url if self.is_local else self.fs._strip_protocol(self.url)
+        return self.url if self.is_local else self._resolved()[1]
 
     def attempt(self, request: Callable[[], Result]) -> Result:
         """Make a request about this location, again if it fails in a way that may pass."""

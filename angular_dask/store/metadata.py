@@ -36,6 +36,17 @@ def layouts_of(nodes: Mapping[str, Document]) -> dict[str, ArrayLayout]:
     return {name: layout for name, layout in layouts.items() if layout}
 
 
+def labels_of(nodes: Mapping[str, Document]) -> set[str]:
+    """The arrays that xarray reads in order to open a store: coordinates, and dates."""
+    labels: set[str] = set()
+    for name, node in nodes.items():
+        attrs = node.get("attributes", {})
+        labels.update(node.get("dimension_names") or (), str(attrs.get("coordinates", "")).split())
+        if "units" in attrs:
+            labels.add(name)
+    return labels
+
+
 def edition_of(root: Document) -> Document:
     """The `id` and `sparse` arrays of a store written by this package; else empty."""
     return nodes_of(root).get(EDITION, {}).get("attributes", {})
@@ -74,6 +85,14 @@ def to_bytes(document: Document) -> bytes:
     return json.dumps(document, default=_plain).encode()
 
 
+def are_equal(first: Document, second: Document) -> bool:
+    def as_text(document: Document) -> str:
+        return json.dumps(json.loads(to_bytes(document)), sort_keys=True)
+
+    # As text, because NaN is not equal to itself.
+    return as_text(first) == as_text(second)
+
+
 def _plain(value: object) -> str | float | list[float] | Document:
     if isinstance(value, np.datetime64 | date | os.PathLike):
         return str(value)
@@ -97,5 +116,8 @@ def parse_document(content: bytes | None, file: Location) -> Document | None:
     except ValueError:
         document = None
     if not isinstance(document, dict):
-        raise InputError(f"{file} is damaged. Delete the store and make it again.")
+        raise InputError(
+            f"{file} is damaged. Restore it from a copy, or repeat the command that wrote the "
+            "store with --update (or with --append, if it had that)."
+        )
     return document

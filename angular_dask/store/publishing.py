@@ -9,10 +9,11 @@
 Chunks that were written in place have no old store to replace, and need only the last two steps.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from angular_dask.store.arrays import Document
+from angular_dask.store.checksums import CHECKSUMS, Checksum, Checksums
 from angular_dask.store.location import Location
 from angular_dask.store.metadata import DOCUMENT, EDITION, group, nodes_of, read_document, to_bytes
 from angular_dask.store.overlap import both, overlapped
@@ -34,6 +35,7 @@ class Publication:
     written: list[str]
     stale: list[str]
     unchanged: list[str] = field(default_factory=list)
+    checksums: Mapping[str, Checksum] = field(default_factory=dict)
 
 
 def staging_folder(store: Location, name: str) -> Location:
@@ -66,6 +68,7 @@ def pending_plan(store: Location, root: Document) -> Publication | None:
         document["written"],
         document["stale"],
         document.get("unchanged", []),
+        document.get("checksums", {}),
     )
     # A store can come from anyone, and its plan must not reach outside it.
     paths = [*plan.written, *plan.stale, *nodes_of(plan.root)]
@@ -90,7 +93,10 @@ def complete(store: Location, plan: Publication, confirm_claim: Callable[[], Non
     """What is left to do once the chunks are in place."""
     nodes = nodes_of(plan.root)
     changed = nodes.keys() - set(plan.unchanged)
-    store.write_many({f"{name}/{DOCUMENT}": to_bytes(nodes[name]) for name in changed})
+    files = {f"{name}/{DOCUMENT}": to_bytes(nodes[name]) for name in changed}
+    if plan.checksums:
+        files[CHECKSUMS] = Checksums(plan.root, plan.checksums).to_bytes()
+    store.write_many(files)
     staging = store / STAGING
     _, left = both(confirm_claim, set[str] if store.is_local else staging.file_names)
     store.remove_files(plan.stale)

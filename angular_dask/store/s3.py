@@ -71,16 +71,16 @@ def get_object(fs: S3FileSystem, path: str, **extra: str) -> tuple[bytes, float]
     if not key:
         raise IsADirectoryError(path)
     extra |= fs.req_kw | ({"VersionId": version} if version else {})
+    answer = fs.call_s3("get_object", Bucket=bucket, Key=key, **extra)
 
-    async def get() -> tuple[bytes, float]:
-        answer = await fs._call_s3("get_object", Bucket=bucket, Key=key, **extra)
+    async def read_body() -> bytes:
         try:
-            written = answer.get("LastModified")
-            return await answer["Body"].read(), written.timestamp() if written else math.nan
+            return bytes(await answer["Body"].read())
         finally:
             answer["Body"].close()
 
-    return sync(fs.loop, get)
+    written = answer.get("LastModified")
+    return sync(fs.loop, read_body), written.timestamp() if written else math.nan
 
 
 def put_object(fs: S3FileSystem, path: str, content: bytes) -> None:

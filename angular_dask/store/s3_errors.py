@@ -16,6 +16,7 @@ _PASSING = (
     *("Throttling", "ThrottlingException", "KMS.ThrottlingException"),
     *("KMS.DependencyTimeoutException", "KMS.KMSInternalException"),
 )
+_NO_ROOM = ("QuotaExceeded", "InsufficientStorage", "XMinioStorageFull", "507")
 _SET_KEYS = (
     "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE; for a public bucket write "
     f"s3://{ANONYMOUS}@BUCKET/PATH."
@@ -43,6 +44,8 @@ _CURES = {
     "AWS_ENDPOINT_URL.",
     ("AllAccessDisabled", "AccountProblem", "InvalidPayer", "NotSignedUp"): "The provider has "
     "shut off this bucket or account. Ask the bucket's owner, or the provider's support.",
+    _NO_ROOM: "The bucket or its server is full. Free some space or raise the quota, and run the "
+    "same command again, which resumes.",
     ("InvalidBucketName",): "That is not a bucket's name. Write s3://BUCKET/PATH.",
     ("KeyTooLongError",): "The path is over 1,024 bytes long. Choose a shorter one.",
     ("KMS.DisabledException", "KMS.KMSInvalidStateException"): "The KMS key that encrypts it is "
@@ -94,7 +97,7 @@ class ServerError(NamedTuple):
     @property
     def may_pass(self) -> bool:
         busy = self.status == 429 or (self.status >= 500 and self.status not in (501, 505))
-        return busy or self.code in _PASSING
+        return (busy and self.code not in _NO_ROOM) or self.code in _PASSING
 
 
 def answer_in(error: BaseException) -> ServerError | None:

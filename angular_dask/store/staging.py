@@ -2,13 +2,17 @@
 
 import logging
 import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
 
 from angular_dask.errors import InputError
 from angular_dask.store import metadata
-from angular_dask.store.arrays import Document
+from angular_dask.store.arrays import Document, is_intact
+from angular_dask.store.checksums import CHECKSUMS, Checksums
 from angular_dask.store.claim import WRITERS
-from angular_dask.store.location import Location
-from angular_dask.store.metadata import CACHE, DOCUMENT
+from angular_dask.store.location import FileInfo, Location
+from angular_dask.store.metadata import CACHE, DOCUMENT, EDITION
 from angular_dask.store.overlap import both
 from angular_dask.store.publishing import STAGING, staging_folder, unfinished_root
 from angular_dask.store.schema import check_version
@@ -16,6 +20,8 @@ from angular_dask.store.schema import check_version
 logger = logging.getLogger(__name__)
 
 _CHUNK = re.compile(rf"({CACHE}/)?[^./][^/]*/c(\.\d+)*")
+_NODE = re.compile(rf"({CACHE}/)?[^./][^/]*/{DOCUMENT}")
+_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial")
 
 
 class Staging:
@@ -55,7 +61,7 @@ class Staging:
         for run in runs - {self._run}:
             staging_folder(self._store, run).remove_folder()
         # Before the root names this run, or a crash would make them look like its own.
-        self._store.remove_files(loose - ours)
+        self._store.remove_files(loose - ours | set(filter(_PARTIAL.fullmatch, names)))
         self.is_begun = True
         if is_new:
             mark = {"writing": self._run} if self.in_place else {}
@@ -69,6 +75,12 @@ class Staging:
             return self._folder.file_names()
         names = self._store.file_names()
         return self._inside(names) | set(filter(_CHUNK.fullmatch, names))
+
+    def files(self) -> Mapping[str, FileInfo]:
+        """What S3 or another server lists where the chunks are staged. A disk gives names only."""
+        if self._store.is_local:
+            return dict.fromkeys(self._folder.file_names(), FileInfo(0, ""))
+        return self.chunks.files()
 
     def discard(self, names: set[str]) -> None:
         """Delete all that is staged, given `file_names`."""
@@ -92,27 +104,58 @@ def published_files(names: set[str]) -> set[str]:
     return {name for name in names if not name.startswith((f"{STAGING}/", f"{WRITERS}/"))}
 
 
+class Survey(NamedTuple):
+    """What a writer finds. If `is_rescued`, the root is the copy that the checksums hold."""
+
+    root: Document | None
+    files: Mapping[str, FileInfo]
+    checksums: Checksums | None = None
+    is_rescued: bool = False
+
+
 def writable_root(store: Location, kind: str) -> Document | None:
     """The root document, if there is one. Raises InputError if something else is in the way."""
-    root = metadata.read_document(store / DOCUMENT)
-    if root is None:
-        names, is_file = both(store.file_names, store.is_file)
-        if is_file or _holds_more_than_claims(names):
-            # Another writer may have begun the store in the meantime.
-            root = metadata.read_document(store / DOCUMENT) or {}
-    return None if root is None else _of_kind(store, root, kind)
+    content = (store / DOCUMENT).read_if_present()
+    with suppress(InputError):
+        if root := metadata.parse_document(content, store / DOCUMENT):
+            return _of_kind(store, root, kind)
+    found, is_file = both(lambda: survey(store, kind), store.is_file)
+    return _of_kind(store, {}, kind) if is_file else found.root
 
 
-def survey(store: Location, kind: str) -> tuple[Document | None, set[str]]:
-    """As `writable_root`, with the names of the files, in one round trip. For a claimed store."""
-    root, names = both(lambda: metadata.read_document(store / DOCUMENT), store.file_names)
-    if root is None and not _holds_more_than_claims(names):
-        return None, names
-    return _of_kind(store, root or {}, kind), names
+def survey(store: Location, kind: str) -> Survey:
+    """As `writable_root`, with the files and their checksums, in one round trip."""
+    (content, listed), files = both(lambda: store.read_many([DOCUMENT, CHECKSUMS]), store.files)
+    checksums = Checksums.parse(listed)
+    if content is None and DOCUMENT in files:
+        # Another writer has begun the store in the meantime.
+        content = (store / DOCUMENT).read_if_present()
+    try:
+        root = metadata.parse_document(content, store / DOCUMENT)
+    except InputError:
+        if checksums is None and not _are_leftovers(store, files.keys() - {DOCUMENT}):
+            raise InputError(
+                f"{store / DOCUMENT} is damaged, and the store has no copy of it. Restore it from "
+                "a backup, or write to another path."
+            ) from None
+        root, files = None, {name: info for name, info in files.items() if name != DOCUMENT}
+    if root is None and checksums:
+        return Survey(_of_kind(store, checksums.root, kind), files, checksums, is_rescued=True)
+    if root is None and _are_leftovers(store, set(files)):
+        return Survey(None, files)
+    root = _of_kind(store, root or {}, kind)
+    return Survey(root, files, checksums if checksums and checksums.is_of(root) else None)
 
 
-def _holds_more_than_claims(names: set[str]) -> bool:
-    return any(not (name.startswith(WRITERS) or name.endswith(".partial")) for name in names)
+def _are_leftovers(store: Location, names: set[str]) -> bool:
+    """Whether these are only what a run goes on writing when its store is deleted under it."""
+    rest = {name for name in published_files(names) if not name.endswith(".partial")}
+    # Chunks and documents together would be a store, and perhaps the only copy of its data.
+    if f"{EDITION}/{DOCUMENT}" in rest:
+        return all(map(_NODE.fullmatch, rest))
+    if not all(map(_CHUNK.fullmatch, rest)):
+        return False
+    return not rest or is_intact((store / min(rest)).read_if_present() or b"")
 
 
 def _of_kind(store: Location, root: Document, kind: str) -> Document:

@@ -16,14 +16,16 @@ from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import Document, chunk_key
 from angular_dask.store.changes import Changes, changes_nothing
+from angular_dask.store.checksums import Checksum
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
-from angular_dask.store.location import Location
+from angular_dask.store.damage import Inspection
+from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.metadata import CACHE, DOCUMENT
 from angular_dask.store.opening import Place, open_group
 from angular_dask.store.overlap import both, overlapped
 from angular_dask.store.schema import FORMAT_VERSION
-from angular_dask.store.staging import Staging, published_files, survey, writable_root
+from angular_dask.store.staging import Staging, Survey, published_files, survey, writable_root
 
 logger = logging.getLogger(__name__)
 
@@ -59,6 +61,11 @@ class Transaction:
         self._claim = Claim(self.location)
         self._old_root: Document | None = None
         self._old_files: set[str] = set()
+        self._listed: Mapping[str, FileInfo] = {}
+        self._old_checksums: Mapping[str, Checksum] = {}
+        self._whole_checksums: dict[str, Checksum] = {}
+        # In an update, the keys of the last complete store's chunks that are damaged or missing.
+        self.damaged: frozenset[str] = frozenset()
         self._attrs: Document = {}
         self._nodes: dict[str, Document] = {}
         self._written_whole: dict[str, Chunk] = {}
@@ -76,14 +83,19 @@ class Transaction:
             raise
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, traceback: object) -> None:
+        is_lost = False
         # Failing to tidy up must hide neither the first error nor a success; the next run tidies.
         with suppress(OSError, InputError):
             try:
                 if self._may_have_litter() and self._claim.is_held():
                     self._abandon()
+                elif isinstance(error, OSError):
+                    is_lost = not self._claim.is_held()
             finally:
                 self._release()
+        if is_lost:
+            raise self._claim.loss() from error
 
     @property
     def is_resuming(self) -> bool:
@@ -101,26 +113,43 @@ class Transaction:
 
     @cached_property
     def previous(self) -> xr.Dataset | None:
-        """In an update, the last complete store, lazily indexed."""
-        return open_group(self.location, self._old_root) if self.previous_chunks else None
+        """In an update, the last complete store, lazily indexed, unless its labels are damaged."""
+        return self._opened(None)
 
     @cached_property
     def previous_cache(self) -> xr.Dataset | None:
         """In an update, the last complete store's `cache` group."""
-        if not (self.previous_chunks and CACHE in metadata.nodes_of(self._old_root or {})):
+        return self._opened(CACHE) if CACHE in metadata.nodes_of(self._old_root or {}) else None
+
+    @property
+    def previous_root(self) -> Document:
+        """The root document of the store that is being replaced; else empty."""
+        return self._old_root or {}
+
+    @property
+    def damaged_arrays(self) -> set[str]:
+        return {key.rpartition("/")[0] for key in self.damaged}
+
+    def _opened(self, group: str | None) -> xr.Dataset | None:
+        if self.previous_chunks is None:
             return None
-        return open_group(self.location, self._old_root, group=CACHE)
+        labels = metadata.labels_of(metadata.nodes_of(self.previous_root))
+        if self.damaged_arrays & labels:
+            return None
+        return open_group(self.location, self._old_root, group=group)
 
     @cached_property
     def previous_chunks(self) -> ChunkReader | None:
         """In an update, the last complete store's chunks, for tasks to read."""
         if not (self._reuses and self._old_root and metadata.edition_of(self._old_root)):
             return None
-        return ChunkReader(self.location, metadata.layouts_of(metadata.nodes_of(self._old_root)))
+        layouts = metadata.layouts_of(metadata.nodes_of(self._old_root))
+        return ChunkReader(self.location, layouts, damaged=self.damaged)
 
     def can_keep(self, name: str, chunk_index: Sequence[int]) -> bool:
-        """Whether the previous store still has this chunk's file."""
-        return self.previous_chunks is not None and chunk_key(name, chunk_index) in self._old_files
+        """Whether the previous store still has this chunk's file, undamaged."""
+        key = chunk_key(name, chunk_index)
+        return bool(self.previous_chunks) and key in self._old_files and key not in self.damaged
 
     def stage(self, template: xr.Dataset, cache: xr.Dataset | None = None) -> ChunkWriter:
         """Lay out the new store, and write its NumPy-backed variables.
@@ -150,7 +179,8 @@ class Transaction:
         attrs: Document | None = None,
     ) -> None:
         """Publish the staged layout with the `written` chunks and the `kept` ones of before."""
-        _, staged = both(self._claim.confirm, self._staging.file_names)
+        _, listed = both(self._claim.confirm, self._staging.files)
+        staged = set(listed)
         new = {chunk_key(*chunk): chunk for chunk in written} | self._written_whole
         old = {chunk_key(*chunk): chunk for chunk in kept} | self._kept_whole
         old = {key: chunk for key, chunk in old.items() if key not in new}
@@ -164,8 +194,9 @@ class Transaction:
             sorted(new),
             changes.stale(old_root, present),
             changes.unchanged(old_root, present) if self._reuses else [],
+            self._checksums(new, old, listed),
         )
-        if changes_nothing(plan, old_root):
+        if self._old_checksums and changes_nothing(plan, old_root):
             self._staging.clear()
         elif self._staging.in_place:
             publishing.complete(self.location, plan, self._claim.confirm)
@@ -174,13 +205,47 @@ class Transaction:
             publishing.decide(self.location, plan)
             publishing.carry_out(self.location, plan, self._claim.confirm)
         self._published = True
+        if self.damaged:
+            logger.warning("Repaired %s.", self.location)
+
+    def _checksums(
+        self, written: Iterable[str], kept: Iterable[str], staged: Mapping[str, FileInfo]
+    ) -> dict[str, Checksum]:
+        # Encryption with a customer's key makes an ETag something else.
+        etag_is_md5 = self.location.is_s3 and any(
+            Checksum.of_listed(staged[key], True) == self._whole_checksums[key]
+            for key in self._written_whole
+        )
+
+        def checksum(folder: Location, key: str, listed: FileInfo, as_md5: bool) -> Checksum:
+            if folder.is_local:
+                return Checksum.of_local_file(f"{folder.url}/{key}")
+            return Checksum.of_listed(listed, as_md5)
+
+        found = {
+            key: self._old_checksums.get(key)
+            or checksum(self.location, key, self._listed[key], False)
+            for key in kept
+        }
+        found |= {
+            key: checksum(self._staging.chunks, key, staged[key], etag_is_md5) for key in written
+        }
+        return dict(sorted((found | self._whole_checksums).items()))
 
     def _prepare(self) -> None:
-        root, names = survey(self.location, self._kind)
+        found = survey(self.location, self._kind)
+        root = found.root
+        if found.is_rescued:
+            logger.warning("Restoring %s, which is damaged or missing.", self.location / DOCUMENT)
+            (self.location / DOCUMENT).write_bytes(metadata.to_bytes(root or {}))
+            # It may be what is left of this very command's run, in a store deleted under it.
+            is_partial = found.checksums and found.checksums.chunks.keys() - found.files.keys()
+            if is_partial and not self._may_replace:
+                self._may_replace = self._reuses = True
         if root and (plan := publishing.pending_plan(self.location, root)):
             logger.info("Finishing the interrupted publication of %s.", self.location)
             publishing.carry_out(self.location, plan, self._claim.confirm)
-            root, names = plan.root, self.location.file_names()
+            root, found = plan.root, survey(self.location, self._kind)
             # The same command names its work otherwise than an earlier release did.
             earlier = root["attributes"]["format_version"] < FORMAT_VERSION
             if plan.staging == self._name or earlier:
@@ -192,24 +257,48 @@ class Transaction:
                     "--overwrite to replace it (in Python, update=True or overwrite=True)."
                 )
             self._old_root = root
+        self._listed, names = found.files, set(found.files)
         self._old_files = published_files(names) - self._staging.begin(root, names, self._stamp)
+        if self._reuses and metadata.edition_of(self.previous_root):
+            self._inspect(found)
+
+    def _inspect(self, found: Survey) -> None:
+        """Note the damaged chunks, and write again the documents that the root repeats."""
+        root, nodes = self.previous_root, metadata.nodes_of(self.previous_root)
+        self._old_checksums = found.checksums.chunks if found.checksums else {}
+        faults = Inspection(self.location, root, found.files, found.checksums).evident_faults()
+        if faults:
+            (key, fault), others = min(faults.items()), len(faults) - 1
+            more = f" (and {others:,} more of its files)" if others else ""
+            logger.warning("%s is damaged: %s is %s%s.", self.location, key, fault, more)
+        documents = {key: key.rpartition("/")[0] for key in faults if key.endswith(DOCUMENT)}
+        self.location.write_many({k: metadata.to_bytes(nodes[n]) for k, n in documents.items()})
+        self._old_files |= documents.keys()
+        self.damaged = frozenset(faults.keys() - documents.keys())
 
     def _write_whole(self, writer: ChunkWriter, arrays: Mapping[str, np.ndarray]) -> None:
         """Stage each chunk of these arrays, unless the store being updated has the same."""
         before = self.previous_chunks.layouts if self.previous_chunks else {}
 
+        def is_as_before(key: str, content: bytes) -> bool:
+            # On S3 the list of checksums saves a request for each chunk.
+            if (old := self._old_checksums.get(key)) and old.is_md5:
+                return old.fits(content)
+            return (self.location / key).read_if_present() == content
+
         def write(chunk: Chunk) -> None:
             name, index = chunk
             layout, key = writer.layouts[name], chunk_key(name, index)
             content = layout.encode(index, arrays[name][layout.region(index)])
+            self._whole_checksums[key] = Checksum.of(content, self.location.is_s3)
             comparable = name in before and replace(before[name], shape=layout.shape) == layout
-            if comparable and (self.location / key).read_if_present() == content:
+            if comparable and self.can_keep(name, index) and is_as_before(key, content):
                 self._kept_whole[key] = chunk
             else:
                 self._written_whole[key] = chunk
                 writer.write_encoded(key, content)
 
-        self._written_whole, self._kept_whole = {}, {}
+        self._written_whole, self._kept_whole, self._whole_checksums = {}, {}, {}
         chunks = [(name, index) for name in arrays for index in writer.layouts[name].indices()]
         overlapped(write, chunks, not self.location.is_local)
 

@@ -11,12 +11,15 @@ import xarray as xr
 
 from angular_dask import InputError, open_forecasts
 from angular_dask.store import publishing
+from angular_dask.store.checksums import CHECKSUMS
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_store
 from angular_dask.store.schema import FORMAT_VERSION
 from angular_dask.store.stored import stored_array
 from angular_dask.store.transaction import Transaction, write_dataset
 from tests.store.datasets import small_forecasts
+
+ONE_CHUNK = {"zarr.json", "edition/zarr.json", CHECKSUMS, "x/zarr.json", "x/c.0"}
 
 
 class Crash(BaseException):
@@ -75,7 +78,7 @@ def test_a_store_is_replaced_only_when_asked_and_old_chunks_go(store):
     assert bare(store).x.values.tolist() == [1, 2, 3, 4, 5]
     write_line(store, [9.0, 8], overwrite=True)
     assert bare(store).x.values.tolist() == [9, 8]
-    expected = {"zarr.json", "edition/zarr.json", "x/zarr.json", "x/c.0", "notes.txt"}
+    expected = {*ONE_CHUNK, "notes.txt"}
     assert store.file_names() == expected
 
 
@@ -250,7 +253,7 @@ def test_an_update_that_changes_nothing_writes_nothing(store):
     before = update([5, 6, 7, 8])
     assert update([5, 6, 7, 8]) == before
     changed = {name for name, _ in update([5, 6, 7, 9]).items() - before.items()}
-    assert changed == {"zarr.json", "edition/zarr.json", "step/c.0"}
+    assert changed == {"zarr.json", "edition/zarr.json", CHECKSUMS, "step/c.0"}
     assert bare(store).step.values.tolist() == [5, 6, 7, 9]
 
 
@@ -263,7 +266,7 @@ def test_checkpoints_outlast_a_failure_but_not_publication(store):
         assert transaction.is_resuming and not transaction.was_staged("x", (0,))
         assert (transaction.checkpoints / "read").read_bytes() == b"half"
     write_line(store, [1.0, 2], identity="same")
-    assert store.file_names() == {"zarr.json", "edition/zarr.json", "x/zarr.json", "x/c.0"}
+    assert store.file_names() == ONE_CHUNK
 
 
 def test_a_crash_during_a_first_write_to_s3_does_no_harm(bucket):
@@ -282,7 +285,7 @@ def test_a_crash_during_a_first_write_to_s3_does_no_harm(bucket):
                 open_store(store, "results")
         write_line(store, [4.0], identity="other", overwrite=True)
         assert open_store(store, "results").x.values.tolist() == [4]
-        assert store.file_names() == {"zarr.json", "edition/zarr.json", "x/zarr.json", "x/c.0"}
+        assert store.file_names() == ONE_CHUNK
 
 
 def test_a_worker_with_other_code_writes_nothing(tmp_path):
