@@ -16,6 +16,7 @@ from .pipeline.run import run as run
 from .reporting import figures as figures
 from .reporting.explorer.site import explore as explore
 from .reporting.report import report as report
+from .store.checking import check_store as check_store
 from .store.opening import open_forecasts as open_forecasts
 from .store.opening import open_results as open_results
 from .submission.export import export as export

@@ -10,6 +10,7 @@ import typer
 
 from angular_dask.cli.terminal import printable, set_output_encoding, show_notices
 from angular_dask.errors import InputError
+from angular_dask.store.disk import writing_to
 from angular_dask.version import __version__
 
 COMMANDS = (
@@ -23,6 +24,7 @@ COMMANDS = (
     "explore",
     "export",
     "validate",
+    "check-store",
     "run",
 )
 
@@ -33,7 +35,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    app.command(name)(import_module(f"angular_dask.cli.{name}").command)
+    app.command(name)(import_module(f"angular_dask.cli.{name.replace('-', '_')}").command)
 
 
 def _print_version(asked: bool) -> None:
@@ -61,7 +63,12 @@ def main() -> None:
     show_notices()
     set_output_encoding()
     try:
-        app(prog_name="angular-dask")
+        # Files name themselves, so a full disk that comes this far is most likely the output's.
+        with writing_to("the command's output or a temporary file"):
+            try:
+                app(prog_name="angular-dask")
+            finally:
+                sys.stdout.flush()
     except (InputError, OSError) as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -54,6 +54,21 @@ class Checksum(NamedTuple):
         return self in (Checksum(len(content)), Checksum.of(content, self.is_md5))
 
 
+def checksums_of(
+    folder: Location, files: Mapping[str, FileInfo], known: Mapping[str, Checksum] | None = None
+) -> dict[str, Checksum]:
+    """Those of these listed chunks, without reading them. Some may be `known` from their bytes."""
+    if folder.is_local:
+        return {key: Checksum.of_local_file(f"{folder.url}/{key}") for key in files}
+    known = known or {}
+    if folder.is_s3 and files and not known:
+        key = min(files, key=files.__getitem__)
+        known = {key: Checksum.of((folder / key).read_bytes(), as_md5=True)}
+    # With some kinds of encryption, an ETag is not the MD5.
+    as_md5 = any(Checksum.of_listed(files[key], True) == it for key, it in known.items())
+    return {key: known.get(key) or Checksum.of_listed(it, as_md5) for key, it in files.items()}
+
+
 @dataclass(frozen=True)
 class Checksums:
     """One edition's root document, and its chunks by key."""

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -16,7 +16,7 @@ from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import Document, chunk_key
 from angular_dask.store.changes import Changes, changes_nothing
-from angular_dask.store.checksums import Checksum
+from angular_dask.store.checksums import CHECKSUMS, Checksum, Checksums, checksums_of
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
 from angular_dask.store.damage import Inspection
@@ -209,28 +209,13 @@ class Transaction:
             logger.warning("Repaired %s.", self.location)
 
     def _checksums(
-        self, written: Iterable[str], kept: Iterable[str], staged: Mapping[str, FileInfo]
+        self, written: Collection[str], kept: Collection[str], staged: Mapping[str, FileInfo]
     ) -> dict[str, Checksum]:
-        # Encryption with a customer's key makes an ETag something else.
-        etag_is_md5 = self.location.is_s3 and any(
-            Checksum.of_listed(staged[key], True) == self._whole_checksums[key]
-            for key in self._written_whole
-        )
-
-        def checksum(folder: Location, key: str, listed: FileInfo, as_md5: bool) -> Checksum:
-            if folder.is_local:
-                return Checksum.of_local_file(f"{folder.url}/{key}")
-            return Checksum.of_listed(listed, as_md5)
-
-        found = {
-            key: self._old_checksums.get(key)
-            or checksum(self.location, key, self._listed[key], False)
-            for key in kept
-        }
-        found |= {
-            key: checksum(self._staging.chunks, key, staged[key], etag_is_md5) for key in written
-        }
-        return dict(sorted((found | self._whole_checksums).items()))
+        known = {key: self._old_checksums[key] for key in kept if key in self._old_checksums}
+        unlisted = {key: self._listed[key] for key in kept if key not in known}
+        files = {key: staged[key] for key in written}
+        new = checksums_of(self._staging.chunks, files, self._whole_checksums)
+        return dict(sorted((known | checksums_of(self.location, unlisted) | new).items()))
 
     def _prepare(self) -> None:
         found = survey(self.location, self._kind)
@@ -266,7 +251,8 @@ class Transaction:
         """Note the damaged chunks, and write again the documents that the root repeats."""
         root, nodes = self.previous_root, metadata.nodes_of(self.previous_root)
         self._old_checksums = found.checksums.chunks if found.checksums else {}
-        faults = Inspection(self.location, root, found.files, found.checksums).evident_faults()
+        inspection = Inspection(self.location, root, found.files, found.checksums)
+        faults = inspection.evident_faults()
         if faults:
             (key, fault), others = min(faults.items()), len(faults) - 1
             more = f" (and {others:,} more of its files)" if others else ""
@@ -275,6 +261,10 @@ class Transaction:
         self.location.write_many({k: metadata.to_bytes(nodes[n]) for k, n in documents.items()})
         self._old_files |= documents.keys()
         self.damaged = frozenset(faults.keys() - documents.keys())
+        if metadata.edition_of(root).get("checksums") and not (found.checksums or self.damaged):
+            chunks = [key for key in inspection.expected if not key.endswith(DOCUMENT)]
+            self._old_checksums = self._checksums((), chunks, {})
+            (self.location / CHECKSUMS).write_bytes(Checksums(root, self._old_checksums).to_bytes())
 
     def _write_whole(self, writer: ChunkWriter, arrays: Mapping[str, np.ndarray]) -> None:
         """Stage each chunk of these arrays, unless the store being updated has the same."""
@@ -290,12 +280,12 @@ class Transaction:
             name, index = chunk
             layout, key = writer.layouts[name], chunk_key(name, index)
             content = layout.encode(index, arrays[name][layout.region(index)])
-            self._whole_checksums[key] = Checksum.of(content, self.location.is_s3)
             comparable = name in before and replace(before[name], shape=layout.shape) == layout
             if comparable and self.can_keep(name, index) and is_as_before(key, content):
                 self._kept_whole[key] = chunk
             else:
                 self._written_whole[key] = chunk
+                self._whole_checksums[key] = Checksum.of(content, self.location.is_s3)
                 writer.write_encoded(key, content)
 
         self._written_whole, self._kept_whole, self._whole_checksums = {}, {}, {}

@@ -189,11 +189,12 @@ class Fuse:
         return guarded
 
 
-def test_a_crash_after_any_step_leaves_the_old_store_or_the_new(store):
+def test_a_crash_after_any_step_leaves_the_old_store_or_the_new(tmp_path):
+    store = Location.of(tmp_path / "a")
     old, new = [1.0, 2, 3, 4, 5, 6], [7.0, 8, 9]
     seen = []
     write_line(store, old)
-    for changes in range(0, 100, 1 if store.is_local else 5):
+    for changes in range(100):
         with pytest.MonkeyPatch.context() as patch:
             fuse = Fuse(patch, changes)
             with pytest.raises(Crash):
