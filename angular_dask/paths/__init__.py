@@ -1,0 +1,1 @@
+"""Sample paths as plain arrays: drawing them for a combined forecast, and scoring them."""
