@@ -8,6 +8,7 @@ from .engine.save import save as save
 from .errors import InputError as InputError
 from .evaluation.leaderboard import leaderboard as leaderboard
 from .evaluation.summary import summarize as summarize
+from .ingestion.in_memory import forecasts_from as forecasts_from
 from .ingestion.ingest import ingest as ingest
 from .pipeline.demo import demo as demo
 from .pipeline.evaluate import evaluate as evaluate

@@ -6,6 +6,9 @@ import pytest
 
 import angular_dask as ad
 
+# With its errors as the command words them, so that tests can look for flags.
+_ingest = ad.ingest.__wrapped__
+
 
 @pytest.fixture
 def ingest(tmp_path):
@@ -13,7 +16,7 @@ def ingest(tmp_path):
     numbers = count()
 
     def run(source, store=None, **options):
-        opened = ad.ingest(source, store or tmp_path / f"store-{next(numbers)}.zarr", **options)
+        opened = _ingest(source, store or tmp_path / f"store-{next(numbers)}.zarr", **options)
         account = opened.attrs["account"]
         assert account["rows"] == account["rows_used"] + sum(account["left_out"].values())
         return opened
@@ -27,7 +30,7 @@ def refused(tmp_path):
 
     def run(source, **options):
         with pytest.raises(ad.InputError) as caught:
-            ad.ingest(source, tmp_path / "refused.zarr", **options)
+            _ingest(source, tmp_path / "refused.zarr", **options)
         assert not (tmp_path / "refused.zarr").exists()
         return str(caught.value)
 

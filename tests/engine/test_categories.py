@@ -139,7 +139,7 @@ def test_one_list_of_combiners_serves_both_kinds(caplog):
         (category_hub, {"combiners": "linear:trim=0.2"}, "no trim"),
         (category_hub, {"combiners": "linear:weights=optimized"}, "inverse or relative"),
         (category_hub, {"score": lambda quantiles, observed, levels: observed}, "of quantiles"),
-        (partial(category_hub, False), {"score": "rps"}, "--categories"),
+        (partial(category_hub, False), {"score": "rps"}, "categories"),
         (quantile_hub, {"combiners": "linear"}, "vertical, which is their linear pool"),
         (quantile_hub, {"score": "log"}, "Use mqs or crps"),
     ],

@@ -121,7 +121,7 @@ def test_stored_diagnostics_serve_in_place_of_the_quantiles(results):
         importance=importance_of(results),
     ).drop_vars(["forecast", "forecaster_forecast"])
     pd.testing.assert_frame_equal(board(lean, combiners=True), board(results, combiners=True))
-    with pytest.raises(ad.InputError, match="`forecaster_forecast`.*--keep"):
+    with pytest.raises(ad.InputError, match="`forecaster_forecast`.*`keep`"):
         ad.leaderboard(lean, log=True)
 
 

@@ -195,7 +195,7 @@ def test_a_member_that_averages_the_others_is_pointed_out(tmp_path, ingest, aver
 def test_an_existing_store_is_never_overwritten_unasked(tmp_path, ingest):
     hub, path = hubs.legacy_hub(tmp_path / "hub"), tmp_path / "store.zarr"
     ingest(hub, path)
-    with pytest.raises(ad.InputError, match="--overwrite"):
+    with pytest.raises(ad.InputError, match="overwrite=True"):
         ingest(hub, path, horizons=[1])
     with pytest.raises(ad.InputError, match="Unknown target"):
         ingest(hub, path, target="x", truth=next(hub.glob("data-truth/*")), overwrite=True)

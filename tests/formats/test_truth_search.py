@@ -53,7 +53,7 @@ def offered(message, flag):
 
 def refusal(hub, **options):
     with pytest.raises(ad.InputError) as caught:
-        ad.evaluate(hub, dry_run=True, **options)
+        ad.evaluate.__wrapped__(hub, dry_run=True, **options)
     return str(caught.value)
 
 

@@ -31,7 +31,7 @@ def test_running_again_reuses_the_demo_and_replaces_it_only_when_asked(tmp_path)
     as_released = file.read_text().replace(', "steady"', "").partition("\n[summary]")[0]
     file.write_text(as_released)
     pd.testing.assert_frame_equal(ad.demo(tmp_path, **SIZES), first)
-    with pytest.raises(ad.InputError, match="another seed or size.*--overwrite"):
+    with pytest.raises(ad.InputError, match="another seed or size.*overwrite=True"):
         ad.demo(tmp_path, seed=1, **SIZES)
 
     file.write_text(file.read_text().replace("expanding", "rolling:3"))

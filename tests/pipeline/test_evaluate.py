@@ -167,7 +167,7 @@ class TestWithBriefReports:
             ad.evaluate(hub, "out", skip_bad_files=False)
         for file in files[::2]:
             file.write_text("")
-        with pytest.raises(ad.InputError, match="--skip-bad-files"):
+        with pytest.raises(ad.InputError, match="skip_bad_files=True"):
             ad.evaluate(hub, "out", **QUICK)
         xr.testing.assert_equal(before, ad.open_forecasts(tmp_path / "out/forecasts.zarr").load())
         assert ad.evaluate(hub, "out", skip_bad_files=True, **QUICK).verdicts

@@ -105,7 +105,7 @@ def test_finished_output_is_replaced_only_when_asked(pipeline, tmp_path, caplog)
     with pytest.raises(ad.InputError, match="Unknown benchmark"):
         ad.run(pipeline, update=True, settings={"summary.benchmark": "nobody"})
     # That failed update must not have left the way open for a plain run.
-    with pytest.raises(ad.InputError, match="already holds.*--update.*--overwrite"):
+    with pytest.raises(ad.InputError, match="already holds.*update=True.*overwrite=True"):
         ad.run(pipeline, settings={"backtest.burn_in": 0})
     assert summary.read_text() == first
 

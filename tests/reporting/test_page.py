@@ -177,7 +177,7 @@ def test_the_command_overwrites_only_when_asked(cli, tmp_path):
     write_dataset(results, tmp_path / "results.zarr", kind="results")
     file = tmp_path / "report.html"
     file.write_text("mine")
-    with pytest.raises(ad.InputError, match="--overwrite"):
+    with pytest.raises(ad.InputError, match="overwrite=True"):
         ad.report(results, file)
     with pytest.raises(ad.InputError, match="Unknown benchmark"):
         ad.report(results, file, benchmark="b", overwrite=True)

@@ -30,7 +30,7 @@ def test_the_week_is_that_of_the_rounds_files(tmp_path):
     submit(hub, DAYS[2], third.assign(origin_epiweek="2024-01"), teams=["c-three"])
     with pytest.raises(ad.InputError, match=r"'origin_epiweek'.*have '2024-01', '2024-03'"):
         exported(hub, results, overwrite=True)
-    with pytest.raises(ad.InputError, match=r"'origin_epiweek'.*with --hub"):
+    with pytest.raises(ad.InputError, match=r"'origin_epiweek'.*with `hub`"):
         ad.export_round(results, model="us-mix", overwrite=True)
 
 

@@ -149,7 +149,7 @@ def test_the_command_takes_an_origin_and_replaces_a_file_only_when_asked(results
     ad.save(results, tmp_path / "results.zarr")
     file = tmp_path / "ours.csv"
     file.write_text("mine")
-    with pytest.raises(ad.InputError, match="--overwrite"):
+    with pytest.raises(ad.InputError, match="overwrite=True"):
         ad.export(results, file)
     assert file.read_text() == "mine"
     words = ("--combiner", "horizontal", "--origin", "2022-01-08", "--overwrite")

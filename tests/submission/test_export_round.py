@@ -89,7 +89,7 @@ def test_an_evaluation_gives_one_file_with_every_target(tmp_path):
 
     command(*words, "--round", DAYS[0])
     assert set(pd.read_csv(file.with_name(f"{DAYS[0]}-us-mix.csv"))["origin_date"]) == {DAYS[0]}
-    with pytest.raises(ad.InputError, match="--overwrite"):
+    with pytest.raises(ad.InputError, match="overwrite=True"):
         ad.export_round(tmp_path / "out", model="us-mix")
     with pytest.raises(ad.InputError, match=f"no round '2024-01-21'.*{DAYS[2]}"):
         ad.export_round(tmp_path / "out", model="us-mix", round="2024-01-21")

@@ -29,7 +29,7 @@ def test_evaluate_refuses_counts_for_shares(tmp_path, is_named):
     with pytest.raises(ad.InputError, match="14 of its 14 values.*bounds, 0 to 1") as caught:
         ad.evaluate(hub, output=tmp_path / "out", **named)
     assert "divide each count" in str(caught.value)
-    assert '--truth "' not in str(caught.value)
+    assert "truth=" not in str(caught.value)
 
 
 def test_ingest_says_so_even_of_counts_that_are_mostly_zero(tmp_path, ingest):
