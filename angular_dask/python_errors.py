@@ -81,7 +81,8 @@ def for_python(message: str, parameters: Collection[str] = ()) -> str:
 
 
 def _keyword(name: str, flag: str, given: list[str]) -> str:
-    kind = OPTIONS[name].kind if name in OPTIONS else None
+    # `--paths` is a switch where forecasts are read, and a number where paths are drawn.
+    kind = OPTIONS[name].kind if name in OPTIONS and not (name == "paths" and given) else None
     if name in _SWITCHES or (kind and kind.as_flag is bool):
         return " ".join([f"{name}={not flag.startswith('--no-')}", *given])
     values = [shlex.split(it)[0] if it[0] in "'\"" and it.count(it[0]) == 2 else it for it in given]

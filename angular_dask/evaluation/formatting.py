@@ -17,6 +17,7 @@ Field = str | int | float | None
 FORMATS = ("table", "csv", "json")
 
 _DECIMALS = {"skill": 2, "coverage_50": 3, "coverage_95": 3, "bias": 3, "share": 3}
+_DECIMALS |= {"energy_skill": 2, "variogram_skill": 2}
 # Beyond these sizes, fixed decimals would be a wall of digits or of zeros.
 _VAST, _VAST_SKILL, _TINY = 1e12, 1e7, 1e-6
 _FORMULA = re.compile(r"\s*[=+\-@]")

@@ -15,13 +15,16 @@ from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.groups import Periods, periods_asked
 from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.pairwise import shared_totals, tournament
+from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
 from angular_dask.evaluation.results import (
     Results,
+    in_blocks,
     in_window,
     names_of,
     opened,
     pick,
     references,
+    score_name,
     series_names,
 )
 from angular_dask.store.categories import is_categorical
@@ -69,7 +72,8 @@ def leaderboard(
         A row for each forecaster, best first: `forecaster`, `n`, `wis`, `relative_wis`, the
         metrics of `summarize`, the `share` of cells submitted, `importance`, `role`, and any
         splits. `importance` is how much the WIS of the members' mean quantiles rises without that
-        member, on average over its cells.
+        member, on average over its cells. Results with paths add `energy` and `variogram`, each
+        also as a relative score.
 
     Example:
         >>> ad.leaderboard("angular-dask-demo/results.zarr", baseline="hub-ensemble", last=8)
@@ -90,6 +94,10 @@ def leaderboard(
     board["share"] = ratio(board["n"], totals["cells"])
     listed = (board["n"] > 0) & ((board["share"] >= min_share) | (board["forecaster"] == baseline))
     board["relative"] = _relative(totals["shared"], listed, board[scores[0]], baseline)
+    for name in () if log or "horizon" in splits else joint_scores_in(dataset):
+        board = board.assign(
+            _joint(by_joint_score(dataset, name), entered, splits, in_period, listed, baseline)
+        )
     if not listed.any():
         _say_why_empty(bool(board["n"].any()))
     return _rows(board.assign(listed=listed), dataset, entered)
@@ -167,6 +175,29 @@ def _totals(
     return load(period_totals(sums, in_period))[0]
 
 
+def _joint(
+    results: xr.Dataset,
+    combiners: list[str],
+    splits: list[str],
+    in_period: xr.DataArray | None,
+    listed: xr.DataArray,
+    baseline: str | None,
+) -> dict[str, xr.DataArray]:
+    """A joint score's mean and relative score, among those who have paths."""
+    ours = results["score"].isel(window=0, drop=True).sel(combiner=combiners)
+    sides = [results["forecaster_score"], *[ours.rename(combiner="forecaster")] * bool(combiners)]
+    score = in_blocks(xr.concat([it.reset_coords(drop=True) for it in sides], "forecaster"))
+    over = ["origin"] * (in_period is None) + ["horizon"]
+    shared = shared_totals(score, "forecaster", over)
+    sums = xr.Dataset({"total": total(score, over), "n": score.count(over), "shared": shared})
+    (sums,) = load(period_totals(sums if "series" in splits else sums.sum("series"), in_period))
+    mean, listed = ratio(sums["total"], sums["n"]), listed & (sums["n"] > 0)
+    relative = _relative(sums["shared"], listed, mean, None)
+    if baseline is not None:
+        relative = ratio(relative, relative.sel(forecaster=baseline, drop=True))
+    return {score_name(results): mean, f"relative_{score_name(results)}": relative}
+
+
 def _relative(
     shared: xr.DataArray, listed: xr.DataArray, wis: xr.DataArray, baseline: str | None
 ) -> xr.DataArray:
@@ -200,6 +231,9 @@ def _rows(board: xr.Dataset, results: xr.Dataset, combiners: list[str]) -> pd.Da
         frame["series_name"] = frame["series"].map(series_names(results))
         keys.insert(1, "series_name")
     first, *others = ranked_scores(results)
+    others += [
+        it for name in joint_scores_in(results) for it in (name, f"relative_{name}") if it in board
+    ]
     columns = ["forecaster", "n", first, "relative", *others, "share", "importance", "role", *keys]
     return frame[columns].rename(columns={"relative": f"relative_{first}"})
 

@@ -21,6 +21,8 @@ CELL = ("series", "origin", "horizon")
 DIMS = ("window", "combiner", *CELL)
 
 BLOCK_BYTES = 4_000_000
+_OF_COMBINER = ("score", "forecast", "diagnostics", "path", "path_score")
+_WITHOUT_HORIZON = ("member", "path_score", "forecaster_path_score")
 _LABEL_DIMS = {
     "target_date": ("origin", "horizon"),
     "known_at": ("origin", "horizon"),
@@ -48,14 +50,14 @@ def opened(results: Results) -> xr.Dataset:
 
 
 def _has_dim(variable: str, dim: str) -> bool:
-    of_combiner = variable in ("score", "forecast", "diagnostics") or variable.startswith("chosen_")
+    of_combiner = variable in _OF_COMBINER or variable.startswith("chosen_")
     if variable in _LABEL_DIMS:
         return dim in _LABEL_DIMS[variable]
     if dim == "combiner":
         return of_combiner
     if dim == "window":
         return of_combiner or variable in ("score_by_angle", "weight")
-    return dim != "horizon" or not (variable == "member" or variable.startswith("chosen_"))
+    return dim != "horizon" or not (variable in _WITHOUT_HORIZON or variable.startswith("chosen_"))
 
 
 def names_of(data: xr.Dataset | xr.DataArray, dim: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +12,7 @@ from angular_dask.evaluation.averaging import group_mean, group_sum, period_tota
 from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
 from angular_dask.evaluation.metrics import METRICS, metric_totals
+from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
 from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.skill import SkillScale
 from angular_dask.store.categories import is_categorical
@@ -64,6 +66,8 @@ def summarize(
 
     Returns:
         The columns window, combiner, group, any splits, score, skill, n and any metrics.
+        Results with paths add `energy` and `variogram`, each with its skill, unless the table is
+        by horizon or on the log scale.
 
     Example:
         >>> ad.summarize("angular-dask-demo/results.zarr", benchmark="hub-ensemble", by="horizon")
@@ -81,6 +85,10 @@ def summarize(
     )
     table = tabulate(by_series, members)
     _give_notice(comparison, table["n"].sel(group=ALL), zero_series(by_series))
+    for name in () if log or "horizon" in splits else joint_scores_in(comparison.results):
+        of_paths = replace(comparison, results=by_joint_score(comparison.results, name))
+        joint = tabulate(series_means(of_paths, in_period=in_period), members)
+        table = table.assign({name: joint["score"], f"{name}_skill": joint["skill"]})
 
     keys = [dim for dim in ("horizon", "period") if dim in table.dims]
     frame = table.to_dataframe(["window", "group", *keys, "combiner"]).reset_index()

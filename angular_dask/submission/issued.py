@@ -72,6 +72,15 @@ class IssuedForecast:
         rows = self.forecast.values.reshape(-1, self.forecast.shape[-1])
         return rows[~np.isnan(rows).all(axis=1)]
 
+    @cached_property
+    def paths(self) -> np.ndarray | None:
+        """A row of samples for each of the `cells`, if the results have paths."""
+        if "path" not in self.results:
+            return None
+        labels = {"combiner": self.combiner, "window": self.window, "origin": self.origin}
+        found = self.results["path"].sel(labels).transpose("series", "horizon", ...).values
+        return np.asarray(found[~np.isnan(self.forecast.values).all(axis=-1)])
+
     def log_thin_series(self) -> None:
         """Name the series that had no member, or only one."""
         target = self.source.get("target")

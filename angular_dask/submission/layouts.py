@@ -10,12 +10,16 @@ import pandas as pd
 import pyarrow as pa
 
 from angular_dask.errors import InputError
+from angular_dask.outputs import PATHS
 from angular_dask.submission.files import typed_column
 from angular_dask.submission.rules import ID, TYPE, VALUE, Rules, number_text
-from angular_dask.submission.source import is_daily, round_date, spelt
+from angular_dask.submission.sample_rows import samples_for, with_sample_ids
+from angular_dask.submission.source import SourceDescription, is_daily, round_date, spelt
 from angular_dask.submission.spelling import as_the_hub_spells
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from angular_dask.submission.issued import IssuedForecast
 
 _DATATYPES = {"integer": "integer", "double": "double", "date": "Date"}
@@ -42,6 +46,12 @@ def task_cells(issued: IssuedForecast) -> pd.DataFrame:
         **_series_columns(issued),
     }
     return pd.DataFrame(columns, cells.index, dtype=object)
+
+
+def horizon_column(source: SourceDescription) -> str | None:
+    """The column along which a path runs."""
+    roles = source.get("roles", {})
+    return roles.get("horizon") or roles.get("target_date")
 
 
 def _series_columns(issued: IssuedForecast) -> dict[str, list[str]]:
@@ -97,7 +107,7 @@ def hubverse_table(issued: IssuedForecast, rules: Rules | None) -> pa.Table:
     values = issued.values.round() if whole else issued.values
     rows = output_rows(task_cells(issued), *own_output(issued), values)
     if rules:
-        return round_table(rows, rules)
+        return round_table(_with_samples(rows, issued, rules), rules)
     roles, types = source["roles"], {ID: "double", **source.get("types", {})}
     types.setdefault(VALUE, "integer" if whole else "double")
     for name, kind in ((roles.get("origin"), "date"), (roles.get("target_date"), "date")):
@@ -105,6 +115,21 @@ def hubverse_table(issued: IssuedForecast, rules: Rules | None) -> pa.Table:
     types[roles.get("horizon") or ""] = "integer"
     datatypes = {it: _DATATYPES.get(types.get(it, ""), "character") for it in source["columns"]}
     return _typed_table(rows, datatypes, {})
+
+
+def _with_samples(rows: pd.DataFrame, issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
+    """With the paths too, if there are any and the round takes them for this target."""
+    offered = (
+        task.output_types.get(PATHS.name) for task in rules.tasks_of(issued.source.get("target"))
+    )
+    if issued.paths is None or (output := next(filter(None, offered), None)) is None:
+        return rows
+    ids, values = samples_for(issued.paths, output)
+    values = values.round() if output.value_type == "integer" else values
+    samples = rules.respelt(output_rows(task_cells(issued), output.name, ids, values))
+    return pd.concat(
+        [rows, with_sample_ids(samples, rules, horizon_column(issued.source))], ignore_index=True
+    )
 
 
 def legacy_table(issued: IssuedForecast) -> pa.Table:
@@ -132,9 +157,21 @@ def legacy_table(issued: IssuedForecast) -> pa.Table:
 
 
 def long_table(issued: IssuedForecast) -> pa.Table:
-    rows = issued.forecast.to_dataframe(VALUE).dropna(subset=VALUE).reset_index()
+    """Any paths follow the quantiles, in rows that have a `sample` and no `quantile`."""
+    marginals = _long_rows(issued, issued.forecast)
+    if issued.paths is None:
+        return marginals
+    paths = issued.results["path"].sel(
+        combiner=issued.combiner, window=issued.window, origin=issued.origin
+    )
+    samples = _long_rows(issued, paths.transpose("series", "horizon", ...))
+    return pa.concat_tables([marginals, samples], promote_options="default")
+
+
+def _long_rows(issued: IssuedForecast, values: xr.DataArray) -> pa.Table:
+    rows = values.to_dataframe(VALUE).dropna(subset=VALUE).reset_index()
     dated = "target_date" in rows and rows["target_date"].notna().all()
-    last = str(issued.forecast.dims[-1])
+    last = str(values.dims[-1])
     return pa.table(
         {
             "series": pa.array(list(rows["series"]), pa.string()),

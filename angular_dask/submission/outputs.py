@@ -13,8 +13,10 @@ from angular_dask.errors import InputError
 from angular_dask.formats.account import counted, some
 from angular_dask.formats.hub_config import ModelTask, OutputType
 from angular_dask.formats.options import LEVEL_DECIMALS
+from angular_dask.outputs import PATHS
 from angular_dask.submission.layouts import output_rows, own_output, require_columns, task_cells
 from angular_dask.submission.rules import Rules, number_text
+from angular_dask.submission.sample_rows import samples_for
 
 if TYPE_CHECKING:
     from angular_dask.kernels.curves import Curves
@@ -43,6 +45,14 @@ def rows_for_round(issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
             ids, values = _convert(issued, issued.values[own], output, rules)
             parts.append(output_rows(cells[own], output.name, ids, bounded(values, output)))
             left &= ~own
+        if (
+            own.any()
+            and issued.paths is not None
+            and (samples := task.output_types.get(PATHS.name))
+        ):
+            ids, values = samples_for(issued.paths[own], samples)
+            parts.append(output_rows(cells[own], samples.name, ids, bounded(values, samples)))
+            left &= ~own
     if left.any():
         parts.append(output_rows(cells[left], *own_output(issued), issued.values[left]))
     return rules.respelt(pd.concat(parts, ignore_index=True))
@@ -50,7 +60,7 @@ def rows_for_round(issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
 
 def unwritable_types(issued: IssuedForecast, rules: Rules) -> list[str]:
     """The output types that the round cannot do without for this target, and we cannot give."""
-    possible, found = _possible(issued), set()
+    possible, found = (*_possible(issued), *[PATHS.name] * (issued.paths is not None)), set()
     for task in rules.tasks_of(issued.source.get("target")):
         others = [it for it in task.output_types.values() if it.name not in possible]
         takes_ours = len(others) < len(task.output_types)

@@ -15,10 +15,11 @@ from angular_dask.formats.hub_config import HubConfig
 from angular_dask.submission.checks import unknown_values
 from angular_dask.submission.files import from_table
 from angular_dask.submission.issued import IssuedForecast
-from angular_dask.submission.layouts import legacy_table, round_table
+from angular_dask.submission.layouts import horizon_column, legacy_table, round_table
 from angular_dask.submission.outputs import rows_for_round, unwritable_types
 from angular_dask.submission.required import missing_rows
 from angular_dask.submission.rules import Problem, Rules
+from angular_dask.submission.sample_rows import with_sample_ids
 from angular_dask.submission.source import round_date, round_id, spelt
 from angular_dask.submission.validate import check_contents
 
@@ -101,6 +102,7 @@ def hubverse_submission(
         for at, issued in enumerate(forecasts)
         if at not in kept
     ]
+    rows = with_sample_ids(rows, rules, horizon_column(forecasts[0].source))
     table = round_table(rows, rules)
     problems = check_contents(from_table(table), rules) if len(rows) else []
     if problems or rows.empty:
@@ -116,7 +118,7 @@ def _loss(issued: IssuedForecast, rules: Rules, checks: set[str]) -> str:
     """Why none of a target's rows is left, given the checks that they failed."""
     lost = f"no forecast of {issued.source.get('target')!r}"
     if types := unwritable_types(issued, rules):
-        cause = "Samples cannot be written" if "sample" in types else "The results cannot give it"
+        cause = "Backtest with --paths 100" if "sample" in types else "The results cannot give it"
         return f"{lost}, for which the round requires {' and '.join(types)} output. {cause}."
     if "required" in checks:
         return f"{lost}. {_EVALUATE_MORE}"

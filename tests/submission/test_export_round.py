@@ -223,7 +223,7 @@ def test_a_hub_that_takes_only_samples_is_refused(tmp_path, caplog):
         fill(hub, day, output_type="sample", ids=(1, 2, 3))
     observe(hub)
     results = backtested(hub)
-    with pytest.raises(ad.InputError, match="Samples cannot be written"):
+    with pytest.raises(ad.InputError, match="paths"):
         exported(hub, results)
     assert Path(ad.export(results, tmp_path / "one.csv")).exists()
     assert "will not accept this file" in caplog.text
@@ -325,5 +325,5 @@ def test_a_target_that_requires_samples_is_left_out_for_that_cause(tmp_path, cap
         if name != "target_end_date":
             ids.update(required=ids["optional"], optional=None)
     configure(hub, one_round(dated(), sampled))
-    with pytest.raises(ad.InputError, match=r"(?s)none was written.*Samples cannot be written"):
+    with pytest.raises(ad.InputError, match=r"(?s)none was written.*paths"):
         exported(hub, out, overwrite=True)
