@@ -13,6 +13,7 @@ from angular_dask.reporting.categories import category_pictures
 from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
 from angular_dask.reporting.pages import check_links, templates
+from angular_dask.reporting.paths import path_table
 from angular_dask.reporting.trust import trusted
 from angular_dask.reporting.verdict import Verdict, verdict_from
 from angular_dask.store.categories import has_no_horizon, is_categorical
@@ -121,6 +122,7 @@ def render(
         ranked_groups=groups == "rank",
         counts=tables.count_table(findings) if scored else None,
         forecasters=tables.forecaster_table(findings, metrics) if scored else None,
+        paths=path_table(findings),
         trust=trusted(results, findings.window),
         gallery=Gallery(findings, groups, alone),
         account=results.attrs.get("account") or {},

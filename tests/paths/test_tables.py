@@ -69,3 +69,13 @@ def test_totals_peaks_and_thresholds():
     np.testing.assert_array_equal(first["peak_chance"], [0.375, 0.375, 0.25, np.nan])
     assert first["chance_above"] == 0.5
     np.testing.assert_array_equal(first["chance_above_by"], [0.25, 0.5, 0.5, np.nan])
+
+
+@pytest.mark.slow
+def test_the_report_gives_joint_skill_with_its_interval(tmp_path):
+    results = with_joint_scores()
+    ad.report(results, tmp_path / "report.html")
+    section = (tmp_path / "report.html").read_text().partition('id="paths"')[2]
+    row = ad.evaluation.skill_intervals(by_joint_score(results)).iloc[1]
+    for number in row[["skill", "low", "high"]]:
+        assert f"+{number:.1f}" in section.partition("</section>")[0]
