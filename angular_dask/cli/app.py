@@ -22,6 +22,8 @@ COMMANDS = (
     "leaderboard",
     "report",
     "explore",
+    "ensemble",
+    "verify",
     "export",
     "validate",
     "check-store",

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,8 @@ _DESCRIPTIONS = ("model_name", "methods")
 _MAIN = re.compile(r"(?<!not the )\b(main|primary) (\w+ )?ensemble")
 # What `export` writes of its method, under whichever keys the hub's schema has.
 MADE_HERE = "made by angular-dask"
+# Where `ensemble` keeps a folder of records for each model.
+RECORDS = "auxiliary-data/ensemble-records"
 
 Fields = Mapping[str, str | list[str]]
 
@@ -46,6 +48,7 @@ class ModelMetadata:
     # Of any models, which may be the team's own.
     is_ensemble: bool = False
     made_here: bool = False
+    on_record: bool = False
 
     @classmethod
     def of(cls, fields: Fields) -> "ModelMetadata":
@@ -85,15 +88,24 @@ def says_made_here(fields: Mapping[str, object]) -> bool:
 
 
 def read_metadata(source: Source, forecasters: Sequence[str]) -> dict[str, ModelMetadata]:
-    """The metadata of those forecasters that have any."""
+    """The metadata of those forecasters that have any, or that have a record of `ensemble`."""
+    paths = metadata_paths(source, forecasters)
+    files = (source.folder / path for path in paths.values())
+    fields = overlapped(_read, files, not source.folder.is_local)
+    found = dict(zip(paths, map(ModelMetadata.of, fields), strict=True))
+    recorded = {path.split("/")[2] for path in source.files if path.startswith(f"{RECORDS}/")}
+    for name in recorded.intersection(forecasters):
+        found[name] = replace(found.get(name, ModelMetadata()), made_here=True, on_record=True)
+    return found
+
+
+def metadata_paths(source: Source, forecasters: Sequence[str]) -> dict[str, str]:
     paths = {
         clean(match["model"]).casefold(): path
         for path, info in source.files.items()
         if "metadata" in path and info.size <= _LARGEST_FILE and (match := _FILE.fullmatch(path))
     }
-    files = {n: source.folder / paths[n.casefold()] for n in forecasters if n.casefold() in paths}
-    fields = overlapped(_read, files.values(), not source.folder.is_local)
-    return dict(zip(files, map(ModelMetadata.of, fields), strict=True))
+    return {name: paths[name.casefold()] for name in forecasters if name.casefold() in paths}
 
 
 def _read(file: Location) -> Fields:

@@ -72,7 +72,8 @@ def own_models(
         if stated := _kind_by_designation(facts, kind):
             found[name] = {"kind": stated, "why": "the model metadata says so"}
         elif facts.made_here:
-            why = f"the metadata of {name} says that angular-dask made it"
+            sign = "record" if facts.on_record else "metadata"
+            why = f"the {sign} of {name} says that angular-dask made it"
             found[name] = {"kind": "ensemble", "why": why}
         elif team in teams and (kind or facts.designated is False):
             kind = kind or ("ensemble" if facts.is_ensemble else "baseline")

@@ -1,11 +1,9 @@
 """A model's metadata file: checked against the hub's schema, and made for a combiner."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 
-import jsonschema
-import referencing
-import referencing.exceptions
 import yaml
 
 from angular_dask.errors import InputError
@@ -25,7 +23,21 @@ ENDINGS = (".yml", ".yaml")
 
 _BLANK = "…"
 
+_COMBINERS = re.compile(r"The combiners, as version \S+ defines them: (.*)\.$", re.M)
+
 Metadata = dict[str, Json]
+
+
+class IncompleteMetadata(InputError):
+    """The hub's schema asks for more than is known. `skeleton` offers the YAML to fill in."""
+
+    def __init__(self, model: str, causes: str, skeleton: str) -> None:
+        self.causes, self.skeleton = causes, skeleton
+        super().__init__(
+            f"The hub would reject the metadata of {model}, so nothing was written:\n{causes}\n"
+            f"Give it in a YAML file with --metadata FILE, or go without with --no-metadata."
+            + skeleton
+        )
 
 
 def read_schema(hub: Location) -> Metadata:
@@ -63,6 +75,11 @@ def metadata_problems(metadata: Metadata, schema: Metadata, model: str) -> Itera
     named = described_model(metadata)
     if named and named != model:
         yield Problem("metadata", f"It describes {named!r}, not {model!r}. Correct one of them.")
+    if not schema:
+        return
+    import jsonschema
+    import referencing.exceptions
+
     kind = jsonschema.validators.validator_for(schema, jsonschema.Draft202012Validator)
     # With a registry of our own, a `$ref` in the hub's schema is never fetched.
     validator = kind(schema, registry=referencing.Registry())
@@ -82,26 +99,50 @@ def metadata_file(
     given: Metadata,
     hub: Location | None,
     folder: Location,
+    restate: bool = False,
 ) -> dict[str, bytes]:
-    """The file to write in the folder, by its path; none if the one there is right already."""
+    """The file to write in the folder, by its path; none if the one there is right already.
+
+    With `restate`, the combiners that it names are brought up to date.
+    """
     schema = read_schema(hub) if hub else {}
     ours = find_metadata(folder, model)
     earlier = ours or (hub and find_metadata(hub, model))
     before = read_metadata_file(earlier) if earlier else {}
     metadata = before | given
+    if restate and (stated := stated_combiners(metadata)) and stated | dict(combiners) != stated:
+        metadata = _restated(metadata, _combiners_sentence(stated | dict(combiners)))
     if not earlier or any(metadata_problems(metadata, schema, model)):
         metadata = _merged(_describe_model(model, combiners, schema), metadata)
     if unfilled := [key for key, value in given.items() if _is_unfilled(value)]:
         raise InputError(f"The metadata still has {_BLANK} in {some(unfilled)}. Fill it in.")
     if problems := list(metadata_problems(metadata, schema, model)):
         listed = "\n".join(f"  {problem.cause}" for problem in problems)
-        raise InputError(
-            f"The hub would reject the metadata of {model}, so nothing was written:\n{listed}\n"
-            "Give it in a YAML file with --metadata FILE, or go without with --no-metadata."
-            + _skeleton(metadata, schema)
-        )
+        raise IncompleteMetadata(model, listed, _skeleton(metadata, schema))
     name = earlier.name if earlier else f"{model}.yml"
     return {} if ours and metadata == before else {f"{FOLDER}/{name}": _as_yaml(metadata).encode()}
+
+
+def stated_combiners(metadata: Metadata) -> dict[str, str]:
+    """The combiner of each target, if the metadata has them as this package wrote them."""
+    parts = (it.values() if isinstance(it, dict) else [it] for it in metadata.values())
+    texts = (text for part in parts for text in part if isinstance(text, str))
+    found = next(filter(None, map(_COMBINERS.search, texts)), None)
+    return dict(it.rpartition(": ")[::2] for it in found[1].split("; ")) if found else {}
+
+
+def _combiners_sentence(combiners: Mapping[str, str]) -> str:
+    used = "; ".join(f"{target}: {label}" for target, label in combiners.items())
+    return f"The combiners, as version {__version__} defines them: {used}."
+
+
+def _restated(metadata: Metadata, sentence: str) -> Metadata:
+    def restate(value: Json) -> Json:
+        if isinstance(value, dict):
+            return _restated(value, sentence)
+        return _COMBINERS.sub(lambda _: sentence, value) if isinstance(value, str) else value
+
+    return {key: restate(value) for key, value in metadata.items()}
 
 
 def _is_unfilled(value: Json) -> bool:
@@ -122,12 +163,11 @@ def _merged(known: Metadata, given: Metadata) -> Metadata:
 def _describe_model(model: str, combiners: Mapping[str, str], schema: Metadata) -> Metadata:
     """What is known without asking anyone, as far as the schema has a place for it."""
     team, _, name = model.partition("-")
-    used = "; ".join(f"{target}: {label}" for target, label in combiners.items())
     method = f"A combination of the hub's forecasts, {MADE_HERE}."
     details: Metadata = {
         "data_inputs": "The forecasts submitted to the hub, and its observations.",
         "methods": method,
-        "methods_long": f"{method} The combiners, as version {__version__} defines them: {used}.",
+        "methods_long": f"{method} {_combiners_sentence(combiners)}",
     }
     known: Metadata = {"team_abbr": team, "model_name": name, "model_abbr": name}
     known |= {"ensemble_of_models": True, "ensemble_of_hub_models": True, **details}

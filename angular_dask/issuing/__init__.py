@@ -1,0 +1,1 @@
+"""Publishing a hub's ensemble: one round, by fixed rules, on record."""

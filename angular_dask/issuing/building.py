@@ -1,0 +1,211 @@
+"""Making one round's ensemble and its record in memory. Nothing is written here."""
+
+import subprocess
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from angular_dask.errors import InputError
+from angular_dask.formats.account import some
+from angular_dask.formats.hub_documents import ADMIN, TARGET_DATA, TASKS
+from angular_dask.issuing import selecting
+from angular_dask.issuing.ensemble_rules import EnsembleRules
+from angular_dask.issuing.hub_file import checked_file, file_path, member_list
+from angular_dask.issuing.inputs import CONFIG, MEMBER, NON_MEMBER, Inputs
+from angular_dask.issuing.member_forecasts import OUT, MemberForecasts
+from angular_dask.issuing.members import Membership
+from angular_dask.issuing.methods import Combined, choose_combiners, row_by_row
+from angular_dask.issuing.notes import Notes
+from angular_dask.store.location import Location
+from angular_dask.submission.records import (
+    RECORD_VERSION,
+    CombinedTarget,
+    EnsembleRecord,
+    TruthUsed,
+)
+from angular_dask.submission.round_calendar import HubRound
+from angular_dask.submission.round_files import FILE, TARGET, RoundFiles, digest, read_round
+from angular_dask.version import __version__, code_digest
+
+_WEIGHT_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class BuiltRound:
+    record: EnsembleRecord
+    content: bytes
+    member_list: bytes
+    remarks: list[str]
+
+
+class RoundBuilder:
+    """`earlier` is the record of this round's last issue, if it has had one."""
+
+    def __init__(
+        self,
+        hub_round: HubRound,
+        rules: EnsembleRules,
+        now: datetime,
+        earlier: EnsembleRecord | None = None,
+        state: Location | None = None,
+    ) -> None:
+        self._round, self._rules, self._now, self._state = hub_round, rules, now, state
+        self._inputs, self._notes = Inputs(hub_round.hub, rules), Notes(rules.allow)
+        self._truth: dict[str, TruthUsed] = {}
+        recorded = earlier["designations"] if earlier else None
+        self._membership = Membership(hub_round, rules, self._inputs, self._notes, now, recorded)
+
+    def build(self) -> BuiltRound:
+        hub_round, notes = self._round, self._notes
+        files = read_round(hub_round, hub_round.paths.keys() - {self._rules.model})
+        parts, forecasts = selecting.select(files, self._membership, notes)
+        missing = selecting.missing_members(files, forecasts, self._membership, notes)
+        selecting.warn_of_emptied(files, forecasts, notes)
+        self._note_inputs(files, forecasts)
+        chosen = self._choose(parts, forecasts)
+        combined = self._combine(chosen, list(files.keys))
+        path = file_path(hub_round, self._rules.model)
+        content, rows = checked_file(combined, hub_round, path, notes)
+        record: EnsembleRecord = {
+            "record_version": RECORD_VERSION,
+            "model": self._rules.model,
+            "round": hub_round.id,
+            "deadline": hub_round.deadline and hub_round.deadline.isoformat(),
+            "issued_at": self._now.isoformat(timespec="seconds"),
+            "amendment": None,
+            "package": {"version": __version__, "code": code_digest()},
+            "hub": {"name": hub_round.config.name, "commit": _commit(hub_round.hub)},
+            "rules": self._inputs.rules_as_recorded(),
+            "output": {"path": path, "sha256": digest(content), "rows": rows},
+            "member_list": None,
+            "targets": [self._account(it) for it in combined],
+            "left_out": [*selecting.left_out(forecasts), *missing],
+            "designations": self._membership.designations,
+            "truth": self._truth,
+            "flags": [],
+            "warnings": notes.warnings,
+            "inputs": dict(sorted(self._inputs.files.items())),
+            "copies": self._inputs.copies,
+        }
+        listed = member_list(forecasts, combined, self._membership.hub_ensembles)
+        return BuiltRound(record, content, listed, notes.remarks)
+
+    def _note_inputs(self, files: RoundFiles, forecasts: pd.DataFrame) -> None:
+        meant = forecasts[OUT].str.match(f"$|{selecting.FAULTY}")
+        members = set(forecasts.loc[meant, FILE])
+        for path, sha256 in files.digests.items():
+            self._inputs.add(path, MEMBER if path in members else NON_MEMBER, sha256)
+        for file in (self._round.hub / path for path in (TASKS, ADMIN, TARGET_DATA)):
+            if file.exists():
+                self._inputs.read(file, CONFIG)
+
+    def _choose(
+        self, parts: Sequence[MemberForecasts], forecasts: pd.DataFrame
+    ) -> list[tuple[MemberForecasts, str]]:
+        """Each part to be issued, with its combiner. Whatever stops the round does so here."""
+        hub_round, rules, notes = self._round, self._rules, self._notes
+        listed = (it.name for _, task in hub_round.config.tasks() for it in task.targets)
+        # A legacy hub lists no targets, so one that nobody sent this week may still be real.
+        targets = [*listed, *forecasts[TARGET], *([] if hub_round.rules else rules.combiner)]
+        chosen = choose_combiners(parts, rules.combiner, list(dict.fromkeys(targets)), notes)
+        chosen = [
+            (selecting.with_enough_members(part, rules.min_members, hub_round, notes), name)
+            for part, name in chosen
+        ]
+        notes.refuse_if_objected(hub_round.id)
+        if chosen := [(part, name) for part, name in chosen if len(part.cells)]:
+            return chosen
+        out = {f"{it['model']} ({it['reason']})" for it in selecting.left_out(forecasts)}
+        why = (
+            f"Left out: {some(sorted(out))}."
+            if out
+            else "No model has sent a file that can be read."
+        )
+        previous = hub_round.previous()
+        cure = f" The last round with files is {previous.id}." if previous and not out else ""
+        raise InputError(
+            "\n".join(
+                [*notes.warnings, f"The round {hub_round.id} has nothing to combine. {why}{cure}"]
+            )
+        )
+
+    def _combine(
+        self, chosen: Sequence[tuple[MemberForecasts, str]], keys: list[str]
+    ) -> list[Combined]:
+        done = {at: found for at, pair in enumerate(chosen) if (found := row_by_row(*pair))}
+        if len(done) == len(chosen):
+            return list(done.values())
+        # These bring in Dask, xarray and Numba, which a median should not wait for.
+        from angular_dask.issuing import fitted
+        from angular_dask.issuing.history import HubHistory
+
+        members = frozenset(member for part, _ in chosen for member in part.members)
+        context = self._membership, members, self._inputs, self._notes, self._state, self._truth
+        history = HubHistory(self._round, self._rules, *context)
+        waiting = sorted(
+            set(range(len(chosen))) - set(done),
+            key=lambda it: chosen[it][0].output_type != "quantile",
+        )
+        for at in waiting:
+            part, name = chosen[at]
+            quantiles = [
+                it
+                for it in done.values()
+                if (it.forecasts.target, it.forecasts.output_type) == (part.target, "quantile")
+                and it.combiner == name
+            ]
+            if quantiles and part.output_type not in ("quantile", "pmf"):
+                done[at] = fitted.from_quantiles(part, quantiles[0], keys)
+            elif part.output_type in ("mean", "median"):
+                raise InputError(
+                    f"{name} reads the {part.output_type} of {part.target!r} from quantiles that "
+                    f'it does not combine. Give --combiner "{part.output_type}=median", or =none.'
+                )
+            else:
+                done[at] = fitted.by_engine(part, name, self._round, self._rules, history)
+        return [done[at] for at in sorted(done) if len(done[at].values)]
+
+    def _account(self, combined: Combined) -> CombinedTarget:
+        part, present = combined.forecasts, combined.forecasts.present
+        equal = present / present.sum(axis=1, keepdims=True)
+        weights = equal if combined.weights is None else combined.weights
+        shares = zip(part.members, present.sum(axis=0), weights.mean(axis=0), strict=True)
+        account: CombinedTarget = {
+            "target": part.target,
+            "output_type": part.output_type,
+            "combiner": combined.combiner,
+            "cells": len(part.cells),
+            "members": {
+                name: {"cells": int(count), "mean_weight": round(float(share), _WEIGHT_DECIMALS)}
+                for name, count, share in shares
+                if count
+            },
+        }
+        if not np.allclose(weights, equal, rtol=0, atol=1e-9):
+            named = (*self._round.series_columns, self._round.horizon_column)
+            columns = [it for it in part.cells if it in named or part.cells[it].nunique() > 1]
+            pairs = zip(
+                part.cells[columns].to_numpy(), weights.round(_WEIGHT_DECIMALS), strict=True
+            )
+            rows = [[*cell.tolist(), *own.tolist()] for cell, own in pairs]
+            account["weights"] = {"columns": columns, "members": part.members, "rows": rows}
+        return account
+
+
+def _commit(hub: Location) -> str | None:
+    """The checkout's commit, if the hub's files are part of it."""
+
+    def git(*words: str) -> str:
+        done = subprocess.run(
+            ["git", *words], cwd=hub.url, capture_output=True, text=True, timeout=30
+        )
+        return "" if done.returncode else done.stdout.strip()
+
+    with suppress(OSError, subprocess.SubprocessError):
+        if hub.is_local and git("ls-tree", "--name-only", "HEAD"):
+            return git("rev-parse", "HEAD") or None
+    return None
