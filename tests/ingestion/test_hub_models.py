@@ -206,3 +206,12 @@ def test_an_undesignated_ensemble_of_another_team_is_combined_but_pointed_out(tm
     store = ingest(hub, reference="hub-*")
     assert store["member"].sel(forecaster=teams[:3]).all()
     assert '--reference "hub-ensemble" --reference "b-stack".' in notices(store)
+
+
+@pytest.mark.parametrize("teams", [3, 4, 5, 12])
+def test_a_mean_and_a_median_do_not_hide_each_other(teams):
+    own = cells(4, teams)
+    both = [average(own, axis=3, keepdims=True) for average in (np.mean, np.median)]
+    names = [f"model-{at}" for at in range(teams)]
+    found = averages([*names, "x", "y"], np.concatenate([own, *both], axis=3))
+    assert found == {"x": "mean", "y": "median"}

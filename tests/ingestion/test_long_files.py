@@ -1,6 +1,7 @@
 """A table read in pieces gives the store, the account and the refusals of one read whole."""
 
 import gzip
+import tracemalloc
 from datetime import timedelta
 
 import numpy as np
@@ -183,3 +184,18 @@ def test_on_s3_by_ranges(tmp_path, bucket, ingest, in_pieces, name):
     upload(save(SHUFFLED, tmp_path / "up" / name).parent, f"{bucket}/up")
     in_pieces()
     assert_holds(ingest(f"{bucket}/up/{name}", f"{bucket}/store.zarr"), TABLE)
+
+
+def test_a_column_wrongly_named_as_the_series_costs_memory_by_its_rows(tmp_path, refused):
+    rows = np.arange(24_000)
+    origins = np.datetime64("2000-01-01") + rows // 6
+    table = pd.DataFrame({"id": rows // 3, "origin": origins, "horizon": 1, "observed": 1.0})
+    table = table.assign(model=rows % 120 // 3, quantile=(rows % 3 + 1) / 4, value=rows % 3)
+    table.astype({"model": str}).to_parquet(tmp_path / "t.parquet")
+    tracemalloc.start()
+    try:
+        assert "almost empty" in refused(tmp_path / "t.parquet", columns={"series": "id"})
+        # A grid of its 8,000 series by 4,000 origins would take 256 MB.
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()

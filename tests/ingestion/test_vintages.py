@@ -150,17 +150,30 @@ def test_a_conflict_that_no_forecast_needs_does_not_matter(tmp_path, ingest, cel
     np.testing.assert_allclose(vintages, [0.9 * 314, 314])
 
 
+@pytest.mark.parametrize("real_time", ["auto", True])
+@pytest.mark.parametrize("with_latest", [True, False])
 @pytest.mark.parametrize(
-    ("files", "why"),
+    ("damage", "why"),
     [
-        (with_conflict(week(2), "north"), "conflicting values"),
-        (
-            LATEST | {at: it.assign(value=1e6) for at, it in as_files("target-data/old").items()},
-            "its values are about",
-        ),
+        (lambda rows: rows[:0].rename(columns={"date": "day"}), "is empty"),
+        (lambda rows: rows.assign(value="many"), "is not a number"),
+        (lambda rows: pd.concat([rows, rows.assign(value=rows["value"] + 9)]), "conflicting"),
     ],
 )
-def test_discarded_snapshots_are_named_with_the_reason(tmp_path, ingest, refused, files, why):
+def test_a_faulty_snapshot_costs_only_itself(tmp_path, ingest, damage, why, with_latest, real_time):
+    files = as_files("target-data/old") | (LATEST if with_latest else {})
+    faulty = sorted(at for at in files if "/old/" in at)[-1]
+    rest = {at: rows for at, rows in files.items() if at != faulty}
+    without = ingest(made.hub(tmp_path / "without", files=rest), real_time=real_time)
+    hub = made.hub(tmp_path / "hub", files=files | {faulty: damage(files[faulty])})
+    store = ingest(hub, real_time=real_time)
+    np.testing.assert_array_equal(store["vintage"], without["vintage"])
+    assert faulty in notices(store) and why in notices(store)
+
+
+def test_discarded_snapshots_are_named_with_the_reason(tmp_path, ingest, refused):
+    files = LATEST | {at: it.assign(value=1e6) for at, it in as_files("target-data/old").items()}
+    why = "its values are about"
     hub = made.hub(tmp_path / "hub", files=files)
     store = ingest(hub, real_time="auto")
     assert "vintage" not in store

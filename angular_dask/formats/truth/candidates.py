@@ -15,6 +15,7 @@ from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.fit import ScaleMatch, fit_of
 from angular_dask.formats.truth.grid import OtherDates, TruthGrid
 from angular_dask.formats.truth.reading import AmbiguousTruthTarget, Truth, read_truth
+from angular_dask.formats.truth.snapshots import read_sound
 from angular_dask.formats.truth.units import LacksSeriesColumn
 from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.formats.truth.words import AGAINST
@@ -106,6 +107,14 @@ def best_reading(
     """The table read with the column of values that its names, or else its sizes, single out."""
     # A folder may have a file for each target.
     files = [file for file in files if wanted.target.support(file.path) != AGAINST] or files
+    reading, passed_over = read_sound(lambda some: _best(name, some, wanted, is_standard), files)
+    reading.truth.tally.notices += passed_over
+    return reading
+
+
+def _best(
+    name: str, files: Sequence[TruthFile], wanted: WantedCells, is_standard: bool
+) -> TruthReading:
     tables = [Columns(file, wanted, is_standard) for file in files]
     if not tables:
         raise NotTheTruth(f"{name}: has no table. Name a file of truth with --truth.")

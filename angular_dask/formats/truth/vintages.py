@@ -1,5 +1,6 @@
 """Each observation as it stood at each time: from a column `as_of`, or from dated snapshots."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,12 +12,13 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.source import Source
 from angular_dask.formats.truth.candidates import TruthReading
 from angular_dask.formats.truth.columns import Columns
-from angular_dask.formats.truth.files import snapshot_date
+from angular_dask.formats.truth.files import TruthFile, snapshot_date
 from angular_dask.formats.truth.fit import fit_of
 from angular_dask.formats.truth.grid import TruthGrid
 from angular_dask.formats.truth.places import Place, places_in, snapshots_beside, snapshots_of
 from angular_dask.formats.truth.reading import Truth, read_truth
 from angular_dask.formats.truth.search import Found, files_of
+from angular_dask.formats.truth.snapshots import read_sound
 from angular_dask.formats.truth.wanted import NotTheTruth
 from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.dates import NO_DATE
@@ -57,7 +59,7 @@ def find_vintages(
     namesakes = snapshots_of(found.paths, every)
     places = namesakes or snapshots_beside(found.paths, every)
     places = places if during is None else [_sample(place, during) for place in places]
-    copies, discarded = _usable(source, places, reading, bool(namesakes))
+    copies, discarded = _usable(source, places, reading, bool(namesakes), tally)
     if discarded and not own + copies and reading.wanted.options.real_time is True:
         raise InputError(f"--real-time needs vintages of the truth. {' '.join(discarded)}")
     tally.notices += discarded
@@ -85,13 +87,13 @@ def _extended(dated: Vintages, own: Vintages, is_whole: bool) -> Vintages:
 
 
 def _usable(
-    source: Source, places: list[Place], latest: TruthReading, are_namesakes: bool
+    source: Source, places: list[Place], latest: TruthReading, are_namesakes: bool, tally: Tally
 ) -> tuple[list[Vintages], list[str]]:
     """The snapshots that can be used, and a notice for each folder that cannot."""
     parts, discarded = [], []
     for place in (it for it in places if it.paths):
         try:
-            parts.append(_snapshots(source, place, latest, are_namesakes))
+            parts.append(_snapshots(source, place, latest, are_namesakes, tally))
         except StorageRefusal:
             raise
         except InputError as error:
@@ -106,19 +108,26 @@ def _sample(place: Place, during: range) -> Place:
     return place._replace(paths=paths[:: len(paths) // _SAMPLED_SNAPSHOTS + 1])
 
 
-def _snapshots(source: Source, place: Place, latest: TruthReading, is_namesake: bool) -> Vintages:
+def _snapshots(
+    source: Source, place: Place, latest: TruthReading, is_namesake: bool, tally: Tally
+) -> Vintages:
     """Raises `NotTheTruth` if they are of another target, other series or other dates."""
     options = replace(latest.wanted.options, real_time=True)
     wanted = replace(latest.wanted, options=options)
-    files = [Columns(file, wanted) for file in files_of(source, place, wanted)]
-    name = str(source.folder / place.name)
-    truth = read_truth(name, files, latest.columns.get("value"), wanted, latest.truth.label)
+    name, value = str(source.folder / place.name), latest.columns.get("value")
+
+    def read(files: Sequence[TruthFile]) -> Truth:
+        tables = [Columns(file, wanted) for file in files]
+        return read_truth(name, tables, value, wanted, latest.truth.label)
+
+    truth, passed_over = read_sound(read, files_of(source, place, wanted))
     grid = TruthGrid(truth, wanted)
     fit = fit_of(grid.values, wanted.sizes)
     if latest.fits and fit and not fit.is_fair:
         raise NotTheTruth(f"{name}: {fit}. If they are right, name them with --truth.")
     if not is_namesake and not _converge_to(grid.values, latest.grid.values):
         raise NotTheTruth(f"{name}: has another name than the truth, and mostly other values.")
+    tally.notices += passed_over
     return Vintages(_on_grid(grid, grid.truth.vintages), [place.name])
 
 

@@ -12,7 +12,6 @@ from angular_dask.errors import InputError
 from angular_dask.formats import series_names
 from angular_dask.formats.repeats import agree
 from angular_dask.store.arrays import Document
-from angular_dask.tables import limits
 from angular_dask.tables.dates import spelt
 from angular_dask.tables.table import Labels
 
@@ -22,18 +21,21 @@ Conflict = tuple[str, int, int, float, float]
 _MOST_CONFLICTS = 10_000
 # More than the span of the horizons, so that an origin and a horizon make one number.
 _HORIZONS = 2**18
+_SERIES = 2**32
 
 
 @dataclass
 class ObservedColumn:
-    """`values` has a row for each origin and horizon, a column for each series, and spare room.
+    """Only the cells that were given, so that a column in the wrong role costs no more than rows.
 
-    Conflicts are only noted, since `--truth` may be used in place of the column.
+    Each of the `parts` has cells and their values. A cell is its place among the `steps`, which
+    are origins with horizons, and its place among the `series`, as one number. Conflicts are only
+    noted, since `--truth` may be used in place of the column.
     """
 
     steps: dict[tuple[int, int], int] = field(default_factory=dict)
     series: dict[str, int] = field(default_factory=dict)
-    values: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     conflicts: list[Conflict] = field(default_factory=list)
 
     def add(
@@ -47,36 +49,38 @@ class ObservedColumn:
         steps, distinct = pd.factorize(origins * _HORIZONS + horizons + _HORIZONS // 2)
         pairs = (divmod(step, _HORIZONS) for step in distinct.tolist())
         rows = [self.steps.setdefault((o, h - _HORIZONS // 2), len(self.steps)) for o, h in pairs]
-        cells = np.array(rows).take(steps), Labels(series.texts, codes).places_in(self.series)
-        self._make_room()
-        for wrong, other in _put(self.values, cells, values, _MOST_CONFLICTS - len(self.conflicts)):
-            cell = series.texts[codes[wrong]], int(origins[wrong]), int(horizons[wrong])
-            self.conflicts.append((*cell, float(values[wrong]), other))
+        places = Labels(series.texts, codes).places_in(self.series)
+        self.parts.append((np.array(rows, dtype=np.int64).take(steps) * _SERIES + places, values))
+        # Merging only once the new parts outgrow the first keeps the work near linear.
+        if sum(len(cells) for cells, _ in self.parts[1:]) >= len(self.parts[0][0]):
+            self.merged()
 
-    def _make_room(self) -> None:
-        needed, room = (len(self.steps), len(self.series)), self.values.shape
-        cure = "Look for a column read in the wrong role, or narrow it with --series."
-        limits.check_count(needed[0] * needed[1], limits.CELLS, "cells", cure)
-        sizes = zip(needed, room, strict=True)
-        more = [0 if size <= had else max(size - had, had // 4) for size, had in sizes]
-        if any(more):
-            self.values = np.pad(self.values, [(0, size) for size in more], constant_values=np.nan)
-
-    @property
-    def filled(self) -> np.ndarray:
-        return self.values[: len(self.steps), : len(self.series)]
+    def merged(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rising cells, each with the first value that it was given."""
+        given, values = map(np.concatenate, zip(*self.parts, strict=True))
+        cells, first, place = np.unique(given, return_index=True, return_inverse=True)
+        held = values[first]
+        if wrong := _differing(held[place], values, _MOST_CONFLICTS - len(self.conflicts)):
+            steps, names = list(self.steps), list(self.series)
+            for at, other in wrong:
+                step, series = divmod(int(given[at]), _SERIES)
+                self.conflicts.append((names[series], *steps[step], float(values[at]), other))
+        self.parts = [(cells, held)]
+        return cells, held
 
     def to_json(self) -> Document:
-        values = base64.b64encode(zlib.compress(np.ascontiguousarray(self.filled).data, 1))
+        cells, values = self.merged()
+        packed = zlib.compress(np.diff(cells, prepend=0).tobytes() + values.tobytes(), 1)
         labels = {"steps": list(self.steps), "series": list(self.series)}
-        return labels | {"values": values.decode(), "conflicts": self.conflicts}
+        return labels | {"cells": base64.b64encode(packed).decode(), "conflicts": self.conflicts}
 
     @classmethod
     def from_json(cls, document: Document) -> "ObservedColumn":
         steps = {(origin, horizon): at for at, (origin, horizon) in enumerate(document["steps"])}
         series = {name: at for at, name in enumerate(document["series"])}
-        values = np.frombuffer(bytearray(zlib.decompress(base64.b64decode(document["values"]))))
-        return cls(steps, series, values.reshape(len(steps), -1), document["conflicts"])
+        content = zlib.decompress(base64.b64decode(document["cells"]))
+        gaps, values = np.frombuffer(content, dtype=np.int64).reshape(2, -1)
+        return cls(steps, series, [(gaps.cumsum(), values.view(float))], document["conflicts"])
 
 
 def on_grid(
@@ -96,28 +100,34 @@ def on_grid(
     for path, column in found.items():
         if column is None:
             continue
+        cells, values = column.merged()
         for conflict in column.conflicts:
             name, origin, horizon, *_ = conflict
             if mended.get(name) in series and origin in origins and horizon in horizons:
                 raise _refusal(path, conflict)
-        names = list(column.series)
-        places = np.array([series.get(mended.get(name, ""), -1) for name in names])
-        for (origin, horizon), row in zip(column.steps, column.filled, strict=True):
-            if origin in origins and horizon in horizons:
-                at = ((places >= 0) & ~np.isnan(row)).nonzero()[0]
-                own = observed[:, origins[origin], horizons[horizon]]
-                for wrong, other in _put(own, (places[at],), row[at], 1):
-                    raise _refusal(path, (names[at[wrong]], origin, horizon, row[at[wrong]], other))
+        names, steps = list(column.series), list(column.steps)
+        of_series = np.array([series.get(mended.get(name, ""), -1) for name in names])
+        of_steps = np.array([(origins.get(o, -1), horizons.get(h, -1)) for o, h in steps])
+        step, own = np.divmod(cells, _SERIES)
+        places = np.vstack([of_series[own], of_steps[step].T])
+        at = (places >= 0).all(axis=0).nonzero()[0]
+        for wrong, other in _put(observed, tuple(places[:, at]), values[at]):
+            cell = at[wrong]
+            raise _refusal(path, (names[own[cell]], *steps[step[cell]], values[cell], other))
     return observed
 
 
 def _put(
-    grid: np.ndarray, cells: tuple[np.ndarray, ...], values: np.ndarray, most: int
+    grid: np.ndarray, cells: tuple[np.ndarray, ...], values: np.ndarray
 ) -> list[tuple[int, float]]:
-    """Fill the cells that are empty. Returns some values' places that differ, and from what."""
+    """Fill the cells that are empty. Returns the first value that differs from its cell's."""
     earlier = grid[cells]
     grid[cells] = np.where(np.isnan(earlier), values, earlier)
-    held = grid[cells]
+    return _differing(grid[cells], values, 1)
+
+
+def _differing(held: np.ndarray, values: np.ndarray, most: int) -> list[tuple[int, float]]:
+    """Some values' places that differ, and from what."""
     unequal = (held != values).nonzero()[0]
     wrong = unequal[~agree(held[unequal], values[unequal])][:most] if len(unequal) else unequal
     return list(zip(wrong.tolist(), held[wrong].tolist(), strict=True))

@@ -1,6 +1,7 @@
 """Telling from its values that a forecaster is the mean or the median of the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -12,6 +13,7 @@ _FEWEST_OTHERS = 3
 _LEAST_SHARE = 0.8
 # Of the others' interquartile range, which one wild forecaster cannot stretch.
 _TOLERANCE = 0.02
+_SUSPECTS = 3
 
 
 def find_averages(
@@ -30,18 +32,32 @@ def find_averages(
     values = cells.swapaxes(1, 2).reshape(-1, len(forecasters))
     teams = np.array([team_and_model(name)[0] for name in forecasters])
     found: dict[str, str] = {}
-    for pool in np.unique(pools, axis=0):
+    tried = [it for whole in np.unique(pools, axis=0) for it in _narrowed(values, whole)]
+    for pool in np.unique(tried, axis=0):
         # An average of the others is also the average of all, so one sort rules out nearly all.
         everyone = _Averages(values[:, pool])
         for at, name in enumerate(forecasters):
             others = pool & (np.arange(len(pool)) != at)
-            if len(set(teams[others])) < 2 or not everyone.matched(values[:, at]):
+            if set(teams[others]) <= {teams[at]} or not everyone.matched(values[:, at]):
                 continue
             average = _Averages(values[:, others]).matched(values[:, at])
             is_named = kind_by_name(team_and_model(name)[1]) == "ensemble"
-            if average and (is_named or not _has_a_twin(values[:, at], values[:, others])):
+            rest = values[:, np.arange(len(pool)) != at]
+            if average and (is_named or not _has_a_twin(values[:, at], rest)):
                 found.setdefault(name, average)
     return found
+
+
+def _narrowed(values: np.ndarray, pool: np.ndarray) -> Iterator[np.ndarray]:
+    """The pool, and the pool without some of its most central: one average hides another."""
+    yield pool
+    distances = _Averages(values[:, pool]).distances(values[:, pool])
+    # Among n others, a second average shifts the first by about 1/n of their spread.
+    nearest = distances.argsort()[:_SUSPECTS]
+    suspects = pool.nonzero()[0][nearest[distances[nearest] * pool.sum() <= 2]]
+    for count in range(1, _SUSPECTS):
+        for chosen in combinations(suspects, count):
+            yield pool & ~np.isin(np.arange(len(pool)), chosen)
 
 
 class _Averages:
@@ -57,6 +73,14 @@ class _Averages:
             "median": (ordered[rows, last // 2] + ordered[rows, last - last // 2]) / 2,
             "mean": np.nansum(ordered, axis=1) / (last + 1),
         }
+
+    def distances(self, values: np.ndarray) -> np.ndarray:
+        """How far each forecaster usually lies from the nearer of the two averages."""
+        if not self._rows.any():
+            return np.zeros(values.shape[1])
+        gaps = [np.abs(values[self._rows] - it[:, None]) for it in self._averages.values()]
+        scaled = np.array(gaps) / np.where(self._spread > 0, self._spread, np.inf)[:, None]
+        return np.asarray(np.ma.median(np.ma.masked_invalid(scaled), axis=1).min(0).filled(np.inf))
 
     def matched(self, own: np.ndarray) -> str | None:
         own = own[self._rows]
