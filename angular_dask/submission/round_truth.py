@@ -79,12 +79,16 @@ class RoundTarget:
 
     def _configured_hub(self) -> Hub:
         config = self.round.config
-        kind = next(k for k in NUMERIC_TYPES for it in self.tasks if k in it.model_task.output_types)
+        kind = next(
+            k for k in NUMERIC_TYPES for it in self.tasks if k in it.model_task.output_types
+        )
         tasks = [task for task in self.tasks if kind in task.model_task.output_types]
         layout = configured_layout(tasks, config, [""], self.options)[0]
         others = {task.target.name for task in every_task(config)} - {self.name}
         hub = Hub("hubverse", layout, {}, self.options.target, kind, config=config)
-        return hubverse._with_rules(replace(hub, other_targets=(*sorted(others),)), tasks, self.options)
+        return hubverse._with_rules(
+            replace(hub, other_targets=(*sorted(others),)), tasks, self.options
+        )
 
     def column(self, role: str) -> str | None:
         """The rows' column for `origin`, `horizon` or `target_date`."""
@@ -154,7 +158,9 @@ class RoundTarget:
         places = {parts: at for at, parts in enumerate(series)}
         sizes = pd.DataFrame(
             {
-                "series": [places.get(tuple(it), -1) for it in rows[columns].to_numpy(dtype=object)],
+                "series": [
+                    places.get(tuple(it), -1) for it in rows[columns].to_numpy(dtype=object)
+                ],
                 "forecaster": rows[MODEL].cat.codes.to_numpy(),
                 "size": rows[VALUE].abs().to_numpy(),
             }

@@ -172,7 +172,9 @@ def _at_levels(rows: pd.DataFrame, kind: str) -> tuple[np.ndarray, np.ndarray]:
     ids = rows[ID].cat
     numbers = pd.to_numeric(ids.categories, errors="coerce").to_numpy(dtype=float)[ids.codes]
     pairs = (numbers, rows[VALUE].to_numpy())
-    levels, values = (it[~np.isnan(numbers)] for it in (pairs if kind == "quantile" else pairs[::-1]))
+    levels, values = (
+        it[~np.isnan(numbers)] for it in (pairs if kind == "quantile" else pairs[::-1])
+    )
     cells, owners = np.unique(rows["cell"].to_numpy()[~np.isnan(numbers)], return_inverse=True)
     if not len(cells):
         return cells, np.zeros((0, len(LEVELS)))

@@ -22,6 +22,7 @@ from angular_dask.formats.truth.places import TIME_SERIES
 from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.observing.nowcasts import NowcastTiming, at_origins
+from angular_dask.ingestion.observing.peaks import Peaks
 from angular_dask.ingestion.observing.seasons import SeasonTiming, refuse_time_series
 from angular_dask.ingestion.observing.timing import Timing
 from angular_dask.ingestion.selecting.category_axis import Categories
@@ -66,23 +67,43 @@ class Outcomes:
         if self._nowcast is not None:
             self.tally.guesses.append(_nowcast_guess(self._time_series))
             return self._nowcast[:, :, None]
+        unused = None
         try:
             if self._named:
                 return self._from(self._named)
         except NotTheTruth as error:
-            # In a hub with several targets, one --truth serves them all, and is of only some.
-            if not self._has_other_targets:
-                raise
-            notices.append(f"--truth was not used for this target. {error}")
+            unused = error
         try:
             observed = self._from(own := self._own_files)
         except NotTheTruth as error:
-            notices.append(f"{error} The forecasts are combined, but not scored. {self._cure}")
-            return np.full(self.axes.shape[:3], np.nan)
+            return self._unpublished(error, unused)
+        self._pass_over(unused)
         what = f"The truth is {account.some((file.path for file in own), 2)}"
         why = "it has this target's outcomes"
         self.tally.guesses.append(Guess(what=what, why=why, flag="--truth FILE"))
+        return self._with_peaks(observed)
+
+    def _unpublished(self, error: NotTheTruth, unused: NotTheTruth | None) -> np.ndarray:
+        observed = self._with_peaks(np.full(self.axes.shape[:3], np.nan))
+        if np.isnan(observed).all():
+            self._pass_over(unused)
+            notice = f"{error} The forecasts are combined, but not scored. {self._cure}"
+            self.tally.notices.append(notice)
         return observed
+
+    def _pass_over(self, unused: NotTheTruth | None) -> None:
+        """In a hub with several targets, one --truth serves them all, and is of only some."""
+        if unused and not self._has_other_targets:
+            raise unused
+        if unused:
+            self.tally.notices.append(f"--truth was not used for this target. {unused}")
+
+    def _with_peaks(self, observed: np.ndarray) -> np.ndarray:
+        if not isinstance(timing := self.timing, SeasonTiming):
+            return observed
+        return Peaks(self.source, self.wanted, timing, self.categories, self.tally).filling(
+            observed
+        )
 
     @cached_property
     def _named(self) -> list[TruthFile]:
