@@ -1,8 +1,14 @@
 from . import evaluation as evaluation
+from .combiners.cells import Cells as Cells
 from .combiners.combine import combine as combine
 from .combiners.distribution import Distribution as Distribution
-from .combiners.own.declaring import combiner as combiner
-from .combiners.own.declaring import score as score
+from .combiners.learners.base import AdditiveLearner as AdditiveLearner
+from .combiners.learners.base import Learner as Learner
+from .combiners.learners.base import Past as Past
+from .combiners.learners.base import RefittingLearner as RefittingLearner
+from .combiners.learners.base import SequentialLearner as SequentialLearner
+from .combiners.user.declaring import combiner as combiner
+from .combiners.user.declaring import score as score
 from .engine.backtest import backtest as backtest
 from .engine.save import save as save
 from .errors import InputError as InputError

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 Dates = NDArray[np.datetime64]
 Numbers = NDArray[np.int64]
 
+# Above the number that an `OpenClock` gives to any date.
+NEVER = 2**62
+
 _CELL_DIMS = ("series", "origin", "horizon")
 _SECOND = np.timedelta64(1, "s")
 _LAG = re.compile(r"(\d+(?:\.\d+)?)(D|h|min|s|B|MS|ME|M)")
@@ -60,6 +63,14 @@ class Clock:
             known_at = np.append(origins, np.datetime64("NaT"))[np.minimum(ahead, len(origins))]
         deadlines = np.atleast_1d(dataset["deadline"].values) if "deadline" in dataset else None
         return cls(origins, horizons, known_at, deadlines, targets)
+
+    @property
+    def never(self) -> int:
+        return len(self.origins)
+
+    @property
+    def last_deadline(self) -> np.datetime64:
+        return np.datetime64(self._deadlines[-1], "ns")
 
     def first_origin_after(self, published: Dates) -> Numbers:
         """The first origin from which every deadline is at or after each date."""
@@ -156,6 +167,39 @@ class Clock:
         steps = np.maximum(np.floor(gaps / spacing + 0.25), 1) if late and step > 0 else gaps > 0
         places = np.append(0.0, np.cumsum(steps))
         return places[:, None] + self.horizons * max(1, round(step / spacing))
+
+
+class OpenClock(Clock):
+    """A clock to which more origins will come. What is usable only at those is not yet dropped.
+
+    A date after the last deadline gets a number above `len(origins)` that rises with the date. So
+    the number of a later origin's deadline says which of them that origin knows.
+    """
+
+    @property
+    def never(self) -> int:
+        return NEVER
+
+    def first_origin_after(self, published: Dates) -> Numbers:
+        since = (published - self.last_deadline).astype("timedelta64[us]").astype(np.int64)
+        numbers = np.where(
+            since > 0, len(self.origins) + since, self._closing.searchsorted(published)
+        )
+        return np.where(np.isnat(published), NEVER, numbers)
+
+    def extended(self, longer: Clock) -> tuple[int, NDArray[np.bool_]] | None:
+        """For one more origin: its deadline's number, and which cells of this clock it releases.
+
+        None if that origin changes what earlier ones could use, as an earlier deadline would.
+        """
+        now, deadline = len(self.origins), longer._deadlines[-1:]
+        released = longer.released_from[..., :now, :]
+        before = self.released_from
+        known = released[: len(before)] if before.ndim == released.ndim == 3 else released
+        if deadline[0] < self.last_deadline or (np.minimum(known, now) != before).any():
+            return None
+        number = max(int(self.first_origin_after(deadline)[0]), now)
+        return number, (released <= now).reshape(-1, now, len(self.horizons))
 
 
 def _passed(targets: Dates | NDArray[np.float64]) -> Numbers:

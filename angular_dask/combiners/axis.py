@@ -1,6 +1,7 @@
 """One dimension of a grid of candidates."""
 
 import math
+import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -80,5 +81,5 @@ class Axis:
     def _unreadable(self, given: Option) -> InputError:
         return InputError(
             f"{self.name} takes a number, a list such as 1,2,3, a rising range FIRST:LAST:STEP "
-            f"or `tuned`, not {given!r}."
+            f"or `tuned`, not {reprlib.repr(given)}."
         )

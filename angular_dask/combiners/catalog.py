@@ -4,11 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from angular_dask.combiners.axis import Option
+from angular_dask.combiners.learners.base import Learner
+from angular_dask.combiners.learners.boa import BernsteinAggregation
+from angular_dask.combiners.learners.fixed import EqualWeights
+from angular_dask.combiners.learners.greedy import GreedySelection
+from angular_dask.combiners.learners.optimized import OptimizedWeights
+from angular_dask.combiners.learners.past_scores import InverseScore, RelativeScore
 from angular_dask.combiners.methods.angular import Angular
 from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.methods.median import Median
 from angular_dask.combiners.methods.secondary import Secondary
-from angular_dask.combiners.methods.steady import Steady
+from angular_dask.combiners.steady.learner import SteadyWeights
+from angular_dask.combiners.steady.method import Steady
 from angular_dask.combiners.transforms.base import Transform
 from angular_dask.combiners.transforms.beta import Beta
 from angular_dask.combiners.transforms.recalibration import Recalibration
@@ -23,6 +30,17 @@ class Entry:
     fixed: Mapping[str, Option] = field(default_factory=dict)
     transform: Transform = field(default_factory=Transform)
 
+
+# What the option `weights` may name.
+LEARNERS: dict[str, type[Learner]] = {
+    "equal": EqualWeights,
+    "inverse": InverseScore,
+    "relative": RelativeScore,
+    "optimized": OptimizedWeights,
+    "steady": SteadyWeights,
+    "boa": BernsteinAggregation,
+    "greedy": GreedySelection,
+}
 
 _WEIGHTED: dict[str, Option] = {"weights": "inverse"}
 _PREFIXES: dict[str, dict[str, Option]] = {"": {}, "weighted-": _WEIGHTED}
@@ -77,7 +95,9 @@ CATALOG: dict[str, Entry] = {
     **_TABLE_4,
     "weighted-median": Entry(Median(), _WEIGHTED),
     "auto": Entry(Angular(), _AUTO),
-    "steady": Entry(Steady(), {"weights": "steady", "angle": 60, "scale": "robust"}),
+    "steady": Entry(Steady(), {"angle": 60, "scale": "robust"}, {"weights": "steady"}),
+    "boa": Entry(Angular(), {"angle": 0}, {"weights": "boa"}),
+    "greedy": Entry(Angular(), {"angle": 0}, {"weights": "greedy"}),
 }
 DEFAULTS = (*_TABLE_1, "median")
 GROUPS = {"default": DEFAULTS, "paper": (*_TABLE_1, *_TABLE_2, *_TABLE_3, *_TABLE_4)}

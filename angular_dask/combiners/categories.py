@@ -46,6 +46,12 @@ class CategoryScore(Score):
     def of(probabilities: Floats, observed: Floats) -> Floats:
         """From (..., category), and positions of categories that broadcast to (...)."""
 
+    def curves(self, values: Floats) -> Curves:
+        return as_curves(values)
+
+    def example(self) -> Floats:
+        return np.full(len(self.levels), 1 / len(self.levels))
+
     def of_forecasts(
         self,
         quantiles: Floats,

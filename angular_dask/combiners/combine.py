@@ -1,5 +1,7 @@
 """`combine`: the angular combination of labelled arrays of forecasts."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 

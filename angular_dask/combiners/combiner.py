@@ -1,52 +1,19 @@
 """A combiner: a grid of candidates, and a rule for choosing among them from the past."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from angular_dask.combiners.axis import Axis
+from angular_dask.combiners.axis import Axis, Option
 from angular_dask.combiners.methods.base import Method
-from angular_dask.combiners.steady.settings import Trust
 from angular_dask.combiners.transforms.base import Transform
+from angular_dask.combiners.weighting import Weighting
 from angular_dask.kernels.curves import Floats
-
-
-@dataclass(frozen=True)
-class Weighting:
-    """Where the members' weights come from, before any power or trimming.
-
-    `given` holds a user's weights by forecaster. Optimized weights are fitted at `angle` and
-    `scale`. Relative and steady weights take the share `pooling` of their evidence from all series,
-    and steady ones follow `trust`.
-    """
-
-    kind: str = "equal"
-    given: tuple[tuple[str, float], ...] = ()
-    angle: float | None = None
-    scale: str | float = "span"
-    pooling: float = 0.0
-    trust: Trust | None = None
-
-    @property
-    def learns(self) -> bool:
-        """Whether the weights depend on the past, and so on the window."""
-        return self.kind not in ("equal", "given")
-
-    @property
-    def label(self) -> str:
-        options = [f"{name}={weight!r}" for name, weight in self.given]
-        options += [] if self.angle is None else [f"angle={self.angle:.12g}"]
-        options += [] if self.scale == "span" else [f"scale={self.scale}"]
-        if self.trust:
-            changed = asdict(self.trust).items() - asdict(Trust()).items()
-            options += [f"{name}={value!r}" for name, value in sorted(changed)]
-        elif self.pooling:
-            options += [f"pooling={self.pooling:.12g}"]
-        return self.kind + (":" + ",".join(options) if options else "")
 
 
 @dataclass(frozen=True)
@@ -67,6 +34,7 @@ class CombinerDefinition(TypedDict):
     transform: str | None
     grid: dict[str, list[float]]
     weighting: str
+    learner_code: NotRequired[str]
     trimming: str
     scale: str | float
     pooling: float
@@ -76,7 +44,11 @@ class CombinerDefinition(TypedDict):
 
 @dataclass(frozen=True)
 class Combiner:
-    """The candidates are every combination of the axes' values, the last axis varying fastest."""
+    """The candidates are every combination of the axes' values, the last axis varying fastest.
+
+    `request` asks for the same combiner again, as JSON can hold it. It is None if that would take
+    a user's code.
+    """
 
     label: str
     method: Method
@@ -86,6 +58,7 @@ class Combiner:
     scale: str | float = "span"
     transform: Transform = field(default_factory=Transform)
     rule: Rule = field(default_factory=Rule)
+    request: Mapping[str, Option] | None = field(default=None, compare=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -94,7 +67,7 @@ class Combiner:
     @property
     def definition(self) -> CombinerDefinition:
         """All that sets this combiner apart, as JSON can hold it."""
-        return {
+        definition: CombinerDefinition = {
             "method": repr(self.method),
             "transform": type(self.transform).__name__ if self.transform.axes else None,
             "grid": {axis.name: list(axis.values) for axis in self.axes},
@@ -105,11 +78,26 @@ class Combiner:
             "per_horizon": self.rule.per_horizon,
             "blend": self.rule.blend,
         }
+        if code := self.weighting.code:
+            definition["learner_code"] = code
+        return definition
+
+    @property
+    def learns(self) -> bool:
+        """Whether its forecasts depend on the past."""
+        return self.weighting.learns or self.size > 1
+
+    @property
+    def changes_weights(self) -> bool:
+        """Whether its members' shares can differ from its weighting's weights."""
+        plain = zip(self.pool_values, (1, math.inf, 0), strict=True)
+        differ = any((values != usual).any() for values, usual in plain)
+        return differ or type(self.method).shares is not Method.shares
 
     @property
     def divides_scores(self) -> bool:
         pools = self.rule.pooling > 0 and self.size > 1
-        return pools or self.weighting.kind in ("inverse", "relative")
+        return pools or self.weighting.learner.divides_scores
 
     @property
     def first_choice(self) -> int:

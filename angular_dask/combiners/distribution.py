@@ -1,5 +1,7 @@
 """One forecast distribution, for working by hand."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from typing import Protocol, Self
@@ -114,7 +116,7 @@ class Distribution:
     @classmethod
     def combine(
         cls,
-        members: Iterable["Distribution"],
+        members: Iterable[Distribution],
         *,
         angle: float = 45,
         weights: ArrayLike | None = None,

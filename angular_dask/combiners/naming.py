@@ -1,11 +1,12 @@
-"""Reading combiners and scores as users write them: `name:option=value,…`, a mapping, a function
-or `module:name`.
+"""Reading combiners and scores as users write them: `name:option=value,…`, a mapping, a function,
+a learner or `module:name`.
 """
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import cast
+from typing import TypeGuard, cast
 
 import numpy as np
 
@@ -13,16 +14,19 @@ from angular_dask.combiners.axis import Option
 from angular_dask.combiners.catalog import CATALOG, DEFAULTS, GROUPS, Entry
 from angular_dask.combiners.categories import CATEGORY_CATALOG, CATEGORY_SCORES
 from angular_dask.combiners.combiner import Combiner
+from angular_dask.combiners.learners.base import Learner, is_learner, overrides
+from angular_dask.combiners.methods.angular import Angular
 from angular_dask.combiners.methods.function import FunctionMethod
-from angular_dask.combiners.options import build
-from angular_dask.combiners.own.declaring import Function, OwnCombiner, OwnScore, name_of
-from angular_dask.combiners.own.importing import MissingModule, imported
-from angular_dask.combiners.own.snapshot import Snapshot
+from angular_dask.combiners.methods.learned import LearnedQuantiles
+from angular_dask.combiners.options import build, learner_label
 from angular_dask.combiners.scores import SCORES, ScoreKind
+from angular_dask.combiners.user.declaring import Function, UserCombiner, UserScore, name_of
+from angular_dask.combiners.user.importing import MissingModule, imported
+from angular_dask.combiners.user.snapshot import Snapshot
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.store.location import Location
 
-Request = str | Mapping[str, Option | Function] | Function | Combiner
+Request = str | Mapping[str, Option | Function | Learner] | Function | Learner | Combiner
 ScoreRequest = str | Function | ScoreKind
 
 _NAMED = CATALOG | CATEGORY_CATALOG
@@ -54,7 +58,14 @@ def parse_combiners(
                 )
     if not found:
         raise InputError("The list of combiners is empty. Name one, or leave the list out.")
-    return tuple(found.values())
+    return _with_distinct_weightings(list(found.values()))
+
+
+def parse_built_in(request: Mapping[str, Option]) -> Combiner:
+    """The combiner that a stored `Combiner.request` asks for. Nothing is imported."""
+    if request.get("name") not in list(_NAMED) or _is_address(request.get("weights")):
+        raise InputError(f"{request.get('name')!r} with these options is not built in.")
+    return _parse(request, None)
 
 
 def parse_score(request: ScoreRequest, folder: Location | None = None) -> ScoreKind:
@@ -68,48 +79,82 @@ def parse_score(request: ScoreRequest, folder: Location | None = None) -> ScoreK
         if not isinstance(request, str) or request not in _SCORE_NAMES:
             raise unknown_name("score", str(request), [*_SCORE_NAMES, "module:name"])
         return ScoreKind(request)
-    if isinstance(request, OwnCombiner):
+    if isinstance(request, UserCombiner):
         raise InputError(f"{name_of(request.function)} is a combiner, not a score.")
-    own = request if isinstance(request, OwnScore) else OwnScore(request)
-    name = str(own.label or name_of(own.function))
+    score = request if isinstance(request, UserScore) else UserScore(request)
+    name = str(score.label or name_of(score.function))
     # Whoever reads the results takes these names for the built-in scores.
     return ScoreKind(
-        f"own {name}" if name in _SCORE_NAMES else name, Snapshot.of(own.function), own.signed
+        f"own {name}" if name in _SCORE_NAMES else name, Snapshot.of(score.function), score.signed
+    )
+
+
+def _with_distinct_weightings(combiners: list[Combiner]) -> tuple[Combiner, ...]:
+    """Two of a user's learners may have one name, and results tell weightings by their labels."""
+    labels = [weighting.label for weighting in {combiner.weighting for combiner in combiners}]
+    return tuple(
+        replace(it, weighting=replace(w, label=f"{w.label} {w.code}"))
+        if (w := it.weighting).code and labels.count(w.label) > 1
+        else it
+        for it in combiners
     )
 
 
 def _parse(request: Request, folder: Location | None) -> Combiner:
+    # A user's module must stay imported until its learner has been copied.
+    with ExitStack() as imports:
+        name, text, entry, options = _spelt_out(request, folder, imports)
+        label = str(options.pop("label", text))
+        try:
+            if _is_address(weights := options.get("weights")):
+                options["weights"] = cast(Option, imports.enter_context(imported(weights, folder)))
+            if isinstance(entry.method, FunctionMethod):
+                return build(label, replace(entry, options={}), {**entry.options, **options})
+            combiner = build(label, entry, options)
+        except InputError as error:
+            named = label if len(label) < 200 else name
+            raise InputError(f"Combiner {named!r}: {error}") from None
+    if combiner.weighting.code or name not in _NAMED or is_learner(options.get("weights")):
+        return combiner
+    again = {"name": name, "label": label} | {key: _plain(it) for key, it in options.items()}
+    return replace(combiner, request=again)
+
+
+def _spelt_out(
+    request: Request, folder: Location | None, imports: ExitStack
+) -> tuple[str, str, Entry, dict[str, Option]]:
+    """Its name, its usual label, what the name stands for, and its options."""
     given = dict(request) if isinstance(request, Mapping) else {"name": request}
     named = given.pop("name", None)
     extra = cast(dict[str, Option], {str(key): value for key, value in given.items()})
     if isinstance(named, str):
         text, (name, options) = named.strip(), _split(named)
-        entry = _entry(name, folder)
+        entry = _entry(name, folder, imports)
+    elif is_learner(named):
+        entry, options, text = _user_entry(named), {}, learner_label(named)
+        name = text
     elif callable(named):
-        entry, options = _own_entry(named), {}
-        text = name_of(named.function if isinstance(named, OwnCombiner) else named)
+        entry, options = _user_entry(named), {}
+        name = text = name_of(named.function if isinstance(named, UserCombiner) else named)
     else:
         raise InputError(
-            f"A combiner is a name, a function, or a mapping with a `name`, not {request!r}."
+            "A combiner is a name, a function, a learner, or a mapping with a `name`, not "
+            f"{request!r}."
         )
     text = str(entry.options["label"]) + _after(options) if "label" in entry.options else text
     text += ("," if options else ":") * bool(extra) + _spelt(extra)
-    options |= extra
-    label = str(options.pop("label", text))
-    try:
-        if isinstance(entry.method, FunctionMethod):
-            return build(label, replace(entry, options={}), {**entry.options, **options})
-        return build(label, entry, options)
-    except InputError as error:
-        raise InputError(f"Combiner {label!r}: {error}") from None
+    return name, text, entry, options | extra
 
 
-def _entry(name: str, folder: Location | None) -> Entry:
+def _is_address(given: object) -> TypeGuard[str]:
+    return isinstance(given, str) and ":" in given
+
+
+def _entry(name: str, folder: Location | None, imports: ExitStack) -> Entry:
     module, colon, _ = name.partition(":")
     if colon:
         try:
-            with imported(name, folder) as function:
-                return _own_entry(function)
+            return _user_entry(imports.enter_context(imported(name, folder)))
         except MissingModule:
             if module in _NAMED:
                 raise _unreadable(name) from None
@@ -122,11 +167,16 @@ def _entry(name: str, folder: Location | None) -> Entry:
     return _NAMED[name]
 
 
-def _own_entry(function: Function) -> Entry:
-    if isinstance(function, OwnScore):
-        raise InputError(f"{name_of(function.function)} is a score, not a combiner.")
-    own = function if isinstance(function, OwnCombiner) else OwnCombiner(function)
-    return Entry(FunctionMethod(Snapshot.of(own.function), own.axes), own.options)
+def _user_entry(given: Function | Learner) -> Entry:
+    if is_learner(given):
+        fixed = {"weights": cast(Option, given)}
+        if overrides(given, "quantiles"):
+            return Entry(LearnedQuantiles(weighs=overrides(given, "weights")), fixed=fixed)
+        return Entry(Angular(), {"angle": 0}, fixed)
+    if isinstance(given, UserScore):
+        raise InputError(f"{name_of(given.function)} is a score, not a combiner.")
+    declared = given if isinstance(given, UserCombiner) else UserCombiner(cast(Function, given))
+    return Entry(FunctionMethod(Snapshot.of(declared.function), declared.axes), declared.options)
 
 
 def _split(text: str) -> tuple[str, dict[str, Option]]:
@@ -153,7 +203,7 @@ def _spelt(options: Mapping[str, Option]) -> str:
     """Options as the command line would have them."""
     parts = []
     for key, given in options.items():
-        value = np.asarray(given).tolist() if hasattr(given, "__array__") else given
+        value = _plain(given)
         if isinstance(value, Mapping):
             parts += [f"weight.{name}={weight}" for name, weight in value.items()]
         elif isinstance(value, Iterable) and not isinstance(value, str):
@@ -161,3 +211,15 @@ def _spelt(options: Mapping[str, Option]) -> str:
         else:
             parts.append(f"{key}={str(value).lower() if isinstance(value, bool) else value}")
     return ",".join(parts)
+
+
+def _plain(given: Option) -> Option:
+    """An option as JSON can hold it."""
+    if is_learner(given):
+        return learner_label(given)
+    if isinstance(given, Mapping):
+        return {str(name): cast(float, _plain(value)) for name, value in given.items()}
+    if hasattr(given, "__array__"):
+        return cast(Option, np.asarray(given).tolist())
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    return cast(Option, [_plain(it) for it in cast(Iterable[Option], given)]) if is_list else given

@@ -1,7 +1,7 @@
 """A batch of cells made ready to combine: who takes part, with what weight, on what scale."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,76 +21,68 @@ TRIMMINGS = ("exterior", "interior")
 SCALES = ("span", "robust")
 
 Flags = NDArray[np.bool_]
+Index = Flags | curve.Integers
+
+
+class CellLabels(NamedTuple):
+    """What positions are called. Cells are numbered through horizons, origins, then series."""
+
+    series: Sequence[str]
+    origin: NDArray[np.datetime64]
+    horizon: curve.Integers
+    forecaster: Sequence[str]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.series), len(self.origin), len(self.horizon)
+
+    def cell(self, number: int) -> str:
+        series, origin, horizon = map(int, np.unravel_index(number, self.shape))
+        date = np.datetime_as_string(self.origin[origin], unit="auto")
+        return f"series {self.series[series]!r}, origin {date}, horizon {self.horizon[horizon]}"
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The levels and bounds of some cells, and what they are called.
-
-    `name` puts a cell's number into words, and `numbers` holds those of these cells. Cells are
-    numbered through the `horizons` first.
-    """
+    """The levels and bounds of some cells, and their `numbers` among the `labels`."""
 
     levels: Floats
     floor: float
     ceiling: float
-    name: Callable[[int], str]
+    labels: CellLabels
     numbers: curve.Integers
-    horizons: curve.Integers
 
-    def take(self, cells: Flags | curve.Integers) -> "Frame":
+    def take(self, cells: Index) -> "Frame":
         return replace(self, numbers=self.numbers[cells])
 
-    @property
-    def cell_horizons(self) -> curve.Integers:
-        return self.horizons[self.numbers % len(self.horizons)]
-
     def cell(self, position: int) -> str:
-        return self.name(int(self.numbers[position]))
-
-
-class Tide(NamedTuple):
-    """What the members' forecasts say of the wave that a series is on.
-
-    Attributes:
-        level: The nearest forecast against the series' usual one. It is NaN, and the rest are 0,
-            where the data are not taken to come in waves.
-        surprise: How far members have moved since the last origin, for one date, over all series.
-        rise: The nearest forecast against the last origin's, over all series.
-        doubt: How much less sure the members are than usual in this series.
-        stray: How much more this series is forecast to grow than the mean series.
-        scatter: The variance of `stray` over the series.
-    """
-
-    level: Floats
-    surprise: Floats
-    rise: Floats
-    doubt: Floats
-    stray: Floats
-    scatter: Floats
-
-    def take(self, cells: Flags | curve.Integers) -> "Tide":
-        return Tide(*(own[cells] for own in self))
+        return self.labels.cell(int(self.numbers[position]))
 
 
 @dataclass(frozen=True)
 class Pool:
-    """`weights` is (cell, forecaster), 0 for a non-member; `scales` is NaN for a cell's span."""
+    """`weights` is (cell, forecaster), 0 for a non-member; `scales` is NaN for a cell's span.
+
+    `learned` holds arrays by cell, for a method that `reads_learned`.
+    """
 
     curves: Curves
     weights: Floats
     scales: Floats
     frame: Frame | None = None
-    tide: Tide | None = None
+    learned: Mapping[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.weights)
 
-    def take(self, cells: Flags | curve.Integers) -> "Pool":
+    def take(self, cells: Index) -> "Pool":
         if cells.dtype == bool and cells.all():
             return self
-        frame, tide = self.frame and self.frame.take(cells), self.tide and self.tide.take(cells)
-        return Pool(self.curves.take(cells), self.weights[cells], self.scales[cells], frame, tide)
+        frame = self.frame and self.frame.take(cells)
+        learned = {name: array[cells] for name, array in self.learned.items()}
+        return Pool(
+            self.curves.take(cells), self.weights[cells], self.scales[cells], frame, learned
+        )
 
     def at(self, angles: float | Floats) -> Curves:
         """The angular combination of each cell."""
@@ -100,6 +92,12 @@ class Pool:
     def extremes(self) -> tuple[Curves, Curves]:
         """The horizontal and the vertical combination."""
         return self.at(0.0), self.at(90.0)
+
+
+def normalized(weights: Floats) -> Floats:
+    """Weights (cell, forecaster, …) that sum to 1 over the forecasters, or are all 0."""
+    total = weights.sum(axis=1, keepdims=True)
+    return weights / np.where(total > 0, total, 1)
 
 
 def with_knots_at(combined: Curves, levels: Floats) -> Curves:

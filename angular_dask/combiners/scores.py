@@ -1,21 +1,19 @@
 """The scores that candidates are chosen by."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypedDict
 
 import numpy as np
 
-from angular_dask.combiners.combiner import Combiner
 from angular_dask.combiners.methods.base import Method
-from angular_dask.combiners.own.calling import call_score
-from angular_dask.combiners.own.snapshot import Snapshot
 from angular_dask.combiners.pool import Frame, Pool
 from angular_dask.combiners.transforms.base import Transform, Variant
-from angular_dask.errors import InputError
+from angular_dask.combiners.user.calling import call_score
+from angular_dask.combiners.user.snapshot import Snapshot
 from angular_dask.kernels import scores
-from angular_dask.kernels.curves import Curves, Floats
+from angular_dask.kernels.curves import Curves, Floats, from_quantiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +27,14 @@ class Score(ABC):
     @property
     def fitting_levels(self) -> Floats:
         """Levels whose mean quantile score stands for this score when weights are optimized."""
+        return self.levels
+
+    def curves(self, values: Floats) -> Curves:
+        """From each forecast's values at the levels, over (cell, forecaster, level)."""
+        return from_quantiles(values, self.levels, self.floor, self.ceiling)
+
+    def example(self) -> Floats:
+        """The values of some forecast."""
         return self.levels
 
     @abstractmethod
@@ -186,12 +192,3 @@ class ScoreKind:
         if self.function is None:
             return SCORES[self.name](levels, floor, ceiling)
         return FunctionScore(levels, floor, ceiling, function=self.function, signed=self.signed)
-
-    def check_suits(self, combiners: Iterable[Combiner]) -> None:
-        """Refuse combiners that would divide one signed score by another."""
-        if self.signed and (labels := [c.label for c in combiners if c.divides_scores]):
-            raise InputError(
-                f"The score {self.name!r} may be negative, and {', '.join(labels)} would take "
-                "ratios of it. Name combiners without inverse or relative weights or pooling, or "
-                "add a constant that keeps the score at 0 or more."
-            )

@@ -1,6 +1,9 @@
 """`backtest`: forecasts in, lazy results out."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
+from typing import Unpack
 
 import dask.array as da
 import numpy as np
@@ -13,20 +16,21 @@ from angular_dask.combiners.naming import Request, ScoreRequest
 from angular_dask.engine.graph.cores import cores_at_hand
 from angular_dask.engine.graph.layout import layered
 from angular_dask.engine.graph.lazy import LazyGraph
-from angular_dask.engine.graph.tasks import Receipt
+from angular_dask.engine.graph.tasks import TaskResult
 from angular_dask.engine.job import Job, make_job
 from angular_dask.engine.result_variables import Variable
 from angular_dask.engine.settings import check_settings
 from angular_dask.engine.window_notices import note_idle_windows
+from angular_dask.formats.choices import Choices
+from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.metadata import CACHE
-from angular_dask.store.opening import Place, as_forecasts
 
 _JOB = "angular_dask_job"
 
 
 def backtest(
-    forecasts: xr.Dataset | Place,
+    forecasts: ForecastsLike,
     *,
     combiners: Request | Iterable[Request] | None = None,
     windows: str | Iterable[str] | None = None,
@@ -35,18 +39,19 @@ def backtest(
     keep: str | Iterable[str] | None = None,
     chunks: Mapping[str, int] | None = None,
     storage_options: StorageOptions | None = None,
+    **choices: Unpack[Choices],
 ) -> xr.Dataset:
     """Combine the forecasts at every origin, using only what was known then, and score them.
 
     Nothing is computed yet: pass the result to `save`, or call its `compute`.
 
     Args:
-        forecasts: A forecast store, or a dataset laid out like one. If it has vintages of the
-            truth, each origin learns from the values known at its deadline.
+        forecasts: A forecast store, a Dataset or a DataFrame. If it has vintages of the truth,
+            each origin learns from the values known at its deadline.
         combiners: Names such as `"angular"`, `"angular:angle=67.5"` or `"paper"`, mappings
-            such as `{"name": "angular", "angle": [30, 60]}`, or functions of your own. By default
-            `vertical`, `horizontal`, `switching`, `angular`, the same four with `weighted-`, and
-            `median`.
+            such as `{"name": "angular", "angle": [30, 60]}`, or your own functions and learners. By
+            default `vertical`, `horizontal`, `switching`, `angular`, the same four with
+            `weighted-`, and `median`.
         windows: `"expanding"` (the default), `"rolling:N"` or `"decay:N"`, or a list of them.
         score: `"mqs"`, `"crps"` or a function of your own, to choose by and to report.
         burn_in: The first origins, which summaries leave out. A mapping gives a number for each
@@ -56,6 +61,7 @@ def backtest(
         chunks: Series and origins per task, as `{"series": 16, "origin": 16}`. Results do not
             depend on it.
         storage_options: Settings for the store's file system.
+        **choices: How to read a DataFrame, as for `forecasts_from`.
 
     Returns:
         The results, as a dataset of Dask arrays.
@@ -72,7 +78,11 @@ def backtest(
     settings = check_settings(
         combiners=combiners, windows=windows, score=score, burn_in=burn_in, keep=keep
     )
-    job = make_job(as_forecasts(forecasts, storage_options), settings, chunks)
+    given = forecasts_from(forecasts, storage_options=storage_options, **choices)
+    return lazy_results(make_job(given, settings, chunks))
+
+
+def lazy_results(job: Job) -> xr.Dataset:
     results = xr.Dataset(_lazy_variables(job), job.coords, job.attrs)
     if not job.known_at.chunks:
         note_idle_windows(job.plan, results.assign(known_at=job.known_at))
@@ -104,9 +114,9 @@ def _lazy_variables(job: Job) -> dict[str, xr.Variable]:
                 continue
             layer = f"{name}-{token}"
             tasks: dict[Key, Task] = {}
-            for position, receipt in graph.receipts[step].items():
+            for position, result in graph.results[step].items():
                 key: tuple[str | int, ...] = (layer, *variable.chunk_index(position))
-                tasks[key] = Task(key, _chunk, receipt, step, position, name, variable)
+                tasks[key] = Task(key, _chunk, result, step, position, name, variable)
             shape = tuple(job.sizes[dim] for dim in variable.dims)
             array = da.Array(
                 layered(layer, tasks, [graph.collection]),
@@ -119,7 +129,7 @@ def _lazy_variables(job: Job) -> dict[str, xr.Variable]:
 
 
 def _chunk(
-    receipt: Receipt, step: str, position: tuple[int, int], name: str, variable: Variable
+    result: TaskResult, step: str, position: tuple[int, int], name: str, variable: Variable
 ) -> np.ndarray:
-    batches = receipt.products[step, position].arrays[name]
+    batches = result.outputs[step, position].arrays[name]
     return variable.as_stored(np.concatenate(batches, axis=1))

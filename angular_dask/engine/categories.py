@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
 from angular_dask.combiners.catalog import DEFAULTS
@@ -16,20 +15,16 @@ from angular_dask.combiners.categories import (
     PowerMean,
 )
 from angular_dask.combiners.combiner import Combiner
+from angular_dask.combiners.methods.angular import ANGLE, Angular
 from angular_dask.combiners.naming import parse_combiners
-from angular_dask.combiners.pool import Flags
 from angular_dask.combiners.scores import ScoreKind
 from angular_dask.engine.settings import Settings
 from angular_dask.errors import InputError
-from angular_dask.kernels.curves import Floats
 from angular_dask.store.categories import is_categorical, is_ordered
 
 logger = logging.getLogger(__name__)
 
-_WEIGHTINGS = ("equal", "given", "inverse", "relative")
 _AXES = ("exponent", "power")
-# Wide enough for probabilities that were held as float32.
-_ROUNDING = 1e-6
 
 
 def suited(settings: Settings, forecasts: xr.Dataset) -> Settings:
@@ -65,19 +60,26 @@ def _as_pools(combiners: Sequence[Combiner]) -> list[Combiner]:
     has_defaults = set(DEFAULTS) <= {combiner.label for combiner in combiners}
     pools: dict[str, Combiner] = {}
     for combiner in combiners:
-        own: Sequence[Combiner] = [combiner]
+        meant: Sequence[Combiner] = [combiner]
         if has_defaults and combiner.label in DEFAULTS:
-            own = parse_combiners(CATEGORY_DEFAULTS)
-        elif combiner.label in COUNTERPARTS and own[0] == parse_combiners(combiner.label)[0]:
-            own = parse_combiners({"name": COUNTERPARTS[combiner.label], "label": combiner.label})
-        pools |= {pool.label: pool for pool in own}
+            meant = parse_combiners(CATEGORY_DEFAULTS)
+        elif combiner.label in COUNTERPARTS and meant[0] == parse_combiners(combiner.label)[0]:
+            meant = parse_combiners({"name": COUNTERPARTS[combiner.label], "label": combiner.label})
+        elif combiner.weighting.code and combiner.axes == (ANGLE.set_to(0),):
+            # A user's learner, named with no method, weighs the linear pool.
+            linear = parse_combiners("linear")[0]
+            is_plain = type(combiner.method) is Angular
+            meant = (
+                [replace(combiner, method=linear.method, axes=linear.axes)] if is_plain else meant
+            )
+        pools |= {pool.label: pool for pool in meant}
     return list(pools.values())
 
 
 def _is_plain_pool(combiner: Combiner) -> bool:
     return (
         isinstance(combiner.method, PowerMean)
-        and combiner.weighting.kind in _WEIGHTINGS
+        and combiner.weighting.learner.takes_categories
         and all(axis.name in _AXES for axis in combiner.axes)
     )
 
@@ -107,24 +109,3 @@ def _score(asked: ScoreKind, forecasts: xr.Dataset) -> ScoreKind:
             "ingest again with their order in --categories."
         )
     return ScoreKind("rps" if asked.name != "log" and is_ordered(forecasts) else "log")
-
-
-def check_probabilities(
-    probabilities: Floats, observed: Floats, forecasters: Sequence[str], cell: Callable[[int], str]
-) -> Flags:
-    """Refuse what is no distribution or no category. Returns which forecasts are there."""
-    present = ~np.isnan(probabilities).all(axis=-1)
-    adds_up = np.abs(np.nansum(np.abs(probabilities), axis=-1) - 1) <= _ROUNDING
-    for at, forecaster in np.argwhere(present & (~adds_up | (probabilities < 0).any(axis=-1)))[:1]:
-        raise InputError(
-            f"The forecast of {forecasters[forecaster]!r} for {cell(at)} is not a distribution: "
-            "its probabilities must be 0 or more and sum to 1. Scale them, as `ingest` does, or "
-            "set the forecast to NaN."
-        )
-    count = probabilities.shape[-1]
-    for at in np.flatnonzero(~np.isin(observed, np.arange(count)) & ~np.isnan(observed))[:1]:
-        raise InputError(
-            f"The observation for {cell(at)} is {observed[at]:g}. It must be its category's "
-            f"position, from 0 to {count - 1}, or NaN."
-        )
-    return np.asarray(present)

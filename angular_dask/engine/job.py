@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from angular_dask.combiners import checks
 from angular_dask.combiners.categories import CATEGORY_SCORES
+from angular_dask.combiners.learners.fixed import GivenWeights
 from angular_dask.combiners.methods.angular import ANGLE
-from angular_dask.combiners.steady.weights import Reasons
+from angular_dask.combiners.pool import CellLabels
 from angular_dask.engine.categories import suited
-from angular_dask.engine.inputs.batches import BY_BATCH, BY_BLOCK, BY_TASK, Feed
-from angular_dask.engine.inputs.cells import CellLabels
+from angular_dask.engine.inputs.batches import BY_BATCH, BY_BLOCK, BY_TASK, BatchReader
 from angular_dask.engine.plan import Plan, make_plan
 from angular_dask.engine.result_variables import Variable, variables_by_step
 from angular_dask.engine.settings import Settings
@@ -59,7 +59,7 @@ class Job:
         return tuple(map(str, self.forecasts["series"].values))
 
     @cached_property
-    def feed(self) -> Feed:
+    def reader(self) -> BatchReader:
         given, names = self.forecasts, self.plan.forecasters
         reference = given["reference"].values if "reference" in given.variables else False
         flags = np.full(len(names), reference, dtype=bool)
@@ -70,9 +70,10 @@ class Job:
                 stored |= {name: array} if (array := stored_array(variable)) else {}
             elif (known := self.known_at if name == "known_at" else variable).chunks is None:
                 common[name] = known.values
-        return Feed(
+        return BatchReader(
             self.plan.score,
-            CellLabels((), given["origin"].values, given["horizon"].values, names, flags),
+            CellLabels((), given["origin"].values, given["horizon"].values, names),
+            flags,
             given["deadline"].values if "deadline" in given.variables else None,
             given["truth_date"].values if self.real_time else None,
             stored,
@@ -84,7 +85,7 @@ class Job:
         """The variables that reach tasks through Dask, cut as tasks take them."""
         arrays = {}
         for name, variable in self._inputs.items():
-            if name in self.feed.stored or name in self.feed.common:
+            if name in self.reader.stored or name in self.reader.common:
                 continue
             sizes = {"series": self.tiling.block}
             sizes |= {"origin": self.tiling.batch} if name in BY_BATCH else {}
@@ -107,10 +108,12 @@ class Job:
         if not is_categorical(given):
             labels |= {"quantile": self.plan.score.levels, "diagnostic": list(DIAGNOSTICS)}
         labels |= {"angle": ANGLE.values} if self.plan.angle_columns.max() >= 0 else {}
-        labels |= (
-            {"reason": Reasons._fields} if "weight_reason" in self.variables["describe"] else {}
-        )
+        if "share" in self.variables:
+            labels["reweighted"] = [combiner.label for combiner in self.plan.reweighted]
         coords = {dim: xr.Variable(dim, np.array(values)) for dim, values in labels.items()}
+        if (explained := self.plan.explained) and "weight_reason" in self.variables["describe"]:
+            reasons = np.array(explained.learner.reasons)
+            coords["reason"] = xr.Variable("reason", reasons, {"weighting": explained.label})
         return coords | {n: given[n].variable for n in _CARRIED if n in given.variables}
 
     @cached_property
@@ -168,9 +171,21 @@ class Job:
 
 
 def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int] | None) -> Job:
-    settings = suited(settings, forecasts)
     forecasters = tuple(map(str, forecasts["forecaster"].values))
-    _check_names(settings, forecasters, set(map(str, forecasts["series"].values)))
+    plan, sizes = plan_for(forecasts, settings), forecasts.sizes
+    _check_names(plan.settings, forecasters, set(map(str, forecasts["series"].values)))
+    widest = max(
+        sizes["forecaster"] * sizes[last_dim(forecasts)],
+        plan.width,
+        len(plan.runs) * len(plan.score.levels),
+    )
+    row = 8 * sizes["horizon"]
+    tiling = make_tiling(sizes["series"], sizes["origin"], row * widest, row * plan.width, chunks)
+    return Job(plan, with_calendar(forecasts), tiling)
+
+
+def plan_for(forecasts: xr.Dataset, settings: Settings) -> Plan:
+    settings = suited(settings, forecasts)
     make_score = (
         CATEGORY_SCORES[settings.score.name] if is_categorical(forecasts) else settings.score.on
     )
@@ -179,18 +194,10 @@ def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int
         checks.lower_bound(forecasts.attrs.get("lower_bound")),
         checks.upper_bound(forecasts.attrs.get("upper_bound")),
     )
-    plan, sizes = make_plan(settings, score, forecasters), forecasts.sizes
-    widest = max(
-        sizes["forecaster"] * sizes[last_dim(forecasts)],
-        plan.width,
-        len(plan.runs) * len(score.levels),
-    )
-    row = 8 * sizes["horizon"]
-    tiling = make_tiling(sizes["series"], sizes["origin"], row * widest, row * plan.width, chunks)
-    return Job(plan, _with_calendar(forecasts), tiling)
+    return make_plan(settings, score, tuple(map(str, forecasts["forecaster"].values)))
 
 
-def _with_calendar(forecasts: xr.Dataset) -> xr.Dataset:
+def with_calendar(forecasts: xr.Dataset) -> xr.Dataset:
     """A `target_date` that does not vary by origin or horizon is spread over them."""
     dates = forecasts.variables.get("target_date")
     if dates is None or _is_calendar(dates) or not set(dates.dims) < {"origin", "horizon"}:
@@ -206,7 +213,8 @@ def _is_calendar(dates: xr.Variable) -> bool:
 
 def _check_names(settings: Settings, forecasters: tuple[str, ...], series: set[str]) -> None:
     for combiner in settings.combiners:
-        for name, _ in combiner.weighting.given:
+        learner = combiner.weighting.learner
+        for name, _ in learner.given if isinstance(learner, GivenWeights) else ():
             if name not in forecasters:
                 raise unknown_name(f"forecaster (weighted in {combiner.label})", name, forecasters)
     for name in settings.burn_in if isinstance(settings.burn_in, dict) else ():

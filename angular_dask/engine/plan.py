@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from angular_dask.combiners.combiner import Combiner, Weighting
+from angular_dask.combiners.combiner import Combiner
 from angular_dask.combiners.methods.angular import ANGLE, Angular
 from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.scores import Score
 from angular_dask.combiners.transforms.base import Transform, Variant
+from angular_dask.combiners.weighting import Weighting
 from angular_dask.engine.settings import Settings
 from angular_dask.engine.windows import Window
 from angular_dask.kernels.curves import Floats, Integers
@@ -28,7 +29,7 @@ class WeightSource(NamedTuple):
 
     @classmethod
     def of(cls, weighting: Weighting, window: Window) -> "WeightSource":
-        return cls(weighting, window if weighting.learns else None)
+        return cls(weighting, window.within(weighting.learner.span) if weighting.learns else None)
 
 
 class Family(NamedTuple):
@@ -97,12 +98,17 @@ class Plan:
     @property
     def pools(self) -> bool:
         """Whether any weights or choices wait for the evidence of all series."""
-        return any(w.pooling for w in self.weightings) or any(run.pools for run in self.runs)
+        return any(w.pools for w in self.weightings) or any(run.pools for run in self.runs)
 
     @property
-    def steady(self) -> Weighting | None:
-        """The weighting whose reasons the results hold: the first steady one."""
-        return next((weighting for weighting in self.weightings if weighting.trust), None)
+    def explained(self) -> Weighting | None:
+        """The weighting whose reasons the results hold: the first that gives any."""
+        return next((weighting for weighting in self.weightings if weighting.learner.reasons), None)
+
+    @cached_property
+    def reweighted(self) -> tuple[Combiner, ...]:
+        """The combiners whose members' shares the results hold apart from their weights."""
+        return tuple(combiner for combiner in self.settings.combiners if combiner.changes_weights)
 
     @cached_property
     def other_columns(self) -> Integers:

@@ -52,7 +52,7 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
     run = "window", "combiner"
     last = "category" if isinstance(plan.score, CategoryScore) else "quantile"
     steps = {
-        "issue": {
+        "predict": {
             "forecast": Variable(run, ("horizon", last)),
             "score": Variable(run, ("horizon",)),
             **{f"chosen_{name}": Variable(run) for name in plan.chosen_axes},
@@ -70,13 +70,15 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
             "input_digest": Variable(dtype=np.uint64),
         },
     }
-    if plan.steady and "weight" in plan.settings.keep:
+    if plan.explained and "weight" in plan.settings.keep:
         steps["describe"]["weight_reason"] = Variable(("window",), ("forecaster", "reason"))
+    if plan.reweighted:
+        steps["share"] = {"share": Variable(("window", "reweighted"), ("horizon", "forecaster"))}
     dropped = set(OPTIONAL_VARIABLES) - plan.settings.keep
     if last == "category":
         dropped |= {"diagnostics", "forecaster_diagnostics", "importance"}
     return {
-        step: {name: variable for name, variable in own.items() if name not in dropped}
-        for step, own in steps.items()
-        if own
+        step: {name: variable for name, variable in made.items() if name not in dropped}
+        for step, made in steps.items()
+        if made
     }

@@ -1,5 +1,7 @@
 """`save`: computing results into a store, resuming or updating where it can."""
 
+from __future__ import annotations
+
 import hashlib
 import logging
 from collections.abc import Iterator, Sequence
@@ -12,12 +14,12 @@ from angular_dask.cluster.client import active_client
 from angular_dask.engine.backtest import job_behind
 from angular_dask.engine.graph.cores import cores_at_hand
 from angular_dask.engine.graph.passes import Passes
-from angular_dask.engine.graph.tasks import Brief, Receipt
+from angular_dask.engine.graph.tasks import RunContext, TaskResult
 from angular_dask.engine.inputs.cells import text_digest
 from angular_dask.engine.job import Job
 from angular_dask.engine.result_variables import Variable
-from angular_dask.engine.reuse.previous_store import Moves, Previous
-from angular_dask.engine.reuse.store_keeper import KEYS, Destination, keys_name
+from angular_dask.engine.reuse.previous_store import Moves, PreviousResults
+from angular_dask.engine.reuse.store_cache import KEYS, Destination, keys_name
 from angular_dask.engine.window_notices import note_idle_windows
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.categories import last_dim
@@ -83,7 +85,7 @@ def _run(job: Job, results: xr.Dataset, location: Location, overwrite: bool, upd
     results["known_at"].encoding = {}
     if job.known_at.chunks:
         note_idle_windows(job.plan, results)
-    layout = {n: v for own in job.variables.values() for n, v in own.items()}
+    layout = {n: v for made in job.variables.values() for n, v in made.items()}
     layout |= {keys_name(step): KEYS for step in job.variables}
     identity = repr((job.recipe, job.tiling, job.sizes, list(layout)))
     made_from, computed = _made_from(job, results, identity), 0
@@ -112,46 +114,46 @@ def _write(
     to = Destination(writer, job.tiling, job.variables, recipe, previous, transaction.is_resuming)
     by_block = job.tiling.by_block(cores_at_hand())
     is_large = job.plan.pools and _held_bytes(job) > _MOST_HELD_BYTES
-    parking = transaction.scratch if is_large or active_client() else None
-    brief = Brief(job.plan, job.tiling, job.feed, job.variables, to.keeper, parking)
-    kept, computed, digests = _tally(job, Passes(job, brief, by_block).run())
+    spill_folder = transaction.scratch if is_large or active_client() else None
+    context = RunContext(job.plan, job.tiling, job.reader, job.variables, to.cache, spill_folder)
+    kept, computed, digests = _tally(job, Passes(job, context, by_block).run())
     written = [chunk for chunk in _chunks(writer, list(layout)) if chunk not in kept]
     transaction.commit(written, kept, {"input_fingerprint": _fingerprint(results, digests)})
     return computed
 
 
-def _tally(job: Job, receipts: Sequence[Receipt]) -> tuple[set[Chunk], int, Digests]:
+def _tally(job: Job, results: Sequence[TaskResult]) -> tuple[set[Chunk], int, Digests]:
     """The chunks that were kept, the number of rows computed, and the input's digests."""
     tiling, kept = job.tiling, set[Chunk]()
     tiles = {tiling.position(t): t for block in tiling.blocks() for t in block.cut(tiling.tile)}
     computed = np.zeros((tiling.series, tiling.origins), bool)
     digests = np.empty(computed.shape, np.uint64)
-    for receipt in receipts:
-        for (step, position), product in receipt.products.items():
-            kept.update(product.kept)
-            computed[tiles[position]] |= product.computed & (step != "describe")
-        for position, own in receipt.digests.items():
-            digests[tiles[position]] = own
+    for result in results:
+        for (step, position), output in result.outputs.items():
+            kept.update(output.kept)
+            computed[tiles[position]] |= output.computed & (step in ("sweep", "predict"))
+        for position, found in result.digests.items():
+            digests[tiles[position]] = found
     return kept, int(computed.sum()), digests
 
 
 def _held_bytes(job: Job) -> int:
     plan, sizes = job.plan, job.sizes
     evidence = sum(sizes["horizon"] * run.combiner.size for run in plan.runs if run.pools)
-    penalties = len(plan.sources) * sizes["forecaster"]
-    return 8 * sizes["series"] * sizes["origin"] * (evidence + penalties)
+    states = len(plan.sources) * sizes["forecaster"]
+    return 8 * sizes["series"] * sizes["origin"] * (evidence + states)
 
 
 def _made_from(job: Job, results: xr.Dataset, identity: str) -> str | None:
     """A digest of the whole run, if all its input lies in stores: known without reading a chunk."""
     if job.unstored:
         return None
-    feed = job.feed
-    stamps = [one.stamp() for one in {a.edition: a for a in feed.stored.values()}.values()]
-    arrays = {name: (array.edition, array.name) for name, array in feed.stored.items()}
+    reader = job.reader
+    stamps = [one.stamp() for one in {a.edition: a for a in reader.stored.values()}.values()]
+    arrays = {name: (array.edition, array.name) for name, array in reader.stored.items()}
     labels = {name: (v.dims, v.attrs) for name, v in results.variables.items()}
     coords = {str(name): results[name].values for name in (*results.coords, "known_at")}
-    return tokenize(identity, stamps, arrays, labels, coords, feed.truth_dates, results.attrs)
+    return tokenize(identity, stamps, arrays, labels, coords, reader.truth_dates, results.attrs)
 
 
 def _is_up_to_date(transaction: Transaction, made_from: str | None) -> bool:
@@ -183,7 +185,9 @@ def _templates(
     return root, cache
 
 
-def _previous(job: Job, transaction: Transaction, layout: dict[str, Variable]) -> Previous | None:
+def _previous(
+    job: Job, transaction: Transaction, layout: dict[str, Variable]
+) -> PreviousResults | None:
     old, chunks = transaction.previous, transaction.previous_chunks
     if old is None or chunks is None or not {"series", "origin"} <= set(old.indexes):
         return None
@@ -194,7 +198,7 @@ def _previous(job: Job, transaction: Transaction, layout: dict[str, Variable]) -
     shapes = {name: job.chunk_shape(variable) for name, variable in layout.items()}
     present = [name for name in layout if name in chunks]
     absent = frozenset(c for c in _chunks(chunks, present) if not transaction.can_keep(*c))
-    return Previous(chunks, series, origins, shapes, absent)
+    return PreviousResults(chunks, series, origins, shapes, absent)
 
 
 def _fingerprint(results: xr.Dataset, digests: np.ndarray) -> str:

@@ -70,7 +70,7 @@ def check_settings(
         else _origins(burn_in),
         _kept("all" if keep is None else keep),
     )
-    settings.score.check_suits(settings.combiners)
+    _check_ratios(settings)
     total = len(settings.windows) * sum(combiner.size for combiner in settings.combiners)
     if total > MOST_CANDIDATES_IN_A_RUN:
         raise InputError(
@@ -78,6 +78,17 @@ def check_settings(
             f"{MOST_CANDIDATES_IN_A_RUN:,} in one run. Use coarser grids, or several runs."
         )
     return settings
+
+
+def _check_ratios(settings: Settings) -> None:
+    """Refuse combiners that would divide one signed score by another."""
+    labels = [combiner.label for combiner in settings.combiners if combiner.divides_scores]
+    if settings.score.signed and labels:
+        raise InputError(
+            f"The score {settings.score.name!r} may be negative, and {', '.join(labels)} would "
+            "take ratios of it. Name combiners without inverse or relative weights or pooling, or "
+            "add a constant that keeps the score at 0 or more."
+        )
 
 
 def _kept(keep: str | Iterable[str]) -> frozenset[str]:

@@ -5,10 +5,12 @@ import logging
 import xarray as xr
 
 from angular_dask.clock import Clock
-from angular_dask.engine.learning.weights import LEAST_ORIGINS
 from angular_dask.engine.plan import Plan
 
 logger = logging.getLogger(__name__)
+
+# No shorter window is advised.
+_FEW_ORIGINS = 5
 
 
 def note_idle_windows(plan: Plan, results: xr.Dataset) -> None:
@@ -23,9 +25,8 @@ def note_idle_windows(plan: Plan, results: xr.Dataset) -> None:
             "usable cell: weights stay equal and nothing is tuned."
         )
         return
-    # Steady weights count a score from the first.
-    waits = any(weighting.learns and not weighting.trust for weighting in plan.weightings)
-    enough = f"rolling:{wait + LEAST_ORIGINS - 1}"
+    least = max(weighting.learner.least_origins for weighting in plan.weightings)
+    enough = f"rolling:{wait + max(least, _FEW_ORIGINS) - 1}"
     for window in plan.settings.windows:
         if not clock.can_fill(window.span):
             logger.warning(
@@ -34,9 +35,9 @@ def note_idle_windows(plan: Plan, results: xr.Dataset) -> None:
                 "tuned. Use %s or longer, or expanding.",
                 *(window.label, wait, enough),
             )
-        elif waits and window.span - wait + 1 < LEAST_ORIGINS:
+        elif window.span - wait + 1 < least:
             logger.warning(
                 "Note: weights need scores from %d origins, so with %s they stay equal. Use %s or "
                 "longer.",
-                *(LEAST_ORIGINS, window.label, enough),
+                *(least, window.label, enough),
             )

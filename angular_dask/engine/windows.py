@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.kernels.curves import Floats, Integers
-from angular_dask.kernels.history import past_means
 
 _FOREVER = 2**31
 
@@ -22,9 +20,12 @@ class Window:
     span: int = _FOREVER
     fade: float = 1.0
 
-    def means(self, scores: Floats, usable: Integers) -> Floats:
-        """Past scores (series, origin, column), from (series, origin, horizon, column)."""
-        return past_means(scores, usable, self.span, self.fade)
+    def weights(self, ages: Integers) -> Floats:
+        """How much a usable cell counts, by the origins since its own."""
+        return np.where(ages <= self.span, self.fade ** np.maximum(ages, 0), 0.0)
+
+    def within(self, span: int | None) -> "Window":
+        return self if span is None else replace(self, span=min(self.span, int(span)))
 
     def origins_scored(self, scores: Floats, usable: Integers) -> Integers:
         """(series, origin, column): how many origins in the window have a usable score."""
@@ -39,13 +40,6 @@ class Window:
             for at in (enters[series, origin, column], leaves[origin, 0])
         )
         return (entered - left).reshape(shape).cumsum(axis=1)[:, :count]
-
-    def shares(self, now: int, usable: Integers, scored: NDArray[np.bool_]) -> Floats:
-        """(origin, horizon): each cell's part in one series' past score, up to a factor."""
-        age = now - np.arange(len(usable))[:, None]
-        counted = scored & (usable <= now) & (age <= self.span)
-        weights = np.where(counted, self.fade ** np.maximum(age, 0), 0.0)
-        return weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
 
 
 def parse_windows(requests: str | Iterable[str] | None) -> tuple[Window, ...]:

@@ -1,4 +1,4 @@
-"""Means of past scores, as they could have been known at each origin."""
+"""Sums and means of past scores, as they could have been known at each origin."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def past_means(scores: Floats, usable: Integers, span: int, fade: float) -> Floa
     return result
 
 
-def revised_means(
+def window_sums(
     scores: Floats,
     series: Integers,
     origin: Integers,
@@ -34,23 +34,25 @@ def revised_means(
     superseded: Floats,
     span: int,
     fade: float,
+    ageing: float,
+    as_means: bool,
 ) -> Floats:
-    """(series, origin, horizon, column): as `past_means` for each horizon, as scores are revised.
+    """(sum or weight, series, origin, horizon, column), or their quotient, as scores are revised.
 
     From the origin `start`, the cell (series, origin, horizon) counts with the scores in row
-    `place` of `superseded`, or with those in `scores` if that is -1.
+    `place` of `superseded`, or with those in `scores` if that is -1. `span` and `fade` are as in
+    `past_means`, and the weight is multiplied by `ageing` for each origin since its first start.
     """
     count, origins, horizons, columns = scores.shape
     lanes = series * horizons + horizon
     order = np.lexsort((start, lanes))
     bounds = np.searchsorted(lanes[order], np.arange(count * horizons + 1))
     changes = np.stack([origin[order], start[order], place[order]], axis=1).astype(np.int64)
-    work = np.empty(origins, np.int64), np.empty((origins + 1, 2, columns))
-    result = np.empty(scores.shape)
-    _revised_means(
-        floats(scores), floats(superseded), bounds, changes, span, float(fade), *work, result
-    )
-    return result
+    work = np.empty((3, origins + 1), np.int64), np.empty((origins + 1, 2, columns))
+    result = np.empty((1 if as_means else 2, *scores.shape))
+    rates = float(fade), float(ageing)
+    _window_sums(floats(scores), floats(superseded), bounds, changes, span, *rates, *work, result)
+    return result[0] if as_means else result
 
 
 @routine
@@ -127,46 +129,55 @@ def _past_means(
 
 
 @routine
-def _extend(before: Floats, scores: Floats, counts: bool, fade: float, after: Floats) -> None:
+def _extend(before: Floats, carried: float, scores: Floats, weight: float, after: Floats) -> None:
     for column in range(len(scores)):
-        scored = counts and scores[column] == scores[column]
-        after[0, column] = fade * before[0, column] + (scores[column] if scored else 0.0)
-        after[1, column] = fade * before[1, column] + (1.0 if scored else 0.0)
+        scored = weight > 0 and scores[column] == scores[column]
+        after[0, column] = carried * before[0, column] + (weight * scores[column] if scored else 0)
+        after[1, column] = carried * before[1, column] + (weight if scored else 0.0)
 
 
 @kernel
-def _revised_means(
+def _window_sums(
     scores: Floats,
     superseded: Floats,
     bounds: Integers,
     changes: Integers,
     span: int,
     fade: float,
-    places: Integers,
+    ageing: float,
+    by_origin: Integers,
     totals: Floats,
     result: Floats,
 ) -> None:
     # Subtracting a revised outlier would leave its rounding error behind. So `totals[n]` sums the
-    # origins before n, and is summed again from the earliest that changed.
+    # origins before n, as of the origin `summed[n]`, and is summed again from the earliest change.
     origins, horizons, columns = scores.shape[1:]
+    places, known, summed = by_origin[0], by_origin[1], by_origin[2]
     for lane in range(len(bounds) - 1):
         series, horizon = divmod(lane, horizons)
         change = bounds[lane]
         for now in range(origins):
             places[now], stale, oldest = -2, max(now - 1, 0), max(now - span, 0)
             while change < bounds[lane + 1] and changes[change, 1] <= now:
-                places[changes[change, 0]] = changes[change, 2]
-                stale = min(stale, changes[change, 0])
+                past = changes[change, 0]
+                known[past] = now if places[past] == -2 else known[past]
+                places[past], stale = changes[change, 2], min(stale, past)
                 change += 1
             if oldest or not now:
-                stale = oldest
+                stale, summed[oldest] = oldest, now
                 for column in range(columns):
                     totals[oldest, 0, column] = totals[oldest, 1, column] = 0.0
             for past in range(stale, now):
                 place = places[past]
-                own = superseded[place] if place >= 0 else scores[series, past, horizon]
-                _extend(totals[past], own, place > -2, fade, totals[past + 1])
-            means = result[series, now, horizon]
+                values = superseded[place] if place >= 0 else scores[series, past, horizon]
+                weight = fade ** (now - past) * ageing ** (now - known[past]) if place > -2 else 0
+                carried = (fade * ageing) ** (now - summed[past])
+                _extend(totals[past], carried, values, weight, totals[past + 1])
+                summed[past + 1] = now
+            first, last = result[0, series, now, horizon], result[-1, series, now, horizon]
             for column in range(columns):
-                weight = totals[now, 1, column]
-                means[column] = totals[now, 0, column] / weight if weight > 0 else np.nan
+                total, weight = totals[now, 0, column], totals[now, 1, column]
+                if len(result) == 1:
+                    first[column] = total / weight if weight > 0 else np.nan
+                else:
+                    first[column], last[column] = total, weight

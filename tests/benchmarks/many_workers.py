@@ -22,7 +22,7 @@ from distributed import Client, Worker
 
 import angular_dask as ad
 from angular_dask.engine.graph import passes, tasks
-from angular_dask.engine.reuse.keepers import Product
+from angular_dask.engine.reuse.result_cache import StepOutput
 from angular_dask.store.transaction import Transaction
 from tests.benchmarks.cluster import scheduler
 from tests.benchmarks.measuring import verdict
@@ -48,11 +48,11 @@ def seconds_a_series(folder):
 def serve(address, count, seconds):
     def asleep(share, given, steps, *learned):
         time.sleep(seconds * len(share.series))
-        tiling, receipt = share.sealed.open().tiling, tasks.Receipt()
+        tiling, receipt = share.sealed.open().tiling, tasks.TaskResult()
         for tile in share.region.cut(tiling.tile):
             at = tiling.position(tile)
             receipt.digests[at] = np.zeros(tile.shape, np.uint64)
-            receipt.products |= {(s, at): Product({}, np.ones(tile.shape, bool)) for s in steps}
+            receipt.products |= {(s, at): StepOutput({}, np.ones(tile.shape, bool)) for s in steps}
         return tasks.Done(receipt)
 
     async def work():

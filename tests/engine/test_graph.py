@@ -12,8 +12,8 @@ from distributed import Client
 import angular_dask as ad
 from angular_dask.engine import save
 from angular_dask.engine.graph import passes, tasks
-from angular_dask.engine.inputs.batches import Feed
-from angular_dask.engine.reuse.store_keeper import Reuse
+from angular_dask.engine.inputs.batches import BatchReader
+from angular_dask.engine.reuse.store_cache import StoreCache
 from angular_dask.engine.tiling import Tiling, make_tiling
 from angular_dask.store.transaction import write_dataset
 from tests.plain.hubs import quantile_hub, with_vintages
@@ -102,8 +102,8 @@ def test_on_a_cluster_no_arrays_pass_between_workers(
 
 
 def test_selecting_a_series_reads_only_its_block(store, monkeypatch):
-    read, seen = Feed.read, set()
-    monkeypatch.setattr(Feed, "read", lambda *args: seen.add(args[3]) or read(*args))
+    read, seen = BatchReader.read, set()
+    monkeypatch.setattr(BatchReader, "read", lambda *args: seen.add(args[3]) or read(*args))
     lazy = ad.backtest(store, chunks={"series": 2}).sel(series="s03")
     lazy["forecast"].compute()
     assert seen == {("s02", "s03")}
@@ -115,16 +115,16 @@ def test_selecting_a_series_reads_only_its_block(store, monkeypatch):
 def test_a_run_stopped_at_any_point_resumes_under_the_other_strategy(
     store, expected, tmp_path, monkeypatch, caplog, by_block
 ):
-    finish, left = Reuse.finish, iter(range(4 if by_block else 11, -1, -1))
+    finish, left = StoreCache.finish, iter(range(4 if by_block else 11, -1, -1))
 
-    def stopping(keeper):
+    def stopping(cache):
         if not next(left):
             raise KeyboardInterrupt
-        finish(keeper)
+        finish(cache)
 
     with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
         share_by(patch, by_block)
-        patch.setattr(Reuse, "finish", stopping)
+        patch.setattr(StoreCache, "finish", stopping)
         with pytest.raises(KeyboardInterrupt):
             ad.save(ad.backtest(store, **SETTINGS), tmp_path / "r.zarr")
     share_by(monkeypatch, not by_block)

@@ -1,13 +1,14 @@
 """What a method must say, and what follows from it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from angular_dask.combiners.axis import Axis
-from angular_dask.combiners.pool import Pool
+from angular_dask.combiners.pool import Pool, normalized
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels import scores
 from angular_dask.kernels.curves import Curves, Floats
@@ -18,10 +19,13 @@ from angular_dask.kernels.scores import Remap
 class Method(ABC):
     """A method needs only `curves`; the rest can be overridden with something quicker.
 
-    `settings` holds a setting for each cell, and `grid` the settings to try.
+    `settings` holds a setting for each cell, and `grid` the settings to try. The fields named in
+    `limits` are options. A method that `reads_learned` depends on more than the pool's weights.
     """
 
     axis: ClassVar[Axis | None] = None
+    limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    reads_learned: ClassVar[bool] = False
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -43,6 +47,10 @@ class Method(ABC):
     def angles(self, pool: Pool, settings: Floats) -> Floats:
         """The angle at which each cell is combined, if at any."""
         return np.full(len(pool), np.nan)
+
+    def shares(self, pool: Pool) -> Floats:
+        """(cell, forecaster): each member's part in the result."""
+        return normalized(pool.weights)
 
     def quantiles(self, pool: Pool, settings: Floats, levels: Floats) -> Floats:
         """(cell, level)."""

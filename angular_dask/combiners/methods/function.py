@@ -9,9 +9,9 @@ import numpy as np
 
 from angular_dask.combiners.axis import Axis
 from angular_dask.combiners.methods.base import Method
-from angular_dask.combiners.own.calling import call_combiner
-from angular_dask.combiners.own.snapshot import Snapshot
 from angular_dask.combiners.pool import Pool
+from angular_dask.combiners.user.calling import call_combiner
+from angular_dask.combiners.user.snapshot import Snapshot
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels.curves import Curves, Floats
 

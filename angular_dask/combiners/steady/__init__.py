@@ -1,1 +1,1 @@
-"""The arithmetic of `steady`, which docs/auto.md defines."""
+"""All of `steady`, which docs/auto.md defines: its learner, and the method that reshapes."""

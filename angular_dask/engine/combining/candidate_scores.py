@@ -15,8 +15,8 @@ from angular_dask.combiners.scores import (
 )
 from angular_dask.combiners.transforms.base import Variant
 from angular_dask.engine.combining.joint_quantiles import can_walk, walk
-from angular_dask.engine.inputs.cells import Cells
-from angular_dask.engine.learning.weights import Penalties
+from angular_dask.engine.combining.weighted_cells import BySource
+from angular_dask.engine.inputs.cells import CellRows
 from angular_dask.engine.plan import Plan, Sweep, as_slice
 from angular_dask.kernels.curves import Curves, Floats, Integers
 from angular_dask.kernels.rescoring import MOST_LEVELS, angular_mqs_against
@@ -39,7 +39,7 @@ class _Truths(NamedTuple):
         return rows[np.argsort(self.cell[rows], kind="stable")]
 
 
-def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> tuple[Floats, Floats]:
+def score_candidates(plan: Plan, cells: CellRows, weighted: BySource) -> tuple[Floats, Floats]:
     """(cell, column of the plan), and the same by superseded version.
 
     They are NaN where there is no observation or no member.
@@ -50,7 +50,7 @@ def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> tuple[Fl
     scorable = (revised | ~np.isnan(cells.observed)) & cells.combinable
     table = np.full((len(truths.cell), plan.width), np.nan)
     if scorable.any():
-        pool_of = partial(_pool, cells, penalties)
+        pool_of = partial(_pool, weighted)
         lots, apart = _lots(plan)
         for lot in lots:
             _walk(plan.score, lot, [pool_of(sweep) for sweep in lot], scorable, truths, table)
@@ -60,11 +60,10 @@ def score_candidates(plan: Plan, cells: Cells, penalties: Penalties) -> tuple[Fl
     return table[:count], table[count:]
 
 
-def _pool(cells: Cells, penalties: Penalties, sweep: Sweep) -> Pool:
+def _pool(weighted: BySource, sweep: Sweep) -> Pool:
     family = sweep.family
-    learned = family.source.weighting, penalties[family.source]
-    weights, tide = cells.weights(*learned, family.power), cells.tide(*learned)
-    return cells.pool(weights, family.screen, family.trim, family.trimming, family.scale, tide)
+    members = family.power, family.screen, family.trim, family.trimming
+    return weighted[family.source].pool(family.method, *members, family.scale)
 
 
 def _lots(plan: Plan) -> tuple[list[list[Sweep]], list[Sweep]]:
@@ -105,11 +104,12 @@ def _sweep_apart(
         needed = cells
         # Neighbouring shares often trim the same members, and early weights are all equal.
         kin = (family.scale, family.method, family.transform, grid.tobytes(), variants)
-        if kin in latest and pool.tide is None:
+        if kin in latest:
             same = (latest[kin][0] == pool.weights).all(axis=1)
             table[same[truths.cell], columns] = table[same[truths.cell], latest[kin][1]]
             needed = cells & ~same
-        if pool.tide is None:
+        # Equal weights mean equal scores only if the method reads nothing else.
+        if not family.method.reads_learned:
             latest[kin] = pool.weights, columns
         if len(rows := truths.rows_of(needed)):
             scores = _scores(score, sweep, pool, truths.cell[rows], truths.observed[rows])

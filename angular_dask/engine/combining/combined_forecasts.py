@@ -1,4 +1,4 @@
-"""Issuing and scoring each run's chosen forecast on one batch."""
+"""Predicting and scoring each run's chosen forecast on one batch."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -10,9 +10,9 @@ from angular_dask.combiners.pool import Flags, Pool
 from angular_dask.combiners.scores import Score
 from angular_dask.combiners.transforms.base import Variant
 from angular_dask.engine.combining.joint_quantiles import can_walk, walk
-from angular_dask.engine.inputs.cells import Cells
+from angular_dask.engine.combining.weighted_cells import BySource
+from angular_dask.engine.inputs.cells import CellRows
 from angular_dask.engine.learning.choice import Picks
-from angular_dask.engine.learning.weights import Penalties
 from angular_dask.engine.plan import Plan, Run, WeightSource
 from angular_dask.kernels.curves import Curves, Floats, Integers, side_by_side
 from angular_dask.kernels.scores import remapped
@@ -20,7 +20,7 @@ from angular_dask.kernels.scores import remapped
 _RUNS_AT_ONCE = 10
 
 
-class Issued(NamedTuple):
+class Prediction(NamedTuple):
     """One run's forecasts (cell, level), and their scores and angles by cell."""
 
     forecast: Floats
@@ -28,7 +28,7 @@ class Issued(NamedTuple):
     angle: Floats
 
 
-def issue(plan: Plan, cells: Cells, penalties: Penalties, picks: Picks) -> dict[str, Floats]:
+def predict(plan: Plan, cells: CellRows, weighted: BySource, picks: Picks) -> dict[str, Floats]:
     """`forecast`, `score` and each `chosen_…`, over (row, window, combiner, …)."""
     rows, horizons = cells.rows, cells.horizons
     levels = len(plan.score.levels)
@@ -38,17 +38,24 @@ def issue(plan: Plan, cells: Cells, penalties: Penalties, picks: Picks) -> dict[
         "forecast": np.empty((*shape, horizons, levels)),
         "score": np.empty((*shape, horizons)),
     }
-    every = _issue_runs(plan, cells, penalties, picks)
-    for number, (run, own, issued) in enumerate(zip(plan.runs, picks, every, strict=True)):
-        result["forecast"][:, number] = cells.by_row(issued.forecast)
-        result["score"][:, number] = cells.by_row(issued.score)
+    every = _predict_runs(plan, cells, weighted, picks)
+    for number, (run, picked, made) in enumerate(zip(plan.runs, picks, every, strict=True)):
+        result["forecast"][:, number] = cells.by_row(made.forecast)
+        result["score"][:, number] = cells.by_row(made.score)
         for name in plan.chosen_axes:
-            values = run.combiner.values(name, np.nan)[own].reshape(rows, -1)
+            values = run.combiner.values(name, np.nan)[picked].reshape(rows, -1)
             if name == "angle" and np.isnan(values).all():
-                values = cells.by_row(issued.angle)
+                values = cells.by_row(made.angle)
             result[f"chosen_{name}"][:, number] = _mean(values)
     grid = rows, len(plan.settings.windows), len(plan.settings.combiners)
     return {name: array.reshape(*grid, *array.shape[2:]) for name, array in result.items()}
+
+
+def shares(run: Run, cells: CellRows, weighted: BySource, picks: Integers) -> Floats:
+    """(row, horizon, forecaster): each member's part in the run's forecast, 0 for others."""
+    blended = cells.by_cell(picks).T
+    each = [run.combiner.method.shares(_pool(run, weighted, places)) for places in blended]
+    return cells.by_row(sum(each[1:], each[0]) / len(each))
 
 
 def _mean(values: Floats) -> Floats:
@@ -58,24 +65,23 @@ def _mean(values: Floats) -> Floats:
     return least[:, 0] + np.nansum(values - least, axis=1) / counts
 
 
-def _issue_runs(plan: Plan, cells: Cells, penalties: Penalties, picks: Picks) -> list[Issued]:
-    shape = cells.rows, cells.horizons
-    chosen = [
-        np.broadcast_to(own, (*shape, own.shape[-1])).reshape(-1, own.shape[-1]) for own in picks
-    ]
-    identities = [run.identities[own] for run, own in zip(plan.runs, chosen, strict=True)]
-    repeats = [_repeats(own, identities[:number]) for number, own in enumerate(identities)]
-    every: list[Issued] = []
+def _predict_runs(
+    plan: Plan, cells: CellRows, weighted: BySource, picks: Picks
+) -> list[Prediction]:
+    chosen = [cells.by_cell(picked) for picked in picks]
+    identities = [run.identities[places] for run, places in zip(plan.runs, chosen, strict=True)]
+    repeats = [_repeats(found, identities[:number]) for number, found in enumerate(identities)]
+    every: list[Prediction] = []
     # Runs share tables with their neighbours, but only so many runs' weights are held at once.
     for start in range(0, len(plan.runs), _RUNS_AT_ONCE):
         numbers = range(start, min(start + _RUNS_AT_ONCE, len(plan.runs)))
         parts = [
-            _parts(plan.score, plan.runs[n], cells, penalties, chosen[n], repeats[n] < 0)
+            _parts(plan.score, plan.runs[n], cells, weighted, chosen[n], repeats[n] < 0)
             for n in numbers
         ]
-        _walk_together([part for own in parts for part in own], plan.score.levels)
+        _walk_together([part for of_run in parts for part in of_run], plan.score.levels)
         for number in numbers:
-            every.append(_issued(plan.score, cells, parts.pop(0)))
+            every.append(_prediction(plan.score, cells, parts.pop(0)))
             for earlier in np.unique(repeats[number][repeats[number] >= 0]):
                 same = repeats[number] == earlier
                 for mine, theirs in zip(every[-1], every[earlier], strict=True):
@@ -93,16 +99,19 @@ def _repeats(identities: Integers, earlier: list[Integers]) -> Integers:
 
 
 def _parts(
-    score: Score, run: Run, cells: Cells, penalties: Penalties, chosen: Integers, new: Flags
+    score: Score, run: Run, cells: CellRows, weighted: BySource, chosen: Integers, new: Flags
 ) -> list["_Part"]:
-    needed, combiner, parts = new & cells.combinable, run.combiner, []
-    learned = combiner.weighting, penalties[WeightSource.of(combiner.weighting, run.window)]
-    for places in chosen.T if needed.any() else ():
-        power, screen, trim = (values[places] for values in combiner.pool_values)
-        weights, tide = cells.weights(*learned, power), cells.tide(*learned)
-        pool = cells.pool(weights, screen, trim, combiner.trimming, combiner.scale, tide)
-        parts.append(_Part(score, run, pool, places, needed))
-    return parts
+    needed = new & cells.combinable
+    blended = chosen.T if needed.any() else ()
+    return [_Part(score, run, _pool(run, weighted, places), places, needed) for places in blended]
+
+
+def _pool(run: Run, weighted: BySource, places: Integers) -> Pool:
+    """The members of each cell under its chosen candidate."""
+    combiner = run.combiner
+    power, screen, trim = (values[places] for values in combiner.pool_values)
+    source = weighted[WeightSource.of(combiner.weighting, run.window)]
+    return source.pool(combiner.method, power, screen, trim, combiner.trimming, combiner.scale)
 
 
 def _walk_together(parts: list["_Part"], levels: Floats) -> None:
@@ -113,19 +122,19 @@ def _walk_together(parts: list["_Part"], levels: Floats) -> None:
             part.walked = found[part.needed, number]
 
 
-def _issued(score: Score, cells: Cells, parts: list["_Part"]) -> Issued:
+def _prediction(score: Score, cells: CellRows, parts: list["_Part"]) -> Prediction:
     count = len(cells.observed)
-    issued = Issued(np.full((count, len(score.levels)), np.nan), *np.full((2, count), np.nan))
+    made = Prediction(np.full((count, len(score.levels)), np.nan), *np.full((2, count), np.nan))
     if parts:
         needed, forecast = parts[0].needed, np.mean([part.quantiles() for part in parts], axis=0)
-        issued.forecast[needed] = forecast
+        made.forecast[needed] = forecast
         truth = cells.observed[needed], cells.frame.take(needed)
-        issued.score[needed] = score.of_forecasts(
-            forecast[:, None], lambda: _blended(parts), *truth
-        )[:, 0]
+        made.score[needed] = score.of_forecasts(forecast[:, None], lambda: _blended(parts), *truth)[
+            :, 0
+        ]
         angles = np.mean([part.angles() for part in parts], axis=0)
-        issued.angle[needed] = np.where(np.isnan(forecast[:, 0]), np.nan, angles)
-    return issued
+        made.angle[needed] = np.where(np.isnan(forecast[:, 0]), np.nan, angles)
+    return made
 
 
 class _Part:

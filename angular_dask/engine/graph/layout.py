@@ -2,7 +2,7 @@
 
 With many series, one task takes a block from reading to writing. A step that pools evidence waits
 for sums over all blocks, and the block is then read again rather than held. With a few long series,
-tasks take tiles, and meet once a block to weigh and once to judge.
+tasks take tiles, and meet once a block to weigh and once to rank.
 """
 
 from abc import ABC, abstractmethod
@@ -17,10 +17,10 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.typing import Key
 
 from angular_dask.engine.graph import tasks
-from angular_dask.engine.graph.tasks import Brief, Sealed, Share
+from angular_dask.engine.graph.tasks import PickledContext, RunContext, TaskSpec
 from angular_dask.engine.inputs.batches import BY_BATCH
 from angular_dask.engine.job import Job
-from angular_dask.engine.learning import weights
+from angular_dask.engine.learning import states
 from angular_dask.engine.tiling import Region
 
 _FAN_IN = 32
@@ -44,15 +44,15 @@ def layered(
 
 
 class Graph(ABC):
-    """Lays out the tasks. `receipts[step][position]` tells of a step on a tile."""
+    """Lays out the tasks. `results[step][position]` tells of a step on a tile."""
 
-    def __init__(self, job: Job, brief: Brief, token: str, by_block: bool) -> None:
+    def __init__(self, job: Job, context: RunContext, token: str, by_block: bool) -> None:
         self._job, self._tiling, self._token = job, job.tiling, token
-        self._sealed, self._by_block = Sealed(brief), by_block
+        self._context, self._by_block = PickledContext(context), by_block
         self._tasks: dict[Key, Task] = {}
         self._inputs = dict(job.unstored)
         self._blocks = job.tiling.blocks()
-        self.receipts: dict[str, dict[Position, Node]] = {}
+        self.results: dict[str, dict[Position, Node]] = {}
 
     @abstractmethod
     def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
@@ -63,7 +63,7 @@ class Graph(ABC):
 
     def _lay_out(self, describe_apart: bool) -> None:
         plan = self._job.plan
-        pools = any(weighting.pooling for weighting in plan.weightings)
+        pools = any(weighting.pools for weighting in plan.weightings)
         waits = any(run.pools for run in plan.runs)
         in_one = self._by_block and not (pools or waits or describe_apart)
         learned: list[Known] = [(None, None)] * len(self._blocks)
@@ -72,29 +72,30 @@ class Graph(ABC):
         first = ("sweep",) if describe_apart else ("describe", "sweep")
         if describe_apart:
             self._steps("describe", ("describe",), learned)
+        last = ("predict", "share") if "share" in self._job.variables else ("predict",)
         if self._by_block and not waits:
-            self._steps("backtest", (*first, "issue"), learned)
+            self._steps("backtest", (*first, *last), learned)
             return
-        judged = self._with_total("choice", self._judge(first, learned), waits)
-        self._steps("issue", ("issue",), [a + b for a, b in zip(learned, judged, strict=True)])
+        ranked = self._with_total("choice", self._rank(first, learned), waits)
+        self._steps("predict", last, [a + b for a, b in zip(learned, ranked, strict=True)])
 
     def _weigh(self) -> list[Node]:
-        if self._by_block or weights.needs_cells(self._job.plan):
+        if self._by_block or states.needs_cells(self._job.plan):
             return [self._on("weigh", b, tasks.weigh, self._given(b), ()) for b in self._blocks]
         tiles = [tile for block in self._blocks for tile in self._parts(block)]
-        records = [self._on("measure", tile, tasks.measure, self._given(tile)) for tile in tiles]
+        measures = [self._on("measure", tile, tasks.measure, self._given(tile)) for tile in tiles]
         return [
-            self._on("weigh", block, tasks.weigh, Task(None, dict), own)
-            for block, own in self._by_blocks(self._wait("members", records, False))
+            self._on("weigh", block, tasks.weigh, Task(None, dict), found)
+            for block, found in self._by_blocks(self._wait("members", measures, False))
         ]
 
-    def _judge(self, first: tuple[str, ...], learned: Sequence[Known]) -> list[Node]:
+    def _rank(self, first: tuple[str, ...], learned: Sequence[Known]) -> list[Node]:
         if self._by_block:
-            return self._steps("sweep", (*first, "judge"), learned, leaves="judged")
-        records = self._steps("sweep", first, learned, leaves="record")
+            return self._steps("sweep", (*first, "rank"), learned, leaves="ranked")
+        histories = self._steps("sweep", first, learned, leaves="history")
         return [
-            self._on("judge", block, tasks.judge, own)
-            for block, own in self._by_blocks(self._wait("candidates", records, False))
+            self._on("rank", block, tasks.rank, found)
+            for block, found in self._by_blocks(self._wait("candidates", histories, False))
         ]
 
     def _steps(
@@ -102,34 +103,34 @@ class Graph(ABC):
     ) -> list[Node]:
         """Add the tasks that take these steps. Gives that part of what each `leaves`."""
         tiling, left = self._tiling, list[Node]()
-        for block, own in zip(self._blocks, learned, strict=True):
+        for block, found in zip(self._blocks, learned, strict=True):
             for region in self._parts(block):
                 at, given = tiling.position(region), self._given(region)
                 call = tasks.take_steps if leaves else tasks.take_last_steps
-                receipt = done = self._on(name, region, call, given, steps, *own)
+                result = done = self._on(name, region, call, given, steps, *found)
                 if leaves:
                     # Apart, so that what the sweep found need not be held until the end.
-                    receipt = self._add("receipt", at, attrgetter("receipt"), done)
+                    result = self._add("result", at, attrgetter("result"), done)
                     left.append(self._add(leaves, at, attrgetter(leaves), done))
-                places = dict.fromkeys(map(tiling.position, region.cut(tiling.tile)), receipt)
+                places = dict.fromkeys(map(tiling.position, region.cut(tiling.tile)), result)
                 for step in steps:
-                    self.receipts.setdefault(step, {}).update(places)
+                    self.results.setdefault(step, {}).update(places)
         return left
 
     def _with_total(self, name: str, findings: Sequence[Node], pools: bool) -> list[Known]:
         findings = self._wait(name, findings, pools)
         if not pools:
-            return [(own, None) for own in findings]
-        level = [self._subtotals(name, at, own) for at, own in enumerate(findings)]
+            return [(found, None) for found in findings]
+        level = [self._subtotals(name, at, found) for at, found in enumerate(findings)]
         while len(level) > 1:
             groups = [List(*level[at : at + _FAN_IN]) for at in range(0, len(level), _FAN_IN)]
             level = [
-                self._add(f"total-{name}", (len(level), at), tasks.add_up, self._sealed, group)
+                self._add(f"total-{name}", (len(level), at), tasks.add_up, self._context, group)
                 for at, group in enumerate(groups)
             ]
         (total,) = self._wait(f"total of the {name}", level, True)
         self._after_total(name, total)
-        return [(own, total) for own in findings]
+        return [(found, total) for found in findings]
 
     def _subtotals(self, name: str, at: int, learned: Node) -> Node:
         if isinstance(learned, DataNode):
@@ -153,15 +154,15 @@ class Graph(ABC):
         call: Callable[Arguments, Result],
         *args: Node | Task | tuple[str, ...] | None,
     ) -> Node:
-        share = Share(self._sealed, region, self._job.series_names[region.series])
-        return self._add(name, self._tiling.position(region), call, share, *args)
+        task = TaskSpec(self._context, region, self._job.series_names[region.series])
+        return self._add(name, self._tiling.position(region), call, task, *args)
 
     def _add(
         self,
         name: str,
         place: tuple[int, ...],
         call: Callable[Arguments, Result],
-        *args: Node | Task | Share | Sealed | tuple[str, ...] | None,
+        *args: Node | Task | TaskSpec | PickledContext | tuple[str, ...] | None,
     ) -> Node:
         key: tuple[str | int, ...] = (f"{name}-{self._token}", *place)
         self._tasks[key] = Task(key, call, *args)

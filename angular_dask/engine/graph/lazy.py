@@ -8,22 +8,22 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 
 from angular_dask.engine.graph.layout import Graph, Node, layered
-from angular_dask.engine.graph.tasks import Brief
+from angular_dask.engine.graph.tasks import RunContext
 from angular_dask.engine.inputs.batches import BY_BATCH
 from angular_dask.engine.job import Job
-from angular_dask.engine.reuse.keepers import InMemory
+from angular_dask.engine.reuse.result_cache import NoCache
 
 
 class LazyGraph(Graph):
     """`collection` holds every task. Describing is apart, so that weights come without a sweep."""
 
     def __init__(self, job: Job, token: str, by_block: bool) -> None:
-        keeper = partial(InMemory, job.variables, job.tiling.batch)
-        brief = Brief(job.plan, job.tiling, job.feed, job.variables, keeper)
-        super().__init__(job, brief, token, by_block)
+        cache = partial(NoCache, job.variables, job.tiling.batch)
+        context = RunContext(job.plan, job.tiling, job.reader, job.variables, cache)
+        super().__init__(job, context, token, by_block)
         self._upstream: list[da.Array | Delayed] = list(self._inputs.values())
         self._lay_out(describe_apart=True)
-        self.collection = self._layer("last", self.receipts["issue"][0, 0])
+        self.collection = self._layer("last", self.results["predict"][0, 0])
 
     def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
         return nodes

@@ -12,18 +12,18 @@ from dask.typing import Key
 
 from angular_dask.cluster.compute import compute_keys
 from angular_dask.engine.graph.layout import Graph, Node, layered
-from angular_dask.engine.graph.tasks import Brief, Receipt
+from angular_dask.engine.graph.tasks import RunContext, TaskResult
 from angular_dask.engine.job import Job
 
 
 class Passes(Graph):
-    def __init__(self, job: Job, brief: Brief, by_block: bool) -> None:
-        super().__init__(job, brief, uuid.uuid4().hex, by_block)
+    def __init__(self, job: Job, context: RunContext, by_block: bool) -> None:
+        super().__init__(job, context, uuid.uuid4().hex, by_block)
         # Forecasts that come through Dask would be made or sent again for each pass.
-        self._always_waits = brief.parking is not None and "forecast" not in job.unstored
-        self._finished: dict[Key, Receipt] = {}
+        self._always_waits = context.spill_folder is not None and "forecast" not in job.unstored
+        self._finished: dict[Key, TaskResult] = {}
 
-    def run(self) -> list[Receipt]:
+    def run(self) -> list[TaskResult]:
         self._lay_out(describe_apart=False)
         self._compute("Backtest", [])
         return list(self._finished.values())
@@ -35,8 +35,8 @@ class Passes(Graph):
 
     def _compute(self, label: str, keys: list[Key]) -> list[Node]:
         """These keys' values. Receipts are gathered on the way."""
-        receipts = (node.key for step in self.receipts.values() for node in step.values())
-        due = [key for key in dict.fromkeys(receipts) if key not in self._finished]
+        results = (node.key for step in self.results.values() for node in step.values())
+        due = [key for key in dict.fromkeys(results) if key not in self._finished]
         layers = layered(self._token, self._tasks, [*self._inputs.values()])
         graph = dict(layers.cull({*keys, *due}))
         values = compute_keys(graph, [*keys, *due], label=label)

@@ -7,53 +7,54 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import cloudpickle
-import numpy as np
 
+from angular_dask.combiners.learners.base import State
 from angular_dask.engine.graph.tile_steps import Tile
-from angular_dask.engine.graph.working_files import Parked, fetch, fetch_all, park
-from angular_dask.engine.inputs.batches import Batch, Feed, Given
-from angular_dask.engine.learning import choice, shrinkage, weights
-from angular_dask.engine.learning.past_scores import Record
+from angular_dask.engine.graph.working_files import Spilled, fetch, fetch_all, spill
+from angular_dask.engine.inputs.batches import Batch, BatchReader, Given
+from angular_dask.engine.learning import choice, shrinkage, states
+from angular_dask.engine.learning.block_past import BlockPast
+from angular_dask.engine.learning.history import ScoreHistory
 from angular_dask.engine.learning.shrinkage import Totals
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.result_variables import Variable
-from angular_dask.engine.reuse.keepers import Keeper, Product
+from angular_dask.engine.reuse.result_cache import ResultCache, StepOutput
 from angular_dask.engine.tiling import Region, Tiling
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.location import Location
 
-HeldTotals = Totals | Parked[Totals]
-HeldRecord = Record | Parked[Record]
-HeldRecords = weights.Records | Parked[weights.Records]
+HeldTotals = Totals | Spilled[Totals]
+HeldHistory = ScoreHistory | Spilled[ScoreHistory]
+HeldMeasures = states.AllMeasures | Spilled[states.AllMeasures]
 # By step, and the position of the tile.
-Products = dict[tuple[str, tuple[int, int]], Product]
+StepOutputs = dict[tuple[str, tuple[int, int]], StepOutput]
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
-    """What all of a run's tasks have in common. With `parking`, findings wait there in files."""
+class RunContext:
+    """What all of a run's tasks have in common. Findings wait in any `spill_folder`."""
 
     plan: Plan
     tiling: Tiling
-    feed: Feed
+    reader: BatchReader
     variables: Mapping[str, Mapping[str, Variable]]
-    keeper: Callable[[], Keeper]
-    parking: Location | None = None
+    cache: Callable[[], ResultCache]
+    spill_folder: Location | None = None
 
 
-class Sealed:
-    """A brief that is pickled once and opened once on each worker.
+class PickledContext:
+    """A context that is pickled once and opened once on each worker.
 
-    The scheduler handles only bytes. As a dependency, the brief would draw tasks to one worker.
+    The scheduler handles only bytes. As a dependency, the context would draw tasks to one worker.
     """
 
-    def __init__(self, content: Brief | bytes) -> None:
+    def __init__(self, content: RunContext | bytes) -> None:
         self._content = content
 
-    def __reduce__(self) -> tuple[type["Sealed"], tuple[bytes]]:
-        return Sealed, (self._pickled,)
+    def __reduce__(self) -> tuple[type["PickledContext"], tuple[bytes]]:
+        return PickledContext, (self._pickled,)
 
-    def open(self) -> Brief:
+    def open(self) -> RunContext:
         return _unpickled(self._content) if isinstance(self._content, bytes) else self._content
 
     @cached_property
@@ -63,161 +64,178 @@ class Sealed:
 
 
 @lru_cache(maxsize=2)
-def _unpickled(content: bytes) -> Brief:
-    brief: Brief = pickle.loads(content)
-    return brief
+def _unpickled(content: bytes) -> RunContext:
+    context: RunContext = pickle.loads(content)
+    return context
 
 
 @dataclass(frozen=True)
-class Share:
+class TaskSpec:
     """One task's part of the work: a block or a tile, and the names of its series."""
 
-    sealed: Sealed
+    pickled: PickledContext
     region: Region
     series: tuple[str, ...]
 
+    def past(
+        self, batches: Sequence[Batch], measures: states.AllMeasures | None = None
+    ) -> BlockPast:
+        """For a whole block. The measures are taken from its batches unless they are given."""
+        context = self.pickled.open()
+        labels = context.reader.labels._replace(series=self.series)
+        measures = measures or states.measure(context.plan, batches)
+        return BlockPast(context.plan.score, labels, measures, batches)
+
     def read(self, given: Given) -> list[Batch]:
-        brief = self.sealed.open()
-        return brief.feed.read(self.region, brief.tiling.batch, self.series, given)
+        context = self.pickled.open()
+        return context.reader.read(self.region, context.tiling.batch, self.series, given)
 
 
 class Learned(NamedTuple):
-    """A block's penalties or verdicts, each over (series, origin, …), and its part in totals."""
+    """A block's states or rankings, each over (series, origin, …), and its part in totals."""
 
-    arrays: Sequence[np.ndarray] | Parked[Sequence[np.ndarray]]
+    arrays: Sequence[State] | Spilled[Sequence[State]]
     subtotals: HeldTotals
 
     @classmethod
-    def of(cls, brief: Brief, arrays: Sequence[np.ndarray], subtotals: Totals) -> "Learned":
-        return cls(park(arrays, brief.parking), subtotals and park(subtotals, brief.parking))
+    def of(cls, context: RunContext, arrays: Sequence[State], subtotals: Totals) -> "Learned":
+        folder = context.spill_folder
+        return cls(spill(arrays, folder), subtotals and spill(subtotals, folder))
 
-    def during(self, origins: slice) -> list[np.ndarray]:
-        return [array[:, origins] for array in fetch(self.arrays)]
+    def during(self, origins: slice) -> list[State]:
+        return _during(fetch(self.arrays), origins)
 
 
 @dataclass
-class Receipt:
+class TaskResult:
     """What a task did. `digests` holds the input's, by position, for each tile it described."""
 
-    products: Products = field(default_factory=dict)
+    outputs: StepOutputs = field(default_factory=dict)
     digests: dict[tuple[int, int], Digests] = field(default_factory=dict)
 
     @property
     def nbytes(self) -> int:
         """Dask reads this to decide what to move and spill."""
-        made = (own for product in self.products.values() for own in product.arrays.values())
-        return sum(array.nbytes for own in (*made, self.digests.values()) for array in own)
+        made = (arrays for output in self.outputs.values() for arrays in output.arrays.values())
+        return sum(array.nbytes for arrays in (*made, self.digests.values()) for array in arrays)
 
 
-class Done(NamedTuple):
-    """A task's receipt, and what it leaves for the steps that it did not take."""
+class PartialResult(NamedTuple):
+    """A task's result, and what it leaves for the steps that it did not take."""
 
-    receipt: Receipt
-    record: HeldRecord | None = None
-    judged: Learned | None = None
-
-
-def measure(share: Share, given: Given) -> HeldRecords:
-    brief = share.sealed.open()
-    return park(weights.measure(brief.plan, share.read(given)), brief.parking)
+    result: TaskResult
+    history: HeldHistory | None = None
+    ranked: Learned | None = None
 
 
-def add_up(sealed: Sealed, parts: Sequence[HeldTotals]) -> HeldTotals:
-    return park(shrinkage.add(*fetch_all(parts)), sealed.open().parking)
+def measure(task: TaskSpec, given: Given) -> HeldMeasures:
+    context = task.pickled.open()
+    return spill(states.measure(context.plan, task.read(given)), context.spill_folder)
 
 
-def weigh(share: Share, given: Given, held: Sequence[HeldRecords]) -> Learned:
-    """A block's penalties, from the records of its tiles, or else from its cells."""
-    brief = share.sealed.open()
-    if tiles := fetch_all(held):
-        records = {one: Record.joined([tile[one] for tile in tiles]) for one in tiles[0]}
-        penalties = weights.weigh(weights.Past(brief.plan, share.region.shape, records, ()))
-    else:
-        penalties = _penalties(brief.plan, share.region, share.read(given))
-    return Learned.of(brief, penalties, weights.subtotals(brief.plan, penalties))
+def add_up(pickled: PickledContext, parts: Sequence[HeldTotals]) -> HeldTotals:
+    return spill(shrinkage.add(*fetch_all(parts)), pickled.open().spill_folder)
 
 
-def judge(share: Share, tiles: Sequence[HeldRecord]) -> Learned:
-    """A block's verdicts, from the records of its candidates."""
-    brief = share.sealed.open()
-    verdicts = choice.judge(brief.plan, Record.joined(fetch_all(tiles)))
-    return Learned.of(brief, verdicts, choice.subtotals(brief.plan, verdicts))
+def weigh(task: TaskSpec, given: Given, held: Sequence[HeldMeasures]) -> Learned:
+    """A block's states, from the measures of its tiles, or else from its cells."""
+    context, tiles = task.pickled.open(), fetch_all(held)
+    past = task.past((), states.joined(tiles)) if tiles else task.past(task.read(given))
+    found = states.at_every_origin(context.plan, past)
+    return Learned.of(context, found, states.subtotals(context.plan, found))
+
+
+def rank(task: TaskSpec, tiles: Sequence[HeldHistory]) -> Learned:
+    """A block's rankings, from the histories of its candidates."""
+    context = task.pickled.open()
+    rankings = choice.rank(context.plan, ScoreHistory.joined(fetch_all(tiles)))
+    return Learned.of(context, rankings, choice.subtotals(rankings))
 
 
 def take_steps(
-    share: Share,
+    task: TaskSpec,
     given: Given,
     steps: Collection[str],
     weighed: Learned | None,
     weight_totals: HeldTotals | None,
-    judged: Learned | None = None,
+    ranked: Learned | None = None,
     choice_totals: HeldTotals | None = None,
-) -> Done:
-    """Take some of the steps describe, sweep, judge and issue; weigh first if no other task did."""
-    brief, region, receipt = share.sealed.open(), share.region, Receipt()
-    plan, keeper, batches = brief.plan, brief.keeper(), share.read(given)
-    own = weighed.during(region.origins) if weighed else _penalties(plan, region, batches)
-    penalties = weights.pooled(plan, own, _during(weight_totals, region))
-    tiles = _tiles(brief, keeper, region, batches, penalties)
-    records = []
+) -> PartialResult:
+    """Take some of the steps describe, sweep, rank, predict and share."""
+    context, region, result = task.pickled.open(), task.region, TaskResult()
+    plan, cache = context.plan, context.cache()
+    tiles = tiles_of(task, task.read(given), cache, weighed, weight_totals)
+    histories = []
     for position, tile in tiles.items():
         if "describe" in steps:
-            receipt.products["describe", position] = tile.describe()
-            receipt.digests[position] = tile.input_digests
+            result.outputs["describe", position] = tile.describe()
+            result.digests[position] = tile.input_digests
         if "sweep" in steps:
-            receipt.products["sweep", position], record = tile.sweep()
-            records.append(record)
-    done = Done(receipt)
-    if "issue" in steps:
-        verdicts = (
-            judged.during(region.origins) if judged else choice.judge(plan, Record.joined(records))
+            result.outputs["sweep", position], history = tile.sweep()
+            histories.append(history)
+    done = PartialResult(result)
+    if "predict" in steps:
+        rankings = (
+            ranked.during(region.origins)
+            if ranked
+            else choice.rank(plan, ScoreHistory.joined(histories))
         )
-        picks = choice.settle(plan, verdicts, _during(choice_totals, region))
+        picks = choice.select(plan, rankings, _totals_during(choice_totals, region))
         for position, tile in tiles.items():
-            origins = tile.region.within(region)
-            receipt.products["issue", position] = tile.issue([own[:, origins] for own in picks])
-    elif "judge" in steps:
-        done = Done(receipt, judged=judge(share, records))
-    elif records:
-        done = Done(receipt, record=park(Record.joined(records), brief.parking))
-    keeper.finish()
-    if not keeper.hands_on:
-        receipt.products = {at: own._replace(arrays={}) for at, own in receipt.products.items()}
+            picked = [array[:, tile.region.within(region)] for array in picks]
+            result.outputs["predict", position] = tile.predict(picked)
+            if "share" in steps:
+                result.outputs["share", position] = tile.share(picked)
+    elif "rank" in steps:
+        done = PartialResult(result, ranked=rank(task, histories))
+    elif histories:
+        done = PartialResult(result, spill(ScoreHistory.joined(histories), context.spill_folder))
+    cache.finish()
+    if not cache.hands_on:
+        result.outputs = {at: output._replace(arrays={}) for at, output in result.outputs.items()}
     return done
 
 
 def take_last_steps(
-    share: Share,
+    task: TaskSpec,
     given: Given,
     steps: Collection[str],
     weighed: Learned | None,
     weight_totals: HeldTotals | None,
-    judged: Learned | None = None,
+    ranked: Learned | None = None,
     choice_totals: HeldTotals | None = None,
-) -> Receipt:
+) -> TaskResult:
     """As `take_steps`, for steps that leave nothing to others."""
-    return take_steps(share, given, steps, weighed, weight_totals, judged, choice_totals).receipt
+    return take_steps(task, given, steps, weighed, weight_totals, ranked, choice_totals).result
 
 
-def _penalties(plan: Plan, region: Region, batches: Sequence[Batch]) -> list[np.ndarray]:
-    return weights.weigh(weights.Past(plan, region.shape, weights.measure(plan, batches), batches))
-
-
-def _during(totals: HeldTotals | None, region: Region) -> Totals:
-    return {at: total[:, region.origins] for at, total in fetch(totals or {}).items()}
-
-
-def _tiles(
-    brief: Brief,
-    keeper: Keeper,
-    region: Region,
+def tiles_of(
+    task: TaskSpec,
     batches: Sequence[Batch],
-    penalties: Sequence[np.ndarray],
+    cache: ResultCache,
+    weighed: Learned | None,
+    totals: HeldTotals | None,
 ) -> dict[tuple[int, int], Tile]:
-    tiling, tiles = brief.tiling, {}
+    """The task's tiles by position. Their states are learned here if no other task did that."""
+    context, region, tiles = task.pickled.open(), task.region, {}
+    plan, tiling = context.plan, context.tiling
+    alone = (
+        weighed.during(region.origins)
+        if weighed
+        else states.at_every_origin(plan, task.past(batches))
+    )
+    pooled = states.pooled(plan, alone, _totals_during(totals, region))
     for part in region.cut(tiling.tile):
         position = tiling.position(part)
         inside = [batch for batch in batches if tiling.position(batch.region) == position]
-        own = [array[:, part.within(region)] for array in penalties]
-        tiles[position] = Tile(brief.plan, keeper, brief.variables, part, inside, own)
+        found = _during(pooled, part.within(region))
+        tiles[position] = Tile(plan, cache, context.variables, part, inside, found)
     return tiles
+
+
+def _during(each: Sequence[State], origins: slice) -> list[State]:
+    return [{name: array[:, origins] for name, array in state.items()} for state in each]
+
+
+def _totals_during(totals: HeldTotals | None, region: Region) -> Totals:
+    return {at: total[:, region.origins] for at, total in fetch(totals or {}).items()}

@@ -1,4 +1,4 @@
-"""The three steps that each tile goes through: describe its input, sweep, and issue."""
+"""The steps that each tile goes through: describe its input, sweep, predict, and share."""
 
 import base64
 from collections.abc import Mapping, Sequence
@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from angular_dask.combiners.pool import Flags
-from angular_dask.combiners.steady.weights import Reasons
 from angular_dask.engine.combining.candidate_scores import score_candidates
-from angular_dask.engine.combining.combined_forecasts import issue
+from angular_dask.engine.combining.combined_forecasts import predict, shares
+from angular_dask.engine.combining.weighted_cells import BySource, WeightedCells
 from angular_dask.engine.inputs.batches import Batch
-from angular_dask.engine.inputs.cells import Cells, text_digest
+from angular_dask.engine.inputs.cells import CellRows, text_digest
 from angular_dask.engine.learning.choice import Picks
-from angular_dask.engine.learning.past_scores import Record
-from angular_dask.engine.learning.weights import Penalties
+from angular_dask.engine.learning.history import ScoreHistory
+from angular_dask.engine.learning.states import States
 from angular_dask.engine.plan import Plan, WeightSource, as_slice
 from angular_dask.engine.result_variables import CANDIDATE_SCORE, SUPERSEDED_SCORE, Arrays, Variable
-from angular_dask.engine.reuse.keepers import Keeper, Product
+from angular_dask.engine.reuse.result_cache import ResultCache, StepOutput
 from angular_dask.engine.tiling import Region
 from angular_dask.kernels.curves import Floats
 from angular_dask.kernels.diagnostics import diagnose, importance
@@ -27,73 +27,116 @@ from angular_dask.kernels.digests import Digests, digest
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """`penalties` holds (series, origin, forecaster, …) for each of the plan's sources."""
+    """Some series and origins, with the learners' `states` for them."""
 
     plan: Plan
-    keeper: Keeper
+    cache: ResultCache
     variables: Mapping[str, Mapping[str, Variable]]
     region: Region
     batches: Sequence[Batch]
-    penalties: Sequence[Floats]
+    states: States
 
-    def describe(self) -> Product:
-        # These arrays run over forecasters, so even an absent newcomer changes them.
-        roster = text_digest(repr(self.plan.forecasters))
-        return self.keeper.obtain(
-            "describe", self.region, lambda: self._keys ^ roster, self._described
+    def describe(self) -> StepOutput:
+        return self.cache.obtain(
+            "describe", self.region, lambda: self._keys ^ self._roster, self._described
         )
 
-    def sweep(self) -> tuple[Product, Record]:
-        """Also gives the record of every candidate."""
-        product = Product({}, np.zeros(self.region.shape, bool))
+    def sweep(self) -> tuple[StepOutput, ScoreHistory]:
+        """Also gives the history of every candidate."""
+        output = StepOutput({}, np.zeros(self.region.shape, bool))
         if self.plan.width:
-            product = self.keeper.obtain(
+            output = self.cache.obtain(
                 "sweep", self.region, lambda: self._keys, self._swept, wanted=True
             )
-        return product, self._record(product.arrays)
+        return output, self._history(output.arrays)
 
-    def issue(self, picks: Picks) -> Product:
-        def keys() -> Digests:
-            places = np.concatenate([own.reshape(*own.shape[:2], -1) for own in picks], axis=-1)
-            return digest(places, self._keys)
-
+    def predict(self, picks: Picks) -> StepOutput:
         def compute(number: int, rows: Flags) -> Arrays:
-            cells, penalties = self._inputs(number, rows)
-            arrays = issue(self.plan, cells, penalties, self._rows(picks, number, rows))
-            if "diagnostics" not in self.variables["issue"]:
+            cells, weighted = self._inputs(number, rows)
+            arrays = predict(
+                self.plan, cells, weighted, [self._rows(p, number, rows) for p in picks]
+            )
+            if "diagnostics" not in self.variables["predict"]:
                 return arrays
             observed = cells.by_row(cells.observed)[:, None, None]
             levels = self.plan.score.levels
             return arrays | {"diagnostics": diagnose(arrays["forecast"], levels, observed)}
 
-        return self.keeper.obtain("issue", self.region, keys, compute)
+        return self.cache.obtain("predict", self.region, lambda: self._keys_with(picks), compute)
+
+    def share(self, picks: Picks) -> StepOutput:
+        plan = self.plan
+
+        def compute(number: int, rows: Flags) -> Arrays:
+            cells, weighted = self._inputs(number, rows)
+            each = [
+                shares(run, cells, weighted, self._rows(picked, number, rows))
+                for run, picked in zip(plan.runs, picks, strict=True)
+                if run.combiner.changes_weights
+            ]
+            shape = cells.rows, len(plan.settings.windows), -1, *each[0].shape[1:]
+            return {"share": np.stack(each, axis=1).reshape(shape)}
+
+        return self.cache.obtain(
+            "share", self.region, lambda: self._keys_with(picks) ^ self._roster, compute
+        )
 
     @cached_property
     def input_digests(self) -> Digests:
         """(series, origin)."""
         return np.hstack([batch.digests.reshape(batch.region.shape) for batch in self.batches])
 
+    @property
+    def _roster(self) -> np.uint64:
+        """For arrays that run over forecasters, which even an absent newcomer changes."""
+        return text_digest(repr(self.plan.forecasters))
+
     @cached_property
     def _keys(self) -> Digests:
-        """A digest of each row's input, and of the penalties of its members."""
+        """A digest of each row's input, and of what has been learned of its members."""
+        shape, nothing = self.region.shape, np.uint64(0)
         members = [b.cells.members.reshape(*b.usable.shape, -1).any(axis=2) for b in self.batches]
-        numbers = np.concatenate([own.reshape(*own.shape[:3], -1) for own in self.penalties], -1)
-        own = digest(numbers, self.batches[0].names)
         present = np.concatenate(members, axis=1)
-        return self.input_digests + np.where(present, own, np.uint64(0)).sum(axis=2)
+        by_member, by_row = np.broadcast_to(self.batches[0].names, present.shape), nothing
+        for source, state in zip(self.plan.sources, self.states, strict=True):
+            declared = source.weighting.learner.by_member
+            for name, array in state.items():
+                if name in declared:
+                    numbers = np.moveaxis(array, -1, 2).reshape(*present.shape, -1)
+                    by_member = digest(numbers, by_member)
+                else:
+                    by_row = digest(array.reshape(*shape, -1), by_row)
+            if (state or source.weighting.code) and not declared:
+                by_row = digest(np.empty((*shape, 0)), by_row ^ self._roster)
+        learned = np.where(present, by_member, nothing).sum(axis=2)
+        return self.input_digests + learned + np.where(present.any(axis=2), by_row, nothing)
 
-    def _rows(self, arrays: Sequence[np.ndarray], number: int, rows: Flags) -> list[np.ndarray]:
+    def _keys_with(self, picks: Picks) -> Digests:
+        places = [picked.reshape(*self.region.shape, -1) for picked in picks]
+        return digest(np.concatenate(places, axis=-1), self._keys)
+
+    def _rows(self, array: np.ndarray, number: int, rows: Flags) -> np.ndarray:
         region = self.batches[number].region
-        return [
-            array[:, region.within(self.region)][rows.reshape(region.shape)] for array in arrays
-        ]
+        return array[:, region.within(self.region)][rows.reshape(region.shape)]
 
-    def _inputs(self, number: int, rows: Flags) -> tuple[Cells, Penalties]:
-        own = self._rows(self.penalties, number, rows)
-        return self.batches[number].cells.take(rows), dict(zip(self.plan.sources, own, strict=True))
+    def _inputs(self, number: int, rows: Flags) -> tuple[CellRows, BySource]:
+        if rows.all() and number in self._whole_batches:
+            return self._whole_batches[number]
+        cells, weighted = self.batches[number].cells.take(rows), {}
+        for source, state in zip(self.plan.sources, self.states, strict=True):
+            by_row = {name: self._rows(array, number, rows) for name, array in state.items()}
+            weighted[source] = WeightedCells(cells, source.weighting, by_row)
+        if rows.all():
+            self._whole_batches[number] = cells, weighted
+        return cells, weighted
+
+    @cached_property
+    def _whole_batches(self) -> dict[int, tuple[CellRows, BySource]]:
+        """So that a task's steps ask each learner for its weights only once."""
+        return {}
 
     def _described(self, number: int, rows: Flags) -> Arrays:
-        cells, penalties = self._inputs(number, rows)
+        cells, weighted = self._inputs(number, rows)
         quantiles, levels, observed = cells.quantiles, self.plan.score.levels, cells.observed
         by_cell = {
             "forecaster_forecast": quantiles,
@@ -107,14 +150,14 @@ class Tile:
         arrays["member"] = np.asarray(cells.by_row(cells.members).any(axis=1))
         arrays["input_digest"] = self.batches[number].digests[rows]
         if "weight" in self.variables["describe"]:
-            arrays["weight"] = _weights(self.plan, cells, penalties)
+            arrays["weight"] = _weights(self.plan, weighted)
         if "weight_reason" in self.variables["describe"]:
-            arrays["weight_reason"] = _reasons(self.plan, cells, penalties)
+            arrays["weight_reason"] = _reasons(self.plan, weighted)
         return arrays
 
     def _swept(self, number: int, rows: Flags) -> Arrays:
-        plan, (cells, penalties) = self.plan, self._inputs(number, rows)
-        latest, superseded = score_candidates(plan, cells, penalties)
+        plan, (cells, weighted) = self.plan, self._inputs(number, rows)
+        latest, superseded = score_candidates(plan, cells, weighted)
         table, arrays = cells.by_row(latest), {}
         if plan.angle_columns.max() >= 0:
             by_angle = table.take(plan.angle_columns, axis=2)
@@ -124,11 +167,11 @@ class Tile:
             arrays[CANDIDATE_SCORE] = table.take(plan.other_columns, axis=2)
         if cells.versions is not None:
             ends = np.searchsorted(cells.superseded.cell, np.arange(1, cells.rows) * cells.horizons)
-            texts = [base64.b64encode(own.data).decode() for own in np.split(superseded, ends)]
+            texts = [base64.b64encode(row.data).decode() for row in np.split(superseded, ends)]
             arrays[SUPERSEDED_SCORE] = np.array(texts, dtype=object)
         return arrays
 
-    def _record(self, arrays: Mapping[str, Sequence[np.ndarray]]) -> Record:
+    def _history(self, arrays: Mapping[str, Sequence[np.ndarray]]) -> ScoreHistory:
         """From what the sweep made, or found in a store."""
         plan, parts = self.plan, []
         whole = np.empty((*self.region.shape, self.batches[0].cells.horizons, plan.width))
@@ -142,13 +185,13 @@ class Tile:
             texts = arrays[SUPERSEDED_SCORE][number].flat if SUPERSEDED_SCORE in arrays else ()
             superseded = np.frombuffer(b"".join(map(base64.b64decode, texts)))
             shape = len(batch.cells.superseded.cell), plan.width
-            parts.append(Record.of(batch, table, superseded.reshape(shape)))
-        return Record.joined(parts, whole)
+            parts.append(ScoreHistory.of(batch, table, superseded.reshape(shape)))
+        return ScoreHistory.joined(parts, whole)
 
 
-def _weights(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:
+def _weights(plan: Plan, weighted: BySource) -> Floats:
     """(row, window, weighting, horizon, forecaster)."""
-    each = {s: cells.by_row(cells.weights(s.weighting, own)) for s, own in penalties.items()}
+    each = {source: it.cells.by_row(it.weights()) for source, it in weighted.items()}
     by_window = [
         np.stack([each[WeightSource.of(weighting, window)] for weighting in plan.weightings], 1)
         for window in plan.settings.windows
@@ -156,9 +199,8 @@ def _weights(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:
     return np.stack(by_window, axis=1)
 
 
-def _reasons(plan: Plan, cells: Cells, penalties: Penalties) -> Floats:
+def _reasons(plan: Plan, weighted: BySource) -> Floats:
     """(row, window, forecaster, reason)."""
-    assert plan.steady and plan.steady.trust
-    histories = (penalties[WeightSource(plan.steady, window)] for window in plan.settings.windows)
-    each = (Reasons.of(plan.steady.trust, cells.standing, own, cells.horizons) for own in histories)
-    return np.stack([reasons.by_row(cells.horizons) for reasons in each], axis=1)
+    assert plan.explained
+    sources = (WeightSource.of(plan.explained, window) for window in plan.settings.windows)
+    return np.stack([weighted[source].reasons() for source in sources], axis=1)

@@ -14,24 +14,24 @@ Finding = TypeVar("Finding")
 
 
 @dataclass(frozen=True)
-class Parked(Generic[Finding]):
+class Spilled(Generic[Finding]):
     """Only the run that wrote the file holds this, and it unpickles no other bytes than its own."""
 
     file: Location
     digest: bytes
 
 
-def park(finding: Finding, folder: Location | None) -> Finding | Parked[Finding]:
+def spill(finding: Finding, folder: Location | None) -> Finding | Spilled[Finding]:
     """With no folder, the finding itself."""
     if folder is None:
         return finding
     content, file = pickle.dumps(finding, protocol=5), folder / uuid.uuid4().hex
     file.write_bytes(content)
-    return Parked(file, hashlib.sha256(content).digest())
+    return Spilled(file, hashlib.sha256(content).digest())
 
 
-def fetch(held: Finding | Parked[Finding]) -> Finding:
-    if not isinstance(held, Parked):
+def fetch(held: Finding | Spilled[Finding]) -> Finding:
+    if not isinstance(held, Spilled):
         return held
     content = held.file.read_if_present()
     if content is None or hashlib.sha256(content).digest() != held.digest:
@@ -43,6 +43,6 @@ def fetch(held: Finding | Parked[Finding]) -> Finding:
     return finding
 
 
-def fetch_all(held: Sequence[Finding | Parked[Finding]]) -> list[Finding]:
-    remote = any(isinstance(one, Parked) and not one.file.is_local for one in held)
+def fetch_all(held: Sequence[Finding | Spilled[Finding]]) -> list[Finding]:
+    remote = any(isinstance(one, Spilled) and not one.file.is_local for one in held)
     return overlapped(fetch, held, remote)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from angular_dask.clock import Clock, Dates
+from angular_dask.combiners.pool import CellLabels, Flags
 from angular_dask.combiners.scores import Score
-from angular_dask.engine.inputs.cells import CellLabels, Cells, read_cells, text_digest
-from angular_dask.engine.inputs.truth_versions import Versions, versions_in_force
+from angular_dask.engine.inputs.cells import CellRows, read_cells, text_digest
+from angular_dask.engine.inputs.truth_versions import TruthVersions, versions_in_force
 from angular_dask.engine.tiling import Region
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.digests import Digests
@@ -29,7 +30,7 @@ class Batch:
     """`usable` and `known_at` are over (series, origin, horizon)."""
 
     region: Region
-    cells: Cells
+    cells: CellRows
     usable: Integers
     known_at: Dates
     names: Digests
@@ -42,7 +43,7 @@ class Batch:
 
 
 @dataclass(frozen=True, eq=False)
-class Feed:
+class BatchReader:
     """What every task needs to read its cells. Nothing here grows with the number of series.
 
     `stored` variables are read by the task itself, and `common` ones are the same for all series.
@@ -50,10 +51,12 @@ class Feed:
 
     score: Score
     labels: CellLabels
+    reference: Flags
     deadlines: Dates | None
     truth_dates: Dates | None
     stored: Mapping[str, StoredArray]
     common: Mapping[str, np.ndarray]
+    clock: type[Clock] = Clock
 
     def read(self, region: Region, width: int, series: Sequence[str], given: Given) -> list[Batch]:
         """The region's batches of `width` origins, fetched in one round trip."""
@@ -61,7 +64,7 @@ class Feed:
         arrays = self._fetch(region, parts, given)
         whole = {name: arrays[name][0] for name in BY_BLOCK if name in arrays} | dict(self.common)
         labels, dates = self.labels, whole.get("target_date")
-        clock = Clock(labels.origin, labels.horizon, whole["known_at"], self.deadlines, dates)
+        clock = self.clock(labels.origin, labels.horizon, whole["known_at"], self.deadlines, dates)
         shape = len(series), len(labels.origin), len(labels.horizon)
         usable = np.broadcast_to(clock.usable_from, shape)
         known_at = np.broadcast_to(clock.known_at, shape)
@@ -72,10 +75,11 @@ class Feed:
             first, versions = usable[:, part.origins], None
             if vintages:
                 versions = vintages.versions(part.origins, first)
-                first = versions.first_starts(first.size, shape[1]).reshape(first.shape)
+                first = versions.first_starts(first.size, clock.never).reshape(first.shape)
             cells = read_cells(
                 self.score,
                 labels._replace(series=series, origin=labels.origin[part.origins]),
+                self.reference,
                 arrays["forecast"][number],
                 arrays["probability"][number] if "probability" in arrays else None,
                 arrays["member"][0][:, part.within(region)],
@@ -113,7 +117,7 @@ class Feed:
         targets = np.broadcast_to(whole["target_date"], shape)
         places = rising[np.searchsorted(self.truth_dates[rising], targets) % len(rising)]
         places = np.where(self.truth_dates[places] == targets, places, -1)
-        return _Vintages(values, clock.first_origin_after(as_of), places)
+        return _Vintages(values, clock.first_origin_after(as_of), places, clock.never)
 
 
 @dataclass(frozen=True)
@@ -123,9 +127,10 @@ class _Vintages:
     values: Floats
     published: Integers
     places: Integers
+    never: int
 
-    def versions(self, origins: slice, usable: Integers) -> Versions:
-        places, never = self.places[:, origins], self.places.shape[1]
+    def versions(self, origins: slice, usable: Integers) -> TruthVersions:
+        places, never = self.places[:, origins], self.never
         at = np.arange(len(places))[:, None, None], places
         values = self.values[at].reshape(places.size, -1)
         published = self.published[at].reshape(values.shape)

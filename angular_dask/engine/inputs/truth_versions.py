@@ -8,7 +8,7 @@ from angular_dask.combiners.pool import Flags
 from angular_dask.kernels.curves import Floats, Integers
 
 
-class Versions(NamedTuple):
+class TruthVersions(NamedTuple):
     """Each version's cell, the first origin that learns from it, and its value.
 
     They come in order of cell, then of start. Each holds until the next of its cell starts.
@@ -18,10 +18,10 @@ class Versions(NamedTuple):
     start: Integers
     value: Floats
 
-    def only(self, wanted: Flags) -> "Versions":
-        return Versions(self.cell[wanted], self.start[wanted], self.value[wanted])
+    def only(self, wanted: Flags) -> "TruthVersions":
+        return TruthVersions(self.cell[wanted], self.start[wanted], self.value[wanted])
 
-    def take(self, cells: Flags) -> "Versions":
+    def take(self, cells: Flags) -> "TruthVersions":
         """The versions of some cells, which are numbered anew."""
         own = self.only(cells[self.cell])
         return own._replace(cell=np.cumsum(cells)[own.cell] - 1)
@@ -45,7 +45,7 @@ class Versions(NamedTuple):
 
 def versions_in_force(
     values: Floats, published: Integers, usable: Integers, never: int
-) -> Versions:
+) -> TruthVersions:
     """The versions that some origin learns from.
 
     `values` and `published` are (cell, revision) in order of publication, the latter holding the
@@ -53,7 +53,7 @@ def versions_in_force(
     """
     starts = np.maximum(published, usable[:, None])
     cell, revision = np.nonzero((starts < never) & ~np.isnan(values))
-    found = Versions(cell, starts[cell, revision], values[cell, revision])
+    found = TruthVersions(cell, starts[cell, revision], values[cell, revision])
     last = (np.diff(found.cell, append=-1) != 0) | (np.diff(found.start, append=-1) != 0)
     found = found.only(last)
     return found.only(

@@ -4,52 +4,68 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from angular_dask.combiners.learners.base import State, shrunk
 from angular_dask.engine.learning import shrinkage
-from angular_dask.engine.learning.past_scores import Record, over_horizons
+from angular_dask.engine.learning.history import ScoreHistory
 from angular_dask.engine.learning.shrinkage import Totals
+from angular_dask.engine.learning.window_sums import HistorySums, WindowSums, over_horizons
 from angular_dask.engine.plan import Plan, Run, as_slice
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.weights import LEAST_PENALTY
 
 TIE = 1e-9
 
-# For each run, over (series, origin, horizon or 1, …). Picks have a last axis of the candidates to
-# average. A run that pools waits as evidence instead, which has a last axis of all candidates.
+# For each run, over (series, origin, horizon or 1, the candidates to average).
 Picks = list[Integers]
-Verdicts = Sequence[np.ndarray]
+# For each run, its "picks". One that pools has "evidence" instead, which ends in all candidates.
+Rankings = Sequence[State]
 
 
-def judge(plan: Plan, record: Record) -> Verdicts:
+def rank(plan: Plan, history: ScoreHistory) -> Rankings:
     """The picks of runs that go by each series alone, and the evidence of those that pool."""
-    return [_verdict(run, record) for run in plan.runs]
+    series, origins = history.usable.shape[:2]
+    return [
+        ranking(run, None if run.columns is None else past_scores(run, history), series, origins)
+        for run in plan.runs
+    ]
 
 
-def subtotals(plan: Plan, verdicts: Verdicts) -> Totals:
-    return {at: shrinkage.subtotal(verdicts[at]) for at, run in enumerate(plan.runs) if run.pools}
+def past_scores(run: Run, history: ScoreHistory) -> HistorySums:
+    assert run.columns is not None
+    return HistorySums(history.columns(as_slice(run.columns)), run.window)
 
 
-def settle(plan: Plan, verdicts: Verdicts, totals: Totals) -> Picks:
-    """Every run's picks, once the evidence of all series is in."""
-    picks = list(verdicts)
-    for at, total in totals.items():
-        run = plan.runs[at]
-        picks[at] = _best(
-            run, np.exp(shrinkage.shrunk(picks[at], total, run.combiner.rule.pooling))
-        )
-    return picks
-
-
-def _verdict(run: Run, record: Record) -> Floats | Integers:
-    if run.columns is None:
-        return np.zeros((*record.usable.shape[:2], 1, 1), np.int64)
-    columns = as_slice(run.columns)
-    own = record.map(lambda scores: scores[:, columns])
+def ranking(run: Run, sums: WindowSums | None, series: int, origins: int) -> dict[str, np.ndarray]:
+    """`sums` is None if there is nothing to choose."""
+    if sums is None:
+        return {"picks": np.zeros((series, origins, 1, 1), np.int64)}
     if run.combiner.rule.per_horizon:
-        each = own.means_by_horizon(run.window)
-        past = np.where(np.isnan(each), over_horizons(each)[:, :, None], each)
+        each = sums.means_by_horizon()
+        past = np.where(np.isnan(each), over_horizons(each), each)
     else:
-        past = own.means(run.window)[:, :, None]
-    return _log_ratios(past) if run.pools else _best(run, past)
+        past = sums.means()
+    return {"evidence": _log_ratios(past)} if run.pools else {"picks": _best(run, past)}
+
+
+def subtotals(rankings: Rankings) -> Totals:
+    return {
+        (at, "evidence"): shrinkage.subtotal(found["evidence"])
+        for at, found in enumerate(rankings)
+        if "evidence" in found
+    }
+
+
+def select(plan: Plan, rankings: Rankings, totals: Totals) -> Picks:
+    """Every run's picks, once the evidence of all series is in."""
+    picks: Picks = []
+    for at, (run, found) in enumerate(zip(plan.runs, rankings, strict=True)):
+        if run.pools:
+            total, count = totals[at, "evidence"]
+            evidence = shrunk(found["evidence"], total, count, run.combiner.rule.pooling)
+            picks.append(_best(run, np.exp(evidence)))
+        else:
+            picks.append(found["picks"].astype(np.int64, copy=False))
+    return picks
 
 
 def _log_ratios(past: Floats) -> Floats:

@@ -42,7 +42,7 @@ class Overlap(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Previous:
+class PreviousResults:
     """`shapes` holds the chunk shapes now wanted, and `absent` the old chunks that are gone."""
 
     chunks: ChunkReader

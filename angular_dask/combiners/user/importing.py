@@ -1,4 +1,4 @@
-"""Finding the function that `module:name` stands for."""
+"""Finding the function or learner that `module:name` stands for."""
 
 import importlib
 import sys
@@ -10,8 +10,8 @@ from functools import reduce
 from pathlib import Path
 from types import ModuleType
 
-from angular_dask.combiners.own.declaring import Function
-from angular_dask.combiners.own.fingerprint import is_own_file, is_own_module
+from angular_dask.combiners.user.declaring import Function
+from angular_dask.combiners.user.fingerprint import is_user_file, is_user_module
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.store.location import Location
 
@@ -35,8 +35,8 @@ def imported(address: str, folder: Location | None) -> Iterator[Function]:
         except AttributeError:
             known = [key for key, value in vars(found).items() if callable(value)]
             raise unknown_name(f"function (in {module})", name, known) from None
-        if not callable(function):
-            raise InputError(f"{address} is not a function. Name one that is.")
+        if not (callable(function) or hasattr(function, "weights")):
+            raise InputError(f"{address} is not a function or a learner. Name one that is.")
         yield function
 
 
@@ -73,7 +73,7 @@ def _take_modules(folder: Path) -> dict[str, ModuleType]:
     packages = {path.name.removesuffix(".py") for path in folder.iterdir()} - {"__main__"}
     taken = {}
     for name, module in list(sys.modules.items()):
-        if name.partition(".")[0] in packages and is_own_module(module):
+        if name.partition(".")[0] in packages and is_user_module(module):
             taken[name] = sys.modules.pop(name)
     return taken
 
@@ -92,7 +92,7 @@ def _import(module: str, folder: Location | Path) -> ModuleType:
         raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}.") from None
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        last = [frame for frame in frames if is_own_file(frame.filename)][-1:]
+        last = [frame for frame in frames if is_user_file(frame.filename)][-1:]
         where = "".join(f" at {frame.filename}, line {frame.lineno}" for frame in last)
         raise InputError(
             f"Importing {module} failed{where}: {type(error).__name__}: {error}"

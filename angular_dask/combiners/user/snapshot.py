@@ -1,4 +1,4 @@
-"""A user's function as it stood when it was handed over, in a form that any worker can run.
+"""A user's function or learner as it was handed over, in a form that any worker can run.
 
 It is pickled by value, with the user's helpers and constants, and only that copy is ever called.
 So the digest describes what ran, even if a notebook changes a constant before the work starts.
@@ -13,28 +13,31 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from types import ModuleType
+from typing import Generic, TypeVar, cast
 
 import cloudpickle
 import numba
 from numba.core.dispatcher import Dispatcher
 
-from angular_dask.combiners.own.declaring import Function, name_of, takes_levels
-from angular_dask.combiners.own.fingerprint import Fingerprint, Part, jit_recipe
+from angular_dask.combiners.user.declaring import Function, name_of, takes_levels
+from angular_dask.combiners.user.fingerprint import Fingerprint, Part, jit_recipe
 from angular_dask.errors import InputError
+
+Code = TypeVar("Code")
 
 _REGISTRY = threading.Lock()
 _CACHED = type(lru_cache(len))
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class Snapshot(Generic[Code]):
     name: str
     digest: str
     takes_levels: bool = field(repr=False, compare=False)
     pickled: bytes = field(repr=False, compare=False)
 
     @classmethod
-    def of(cls, function: Function) -> "Snapshot":
+    def of(cls, function: Code) -> "Snapshot[Code]":
         name, buffer = name_of(function), io.BytesIO()
         fingerprint = Fingerprint(_home(function))
         try:
@@ -43,24 +46,24 @@ class Snapshot:
                 _Pickler(buffer).dump(function)
         except (TypeError, pickle.PicklingError, RecursionError) as error:
             raise InputError(
-                f"The function {name} uses something that cannot be copied to workers: {error}. "
+                f"The {'function' if callable(function) else 'learner'} {name} uses "
+                f"something that cannot be copied to workers: {error}. "
                 "Keep open files, locks and connections out of it and of its helpers."
             ) from None
-        return cls(name, digest, takes_levels(function), buffer.getvalue())
+        return cls(name, digest, callable(function) and takes_levels(function), buffer.getvalue())
 
     @property
-    def function(self) -> Function:
-        return _restored(self.pickled)
+    def restored(self) -> Code:
+        return cast(Code, _restored(self.pickled))
 
 
 @lru_cache(maxsize=32)
-def _restored(pickled: bytes) -> Function:
+def _restored(pickled: bytes) -> object:
     """One copy for each process, so that Numba compiles it once."""
-    function: Function = pickle.loads(pickled)
-    return function
+    return pickle.loads(pickled)
 
 
-def _home(function: Function) -> str | None:
+def _home(function: object) -> str | None:
     return _home(function.func) if isinstance(function, partial) else function.__module__
 
 

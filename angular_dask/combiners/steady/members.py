@@ -41,19 +41,22 @@ def contrast(first: Floats, second: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class MemberFeatures:
     """From `quantiles` (cell, forecaster, level). Arrays by forecaster hold NaN for non-members.
 
-    A cell is judged on square roots unless its median forecast reaches below 0.
+    With `waves`, a cell is judged on square roots unless its median forecast reaches below 0.
     """
 
     quantiles: Floats
     members: Flags
     levels: Floats
+    waves: bool
 
     @cached_property
     def signed(self) -> Flags:
-        return median_of_members(self.quantiles[..., 0], self.members)[:, 0] < 0
+        """By cell, whether it is judged on the data's own scale."""
+        below = median_of_members(self.quantiles[..., 0], self.members)[:, 0] < 0
+        return below | (not self.waves)
 
     @cached_property
     def medians(self) -> Floats:

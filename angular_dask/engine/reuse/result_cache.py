@@ -16,7 +16,7 @@ from angular_dask.store.chunks import Chunk
 Compute = Callable[[int, Flags], Arrays]
 
 
-class Product(NamedTuple):
+class StepOutput(NamedTuple):
     """What a step made of a tile.
 
     `arrays` holds one for each batch, over (series, origin, …). `computed` flags the rows that
@@ -28,7 +28,7 @@ class Product(NamedTuple):
     kept: Sequence[Chunk] = ()
 
 
-class Keeper(Protocol):
+class ResultCache(Protocol):
     """Serves one task. `hands_on` says whether the task's result must hold the arrays."""
 
     hands_on: ClassVar[bool]
@@ -40,7 +40,7 @@ class Keeper(Protocol):
         keys: Callable[[], Digests],
         compute: Compute,
         wanted: bool = False,
-    ) -> Product:
+    ) -> StepOutput:
         """Equal keys (series, origin) mean equal results. Arrays may be absent unless `wanted`."""
 
     def finish(self) -> None:
@@ -48,7 +48,7 @@ class Keeper(Protocol):
 
 
 @dataclass(frozen=True)
-class InMemory:
+class NoCache:
     """Computes every row and hands it on."""
 
     variables: Mapping[str, Mapping[str, Variable]]
@@ -62,13 +62,13 @@ class InMemory:
         keys: Callable[[], Digests],
         compute: Compute,
         wanted: bool = False,
-    ) -> Product:
+    ) -> StepOutput:
         arrays: dict[str, list[np.ndarray]] = {name: [] for name in self.variables[step]}
         for number, batch in enumerate(tile.cut(self.batch)):
             made = compute(number, np.ones(np.prod(batch.shape), bool))
             for name, own in arrays.items():
                 own.append(made[name].reshape(*batch.shape, *made[name].shape[1:]))
-        return Product(arrays, np.ones(tile.shape, bool))
+        return StepOutput(arrays, np.ones(tile.shape, bool))
 
     def finish(self) -> None:
         pass

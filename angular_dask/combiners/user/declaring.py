@@ -1,5 +1,7 @@
 """`combiner` and `score`: marking a user's function, and saying what goes with it."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -19,7 +21,7 @@ _RESERVED = ("name", "label", "weights", "levels")
 
 
 @dataclass(frozen=True, eq=False)
-class OwnCombiner(Generic[Parameters]):
+class UserCombiner(Generic[Parameters]):
     """A function with its grid and options. Calling it calls the function."""
 
     function: Callable[Parameters, ArrayLike]
@@ -34,7 +36,7 @@ class OwnCombiner(Generic[Parameters]):
 
 
 @dataclass(frozen=True, eq=False)
-class OwnScore(Generic[Parameters]):
+class UserScore(Generic[Parameters]):
     """A function with the name that results give it. Calling it calls the function."""
 
     function: Callable[Parameters, ArrayLike]
@@ -55,18 +57,18 @@ def combiner(
     *,
     grid: Mapping[str, Option] | None = None,
     **options: Option,
-) -> OwnCombiner[Parameters]: ...
+) -> UserCombiner[Parameters]: ...
 @overload
 def combiner(
     *, grid: Mapping[str, Option] | None = None, **options: Option
-) -> Callable[[Callable[Parameters, ArrayLike]], OwnCombiner[Parameters]]: ...
+) -> Callable[[Callable[Parameters, ArrayLike]], UserCombiner[Parameters]]: ...
 def combiner(
     function: Function | None = None,
     /,
     *,
     grid: Mapping[str, Option] | None = None,
     **options: Option,
-) -> OwnCombiner[...] | Callable[[Function], OwnCombiner[...]]:
+) -> UserCombiner[...] | Callable[[Function], UserCombiner[...]]:
     """Make a combiner of a NumPy or Numba function, which is called once for each cell.
 
     Args:
@@ -94,20 +96,20 @@ def combiner(
     if not isinstance(grid, Mapping | None):
         raise InputError(f'Give the grid by parameter, as in {{"share": [0, 0.1]}}, not {grid!r}.')
     axes = tuple(_axis(function, name, values) for name, values in (grid or {}).items())
-    return OwnCombiner(function, axes, options)
+    return UserCombiner(function, axes, options)
 
 
 @overload
 def score(
     function: Callable[Parameters, ArrayLike], /, *, label: str | None = None, signed: bool = False
-) -> OwnScore[Parameters]: ...
+) -> UserScore[Parameters]: ...
 @overload
 def score(
     *, label: str | None = None, signed: bool = False
-) -> Callable[[Callable[Parameters, ArrayLike]], OwnScore[Parameters]]: ...
+) -> Callable[[Callable[Parameters, ArrayLike]], UserScore[Parameters]]: ...
 def score(
     function: Function | None = None, /, *, label: str | None = None, signed: bool = False
-) -> OwnScore[...] | Callable[[Function], OwnScore[...]]:
+) -> UserScore[...] | Callable[[Function], UserScore[...]]:
     """Make a score of a NumPy or Numba function, which is called on many forecasts at once.
 
     Args:
@@ -127,11 +129,11 @@ def score(
         >>> results = ad.backtest("angular-dask-demo/forecasts.zarr", score=error)
     """
     if function is None:
-        return lambda function: OwnScore(function, label, signed)
-    return OwnScore(function, label, signed)
+        return lambda function: UserScore(function, label, signed)
+    return UserScore(function, label, signed)
 
 
-def name_of(function: Function) -> str:
+def name_of(function: object) -> str:
     if isinstance(function, partial):
         return name_of(function.func)
     return str(getattr(function, "__name__", type(function).__name__))

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from angular_dask.combiners.own.snapshot import Snapshot
 from angular_dask.combiners.pool import Frame
+from angular_dask.combiners.user.declaring import Function
+from angular_dask.combiners.user.snapshot import Snapshot
 from angular_dask.errors import InputError
 from angular_dask.kernels.curves import Floats, floats
 
@@ -21,7 +22,7 @@ class _Fault(Exception):
 
 
 def call_combiner(
-    snapshot: Snapshot,
+    snapshot: Snapshot[Function],
     quantiles: Floats,
     weights: Floats,
     parameters: list[Mapping[str, float]],
@@ -46,7 +47,7 @@ def call_combiner(
 
 
 def call_score(
-    snapshot: Snapshot,
+    snapshot: Snapshot[Function],
     signed: bool,
     quantiles: Floats,
     observed: Floats,
@@ -85,7 +86,7 @@ def _located(call: Callable[[slice], Floats], start: int, stop: int) -> Floats:
 
 
 def _call(
-    snapshot: Snapshot,
+    snapshot: Snapshot[Function],
     given: tuple[Floats, Floats],
     levels: Floats,
     parameters: Mapping[str, float],
@@ -93,7 +94,7 @@ def _call(
 ) -> Floats:
     extra = {"levels": levels.copy()} if snapshot.takes_levels else {}
     try:
-        returned = snapshot.function(*given, **extra, **parameters)
+        returned = snapshot.restored(*given, **extra, **parameters)
     except MemoryError:
         raise
     except Exception as error:

@@ -50,7 +50,7 @@ def _installed_places() -> tuple[Path, ...]:
     return tuple(Path(place).resolve() for place in places)
 
 
-def is_own_file(file: str | None) -> bool:
+def is_user_file(file: str | None) -> bool:
     """Whether this is Python source outside every installation, which workers may well lack."""
     if not file or not file.endswith(".py"):
         return False
@@ -59,11 +59,11 @@ def is_own_file(file: str | None) -> bool:
     return not installed and not {"site-packages", "dist-packages"} & set(path.parts)
 
 
-def is_own_module(module: ModuleType) -> bool:
+def is_user_module(module: ModuleType) -> bool:
     if file := getattr(module, "__file__", None):
-        return is_own_file(file)
+        return is_user_file(file)
     # A package need not have the file `__init__.py`.
-    return any(is_own_file(f"{path}/__init__.py") for path in getattr(module, "__path__", ()))
+    return any(is_user_file(f"{path}/__init__.py") for path in getattr(module, "__path__", ()))
 
 
 class Fingerprint:
@@ -105,7 +105,7 @@ class Fingerprint:
         elif isinstance(value, CodeType):
             yield from self._code(value)
         elif isinstance(value, ModuleType):
-            own = self._is_own(value.__name__, value)
+            own = self._is_users(value.__name__, value)
             yield self._namespace(vars(value)) if own else _edition(value.__name__)
         elif isinstance(value, FunctionType | type) and self._is_library(value):
             yield f"{_edition(value.__module__)} {value.__qualname__}"
@@ -116,16 +116,16 @@ class Fingerprint:
         else:
             yield self._instance(value)
 
-    def _is_own(self, name: str, module: ModuleType | None) -> bool:
+    def _is_users(self, name: str, module: ModuleType | None) -> bool:
         if module is None or name == "__main__":
             return True
-        if name == self._home or is_own_module(module):
+        if name == self._home or is_user_module(module):
             self.modules[name] = module
         return name in self.modules
 
     def _is_library(self, value: FunctionType | type) -> bool:
         module = sys.modules.get(value.__module__)
-        if self._is_own(value.__module__, module):
+        if self._is_users(value.__module__, module):
             return False
         # A library's decorator returns a function that holds the user's in its closure.
         return isinstance(value, type) or "<locals>" not in value.__qualname__
@@ -137,7 +137,7 @@ class Fingerprint:
         steps = list(_instructions(function.__code__))
         for step in steps:
             if step.opname == "IMPORT_NAME":
-                _refuse_own_import(function, step.argval)
+                _refuse_user_import(function, step.argval)
         used = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         space = function.__globals__
         yield self._namespace({name: space[name] for name in used & space.keys()})
@@ -183,13 +183,13 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
-def _refuse_own_import(function: FunctionType, name: str) -> None:
+def _refuse_user_import(function: FunctionType, name: str) -> None:
     """Such a module would be neither digested nor sent to the workers."""
     try:
         spec = importlib.util.find_spec(name.partition(".")[0])
     except (ImportError, ValueError):
         spec = None
-    if is_own_file(spec.origin if spec else None) or not name:
+    if is_user_file(spec.origin if spec else None) or not name:
         raise InputError(
             f"{function.__name__} imports {name or 'from its package'} inside its body, where "
             "workers cannot follow. Move that import to the top of the file or cell."

@@ -13,8 +13,8 @@ import numpy as np
 
 from angular_dask.combiners.pool import Flags
 from angular_dask.engine.result_variables import Variable
-from angular_dask.engine.reuse.keepers import Compute, Product
-from angular_dask.engine.reuse.previous_store import Previous, gather
+from angular_dask.engine.reuse.previous_store import PreviousResults, gather
+from angular_dask.engine.reuse.result_cache import Compute, StepOutput
 from angular_dask.engine.tiling import Region, Tiling
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.chunks import Chunk, ChunkWriter
@@ -39,11 +39,11 @@ class Destination:
     tiling: Tiling
     variables: Mapping[str, Mapping[str, Variable]]
     recipe: np.uint64
-    previous: Previous | None
+    previous: PreviousResults | None
     is_resuming: bool
 
-    def keeper(self) -> "Reuse":
-        return Reuse(self)
+    def cache(self) -> "StoreCache":
+        return StoreCache(self)
 
     def pieces(self, name: str, variable: Variable, tile: Region) -> list["Piece"]:
         width = self.writer.chunk_shape(name)[len(variable.leading) + 1]
@@ -61,8 +61,8 @@ class Piece(NamedTuple):
     region: Region
 
 
-class Reuse:
-    """A keeper that writes to a store, and computes only the rows that it cannot find."""
+class StoreCache:
+    """A cache that writes to a store, and computes only the rows that it cannot find."""
 
     hands_on: ClassVar[bool] = False
 
@@ -79,7 +79,7 @@ class Reuse:
         keys: Callable[[], Digests],
         compute: Compute,
         wanted: bool = False,
-    ) -> Product:
+    ) -> StepOutput:
         to, own = self._to, keys() ^ self._to.recipe
         (of_keys,) = to.pieces(keys_name(step), KEYS, tile)
         pieces = [p for name, v in to.variables[step].items() for p in to.pieces(name, v, tile)]
@@ -105,7 +105,9 @@ class Reuse:
         self._waiting += [(*p.chunk, p.variable.as_stored(arrays[p.chunk])) for p in new]
         self._waiting_keys += [] if of_keys.chunk in kept else [(*of_keys.chunk, own)]
         self._write_if_due()
-        return Product(_by_batch(pieces, arrays, batches) if wanted else {}, missing, sorted(kept))
+        return StepOutput(
+            _by_batch(pieces, arrays, batches) if wanted else {}, missing, sorted(kept)
+        )
 
     def finish(self) -> None:
         self._writer.write_many(self._waiting)

@@ -1,1 +1,0 @@
-"""Combiners and scores that users write: declaring, finding, sending and calling them."""

@@ -1,0 +1,1 @@
+"""Combiners, learners and scores that users write: declaring, finding, sending and calling them."""

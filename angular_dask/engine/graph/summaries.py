@@ -1,0 +1,76 @@
+"""Summarizing the whole past for the origin after it: what a fitted ensemble keeps."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from angular_dask.clock import OpenClock
+from angular_dask.cluster.compute import compute_keys
+from angular_dask.engine.graph import tasks
+from angular_dask.engine.graph.layout import Graph, Known, Node, layered
+from angular_dask.engine.graph.tasks import HeldTotals, Learned, RunContext, TaskSpec
+from angular_dask.engine.inputs.batches import Given
+from angular_dask.engine.job import Job
+from angular_dask.engine.learning import choice, states
+from angular_dask.engine.learning.block_past import Cutoff, Summary, under
+from angular_dask.engine.learning.history import ScoreHistory
+from angular_dask.engine.reuse.result_cache import NoCache
+
+
+def summarize(job: Job, expected: Cutoff) -> Summary:
+    """For a job of one run. `expected` is what the next origin will most likely be able to use."""
+    return _SummaryGraph(job).run(expected)
+
+
+class _SummaryGraph(Graph):
+    def __init__(self, job: Job) -> None:
+        cache = partial(NoCache, job.variables, job.tiling.batch)
+        reader = replace(job.reader, clock=OpenClock)
+        context = RunContext(job.plan, job.tiling, reader, job.variables, cache)
+        super().__init__(job, context, uuid.uuid4().hex, by_block=True)
+
+    def run(self, expected: Cutoff) -> Summary:
+        plan = self._job.plan
+        learned: list[Known] = [(None, None)] * len(self._blocks)
+        # Only the candidates' past scores need the weights of past origins.
+        if plan.width and any(weighting.pools for weighting in plan.weightings):
+            learned = self._with_total("weights", self._weigh(), pools=True)
+        keys = []
+        for block, known in zip(self._blocks, learned, strict=True):
+            released = expected.released[block.series if len(expected.released) > 1 else ...]
+            call = partial(_summary, expected._replace(released=released))
+            keys.append(self._on("summarize", block, call, self._given(block), *known).key)
+        graph = layered(self._token, self._tasks, [*self._inputs.values()]).cull(set(keys))
+        parts = compute_keys(dict(graph), keys, label="Fit")
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
+        return nodes
+
+
+def _summary(
+    expected: Cutoff,
+    task: TaskSpec,
+    given: Given,
+    weighed: Learned | None,
+    totals: HeldTotals | None,
+) -> Summary:
+    context, batches = task.pickled.open(), task.read(given)
+    plan, past = context.plan, task.past(batches)
+    (run,), (source,) = plan.runs, plan.sources
+    pending = past.versions.take(past.pending)
+    pending = pending._replace(series=pending.series + task.region.series.start)
+    kept = under("pending", pending._asdict())
+    kept |= under("weights", states.summary(source, past, expected))
+    if states.steps_through_cells(source.weighting):
+        cells = past.arrays_of(past.pending)
+        arrays = {name: getattr(cells, name) for name in states.PENDING_CELLS}
+        kept |= under("cells", {name: it for name, it in arrays.items() if it is not None})
+    if plan.width:
+        tiles = tasks.tiles_of(task, batches, context.cache(), weighed, totals).values()
+        history = ScoreHistory.joined([tile.sweep()[1] for tile in tiles])
+        kept |= under("candidates", choice.past_scores(run, history).summary(past.pending))
+    return kept
