@@ -1,6 +1,7 @@
 """A hub's files made into a store, or into an update of one."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,10 +17,12 @@ from angular_dask.formats.source import Source
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.layout.form import Form
 from angular_dask.ingestion.observing.observations import select_and_observe
+from angular_dask.ingestion.reading.changing import SourceChanged, SourceWatch
 from angular_dask.ingestion.reading.checkpoints import stage
 from angular_dask.ingestion.reading.reports import Report
 from angular_dask.ingestion.reading.rows import RowReader
 from angular_dask.ingestion.reading.scan import Scans
+from angular_dask.ingestion.reading.together import shared_reading
 from angular_dask.ingestion.selecting.hub_models import note_hub_models
 from angular_dask.ingestion.selecting.refusals import check_series, nothing_to_use, only_target
 from angular_dask.ingestion.selecting.selected import Selection
@@ -31,6 +34,7 @@ from angular_dask.ingestion.writing.broken_paths import broken_path_notices
 from angular_dask.ingestion.writing.chunks import Assembly
 from angular_dask.ingestion.writing.paths import PATH, PathAssembly
 from angular_dask.ingestion.writing.template import Template
+from angular_dask.store.claim import BeingWritten
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.metadata import DOCUMENT, read_document
 from angular_dask.store.transaction import Transaction
@@ -40,23 +44,42 @@ logger = logging.getLogger(__name__)
 
 
 def write_hub_store(
-    source: Source, hub: Hub, options: Options, store: Location, overwrite: bool, update: bool
+    watch: SourceWatch, hub: Hub, options: Options, store: Location, overwrite: bool, update: bool
 ) -> xr.Dataset:
     """Read the hub and publish the store. Returns the store's labels and attributes."""
-    files = _files_in_period(hub, options)
-    reader = RowReader(hub.layout, options, hub.target, hub.output_type)
-    fingerprint = fingerprint_of(source.location, reader)
+    source = watch.source
+    files, reader, fingerprint = _reading(source, hub, options)
+    watch.listed = files
     with Transaction(
         store, "forecasts", overwrite=overwrite, update=update, identity=fingerprint
     ) as transaction:
         scans = Scans(source.folder, files, reader, transaction.checkpoints)
         try:
-            return _HubIngest(source, hub, options, transaction, fingerprint, scans).write()
+            return _HubIngest(source, hub, options, transaction, fingerprint, scans).write(watch)
+        except (SourceChanged, BeingWritten):
+            raise
         except InputError:
             # The same command would fail again, so there is nothing to resume.
             with suppress(OSError, InputError):
                 transaction.checkpoints.remove_folder()
             raise
+
+
+def files_to_read(
+    source: Source, hub: Hub, options: Options, store: Location | None
+) -> tuple[str, RowReader, set[str]]:
+    """The fingerprint and reader of an ingest, and the files that this store, if any, lacks."""
+    files, reader, fingerprint = _reading(source, hub, options)
+    old = Manifest.of_store(store, fingerprint) if store else None
+    known = old.unchanged(source.folder, files) if old and old.fingerprint == fingerprint else {}
+    return fingerprint, reader, files.keys() - known.keys()
+
+
+def _reading(
+    source: Source, hub: Hub, options: Options
+) -> tuple[dict[str, FileInfo], RowReader, str]:
+    reader = RowReader(hub.layout, options, hub.target, hub.output_type)
+    return _files_in_period(hub, options), reader, fingerprint_of(source.location, reader)
 
 
 @dataclass(frozen=True)
@@ -68,7 +91,7 @@ class _HubIngest:
     fingerprint: str
     scans: Scans
 
-    def write(self) -> xr.Dataset:
+    def write(self, watch: SourceWatch) -> xr.Dataset:
         self._scan()
         contents, template, broken = self._lay_out()
         selected, axes = contents.selected, contents.axes
@@ -77,6 +100,9 @@ class _HubIngest:
         standing = before.standing if before else set()
         self.scans.include({path for path, _ in selected.groups.keys() - standing})
         self.scans.include({path for path, _ in selected.paths} - self._kept.keys())
+        # If no forecast was read there is nothing to mix, and a server need not be asked.
+        watch.listed = self.scans.files if self.scans.read else {}
+        watch.confirm()
         paths = PathAssembly(axes, selected, before)
         template = paths.added_to(template)
         if self._reusable:
@@ -84,7 +110,7 @@ class _HubIngest:
             logger.info("Read %d of %d files afresh; reused %d.", read, files, files - read)
 
         made = contents.reports, list(selected.groups), selected.series, form, axes
-        manifest = Manifest(self.fingerprint, self.scans.files, *made).to_bytes()
+        manifest = Manifest(self.fingerprint, self._stamps(), *made).to_bytes()
         writer, finished = stage(self.transaction, template, manifest, form.variables)
         assembly = Assembly(writer, axes, form, selected, before)
         written, kept = assembly.write(self.scans.sheets, finished)
@@ -127,13 +153,22 @@ class _HubIngest:
             return {}
         return self._history.kept_reports(self.scans.reports)
 
+    def _stamps(self) -> Mapping[str, FileInfo]:
+        """New times alone would change the store, and a backtest would have to read it."""
+        old, files = self._reusable, self.scans.files
+        if old and not self.scans.read:
+            return {path: old.stamps[path] for path in files}
+        return files
+
     def _scan(self) -> None:
         if self._reusable:
-            self.scans.reports = self._reusable.unchanged(self.scans.files)
+            self.scans.reports = self._reusable.unchanged(self.source.folder, self.scans.files)
         elif self._history:
             logger.info("The source, the options or the code differ, so every file is read.")
         if self.transaction.is_resuming:
             self.scans.resume()
+        if shared := shared_reading():
+            self.scans.adopt(shared.begin(self.options.target, self.fingerprint))
         self.scans.include(self.scans.files.keys() - self.scans.reports.keys())
 
     def _lay_out(self) -> tuple[Template, xr.Dataset, list[dict[str, str]]]:

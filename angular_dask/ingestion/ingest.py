@@ -22,7 +22,9 @@ from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Options, Place
 from angular_dask.formats.source import Source
 from angular_dask.ingestion.hub_store import write_hub_store
+from angular_dask.ingestion.reading.changing import SourceWatch, of_one_edition
 from angular_dask.ingestion.reading.frames import holding, is_frame
+from angular_dask.progress import stage
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import open_forecasts
 from angular_dask.store.transaction import write_dataset
@@ -114,7 +116,21 @@ def write_store(
 
     `narrow` may cut a hub down before its files are read.
     """
-    source = Source.at(place)
+    with stage("Ingesting"):
+        return of_one_edition(
+            place, lambda watch: _write_store(watch, store, options, overwrite, update, narrow)
+        )
+
+
+def _write_store(
+    watch: SourceWatch,
+    store: Location,
+    options: Options,
+    overwrite: bool,
+    update: bool,
+    narrow: Callable[[Hub], Hub] | None,
+) -> xr.Dataset:
+    source = watch.source
     if absent := [file for file in options.truth if not file.exists()]:
         raise InputError(f"{absent[0]} does not exist. Correct --truth.")
     options = replace(options, append=False) if overwrite else options
@@ -126,11 +142,12 @@ def write_store(
         hub = reader.describe(source, options)
         hub = narrow(hub) if narrow else hub
         source.fetched.clear()
-        dataset = write_hub_store(source, hub, options, store, overwrite, update)
+        dataset = write_hub_store(watch, hub, options, store, overwrite, update)
     else:
         if reader is not stored.FORMAT:
             _refuse_for_surveys(options)
         dataset = _with_options(reader.build(source, options), source, options)
+        watch.confirm()
         write_dataset(dataset, store, kind="forecasts", overwrite=overwrite or update)
     return dataset
 

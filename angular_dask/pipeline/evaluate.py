@@ -26,11 +26,13 @@ from angular_dask.pipeline.contents import holds_several, read_contents
 from angular_dask.pipeline.evaluation import Evaluation
 from angular_dask.pipeline.frames import HeldFrames
 from angular_dask.pipeline.one_target import TargetWriter
-from angular_dask.pipeline.output import REPORT
+from angular_dask.pipeline.output import REPORT, holding
 from angular_dask.pipeline.overview import INDEX, Overview, folder_name
 from angular_dask.pipeline.request import EvaluateRequest
 from angular_dask.pipeline.schema import Keys
+from angular_dask.pipeline.several_targets import reading_once
 from angular_dask.pipeline.targets import EVERY_TARGET, choose_targets
+from angular_dask.store.claim import BeingWritten
 from angular_dask.store.location import Location
 from angular_dask.tables.files import TABLE_SUFFIX
 from angular_dask.tables.text import clean
@@ -116,14 +118,14 @@ def evaluate(
         if dry_run:
             with _without_progress():
                 return _dry_run(request, targets, folder)
-        several = len(targets) > 1 or EVERY_TARGET in wanted or holds_several(folder)
-        overview = None
-        if several and targets[0] is not None:
-            overview = Overview(folder, request.source, update or overwrite)
-        with connect(settings):
-            return _evaluate(
-                request, targets, TargetWriter(folder, frames, update, overwrite), overview
-            )
+        with holding(folder):
+            several = len(targets) > 1 or EVERY_TARGET in wanted or holds_several(folder)
+            overview = None
+            if several and targets[0] is not None:
+                overview = Overview(folder, request.source, update or overwrite)
+            writer = TargetWriter(folder, frames, update, overwrite)
+            with connect(settings), reading_once(request, targets, writer, overview):
+                return _evaluate(request, targets, writer, overview)
 
 
 def _backtest_keys(
@@ -195,7 +197,7 @@ def _evaluate(
         try:
             summary, guesses = writer.write(request.of_target(target), place)
         except InputError as error:
-            if len(targets) == 1:
+            if len(targets) == 1 or isinstance(error, BeingWritten):
                 raise
             logger.warning("%s cannot be evaluated: %s", target, error)
             evaluation.failures[target or ""] = str(error)

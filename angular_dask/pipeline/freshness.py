@@ -9,7 +9,7 @@ from angular_dask.pipeline.contents import Evaluated
 from angular_dask.pipeline.output import FORECASTS, UNFINISHED
 from angular_dask.store.location import Location
 from angular_dask.submission.issued import IssuedForecast
-from angular_dask.submission.staleness import HubFiles, files_read
+from angular_dask.submission.staleness import HubFiles
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def warn_if_stale(
     if hub:
         files = HubFiles(hub, config)
         for folder in folders:
-            changes |= files.changes(files_read(folder / FORECASTS), issued, model)
+            changes |= files.changes(folder / FORECASTS, issued, model)
     if changes:
         logger.warning(
             "Warning: the results are older than the hub's files of the round %s: %s. Evaluate "

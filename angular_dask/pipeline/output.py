@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import TypedDict
 
 from angular_dask.errors import InputError
@@ -26,6 +27,31 @@ class Mode(TypedDict):
     update: bool
 
 
+_held: ContextVar[tuple[str, Claim] | None] = ContextVar("held_output", default=None)
+
+
+@contextmanager
+def holding(folder: Location) -> Iterator[Claim]:
+    """Keep every other run out of this folder. A run may ask again for the one that it holds."""
+    if (held := _held.get()) and held[0] == folder.url:
+        yield held[1]
+        return
+    existed = folder.exists()
+    if existed and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --output a folder.")
+    claim = Claim(folder)
+    token = _held.set((folder.url, claim))
+    try:
+        claim.take()
+        yield claim
+    finally:
+        _held.reset(token)
+        with suppress(OSError, InputError):
+            claim.release()
+            if not existed:
+                folder.remove_if_empty()
+
+
 class Output:
     """The folder, and a record of what the present run may replace there.
 
@@ -39,31 +65,31 @@ class Output:
         self._update, self._overwrite = update, overwrite
         self._made_by_run: set[str] = set()
         self._rewritten: set[str] = set()
+        self._reserved: set[str] = set()
 
     @contextmanager
     def writing(self, names: Iterable[str]) -> Iterator[None]:
         """Hold the folder while the files and stores with these names are written."""
-        existed = self.folder.exists()
-        if existed and not self.folder.is_dir():
-            raise InputError(f"{self.folder} is a file. Give --output a folder.")
-        claim = Claim(self.folder)
-        claim.take()
-        try:
-            self._load()
-            self.reserve(names)
-            yield
+        with holding(self.folder) as claim:
+            try:
+                self._load()
+                self.reserve(names)
+                yield
+                claim.confirm()
+                self.folder.remove_files([UNFINISHED])
+            except BaseException:
+                with suppress(OSError, InputError):
+                    self._leave_record()
+                raise
+
+    def _leave_record(self) -> None:
+        # Beside an earlier run's output, the record tells `export` that it is old.
+        if not self._rewritten and not self._existing(self._made_by_run | {CONTENTS}):
             self.folder.remove_files([UNFINISHED])
-        except BaseException:
-            with suppress(OSError, InputError):
-                # Beside an earlier run's output, the record tells `export` that it is old.
-                if not self._rewritten and not self._existing(self._made_by_run | {CONTENTS}):
-                    self.folder.remove_files([UNFINISHED])
-            raise
-        finally:
-            with suppress(OSError, InputError):
-                claim.release()
-                if not existed:
-                    self.folder.remove_if_empty()
+        elif self._reserved and not (self.folder / UNFINISHED).exists():
+            # The folder was deleted under this run, so whatever is there now is its own.
+            self._made_by_run |= self._reserved
+            self._save()
 
     def reserve(self, names: Iterable[str]) -> None:
         """Refuse to go on if any of these is there and may not be replaced."""
@@ -75,6 +101,7 @@ class Output:
                 "output up to date, --overwrite to start afresh, or another --output."
             )
         self._made_by_run |= new - set(taken)
+        self._reserved |= new
         self._save()
 
     @contextmanager

@@ -36,6 +36,10 @@ class FileInfo(NamedTuple):
     size: int
     stamp: str
 
+    @classmethod
+    def of(cls, status: os.stat_result) -> FileInfo:
+        return cls(status.st_size, str(status.st_mtime_ns))
+
 
 @dataclass(frozen=True, repr=False)
 class Location:
@@ -235,8 +239,7 @@ class Location:
         found = {}
         for name, entry in walk(self.url):
             with suppress(FileNotFoundError):
-                status = entry.stat()
-                found[name] = FileInfo(status.st_size, str(status.st_mtime_ns))
+                found[name] = FileInfo.of(entry.stat())
         return dict(sorted(found.items()))
 
     def file_names(self) -> set[str]:

@@ -8,9 +8,8 @@ from angular_dask.errors import InputError
 from angular_dask.formats.file_names import model_of, round_id_of, submissions
 from angular_dask.formats.hub_config import HubConfig, as_date
 from angular_dask.formats.source import Source
+from angular_dask.ingestion.reading.digests import digest_of
 from angular_dask.ingestion.updating.manifest import Manifest
-from angular_dask.store import metadata
-from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.submission.feedback import is_marked
 from angular_dask.submission.hub_rounds import LEGACY_GRACE, forecast_folder
@@ -20,13 +19,13 @@ from angular_dask.submission.source import has_monday_rounds
 Files = Mapping[str, FileInfo]
 
 
-def files_read(store: Location) -> Files:
-    """Empty if there is no such store, or it has no record of its files."""
-    root = metadata.read_document(store / metadata.DOCUMENT) or {}
-    chunks = ChunkReader(store, metadata.layouts_of(metadata.nodes_of(root)))
-    manifest = Manifest.read(chunks, fingerprint="")
+def files_read(store: Location) -> tuple[Files, Mapping[str, str]]:
+    """The files and their digests; none if there is no such store, or it has no record of them."""
+    if (manifest := Manifest.of_store(store)) is None:
+        return {}, {}
     # Files that --append keeps after they have left the hub have no stamp.
-    return {path: it for path, it in manifest.stamps.items() if it.stamp} if manifest else {}
+    files = {path: it for path, it in manifest.stamps.items() if it.stamp}
+    return files, {path: report.digest for path, report in manifest.reports.items()}
 
 
 class HubFiles:
@@ -41,15 +40,16 @@ class HubFiles:
         with suppress(InputError):
             self._readable = submissions(Source(hub, hub, self._files), self._top, rounds).files
 
-    def changes(self, read: Files, issued: IssuedForecast, own_model: str) -> dict[str, str]:
-        """The round's files that were added, removed or changed, each with that word."""
+    def changes(self, store: Location, issued: IssuedForecast, own_model: str) -> dict[str, str]:
+        """The round's files that were added, removed or changed since the store read them."""
+        read, digests = files_read(store)
         if not any(path.startswith(f"{self._top}/") for path in read):
             # The store was made from another folder, so its paths are not these.
             return {}
-        # A fresh clone gives every file a new time, and then only sizes tell.
+        # A fresh clone gives every file a new time, and then only sizes and digests tell.
         trust_stamps = any(self._files.get(path) == it for path, it in read.items())
         found = {
-            path: _change(read.get(path), self._files.get(path), trust_stamps)
+            path: self._change(path, read.get(path), digests.get(path), trust_stamps)
             for path in sorted({*read, *self._readable})
             if _is_in_round(path, issued) and model_of(path) != own_model
         }
@@ -59,11 +59,15 @@ class HubFiles:
             if change and not is_marked(self._hub, model_of(path))
         }
 
-
-def _change(then: FileInfo | None, now: FileInfo | None, trust_stamps: bool) -> str | None:
-    if then is None or now is None:
-        return "added" if then is None else "removed"
-    return "changed" if then.size != now.size or (trust_stamps and then != now) else None
+    def _change(
+        self, path: str, then: FileInfo | None, digest: str | None, trust_stamps: bool
+    ) -> str | None:
+        now = self._files.get(path)
+        if then is None or now is None:
+            return "added" if then is None else "removed"
+        if then != now and digest and self._hub.is_local:
+            return "changed" if digest_of(self._hub / path) != digest else None
+        return "changed" if then.size != now.size or (trust_stamps and then != now) else None
 
 
 def _is_in_round(path: str, issued: IssuedForecast) -> bool:

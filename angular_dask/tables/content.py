@@ -15,6 +15,7 @@ from angular_dask.errors import InputError
 from angular_dask.store.location import Location
 from angular_dask.tables import limits
 from angular_dask.tables.remote import RemoteFile
+from angular_dask.tables.watching import note_read
 
 _PACKED = re.compile(
     rb"(?P<gzip>\x1f\x8b)|(?P<bzip2>BZh[1-9]1AY)|(?P<xz>\xfd7zXZ\x00)|(?P<zstd>\x28\xb5\x2f\xfd)"
@@ -38,7 +39,8 @@ def read_packed(file: Location, name: str) -> bytes:
         if not file.is_local:
             return file.read_bytes()
         with io.FileIO(file.url) as stream:
-            limits.check_file_size(os.fstat(stream.fileno()).st_size, name)
+            note_read(file.url, status := os.fstat(stream.fileno()))
+            limits.check_file_size(status.st_size, name)
             return stream.readall()
 
 

@@ -3,10 +3,11 @@
 import tempfile
 from collections.abc import Collection, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import IO
 
+from angular_dask.store.disk import writing_to
 from angular_dask.store.location import Location
 from angular_dask.tables import arrow, delimited, limits, workbook
 from angular_dask.tables.content import (
@@ -34,6 +35,8 @@ class TableFile:
     source: bytes | Location
     name: str
     encoding: str | None = None
+    # A file of one piece is parsed once, for however many readers.
+    _parsed: dict[tuple, Table] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def fetch(cls, file: Location, size: int, name: str, encoding: str | None) -> "TableFile":
@@ -50,8 +53,10 @@ class TableFile:
 
     def whole(self, wanted: Collection[str], measures: Collection[str] = ()) -> Table:
         source, name = self.source, self.name
-        content = source if isinstance(source, bytes) else read_packed(source, name)
-        return parse_table(unpacked(content, name), name, wanted, measures, self.encoding)
+        if (key := (frozenset(wanted), frozenset(measures))) not in self._parsed:
+            content = source if isinstance(source, bytes) else read_packed(source, name)
+            self._parsed[key] = parse_table(unpacked(content, name), name, *key, self.encoding)
+        return _copied(self._parsed[key])
 
     def pieces(self, wanted: Collection[str], measures: Collection[str] = ()) -> Iterator[Table]:
         """As `read_table`, but a long table comes as several, each with its `whole_texts`."""
@@ -64,11 +69,16 @@ class TableFile:
                     texts |= dict.fromkeys(piece.raw(column).texts)
             return list(map(list, found))
 
+        if (wanted, measures) in self._parsed:
+            yield _copied(self._parsed[wanted, measures])
+            return
         remembered = None
         for number, (piece, is_last) in enumerate(self._pieces(wanted, measures)):
             if number or not is_last:
                 remembered = remembered or cache(whole_texts)
                 piece = replace(piece, whole_texts=remembered)
+            else:
+                self._parsed[wanted, measures], piece = piece, _copied(piece)
             yield piece
 
     def _pieces(
@@ -94,7 +104,7 @@ class TableFile:
             elif not stream.packing:
                 yield from self._of_arrow(stream.file, wanted, measures, head)
             else:
-                with tempfile.TemporaryFile() as file:
+                with writing_to(tempfile.gettempdir()), tempfile.TemporaryFile() as file:
                     file.write(start)
                     stream.copy_to(file)
                     yield from self._of_arrow(file, wanted, measures, head)
@@ -121,3 +131,7 @@ class TableFile:
             rows += piece.size
             limits.check_rows(rows, self.name)
             yield piece, is_last
+
+
+def _copied(table: Table) -> Table:
+    return replace(table, columns=dict(table.columns), mended=table.mended.copy())

@@ -77,8 +77,23 @@ def test_revised_truth_and_touched_files_rewrite_no_forecasts(hub, update, tmp_p
     edit(hub / "data-truth" / "truth.csv", with_cell(3, "value", "-7"))
     assert update() == []
     os.utime(first_file(hub), (1, 1))
-    assert update() == [first_file(hub).name]
+    assert update() == []
     assert stamps(tmp_path) == before
+
+
+def test_a_fresh_checkout_is_known_by_its_content(hub, update, tmp_path):
+    def check_out(time):
+        for file in hub.rglob("*.csv"):
+            os.utime(file, (time, time))
+
+    root = (tmp_path / "nightly.zarr/zarr.json").read_bytes()
+    check_out(1)
+    assert update() == []
+    assert (tmp_path / "nightly.zarr/zarr.json").read_bytes() == root
+    # The same size, so that only the content tells.
+    first_file(hub).write_text(first_file(hub).read_text().replace(".2625", ".2626"))
+    check_out(2)
+    assert update() == [first_file(hub).name]
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from typing import IO, TypeVar
 from angular_dask.ingestion.reading.reports import Report, pack, reports_in, unpack
 from angular_dask.ingestion.reading.rows import FileFacts, RowReader, Rows
 from angular_dask.ingestion.reading.sorting import RowSorter
+from angular_dask.store.disk import writing_to
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.tables.table import Table
 
@@ -36,7 +37,8 @@ class LongFile:
 
     def rows(self, pieces: Iterator[Table], report: Report) -> Iterator[Rows]:
         """The rows to use, in parts that each hold whole forecasts. Fills in the report's facts."""
-        with self._open_runs() as file:
+        place = self.checkpoints if self._can_resume else tempfile.gettempdir()
+        with writing_to(place), self._open_runs() as file:
             sorter = RowSorter(file, self.reader)
             done = self._resume(sorter, report)
             if done is not None:

@@ -25,6 +25,8 @@ class Report:
     findings: FileFacts = field(default_factory=FileFacts)
     groups: list[Group] = field(default_factory=list)
     error: str | None = None
+    # Of the file's bytes, if it is local.
+    digest: str = ""
 
 
 def still_true(
@@ -56,7 +58,9 @@ def pack(reports: Mapping[str, Report], stamps: Mapping[str, FileInfo], more: Do
         ]
         for path, report in reports.items()
     }
-    return zlib.compress(json.dumps({"files": files, "lists": list(lists), **more}).encode(), 1)
+    digests = {path: report.digest for path, report in reports.items() if report.digest}
+    document = {"files": files, "lists": list(lists), "digests": digests, **more}
+    return zlib.compress(json.dumps(document).encode(), 1)
 
 
 def unpack(content: bytes) -> Document:
@@ -77,6 +81,7 @@ def reports_in(document: Document, is_ours: bool = True) -> dict[str, Report]:
             _findings(facts) if is_ours else FileFacts(least_horizon=facts["least_horizon"]),
             [Group._make([*it[:4], lists[it[4]], lists[it[5]], *it[6:]]) for it in _padded(groups)],
             error,
+            document.get("digests", {}).get(path, ""),
         )
         for path, (_, rows, error, facts, groups) in document["files"].items()
     }

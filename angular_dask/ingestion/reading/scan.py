@@ -3,11 +3,11 @@
 import logging
 import uuid
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import TypeVar
 
@@ -20,11 +20,13 @@ from angular_dask.cluster.forks import in_a_fork
 from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.ingestion.reading.checkpoints import RECORD, Scanned, recover
+from angular_dask.ingestion.reading.digests import digest_of
 from angular_dask.ingestion.reading.groups import gather
 from angular_dask.ingestion.reading.long_files import LongFile
 from angular_dask.ingestion.reading.reports import Report
 from angular_dask.ingestion.reading.rows import NO_LEVEL, FileFacts, RowReader, Rows
 from angular_dask.ingestion.reading.spill import Sheet, Spill
+from angular_dask.ingestion.reading.together import Reading, shared_reading
 from angular_dask.outputs import PATHS
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.overlap import REQUESTS_IN_FLIGHT
@@ -67,12 +69,24 @@ class Scans:
             counts = f"{len(self.read):,} of {len(self.files):,}"
             logger.info("Resuming: %s files were read before the run stopped.", counts)
 
+    def adopt(self, folder: Location) -> None:
+        """Take over what the ingest of another target read for this one."""
+        self._add([recover(folder, {p: it for p, it in self.files.items() if p not in self.read})])
+
     def include(self, paths: set[str]) -> None:
         """Read those of these files that have not been read yet."""
         files = {path: self.files[path] for path in paths - self.read}
-        scan = partial(_scan_batch, self.folder, self.reader, self.checkpoints)
-        batches = ({path: files[path] for path in batch} for batch in _batches(files))
-        tasks: Iterable[Callable[[], Scanned]] = (partial(scan, batch) for batch in batches)
+        readings = [Reading(self.reader, files, self.checkpoints)]
+        if files and (shared := shared_reading()):
+            readings += shared.take(set(files))
+
+        def task(batch: list[str]) -> Callable[[], Scanned]:
+            own = [
+                it._replace(paths={path for path in batch if path in it.paths}) for it in readings
+            ]
+            return partial(_scan_batch, self.folder, {path: files[path] for path in batch}, own)
+
+        tasks: Iterable[Callable[[], Scanned]] = map(task, _batches(files))
         if len(files) >= _WORTH_FORKS and self.checkpoints.is_local and not active_client():
             tasks = map(in_a_fork, tasks)
         self._add(run_tasks(tasks, "Reading forecasts"))
@@ -91,8 +105,8 @@ class Scans:
             for path, report in reports.items():
                 if self.reports.setdefault(path, report).groups != report.groups:
                     raise InputError(
-                        f"{path} has changed, though its size and time had not. Ingest again "
-                        "with --overwrite."
+                        f"{path} has changed, though its size and time had not. Give it a new "
+                        "time (touch), and run the same command again."
                     )
             self.sheets += sheets
             self.read |= reports.keys()
@@ -115,23 +129,32 @@ def _batches(files: Mapping[str, FileInfo]) -> Iterator[list[str]]:
 
 
 def _scan_batch(
-    folder: Location, reader: RowReader, checkpoints: Location, files: Mapping[str, FileInfo]
+    folder: Location, files: Mapping[str, FileInfo], readings: Sequence[Reading]
 ) -> Scanned:
-    name = uuid.uuid4().hex
-    spill = Spill(checkpoints, name)
-    reports = {}
+    """Gives what the first reading found. The others leave theirs in their folders."""
+    name, own = uuid.uuid4().hex, readings[0]
+    found: list[dict[str, Report]] = [{} for _ in readings]
+    spills = [Spill(reading.folder, name) for reading in readings]
     shared: dict[tuple, tuple] = {}
-    with closing(_fetched(folder, files, reader.options.encoding)) as fetched:
-        for path, file in zip(files, fetched, strict=True):
-            try:
-                reports[path] = _scan_file(file(), files[path], reader, spill, shared)
-            except InputError as error:
-                # Trouble with the store or the server is not this file's fault.
-                if not str(error).startswith(path):
-                    raise
-                reports[path] = Report(error=str(error))
-    last, scanned = spill.emptied(), Scanned(reports, spill.sheets)
-    checkpoints.write_many(last | {name + RECORD: scanned.record(files)})
+    with closing(_fetched(folder, files, own.reader.options.encoding)) as fetched:
+        for path, fetch in zip(files, fetched, strict=True):
+            file, digest = cache(fetch), digest_of(folder / path)
+            for reading, spill, reports in zip(readings, spills, found, strict=True):
+                if path not in reading.paths:
+                    continue
+                try:
+                    reports[path] = _scan_file(file(), files[path], reading.reader, spill, shared)
+                    reports[path].digest = digest
+                except InputError as error:
+                    # Trouble with the store or the server is not this file's fault.
+                    if reading is own and not str(error).startswith(path):
+                        raise
+                    reports[path] = Report(error=str(error))
+    # The first reading's record comes last, since it tells a resumed run to skip these files.
+    for spill, reports in reversed(list(zip(spills, found, strict=True))):
+        last, scanned = spill.emptied(), Scanned(reports, spill.sheets)
+        if reports:
+            spill.folder.write_many(last | {name + RECORD: scanned.record(files)})
     return scanned
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.layout.form import Form
+from angular_dask.ingestion.reading.digests import with_same_content
 from angular_dask.ingestion.reading.groups import Group
 from angular_dask.ingestion.reading.reports import (
     VARIABLE,
@@ -19,6 +20,7 @@ from angular_dask.ingestion.reading.reports import (
 from angular_dask.ingestion.reading.rows import RowReader
 from angular_dask.ingestion.reading.spill import GroupId
 from angular_dask.ingestion.selecting.selected import Selection
+from angular_dask.store import metadata
 from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.version import code_digest
@@ -42,8 +44,17 @@ class Manifest:
         """The groups in the store, each with its file."""
         return ((path, self.reports[path].groups[at]) for path, at in self.used)
 
-    def unchanged(self, files: Mapping[str, FileInfo]) -> dict[str, Report]:
-        return still_true(self.reports, self.stamps, files)
+    def unchanged(self, folder: Location, files: Mapping[str, FileInfo]) -> dict[str, Report]:
+        """The reports of the files that have the same size and time, or else the same content."""
+        same = still_true(self.reports, self.stamps, files)
+        digests = {
+            path: report.digest
+            for path, report in self.reports.items()
+            if report.digest and path in files and path not in same
+            if files[path].size == self.stamps[path].size
+        }
+        touched = with_same_content(folder, files, digests) if digests else set()
+        return {path: it for path, it in self.reports.items() if path in same or path in touched}
 
     def can_reuse(self, selected: Selection, form: Form) -> bool:
         """Whether the old store's values mean what the new one's will."""
@@ -59,6 +70,14 @@ class Manifest:
             "axes": [*self.axes.labels, self.axes.width],
         }
         return pack(self.reports, self.stamps, content)
+
+    @classmethod
+    def of_store(cls, store: Location, fingerprint: str = "") -> "Manifest | None":
+        """As `read`. None if there is no such store, or it has no record of its files."""
+        root = metadata.read_document(store / metadata.DOCUMENT) or {}
+        return cls.read(
+            ChunkReader(store, metadata.layouts_of(metadata.nodes_of(root))), fingerprint
+        )
 
     @classmethod
     def read(cls, chunks: ChunkReader, fingerprint: str) -> "Manifest | None":
