@@ -121,9 +121,10 @@ def _summed(comparison: Comparison, used: np.ndarray, times: np.ndarray | None) 
             with np.errstate(invalid="ignore"):
                 totals += parts[name].sum("series").values, parts[name].count("series").values
         present |= (parts["usable"] & (parts["cells"] > 0)).any("series").values
-        for window in range(rows[0]) if times is not None and not scale.signed else ():
-            own = (parts[name].values[window] for name in ("ours", "theirs", "usable"))
-            exact[:, window] += _log_ratios(*own, times)
+        if times is not None and not scale.signed:
+            by_window = (parts[name].values for name in ("ours", "theirs", "usable"))
+            for window, (ours, theirs, usable) in enumerate(zip(*by_window, strict=True)):
+                exact[:, window] += _log_ratios(ours, theirs, usable, times)
     gap, pull, exact = (_mean(*totals) for totals in (gap, pull, exact))
     pull = np.where(np.isnan(pull), 0, pull) * present.sum(axis=-1, keepdims=True)
     return _Sums(gap.ravel(), *(np.concatenate(each) for each in (pull, present, exact)))

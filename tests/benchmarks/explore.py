@@ -21,7 +21,7 @@ from tests.real import SHARED
 VISITS = 5
 # The clock starts with the navigation, and stops at the frame after the chart is drawn.
 PAINTED = """() => new Promise(function look(resolve) {
-    const isDone = document.getElementById('forecasts').ariaBusy === 'false';
+    const isDone = document.getElementById('views').ariaBusy === 'false';
     requestAnimationFrame(() => isDone ? resolve(performance.now() / 1000) : look(resolve));
 })"""
 
@@ -46,8 +46,9 @@ def visit(browser, file):
     page.goto(file.as_uri())
     opened = page.evaluate(PAINTED)
     size = sum(Path(url2pathname(url.path)).stat().st_size for url in asked if url.scheme == "file")
+    page.click("#series")
     start = page.evaluate("performance.now() / 1000")
-    page.select_option("#series", index=0)
+    page.dispatch_event("#series-list li", "click")
     changed = page.evaluate(PAINTED) - start
     page.close()
     return opened, changed, size

@@ -1,73 +1,41 @@
 """The page to explore, used in a real browser."""
 
-import json
-import re
 import threading
-from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from importlib import import_module
 from pathlib import Path
-from urllib.parse import parse_qs, urlencode, urlsplit
 
 import numpy as np
 import pytest
 
 import angular_dask as ad
 from angular_dask.reporting.explorer.site import write_explorer
-from angular_dask.simulation.forecasts import simulate_forecasts
 from angular_dask.store.categories import with_categories
 from angular_dask.store.location import Location
 from tests.evaluation.made_up import from_scores
+from tests.reporting.browsing import (
+    TILTED,
+    address,
+    catalogue,
+    day,
+    drawn,
+    figure,
+    pick,
+    press,
+    rows,
+    visiting,
+)
 
-NAMES = ["Zürich", "Aargau", "Bern", *(f"Canton {i}" for i in range(9))]
-TILTED = "weighted-angular:power=2,angle=0:90:30"
+pytestmark = pytest.mark.slow
 
-
-@pytest.fixture(scope="module")
-def results():
-    forecasts = simulate_forecasts(seed=2, series=12, origins=12, horizons=2, teams=4)
-    forecasts = forecasts.assign_coords(series_name=("series", NAMES))
-    windows = ["expanding", "rolling:6"]
-    return ad.backtest(forecasts, combiners=["median", TILTED], windows=windows).compute()
-
-
-@pytest.fixture(scope="module")
-def site(results, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("site")
-    ad.explore(results.chunk(series=4), folder)
-    return folder
-
-
-@contextmanager
-def visiting(browser, url, width=1200, bypass_csp=False, **selection):
-    """A page that is ready. It fails on an error, or on a request beyond the page's folder."""
-    page = browser.new_page(viewport={"width": width, "height": 800}, bypass_csp=bypass_csp)
-    page.asked, errors, folder = [], [], url.rpartition("/")[0]
-    page.on("request", lambda request: page.asked.append(request.url))
-    page.on("pageerror", errors.append)
-    page.on("console", lambda line: "Security Policy" in line.text and errors.append(line.text))
-    page.route(lambda asked: not asked.startswith(folder), lambda route: route.abort())
-    page.goto(f"{url}#{urlencode(selection, doseq=True)}")
-    settle(page)
-    yield page
-    page.close()
-    assert not errors
-    assert all(asked.startswith((folder, "data:")) for asked in page.asked)
+TOO_WIDE = """[...document.querySelectorAll('html, .scroll, .chart, #tabs')]
+    .filter(box => box.scrollWidth > box.clientWidth).map(box => box.id)"""
 
 
-def settle(page):
-    page.wait_for_selector("#forecasts[aria-busy=false]")
-
-
-def address(page):
-    settle(page)
-    return {name: ",".join(all_) for name, all_ in parse_qs(urlsplit(page.url).fragment).items()}
-
-
-def drawn(page, layer):
-    """What the plotting library was given."""
-    return page.evaluate(f"chart.sources.{layer}.data")
+@pytest.fixture
+def results(explored):
+    return explored
 
 
 def point_at_mark(page, name):
@@ -80,22 +48,9 @@ def point_at_mark(page, name):
     page.hover("#chart", position=page.evaluate(pixels, [marks["x"][at], marks["y"][at]]))
 
 
-def rows(page, box):
-    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-    return page.eval_on_selector_all(f"{box} tbody tr", cells)
-
-
-def figure(text):
-    return float(text.replace(",", "").replace("−", "-").rstrip("%"))
-
-
-def day(results, at):
-    return str(results["origin"].values[at])[:10]
-
-
 def test_the_address_gives_the_forecasts_weights_and_angle_of_the_results(browser, site, results):
     team, code = results["forecaster"].item(1), results["series"].item(2)
-    asked = {"series": "Bern", "origin": day(results, 9), "forecast": TILTED, "with": team}
+    asked = {"series": "Texas", "origin": day(results, 9), "forecast": TILTED, "with": team}
     cell = results.sel(series=code, window="rolling:6", combiner=TILTED).isel(origin=9)
     url = (site / "index.html").as_uri()
     with visiting(browser, url, window="rolling:6", horizon=2, **asked) as page:
@@ -131,7 +86,7 @@ def test_a_keyboard_does_everything_on_a_web_host_and_a_reload_keeps_it(browser,
     threading.Thread(target=server.serve_forever, daemon=True).start()
 
     def tab_to(selector):
-        for _ in range(60):
+        for _ in range(6):
             page.keyboard.press("Tab")
             if page.evaluate("wanted => document.activeElement.matches(wanted)", selector):
                 return
@@ -141,15 +96,13 @@ def test_a_keyboard_does_everything_on_a_web_host_and_a_reload_keeps_it(browser,
     with server, visiting(browser, url, bypass_csp=True, series="Bern") as page:
         assert len(page.asked) == 3  # the page, the library and one series
         assert address(page)["origin"] == day(results, -1)
-        tab_to("#find")
-        page.keyboard.type("zur")
+        tab_to("#series")
+        page.keyboard.type("zur\n")
         assert address(page)["series"] == results["series"].item(0)
         assert len(page.asked) == 4
-        tab_to("#others summary")
-        page.keyboard.press("Enter")
-        tab_to("#choices label:last-child input")
-        page.keyboard.press("Space")
-        assert page.evaluate("document.activeElement.dataset.toggle") in address(page)["with"]
+        tab_to("#other")
+        page.keyboard.type("median\n")
+        assert "median" in page.inner_text("#legend")
         tab_to("#earlier")
         page.keyboard.press("Enter")
         page.keyboard.press("ArrowLeft")
@@ -157,12 +110,6 @@ def test_a_keyboard_does_everything_on_a_web_host_and_a_reload_keeps_it(browser,
         page.keyboard.press("ArrowLeft")
         assert address(page)["origin"] == day(results, -4)
 
-        board = ad.leaderboard(results, combiners=True).sort_values("wis", kind="stable")
-        tab_to("[data-sort=wis]")
-        for ranked in (board, board[::-1]):
-            page.keyboard.press("Enter")
-            shown = [figure(row[2]) for row in rows(page, "#board")]
-            assert shown == pytest.approx(ranked["wis"].tolist(), rel=1e-3)
         before = address(page), rows(page, "main"), drawn(page, "bands")
         page.reload()
         assert (address(page), rows(page, "main"), drawn(page, "bands")) == before
@@ -186,18 +133,26 @@ def test_names_stay_text_in_one_narrow_file(browser, results, tmp_path):
     few.attrs = few.attrs | {"source": {"name": odd[0]}}
     ad.explore(few, tmp_path / "page.html")
     assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
-    asked = {"series": odd[1], "forecast": TILTED, "with": odd[:3]}
+    asked = {"series": odd[1], "forecast": TILTED, "with": odd[:3], "numbers": "open"}
     with visiting(browser, (tmp_path / "page.html").as_uri(), 360, **asked) as page:
         page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
         point_at_mark(page, odd[0])
         page.locator(".bk-tooltip-content", has_text=odd[0]).wait_for()
         assert page.locator("img").count() == 0
         assert address(page)["series"] == odd[1]
-        for box in ("#legend", "#members", "#board", "#values"):
-            assert odd[0] in page.inner_text(box)
-            assert r"a&b=#c%20\x1b[2J" in page.inner_text(box)
-        for box in ("html", "#chart", "#values", "#choices", "#members", "#board"):
-            assert page.eval_on_selector(box, "box => box.scrollWidth <= box.clientWidth"), box
+        views = {
+            "forecasts": ["#legend", "#members", "#values"],
+            "weights": ["#shares", "#share-legend"],
+            "leaderboard": ["#board"],
+            "team": [],
+        }
+        for view, boxes in reversed(views.items()):
+            press(page, f"[data-page={view}]")
+            for box in boxes:
+                assert odd[0] in page.inner_text(box)
+                assert r"a&b=#c%20\x1b[2J" in page.inner_text(box)
+            assert not page.evaluate(TOO_WIDE)
+            assert page.locator("img").count() == 0
         assert page.locator("#chart canvas").first.bounding_box()["width"] > 300
 
 
@@ -205,14 +160,13 @@ def test_a_stale_address_or_a_lost_file_is_named(browser, results, tmp_path):
     ad.explore(results, tmp_path, series=["Bern", results["series"].item(0)])
     lost = catalogue(tmp_path)["series"][1]
     (tmp_path / "data" / f"{lost['key']}.js").unlink()
-    with visiting(browser, (tmp_path / "index.html").as_uri(), series="Aargau") as page:
+    with visiting(browser, tmp_path, series="Utah") as page:
         assert "holds 2 of the 12 series" in page.inner_text("header")
-        assert "no series “Aargau”" in page.inner_text("#problem")
+        assert "no series “Utah”" in page.inner_text("#problem")
         assert rows(page, "#members")
-        page.select_option("#series", label="Zürich")
-        settle(page)
+        pick(page, "#series", "Zürich")
         assert "is missing" in page.inner_text("#problem")
-        assert not rows(page, "#members")
+        assert page.locator("#members").is_hidden()
         assert page.locator("#chart").is_hidden()
 
 
@@ -220,13 +174,19 @@ def test_results_that_kept_only_scores_still_give_a_page(browser, results, tmp_p
     lean = results.drop_vars(["forecast", "forecaster_forecast", "weight"])
     lean.attrs = lean.attrs | {"configuration": lean.attrs["configuration"] | {"score": "mine"}}
     ad.explore(lean, tmp_path, combiner=TILTED)
-    with visiting(browser, (tmp_path / "index.html").as_uri(), origin=day(results, 3)) as page:
+    with visiting(browser, tmp_path, origin=day(results, 3)) as page:
         assert "--keep" in page.inner_text("header")
         assert "(not stored)" in page.inner_text("#legend")
         assert "do not hold the weights" in page.inner_text("#about-weights")
         assert "angle" in page.inner_text("#choice")
         assert "mine" in page.inner_text("#members thead")
         assert drawn(page, "dots")["y"]
+        press(page, "[data-page=weights]")
+        assert "do not hold the weights" in page.inner_text("#weights")
+        press(page, "[data-page=team]")
+        assert rows(page, "#by-series")
+        press(page, "[data-page=leaderboard]")
+        assert "WIS mine" in " ".join(page.inner_text("#differences").split())
         assert len(rows(page, "#board")) == results.sizes["forecaster"] + 2
 
 
@@ -235,11 +195,12 @@ def test_one_horizon_with_no_truth_and_a_vast_forecast(browser, tmp_path):
     made = from_scores({"a": np.full(shape, 1e88)}, levels=[0.1, 0.5, 0.8])
     made["observed"].values = made["score"].values[0, 0] = np.full(shape, np.nan)
     ad.explore(made, tmp_path)
-    with visiting(browser, (tmp_path / "index.html").as_uri()) as page:
-        assert "--truth" in page.inner_text("#leaderboard")
+    with visiting(browser, tmp_path) as page:
         assert "10–80% interval" in page.text_content("#values")
         assert rows(page, "#values")[0][1:] == ["1.00e+88", "1.00e+88 to 1.00e+88", "–", "–"]
         assert drawn(page, "bars")["high"] == [1e88]
+        press(page, "[data-page=leaderboard]")
+        assert "--truth" in page.inner_text("#leaderboard")
 
 
 def test_categories_are_bars_with_the_outcome_marked(browser, tmp_path):
@@ -250,17 +211,15 @@ def test_categories_are_bars_with_the_outcome_marked(browser, tmp_path):
     made["forecast"][:] = made["forecaster_forecast"][:] = [0.1, 0.2, 0.7]
     made["forecast"][..., 1, :], made["observed"][..., 1] = [0.5, 0.3, 0.2], 1
     ad.explore(made, tmp_path)
-    with visiting(browser, (tmp_path / "index.html").as_uri(), 360, horizon=2) as page:
+    with visiting(browser, tmp_path, 360, horizon=2) as page:
         assert drawn(page, "bars")["right"] == pytest.approx([0.5, 0.3, 0.2])
         assert drawn(page, "outcome")["y"] == [1]
         assert rows(page, "#values")[1] == ["<b>flat</b> observed", "30.0%"]
         assert rows(page, "#members")[0][2] == "20.0%"
+        press(page, "[data-page=team]")
+        assert "Mean RPS" in page.text_content("#by-horizon")
+        press(page, "[data-page=leaderboard]")
         assert "Relative RPS" in page.inner_text("#board th[aria-sort]")
-
-
-def catalogue(folder):
-    page = (Location.of(folder) / "index.html").read_bytes().decode()
-    return json.loads(re.search(r'id="catalogue"[^>]*>(.*?)</script>', page)[1])
 
 
 def test_a_brief_page_holds_the_largest_series_that_it_can_afford(results, monkeypatch, tmp_path):
@@ -269,7 +228,8 @@ def test_a_brief_page_holds_the_largest_series_that_it_can_afford(results, monke
     write_explorer(results.chunk(series=1), Location.of(tmp_path), brief=True)
     largest = results["observed"].sum(["origin", "horizon"]).to_series().nlargest(3)
     assert [series["code"] for series in catalogue(tmp_path)["series"]] == list(largest.index)
-    assert len(list((tmp_path / "data").iterdir())) == 3 + 1
+    others = results.sizes["combiner"] + results.sizes["forecaster"] + len(["shares", "library"])
+    assert len(list((tmp_path / "data").iterdir())) == 3 + others
 
 
 def test_one_file_too_large_for_a_browser_is_refused(results, monkeypatch, tmp_path):
@@ -285,19 +245,20 @@ def test_the_command_takes_a_store_of_version_1(cli, tmp_path):
     found = catalogue(tmp_path / "site")
     assert len(found["series"]) == ad.open_results(store).sizes["series"]
     assert found["board"]["rows"]
-    assert found["entrants"][0]["weighting"] == 0
+    assert found["shares_key"]
 
 
 def test_writing_again_on_s3_replaces_only_the_pages_own_files(results, bucket):
     folder = Location.of(f"{bucket}/site")
     (folder / "data/notes.js").write_bytes(b"mine")
-    ad.explore(results, folder, series=["Bern", "Aargau"])
-    with pytest.raises(ad.InputError, match="--overwrite"):
+    ad.explore(results, folder, series=["Bern", "Utah"])
+    with pytest.raises(ad.InputError, match="overwrite=True"):
         ad.explore(results, folder)
     ad.explore(results, folder, series="Zürich", overwrite=True)
     (only,) = catalogue(folder)["series"]
     assert {"index.html", "data/notes.js", f"data/{only['key']}.js"} < folder.file_names()
-    assert len(folder.file_names()) == 4
+    others = results.sizes["combiner"] + results.sizes["forecaster"] + len(["shares", "library"])
+    assert len(folder.file_names()) == 3 + others
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,20 @@
 """What the page knows before any series is loaded: labels, dates and the leaderboard."""
 
-import math
 from collections.abc import Mapping
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from angular_dask.evaluation.formatting import visible
-from angular_dask.evaluation.leaderboard import leaderboard, ranked_scores
 from angular_dask.evaluation.results import names_of, pick, references, series_names
-from angular_dask.reporting.explorer.packing import intervals_of
+from angular_dask.reporting.explorer import teams
+from angular_dask.reporting.explorer.board import Board, board_of, hub_models
+from angular_dask.reporting.explorer.series import intervals_of
 from angular_dask.reporting.provenance import is_real_time, score_words
-from angular_dask.reporting.timeline import drawn_at
+from angular_dask.reporting.timeline import drawn_at, time_labels
 from angular_dask.store.categories import categories_of, has_no_horizon
-
-# JSON has no infinity, so that is spelt out.
-Row = dict[str, str | float | None]
 
 
 class Series(TypedDict):
@@ -33,16 +30,9 @@ class Entrant(TypedDict, total=False):
     name: str
     role: str
     at: int
-    weighting: int | None
+    key: str
     tuned: list[str]
     averages_choices: bool
-
-
-class Board(TypedDict):
-    rows: list[Row]
-    score: str  # the column to rank by, which has a relative one too
-    baseline: str | None
-    window: str
 
 
 class Catalogue(TypedDict):
@@ -52,6 +42,7 @@ class Catalogue(TypedDict):
     horizons: list[int]
     target_dates: list[list[str | None]] | None
     times: list[list[float]]
+    time_labels: list[tuple[float, str]]
     windows: list[str]
     entrants: list[Entrant]
     intervals: list[str]
@@ -62,23 +53,35 @@ class Catalogue(TypedDict):
     not_kept: list[str]
     board: Board
     first: dict[str, str | list[str]]
+    team_columns: tuple[str, ...]
+    value_label: str
+    shares_key: NotRequired[str]
 
 
 def catalogue_of(
-    results: xr.Dataset, combiner: str | None, window: str | None, baseline: str | None
+    results: xr.Dataset,
+    combiner: str | None,
+    window: str | None,
+    baseline: str | None,
+    benchmark: str | None,
 ) -> Catalogue:
-    """All but the series, whose keys are known only once they are packed."""
+    """All but the keys of the files, which are known only once those are packed."""
     window, fallback = pick(results, "window", window), pick(results, "combiner", combiner)
-    board = _board(results, window, baseline)
+    board = board_of(results, window, baseline, benchmark)
     ranked = [str(row["forecaster"]) for row in board["rows"] if row["role"] == "combiner"]
-    beside = _hub_models(results, "ensemble")[:1] if "forecaster_forecast" in results else []
+    beside = hub_models(results, "ensemble")[:1] if "forecaster_forecast" in results else []
+    times = drawn_at(results).transpose("origin", "horizon").values
+    marked = np.unique(times)
     return Catalogue(
         series=[],
-        origins=_days(results["origin"].values).tolist(),
+        origins=time_labels(results, results["origin"].values),
         origin_times=_milliseconds(results["origin"].values).tolist(),
         horizons=results["horizon"].values.tolist(),
         target_dates=_target_dates(results),
-        times=_milliseconds(drawn_at(results).transpose("origin", "horizon").values).tolist(),
+        times=_milliseconds(times).tolist(),
+        time_labels=list(
+            zip(_milliseconds(marked).tolist(), time_labels(results, marked), strict=True)
+        ),
         windows=names_of(results, "window"),
         entrants=[*_combiners(results), *_forecasters(results)],
         intervals=[interval.name for interval in intervals_of(results)],
@@ -89,6 +92,8 @@ def catalogue_of(
         not_kept=[name for name in ("forecast", "forecaster_forecast") if name not in results],
         board=board,
         first={"forecast": combiner or [*ranked, fallback][0], "window": window, "with": beside},
+        team_columns=teams.COLUMNS,
+        value_label=visible((results.attrs.get("source") or {}).get("target") or "Value"),
     )
 
 
@@ -100,7 +105,6 @@ def describe_series(results: xr.Dataset, keys: Mapping[int, str]) -> list[Series
 
 def _combiners(results: xr.Dataset) -> list[Entrant]:
     definitions = results.attrs.get("configuration", {}).get("definitions", {})
-    weightings = {name: at for at, name in enumerate(names_of(results, "weighting"))}
     entrants = []
     for at, name in enumerate(names_of(results, "combiner")):
         own = definitions.get(name, {})
@@ -110,7 +114,6 @@ def _combiners(results: xr.Dataset) -> list[Entrant]:
                 name=visible(name),
                 role="combiner",
                 at=at,
-                weighting=weightings.get(own.get("weighting")),
                 tuned=[axis for axis, values in own.get("grid", {}).items() if len(values) > 1],
                 averages_choices=bool(own.get("per_horizon") or own.get("blend", 1) > 1),
             )
@@ -126,51 +129,13 @@ def _forecasters(results: xr.Dataset) -> list[Entrant]:
     ]
 
 
-def _hub_models(results: xr.Dataset, word: str) -> list[str]:
-    """The references with this word in their names, the likeliest to be the hub's own first."""
-    recorded = (results.attrs.get("account") or {}).get("benchmark")
-    named = [name for name in references(results) if word in name.lower()]
-    if word == "ensemble" and recorded in names_of(results, "forecaster"):
-        return [recorded]
-    return sorted(named, key=len)
-
-
-def _board(results: xr.Dataset, window: str, baseline: str | None) -> Board:
-    score = ranked_scores(results)[0]
-    if results["observed"].isnull().all():
-        return Board(rows=[], score=score, baseline=None, window=window)
-    table = leaderboard(results, baseline=baseline, combiners=True, window=window)
-    if baseline is None:
-        relative = f"relative_{score}"
-        scales = table[table[relative] > 0].set_index("forecaster")[relative]
-        likely = [*_hub_models(results, "baseline"), *_hub_models(results, "ensemble")]
-        baseline = next((name for name in likely if name in scales), None)
-        table[relative] /= scales[baseline] if baseline else 1
-    records = table.to_dict("records")
-    rows = [{str(name): _for_json(value) for name, value in row.items()} for row in records]
-    return Board(rows=rows, score=score, baseline=baseline, window=window)
-
-
-def _for_json(value: str | float) -> str | float | None:
-    if isinstance(value, str) or math.isfinite(value):
-        return value
-    return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
-
-
 def _target_dates(results: xr.Dataset) -> list[list[str | None]] | None:
     if "target_date" not in results.variables or results["target_date"].ndim != 2:
         return None
     dates = results["target_date"].transpose("origin", "horizon").values
-    return np.where(pd.isna(dates), np.array(None), _days(dates)).tolist()
-
-
-def _days(dates: np.ndarray) -> np.ndarray:
-    """As text, with the time of day only if any has one."""
-    known = dates[~np.isnat(dates)]
-    for unit in ("D", "m"):
-        if (known.astype(f"datetime64[{unit}]") == known).all():
-            return np.datetime_as_string(dates.astype(f"datetime64[{unit}]"))
-    return np.datetime_as_string(dates, "s")
+    labels = np.full(dates.shape, None)
+    labels[pd.notna(dates)] = time_labels(results, dates[pd.notna(dates)])
+    return labels.tolist()
 
 
 def _milliseconds(dates: np.ndarray) -> np.ndarray:

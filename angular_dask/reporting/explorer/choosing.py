@@ -7,7 +7,7 @@ import xarray as xr
 from angular_dask.errors import unknown_name
 from angular_dask.evaluation.groups import largest_first
 from angular_dask.evaluation.results import series_names
-from angular_dask.reporting.explorer.packing import bytes_per_series, series_per_chunk
+from angular_dask.reporting.explorer.series import bytes_per_series, series_per_chunk
 
 _BRIEF_BYTES = 1_000_000_000
 

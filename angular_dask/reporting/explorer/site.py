@@ -14,9 +14,10 @@ from markupsafe import Markup
 
 from angular_dask.errors import InputError
 from angular_dask.evaluation.results import Results, opened
-from angular_dask.reporting.explorer.catalogue import Catalogue, catalogue_of, describe_series
+from angular_dask.progress import stage
+from angular_dask.reporting.explorer.catalogue import Catalogue, catalogue_of
 from angular_dask.reporting.explorer.choosing import affordable_series, named_series
-from angular_dask.reporting.explorer.packing import packed_series
+from angular_dask.reporting.explorer.data import data_files, key_of
 from angular_dask.reporting.pages import check_links, templates
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
@@ -31,9 +32,11 @@ _DATA_FILE = re.compile(r"[0-9a-f]{20}\.js")
 _MOST_BYTES_IN_ONE_FILE = 200_000_000
 # They run in this order, as one script.
 _SCRIPTS = (
-    *("text", "address", "series"),
-    *("chart", "fans", "categories", "tables", "leaderboard"),
-    *("controls", "main"),
+    *("elements", "numbers", "catalogue", "packed", "series", "search", "picker"),
+    *("address", "navigation"),
+    *("chart", "axes", "fan_chart", "category_chart", "share_chart", "team_chart"),
+    *("forecast_controls", "forecast_tables", "behind", "forecast_view"),
+    *("shares", "weights_view", "leaderboard_view", "team_tables", "team_view", "main"),
 )
 
 
@@ -87,16 +90,24 @@ def write_explorer(
     combiner: str | None = None,
     window: str | None = None,
     baseline: str | None = None,
+    benchmark: str | None = None,
     links: Mapping[str, str] | None = None,
     brief: bool = False,
 ) -> None:
-    """As `explore`, but it replaces any page. If `brief`, large results give only some series."""
+    """As `explore`, but it replaces any page. If `brief`, large results give only some series.
+
+    `benchmark` is the one that the report beside it was given.
+    """
     check_links(links or {})
     page, dataset = _checked_page(target), opened(results)
-    positions = affordable_series(dataset) if brief else named_series(dataset, series)
-    catalogue = catalogue_of(dataset, combiner, window, baseline)
+    with stage("Ranking the forecasters"):
+        positions = affordable_series(dataset) if brief else named_series(dataset, series)
+        catalogue = catalogue_of(dataset, combiner, window, baseline, benchmark)
     write = _write_file if page == target else _write_folder
-    write(dataset, positions, catalogue, links or {}, target)
+    with stage("Writing the page to explore", len(positions)) as work:
+        write(
+            dataset, data_files(dataset, positions, catalogue, work), catalogue, links or {}, target
+        )
     logger.info("Wrote the page to explore to %s.", page)
 
 
@@ -114,46 +125,44 @@ def _checked_page(target: Location) -> Location:
 
 def _write_folder(
     results: xr.Dataset,
-    positions: list[int],
+    batches: Iterable[Mapping[str, str]],
     catalogue: Catalogue,
     links: Mapping[str, str],
     folder: Location,
 ) -> None:
     """The page goes last, so a reader meets the old one whole or the new one whole."""
-    data, library, keys = folder / _DATA, _plotting_library(), {}
-    before = {name for name in data.file_names() if _DATA_FILE.fullmatch(name)}
-    for batch in packed_series(results, positions):
-        scripts = {}
-        for position, packed in batch.items():
-            keys[position] = key = _key(packed)
-            scripts[f"{key}.js"] = f'receiveSeries("{key}", {packed});\n'.encode()
+    data, library = folder / _DATA, _plotting_library()
+    stale = {name for name in data.file_names() if _DATA_FILE.fullmatch(name)}
+    for batch in batches:
+        scripts = {
+            f"{key}.js": f'receivePacked("{key}", {text});\n'.encode()
+            for key, text in batch.items()
+        }
         data.write_many(scripts)
-    library_file = f"{_key(library)}.js"
+        stale -= scripts.keys()
+    library_file = f"{key_of(library)}.js"
     (data / library_file).write_bytes(library.encode())
-    catalogue["series"] = describe_series(results, {at: keys[at] for at in positions})
     page = _render(results, catalogue, links, library_file=f"{_DATA}/{library_file}")
     (folder / INDEX).write_bytes(page)
-    data.remove_files(before - {library_file, *(f"{key}.js" for key in keys.values())})
+    data.remove_files(stale - {library_file})
 
 
 def _write_file(
     results: xr.Dataset,
-    positions: list[int],
+    batches: Iterable[Mapping[str, str]],
     catalogue: Catalogue,
     links: Mapping[str, str],
     file: Location,
 ) -> None:
-    packed: dict[int, str] = {}
-    for batch in packed_series(results, positions):
-        packed |= batch
-        if sum(map(len, packed.values())) > _MOST_BYTES_IN_ONE_FILE:
+    inline, size = {}, 0
+    for batch in batches:
+        inline |= {key: Markup(text) for key, text in batch.items()}
+        size += sum(map(len, batch.values()))
+        if size > _MOST_BYTES_IN_ONE_FILE:
             raise InputError(
-                f"{len(positions):,} series are too many for one file that a browser can open. "
+                "These series are too many for one file that a browser can open. "
                 "Name a folder in place of the file, or choose some with --series."
             )
-    keys = {at: _key(packed[at]) for at in positions}
-    catalogue["series"] = describe_series(results, keys)
-    inline = {keys[at]: Markup(packed[at]) for at in positions}
     file.write_bytes(_render(results, catalogue, links, inline=inline))
 
 
@@ -196,7 +205,3 @@ def _plotting_library() -> str:
 
 def _digest(text: str) -> bytes:
     return hashlib.sha256(text.encode()).digest()
-
-
-def _key(text: str) -> str:
-    return _digest(text).hex()[:20]

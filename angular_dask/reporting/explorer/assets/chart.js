@@ -3,6 +3,10 @@
 const INK = "#1c2430";
 // Okabe and Ito's palette. The first is the main forecast's.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
+const [MUTED, FAINT] = ["#5b6675", "#c3cad3"];
+
+// As plain text, since Bokeh would take $$…$$ for mathematics.
+const plainText = (text) => new Bokeh.PlainText({ text });
 
 const fields = (...names) => names.map((field) => ({ field }));
 
@@ -28,12 +32,17 @@ class Chart {
       outline_line_color: null,
       ...options,
     });
-    const { xaxis, yaxis, xgrid, ygrid } = this.figure;
-    for (const axis of [xaxis, yaxis]) {
+    const { xgrid, ygrid } = this.figure;
+    [this.xAxis, this.yAxis] = [this.figure.below[0], this.figure.left[0]];
+    this.events = {};
+    for (const axis of [this.xAxis, this.yAxis]) {
       axis.major_label_text_font_size = "12px";
       axis.minor_tick_line_color = axis.axis_line_color = null;
       axis.major_tick_line_color = "#8792a1";
+      axis.setv({ axis_label_text_font_style: "normal", axis_label_text_font_size: "13px", axis_label_text_color: MUTED });
     }
+    xgrid.ticker = this.xAxis.ticker = new Bokeh.FixedTicker();
+    ygrid.ticker = this.yAxis.ticker = new Bokeh.FixedTicker();
     xgrid.grid_line_color = ygrid.grid_line_color = "#edf0f3";
   }
 
@@ -51,11 +60,27 @@ class Chart {
     for (const [layer, data] of Object.entries(layers)) this.sources[layer].data = data;
     this.figure.x_range.setv({ start: left, end: right });
     this.figure.y_range.setv({ start: bottom, end: top });
-    for (const axis of this.figure.xaxis) axis.ticker.desired_num_ticks = this.isNarrow ? 3 : 7;
+    this.markAxes();
     return (this.showing ??= this.show());
+  }
+
+  /** Set the ticks for the ranges in view. */
+  markAxes() {}
+
+  explain(...renderers) {
+    this.figure.add_tools(new Bokeh.HoverTool({ renderers, tooltips: "@words" }));
+  }
+
+  /** Call `action` at each of Bokeh's events of this name. */
+  on(name, action) {
+    this.events[name] = [{ execute: action }];
   }
 
   async show() {
     await Bokeh.Plotting.show(this.figure, this.box);
+    this.figure.js_event_callbacks = this.events;
   }
 }
+
+/** A patch of colour for a legend. */
+const block = (colour) => element("i", { class: "swatch block", style: `color: ${colour}` });

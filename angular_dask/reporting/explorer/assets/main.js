@@ -1,65 +1,51 @@
-// Every change goes through `select`, which shows the whole page for the new selection.
+// Showing the view that the selection names.
 
-let selection;
-let chart;
+const VIEWS = { forecasts: forecastView, weights: weightsView, leaderboard: leaderboardView, team: teamView };
+const STUDY_TITLE = document.title;
+const started = new Set();
 
 function sayProblem(words) {
   byId("problem").textContent = words;
   byId("problem").hidden = !words;
 }
 
-function nearestOrigin(time) {
-  const distances = catalogue.origin_times.map((origin) => Math.abs(origin - time));
-  return catalogue.origins[distances.reduce((best, distance, at) => (distance < distances[best] ? at : best), 0)];
+function showTabs() {
+  for (const tab of byId("tabs").children) {
+    const { page } = tab.dataset;
+    leadTo(tab, { page });
+    tab.ariaCurrent = page === selection.page ? "page" : null;
+    byId(page).hidden = page !== selection.page;
+  }
 }
 
-async function showSeries(series, asked) {
-  const place = {
-    window: catalogue.windows.indexOf(asked.window),
-    origin: catalogue.origins.indexOf(asked.origin),
-    horizon: catalogue.horizons.indexOf(Number(asked.horizon)),
-  };
-  const shown = [...new Set([asked.forecast, ...asked.with])].map((id) => entrants.get(id));
-  showLegend(series, shown, place);
-  refill(byId("values"), (IS_CATEGORICAL ? probabilityTable : quantileTable)(series, shown, place));
-  showBehind(series, asked, place);
-  const names = shown.map(({ name }) => name).join(", ");
-  const words = `${seriesByCode.get(asked.series).name}: observations, and forecasts by ${names} at ${asked.origin}`;
-  byId("chart").setAttribute("aria-label", words);
-  const onTimeClicked = (time) => select({ origin: nearestOrigin(time) });
-  chart ??= IS_CATEGORICAL ? new CategoryChart(byId("chart")) : new FanChart(byId("chart"), onTimeClicked);
-  await chart.draw(series, shown, place, asked.view === "whole");
-}
-
-async function select(change, problem = "") {
-  const asked = (selection = { ...selection, ...change });
-  byId("forecasts").setAttribute("aria-busy", true);
+/** A view `start`s once, shows its `controls` at once, `load`s its numbers, and `show`s them. */
+async function showSelection(problem = "") {
+  const asked = selection;
+  const [view, section] = [VIEWS[asked.page], byId(asked.page)];
+  byId("views").ariaBusy = true;
   sayProblem(problem);
-  writeAddress(asked);
-  showControls(asked);
-  showBoard(asked);
+  showTabs();
+  if (!started.has(view)) view.start();
+  started.add(view);
+  view.controls(asked);
   try {
-    const series = await loadSeries(asked.series);
+    const numbers = await view.load(asked);
     if (asked !== selection) return; // a later choice overtook this one
-    if (asked.origin === null) return await select({ origin: series.latestOrigin }, problem);
-    await showSeries(series, asked);
-    byId("chart").style.visibility = "";
+    section.classList.remove("failed");
+    await view.show(numbers, asked);
   } catch (error) {
     if (asked !== selection) return;
-    // The last series' numbers must not stand under this one's name.
-    for (const id of ["legend", "values", "choice", "members", "about-weights"]) byId(id).replaceChildren();
-    byId("chart").style.visibility = "hidden";
-    sayProblem(`This series cannot be shown: ${error.message}. Reload the page; if you moved it, bring its folder data too.`);
+    // The last numbers must not stand under this one's name.
+    section.classList.add("failed");
+    sayProblem(`This cannot be shown: ${error.message}. Reload the page; if you moved it, bring its folder data too.`);
   }
-  if (asked === selection) byId("forecasts").setAttribute("aria-busy", false);
+  if (asked !== selection) return;
+  showTabs();
+  document.title = `${view.title(asked)} · ${STUDY_TITLE}`;
+  byId("views").ariaBusy = false;
 }
 
-function followAddress() {
-  const { selection: given, unknown } = readAddress();
-  select(given, unknown.length ? `This page has no ${unknown.join(" and no ")}, which the address asks for.` : "");
-}
-
-fillControls();
-listen(select, () => selection);
-window.addEventListener("hashchange", followAddress);
+history.scrollRestoration = "manual";
+window.addEventListener("popstate", followAddress);
+document.addEventListener("scrollend", rememberScroll);
 followAddress();

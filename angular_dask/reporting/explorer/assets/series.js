@@ -1,37 +1,4 @@
-// One series' numbers, fetched when first asked for. packing.py writes them.
-
-const MOST_REMEMBERED = 8;
-const remembered = new Map();
-const awaited = new Map();
-
-/** Each file in data/ calls this. A page on a disk may run scripts, but may not fetch. */
-window.receiveSeries = (key, packed) => awaited.get(key)?.(packed);
-
-function fetchPacked(key) {
-  const inline = byId(`series-${key}`);
-  if (inline) return Promise.resolve(JSON.parse(inline.textContent));
-  return new Promise((resolve, reject) => {
-    const script = element("script", { src: `data/${key}.js` });
-    awaited.set(key, resolve);
-    script.onload = script.onerror = () => {
-      script.remove();
-      awaited.delete(key);
-      reject(new Error(`data/${key}.js is missing or damaged`)); // no effect once resolved
-    };
-    document.head.append(script);
-  });
-}
-
-/** A function from positions by dimension, such as {origin: 3, horizon: 0}, to a value. */
-async function unpack({ dims, shape, bytes, content }) {
-  const text = atob(content);
-  const packed = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) packed[at] = text.charCodeAt(at);
-  const stream = new Response(packed).body.pipeThrough(new DecompressionStream("deflate"));
-  const buffer = await new Response(stream).arrayBuffer();
-  const values = bytes === 4 ? new Float32Array(buffer) : new Float64Array(buffer);
-  return (place) => values[dims.reduce((at, dim, axis) => at * shape[axis] + place[dim], 0)] ?? NaN;
-}
+// One series' numbers. series.py writes them.
 
 class Series {
   constructor(variables) {
@@ -55,9 +22,7 @@ class Series {
   }
 
   members(origin) {
-    return catalogue.entrants.filter(
-      ({ role, at }) => role !== "combiner" && this.value("member", { origin, forecaster: at }) > 0,
-    );
+    return forecasters.filter(({ at }) => this.value("member", { origin, forecaster: at }) > 0);
   }
 
   /** The latest origin at which anyone was combined. */
@@ -86,18 +51,4 @@ class Series {
   }
 }
 
-async function readSeries(key) {
-  const packed = Object.entries(await fetchPacked(key));
-  const variables = packed.map(async ([name, array]) => [name, await unpack(array)]);
-  return new Series(Object.fromEntries(await Promise.all(variables)));
-}
-
-function loadSeries(code) {
-  const { key } = seriesByCode.get(code);
-  if (!remembered.has(key)) {
-    remembered.set(key, readSeries(key));
-    remembered.get(key).catch(() => remembered.delete(key));
-    if (remembered.size > MOST_REMEMBERED) remembered.delete(remembered.keys().next().value);
-  }
-  return remembered.get(key);
-}
+const loadSeries = async (code) => new Series(await loadArrays(seriesByCode.get(code).key));
