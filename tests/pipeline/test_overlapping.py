@@ -3,6 +3,7 @@
 import shutil
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from threading import current_thread, main_thread
 
 import pandas as pd
 import pytest
@@ -53,10 +54,10 @@ def instead_of_the_rest(monkeypatch):
 def test_each_file_is_parsed_once_for_all_targets(hub, tmp_path, monkeypatch, instead_of_the_rest):
     parsed, parse = Counter(), pieces.parse_table
 
-    def spy(content, name, wanted, measures=(), *others):
-        # Previews of the columns ask for no measures.
-        parsed.update([name] if measures else [])
-        return parse(content, name, wanted, measures, *others)
+    def spy(content, name, *others):
+        # Before any task, each target takes a look at one file for its columns.
+        parsed.update([name] if current_thread() is not main_thread() else [])
+        return parse(content, name, *others)
 
     monkeypatch.setattr(pieces, "parse_table", spy)
     instead_of_the_rest()
