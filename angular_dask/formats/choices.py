@@ -51,7 +51,7 @@ TEXT = ValueKind(str, str, "NAME")
 NAMES = ValueKind(list, list[str], "NAME")
 NUMBER = ValueKind(float, float, "NUMBER")
 SWITCH = ValueKind(bool, bool)
-DATE = ValueKind(str, date | str, "DATE")
+DATE = ValueKind(str, date | str | int, "DATE")
 DURATION = ValueKind(str, str | int, "DURATION")
 PATH = ValueKind(str, str, "PATH")
 PATHS = ValueKind(list, str | list[str], "FILE")
@@ -80,15 +80,17 @@ class CommonChoices(TypedDict, total=False):
     """The options as the user gives them, but for the target. None leaves one unset."""
 
     horizons: Annotated[
-        str | Iterable[int] | None,
+        str | Iterable[float] | None,
         Option(
             ROWS,
-            ValueKind(str, str | int | list[int], "1:4"),
+            ValueKind(str, str | int | list[int] | list[float], "1:4"),
             "The horizons to keep, as 1:4 or 1,2,4. By default, all from 0 up.",
         ),
     ]
-    start: Annotated[Date | None, Option(ROWS, DATE, "The first origin to keep.", "--from", "from")]
-    end: Annotated[Date | None, Option(ROWS, DATE, "The last origin to keep.", "--to", "to")]
+    start: Annotated[
+        Date | int | None, Option(ROWS, DATE, "The first origin to keep.", "--from", "from")
+    ]
+    end: Annotated[Date | int | None, Option(ROWS, DATE, "The last origin to keep.", "--to", "to")]
     series: Annotated[str | Iterable[str] | None, Option(ROWS, NAMES, "The series to keep.")]
     names: Annotated[Place | None, Option(ROWS, PATH, "A table of the series' codes and names.")]
     output_type: Annotated[
@@ -194,6 +196,19 @@ class CommonChoices(TypedDict, total=False):
             "Believe the origin's column where a file's name differs.",
             "--trust-origin-column/--no-trust-origin-column",
         ),
+    ]
+    time_format: Annotated[
+        str | None,
+        Option(
+            FILES,
+            ValueKind(str, str, "KIND"),
+            "What times are, where their form leaves doubt: date, number, iso-week, mmwr-week, "
+            "month, quarter or year.",
+        ),
+    ]
+    time_zone: Annotated[
+        str | None,
+        Option(FILES, ValueKind(str, str, "ZONE"), "The zone of the times, such as Europe/Oslo."),
     ]
     encoding: Annotated[
         str | None, Option(FILES, TEXT, "The code page of files that are not Unicode, as cp1250.")

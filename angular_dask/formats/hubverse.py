@@ -19,6 +19,7 @@ from angular_dask.formats.origins import with_origins_chosen
 from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.source import Source
 from angular_dask.formats.time_steps import TIME_UNITS, Step
+from angular_dask.formats.times.finding import with_times_found
 from angular_dask.tables.dates import WEEK
 from angular_dask.tables.numbers import parse_number
 
@@ -93,10 +94,9 @@ def _unconfigured(hub: Hub, options: Options, previews: Previews) -> Hub:
     hub = inference.with_columns_found(replace(hub, layout=layout), options, previews, others)
     inference.refuse_ambiguous_columns(hub.layout, previews)
     hub = seasons.with_no_horizon_found(hub, previews)
+    hub = with_times_found(hub, options, previews)
     if not head.find(*layout.horizon) and head.find(*hub.layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
-    else:
-        hub = inference.with_horizon_unit(hub, previews)
     hub = inference.with_output_type_found(hub, options, previews)
     head = previews.header(hub.layout.wanted)
     roles = (getattr(hub.layout, it) for it in ("origin", "target", "horizon", "target_date"))
@@ -127,10 +127,10 @@ def _configured(hub: Hub, options: Options, previews: Previews) -> Hub:
         hub = replace(hub, step=_step(in_use(tasks, period)))
         hub = _with_unlisted_horizons(hub, previews)
     others = (name for name in hub_targets.outputs_by_target(every) if name != hub.target)
-    return _with_rules(replace(hub, other_targets=tuple(others)), in_use(tasks, period), options)
+    return with_rules(replace(hub, other_targets=tuple(others)), in_use(tasks, period), options)
 
 
-def _with_rules(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
+def with_rules(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
     """The hub with its bounds, calendar and levels. Of several rounds, the last has most say."""
     layout = hub.layout
     target, output = tasks[-1].target, tasks[-1].model_task.output_types[hub.output_type]

@@ -116,27 +116,20 @@ def _splits(table: Table, layout: Layout, column: str) -> bool:
     return len(series_names.joined([forecasts, own]).used()) > len(forecasts.used())
 
 
-def with_horizon_unit(hub: Hub, previews: Previews) -> Hub:
-    """The hub with the step that its horizons name, as `2 wk` does, in the first file looked at."""
-    for table in previews.of_target(hub.layout, hub.target):
-        column = table.find(*hub.layout.horizon)
-        units = map(horizons.unit_of, table.raw(column).used() if column else ())
-        unit = next(filter(None, units), None)
-        return replace(hub, layout=replace(hub.layout, horizon_unit=unit), step=unit or hub.step)
-    return hub
-
-
 def with_horizons_derived(hub: Hub, previews: Previews) -> Hub:
     """The hub with its horizons counted from the origin to the target date."""
     layout = replace(hub.layout, horizon=())
     step, why = hub.step, "the target's time unit"
+    if step is None and layout.spelling.targets.is_period:
+        step, why = layout.spelling.targets.step, "the length of the targets' periods"
     if step is None:
         origins, target_dates = _previewed_dates(layout, previews, hub.target)
-        step, why = horizons.step_of(origins, target_dates), "the spacing of the target dates"
+        step, why = horizons.counting_step(origins, target_dates), "the spacing of the target dates"
     # With no dates to go by, any step will do: the scan then says what is wrong with the files.
-    step = step or horizons.DAILY
+    step = step or layout.spelling.targets.step or horizons.DAILY
     guess = Guess(
-        what=f"A horizon counts steps of {step} from the origin to the target date",
+        what=f"A horizon counts steps of {layout.spelling.step(step)} from the origin to the "
+        "target date",
         why=f"there is no column of horizons, and that is {why}",
         flag="--column horizon=NAME",
     )

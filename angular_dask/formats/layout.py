@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from angular_dask.formats import horizons, series_names
 from angular_dask.formats.file_names import model_of
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import Step
-from angular_dask.tables.dates import DAY, NO_DATE, date_in_name
+from angular_dask.formats.times import cells
+from angular_dask.formats.times.notation import DATE
+from angular_dask.formats.times.spelling import Spelling
+from angular_dask.tables.dates import DAY, NO_DATE, date_in_name, whole_days
+from angular_dask.tables.files import parts_of
 from angular_dask.tables.table import Labels, Table
 
 Names = tuple[str, ...]
@@ -19,9 +23,16 @@ Names = tuple[str, ...]
 # Roles that one column plays, and those that several may play together.
 SINGLE_ROLES = ("origin", "horizon", "value", "target", "target_date", "forecaster", "observed")
 _ROLES = (*SINGLE_ROLES, "series", "quantile", "sample", "output_type", "scenario")
-_LONGEST_HORIZON = 100_000
 _OR_DATES = " Or name a column of target dates with --column target_date=NAME."
 _MAP_IT = "Add it, or name the column that holds it with --column {}=NAME."
+
+
+class RoundFile(NamedTuple):
+    """A file's round is `gap` after its name's date, and takes rows so much earlier or later."""
+
+    gap: int
+    early: int
+    late: int
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,12 @@ class Layout:
     step: Step | None = None
     # The unit that horizons carry in their cells, as `2 wk` does.
     horizon_unit: Step | None = None
+    spelling: Spelling = Spelling()
+    # Whether times of day count. None leaves it to each file.
+    keeps_times: bool | None = False
+    # Where only days count, the zone whose days they are.
+    day_zone: str | None = None
+    round_file: RoundFile | None = None
     # The origin lies `name_gap` seconds after the date in its file's name, give or take `leeway`.
     name_gap: int = 0
     leeway: int | None = None
@@ -64,7 +81,13 @@ class Layout:
 
     @property
     def wanted(self) -> frozenset[str]:
-        return frozenset(name for role in _ROLES for name in getattr(self, role))
+        names = frozenset(name for role in _ROLES for name in getattr(self, role))
+        return names.union(*(parts_of(name) for name in names if "," in name))
+
+    @property
+    def has_sub_daily_step(self) -> bool:
+        step = self.horizon_unit or self.step
+        return bool(step and (step.divided(self.spelling.horizon_scale) or step).is_sub_daily)
 
     def with_roles(self, columns: Mapping[str, Names]) -> Self:
         return type(self)(**{**vars(self), **columns})
@@ -140,38 +163,119 @@ class Layout:
             return np.zeros(len(table))
         if self.step and not self.horizon:
             origins, target_dates = self.written_dates(table)
-            found = horizons.between(self.moved(origins), target_dates, self.step)
+            # All of a year's rounds forecast that year at horizon 0.
+            starts = self.spelling.targets.holding(self.rounds_of(table, origins))
+            found = horizons.between(starts, target_dates, self.step)
             cure = "is too many steps after its origin. Correct one of them."
-            table.refuse(np.abs(found) > _LONGEST_HORIZON, self.column(table, "target_date"), cure)
+            table.refuse(
+                np.abs(found) > horizons.LONGEST_HORIZON, self.column(table, "target_date"), cure
+            )
             return found
         column = self.column(table, "horizon")
         values, codes = horizons.steps_in(table, column, self.horizon_unit)
-        wrong = (values > np.floor(values)) | (np.abs(values) > _LONGEST_HORIZON)
+        if (scale := self.spelling.horizon_scale) > 1:
+            whole = (values * scale).round()
+            values = np.where(
+                np.abs(values * scale - whole) <= horizons.ROUNDING, whole, values * scale
+            )
+        wrong = (values > np.floor(values)) | (np.abs(values) > horizons.LONGEST_HORIZON)
         if wrong.any():
-            cure = f"Give a whole number of steps, up to {_LONGEST_HORIZON:,}."
+            cure = f"Give a whole number of steps, up to {horizons.LONGEST_HORIZON:,}."
             table.refuse(wrong[codes], column, f"is not a horizon. {cure}")
         if not self.moves_horizons:
             return values.take(codes)
         origins = self.written_dates(table)[0]
-        return np.asarray(values.take(codes) - (self.moved(origins) - origins) // DAY)
+        return np.asarray(values.take(codes) - (self.rounds_of(table, origins) - origins) // DAY)
 
-    def written_dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's origin and target date as its cells give them, in seconds, or NO_DATE."""
-        origin, target_date = self.column(table, "origin"), table.find(*self.target_date)
-        origins, *others = table.dates(origin, *filter(None, [target_date]), times=times)
-        return origins, others[0] if others else np.broadcast_to(NO_DATE, origins.shape)
+    def clock_times(self, table: Table, times: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's origin and target date as written, whatever their zone; or NO_DATE."""
+        origin, end = self._time_columns(table)
+        columns = {origin: self.spelling.origins} | ({end: self.spelling.targets} if end else {})
+        found = cells.read_times(table, columns, times)
+        return found[0], found[-1] if end else np.broadcast_to(NO_DATE, found[0].shape)
+
+    def written_dates(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's own origin and target date on the axis of time, or NO_DATE."""
+        if self.keeps_times is False and not self.day_zone:
+            return self.clock_times(table, times=False)
+        origins, ends = self.clock_times(table)
+        origin, end = self._time_columns(table)
+        if self.spelling.zone:
+            return self._in_utc(table, origins, ends, self.spelling.zone)
+        if self.keeps_times or (
+            self.keeps_times is None and self._shows_times(table, origins, ends)
+        ):
+            return origins, ends
+        if self.day_zone:
+            origins = cells.as_local_days(table, origin, origins, self.day_zone)
+            ends = cells.as_local_days(table, end, ends, self.day_zone) if end else ends
+        return whole_days(origins), whole_days(ends) if end else ends
+
+    def _time_columns(self, table: Table) -> tuple[str, str | None]:
+        """With no column of origins, the target date stands in."""
+        return self.column(table, "origin" if self.origin else "target_date"), table.find(
+            *self.target_date
+        )
+
+    def _shows_times(self, table: Table, origins: np.ndarray, ends: np.ndarray) -> bool:
+        is_dated = self.spelling.origins.kind == self.spelling.targets.kind == DATE
+        others = table.every_time(*filter(None, self._time_columns(table))) if is_dated else []
+        return self.has_sub_daily_step or any(map(cells.shares_a_day, (origins, ends, *others)))
+
+    def _in_utc(
+        self, table: Table, origins: np.ndarray, ends: np.ndarray, zone: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where the clocks show an hour twice, a horizon settles which a target date is."""
+        origin, end = self._time_columns(table)
+        roles = (
+            self.series,
+            self.forecaster,
+            self.target,
+            self.horizon,
+            self.quantile,
+            self.sample,
+        )
+        keys = [name for names in roles for name in names if name in table]
+        is_counted = bool(table.find(*self.horizon))
+        instants = cells.as_instants(table, origin, origins, zone, keys if is_counted else None)
+        table.refuse(
+            (instants == NO_DATE) & (origins != NO_DATE),
+            origin,
+            f"comes twice in {zone}, when the clocks go back. Add its offset from UTC, as +01:00.",
+        )
+        if end:
+            ends = cells.as_instants(
+                table, end, ends, zone, None if is_counted else [origin, *keys]
+            )
+        return instants, ends
 
     def dates(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's origin and target date, in seconds; the latter may be NO_DATE."""
-        if self.step and not self.origin:
-            column = self.column(table, "target_date")
-            (target_dates,) = table.dates(column)
-            table.refuse(target_dates == NO_DATE, column, "needs a date. Fill it in.")
-            back = -self.horizons(table).astype(np.int64)
-            return self.step.target_dates(target_dates, back), target_dates
+        """Each row's round and target date, in seconds; the latter may be NO_DATE."""
         origins, target_dates = self.written_dates(table)
-        table.refuse(origins == NO_DATE, self.column(table, "origin"), "needs a date. Fill it in.")
-        return self.moved(origins), target_dates
+        table.refuse(origins == NO_DATE, self._time_columns(table)[0], "needs a date. Fill it in.")
+        if self.step and not self.origin:
+            steps, scale = self.horizons(table).astype(np.int64), self.spelling.horizon_scale
+            return horizons.origins_before(origins, steps, self.step, scale), origins
+        return self.rounds_of(table, origins), target_dates
+
+    def rounds_of(self, table: Table, origins: np.ndarray) -> np.ndarray:
+        """The round of each row, from the origin that it gives."""
+        if not self.round_file or (named := date_in_name(table.name)) is None:
+            return self.moved(origins)
+        gap, early, late = self.round_file
+        proper = self.spelling.instant(named + gap)
+        if (origins == proper).all():
+            return origins
+        belongs = (origins >= proper - early) & (origins < proper + late + DAY)
+        # A team that gave several dates gave several forecasts, and those stay apart.
+        return np.where(belongs & ~self.has_other_origins(table, origins), proper, origins)
+
+    def has_other_origins(self, table: Table, origins: np.ndarray) -> np.ndarray:
+        """For each row, whether its forecaster forecasts its series from several origins."""
+        own = series_names.joined([self.forecasters(table), self.series_of(table)]).codes
+        some = np.zeros(int(own.max()) + 1, dtype=np.int64)
+        some[own] = origins
+        return np.isin(own, own[some[own] != origins])
 
     def moved(self, origins: np.ndarray) -> np.ndarray:
         """The date of each origin's round."""

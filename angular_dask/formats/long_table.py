@@ -1,9 +1,9 @@
 """Tables of forecasts, with a row or a column for each quantile level."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
-
-import numpy as np
+from itertools import islice
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account, inference, seasons, wide_tables
@@ -18,43 +18,37 @@ from angular_dask.formats.file_names import (
 from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.layout import Layout
+from angular_dask.formats.legacy_targets import name_of
 from angular_dask.formats.options import OUTPUT_TYPES, Options
 from angular_dask.formats.origins import with_origins_chosen
 from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.source import Source
+from angular_dask.formats.times.columns import with_time_columns
+from angular_dask.formats.times.finding import with_times_found
 from angular_dask.formats.wide_tables import WideColumn
 from angular_dask.store.location import FileInfo
 from angular_dask.store.s3_errors import StorageRefusal
-from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name
+from angular_dask.tables.dates import WEEK, date_in_name
 from angular_dask.tables.files import is_table_file
-from angular_dask.tables.table import Table
+from angular_dask.tables.table import Labels, Table
 from angular_dask.tables.text import column_key
 
 
 @dataclass(frozen=True)
 class TableLayout(Layout):
-    """Times of day are kept only where they tell origins or target dates apart."""
+    """A table's columns, of which the `wide` ones each hold a level."""
 
+    keeps_times: bool | None = None
+    # Targets begin with their horizon, as `2 wk ahead inc case` does.
+    targets_count_ahead: bool = False
     wide: tuple[WideColumn, ...] = ()
 
     def long_form(self, table: Table) -> Table:
         return wide_tables.melted(table, self.wide) if self.wide else table
 
-    def written_dates(self, table: Table, times: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        origins, target_dates = super().written_dates(table, times=True)
-        is_sub_daily = self.step and self.step.unit == "s" and self.step.count % DAY
-        columns = filter(None, (table.find(*self.origin), table.find(*self.target_date)))
-        every = origins, target_dates, *table.every_time(*columns)
-        if is_sub_daily or any(map(_shares_a_day, every)):
-            return origins, target_dates
-        del origins, target_dates, every
-        return super().written_dates(table)
-
-
-def _shares_a_day(times: np.ndarray) -> bool:
-    distinct = np.unique(times[np.append(True, times[1:] != times[:-1])])
-    distinct = distinct[distinct != NO_DATE]
-    return len(np.unique(distinct // DAY)) < len(distinct)
+    def targets(self, table: Table) -> Labels | None:
+        targets = super().targets(table)
+        return targets.renamed(name_of) if targets and self.targets_count_ahead else targets
 
 
 _USUAL = TableLayout(
@@ -78,10 +72,7 @@ _OTHERS = {
 }
 KNOWN = frozenset({*_USUAL.wanted, "type", *(it for names in _OTHERS.values() for it in names)})
 
-_YEAR_AND_WEEK = (
-    *(("year", "week"), ("year", "epiweek"), ("anno", "settimana")),
-    *(("jahr", "woche"), ("ano", "semana"), ("annee", "semaine")),
-)
+_MOST_HEADERS = 50
 _TRUTH_NAME = re.compile(r"truth|target|observ|location|time-series|oracle", re.I)
 
 
@@ -106,9 +97,37 @@ def tables_of(source: Source, options: Options) -> dict[str, FileInfo]:
     }
     if len(files) > 1:
         files = {path: info for path, info in files.items() if not _is_truth(source, path, options)}
+        files = _without_other_tables(source, files, options)
     if not files:
         raise InputError(f"{source.location} holds no table of forecasts. Check the path.")
     return files
+
+
+def _without_other_tables(
+    source: Source, files: dict[str, FileInfo], options: Options
+) -> dict[str, FileInfo]:
+    """Without tables that are named unlike the rest and have no column that only forecasts have."""
+    shapes = {path: re.sub(r"\d+", "", stem_of(path)) for path in files}
+    counts = Counter(shapes.values())
+    usual = max(counts.values(), default=0)
+    # One file stands for all that are named alike.
+    examples = {
+        shape: path for path, shape in shapes.items() if usual == 1 or counts[shape] < usual
+    }
+    layout = _USUAL.mapped(options)
+    telling = (*layout.origin, *_OTHERS["origin"], *layout.horizon, *layout.forecaster)
+    others = set()
+    for shape, path in islice(examples.items(), _MOST_HEADERS):
+        try:
+            head = first_header(source, [path], {*KNOWN, *layout.wanted}, options.encoding)
+        except StorageRefusal:
+            raise
+        except InputError:
+            continue
+        has_levels = head.find(*layout.quantile) or holds_distributions(head)
+        if len(head.header) > 1 and not (has_levels or head.find(*telling)):
+            others.add(shape)
+    return {path: info for path, info in files.items() if shapes[path] not in others} or files
 
 
 def _is_truth(source: Source, path: str, options: Options) -> bool:
@@ -144,14 +163,18 @@ def describe_files(
         # The truth's columns may be named in this way too.
         if not (in_model_folders and role in ("observed", "target_date")):
             head.require(column, cure=f"Correct --column {role}={column}.")
-    if "forecaster" not in options.columns and (in_model_folders or _is_named_by_file(head, found)):
+    is_by_folder = in_model_folders and not _has_several_forecasters(layout, previews)
+    if "forecaster" not in options.columns and (is_by_folder or _is_named_by_file(head, found)):
         layout = replace(layout, forecaster=(), leeway=WEEK - 1)
-    hub = Hub("table", layout, found.files, options.target, stray_files=found.stray)
+    # A table beside the folders of forecasts may be their truth.
+    stray = tuple(path for path in found.stray if "/" in path)
+    hub = Hub("table", layout, found.files, options.target, stray_files=stray)
     if layout.forecaster and not head.find(*layout.forecaster):
         hub = _with_forecasters_from_paths(hub)
     hub = inference.with_columns_found(hub, options, previews, _OTHERS)
     if not head.find(*layout.quantile, *layout.sample):
         hub = _with_levels_as_columns(hub, head)
+    hub = with_time_columns(_with_horizons_out_of_targets(hub, previews), options, previews)
     return with_origins_chosen(with_roles_inferred(hub, options, previews), options, previews)
 
 
@@ -164,11 +187,6 @@ def _refuse_unread_forms(head: Table, layout: Layout) -> None:
         raise InputError(
             f"{head.name}: has probabilities of bins, dated by week numbers, which are not read. "
             "Use the hub's archive in the hubverse format, or convert the files to it."
-        )
-    if any(year in columns and week in columns for year, week in _YEAR_AND_WEEK):
-        raise InputError(
-            f"{head.name}: is dated by year and week, which are not read. Add a column `origin` "
-            "with each week's last day, as 2024-01-06, and date the truth likewise."
         )
 
 
@@ -183,11 +201,10 @@ def with_roles_inferred(hub: Hub, options: Options, previews: Previews) -> Hub:
         hub = replace(hub, layout=replace(hub.layout, series=_series(hub.layout, head, previews)))
     hub = inference.with_strata(_with_type_column(hub, head, previews), options, previews)
     hub = seasons.with_no_horizon_found(hub, previews)
+    hub = with_times_found(hub, options, previews)
     layout = hub.layout
     if not head.find(*layout.horizon) and head.find(*layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
-    elif head.find(*layout.horizon):
-        hub = inference.with_horizon_unit(hub, previews)
     if previews.source.is_file:
         hub.layout.check(hub.layout.long_form(previews.header(hub.layout.wanted)))
     hub = replace(hub, output_type=options.output_type or hub.output_type)
@@ -198,6 +215,27 @@ def with_roles_inferred(hub: Hub, options: Options, previews: Previews) -> Hub:
     roles |= {"target": None, "target_date": "target_date", "series": series}
     columns = [*series, "origin", "horizon", "target_date", "forecaster", "quantile", "value"]
     return replace(hub, description={"columns": columns, "roles": roles})
+
+
+def _has_several_forecasters(layout: Layout, previews: Previews) -> bool:
+    """Whether a column names several in one file, whose folder is then no model's."""
+    if not previews.header(layout.wanted).find(*layout.forecaster):
+        return False
+    columns = ((it, it.find(*layout.forecaster)) for it in previews.tables(layout))
+    return any(name and len(table.raw(name).used()) > 1 for table, name in columns)
+
+
+def _with_horizons_out_of_targets(hub: Hub, previews: Previews) -> Hub:
+    """`1 wk ahead inc case` and `2 wk ahead inc case` are one target, unless one is asked for."""
+    layout = hub.layout
+    column = previews.header(layout.wanted).find(*layout.target)
+    if not column or (hub.target and name_of(hub.target) != hub.target):
+        return hub
+    table = next(previews.tables(layout), None)
+    names = table.raw(column).used() if table and column in table else []
+    if len(set(map(name_of, names))) == len(names):
+        return hub
+    return replace(hub, layout=TableLayout(**{**vars(layout), "targets_count_ahead": True}))
 
 
 def _is_named_by_file(head: Table, found: Submissions) -> bool:

@@ -1,8 +1,8 @@
 """The reading options of `choices`, checked and put into one form."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, Any, Literal, get_args
 
@@ -13,9 +13,9 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import parsing
 from angular_dask.formats.choices import OPTIONS, PATH, PATHS, SWITCH, check_names
 from angular_dask.formats.surveys.definitions import DEFINITIONS
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.outputs.quantiles import LEVEL_DECIMALS as LEVEL_DECIMALS
 from angular_dask.store.location import Location, StorageOptions
-from angular_dask.tables import dates
 from angular_dask.tables.text import column_key
 
 Place = str | os.PathLike[str] | Location
@@ -27,6 +27,8 @@ ROLES = (
     *("target", "target_date", "observed", "output_type"),
 )
 TRUTH_ROLES = ("date", "value", "series", "target", "as_of")
+_DURATIONS = ("lag", "deadline", "target_offset")
+_TIMES = ("start", "end", "horizons", *_DURATIONS)
 DAILY_RULES = ("sum", "mean", "last")
 
 
@@ -118,6 +120,8 @@ class Options:
     daily_truth: Annotated[str | None, _daily_rule] = None
     outcome: Annotated[str | None, _outcome] = None
     trust_origin_column: bool | None = None
+    time_format: Annotated[str | None, parsing.time_format] = None
+    time_zone: Annotated[str | None, parsing.time_zone] = None
     designated_only: bool = False
     names: Location | None = None
     upper_bound: Annotated[float | None, parsing.upper_bound] = None
@@ -125,6 +129,8 @@ class Options:
     paths: bool = False
 
     # The rest are not the user's to give.
+    # Times and durations as they were given, since their meaning depends on the source.
+    given_times: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     # Leave out the horizons that were already published, unless `horizons` names them.
     skip_published: bool = False
     horizons_are_guessed: bool = False
@@ -139,13 +145,35 @@ class Options:
         """Check options given as `ingest` takes them. Reads no file."""
         check_names(given)
         given = {name: value for name, value in given.items() if value is not None}
-        options = cls(**{name: _parser(name, storage_options)(given[name]) for name in given})
-        if options.start is not None and options.end is not None and options.start > options.end:
-            raise InputError("--from is after --to, so no origin is left. Swap them.")
+        if isinstance(given.get("horizons"), Iterator):
+            given["horizons"] = list(given["horizons"])
+        parsed = {name: _parser(name, storage_options)(given[name]) for name in given}
+        options = cls(**parsed, given_times={it: given[it] for it in _TIMES if it in given})
+        options._check_period()
         lower, upper = options.lower_bound, options.upper_bound
         if lower is not None and upper is not None and lower >= upper:
             raise InputError("--lower-bound must be below --upper-bound. Correct one of them.")
         return options
+
+    def spelt_as(self, spelling: Spelling) -> "Options":
+        """With times and horizons read in the way that the source writes its own."""
+        given, options = self.given_times, self
+        for name in given.keys() & _DURATIONS if not spelling.counts else ():
+            parsing.check_unit(given[name], f"--{name.replace('_', '-')}")
+        if "start" in given:
+            options = replace(options, start=parsing.day(given["start"], "--from", spelling))
+        if "end" in given:
+            options = replace(options, end=parsing.day(given["end"], "--to", spelling))
+        if "horizons" in given:
+            options = replace(
+                options, horizons=parsing.horizons(given["horizons"], spelling.horizon_scale)
+            )
+        options._check_period()
+        return options
+
+    def _check_period(self) -> None:
+        if self.start is not None and self.end is not None and self.start > self.end:
+            raise InputError("--from is after --to, so no origin is left. Swap them.")
 
     def skips(self, broken: Sized, files: Sized) -> bool:
         """Whether to go on without these broken files."""
@@ -159,7 +187,7 @@ class Options:
         if self.start is not None:
             kept &= origins >= self.start
         if self.end is not None:
-            kept &= origins < self.end + (1 if self.end % dates.DAY else dates.DAY)
+            kept &= origins <= self.end
         return kept
 
 

@@ -16,14 +16,14 @@ from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import Previews
 from angular_dask.formats.time_steps import MONTHS, WEEKLY, Step
+from angular_dask.formats.times.notation import DATE
+from angular_dask.formats.times.round_files import MOST_DAYS_LATE, with_round_files
 from angular_dask.tables.dates import DAY, NO_DATE, WEEK, date_in_name, spelt
 from angular_dask.tables.table import Table
 
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 _MONTHLY = Step(MONTHS, 1)
 _RECENT = 4 * WEEK
-# A file any later than this knew too much to be counted in the round.
-_MOST_DAYS_LATE = 3
 
 
 class _Moves(NamedTuple):
@@ -58,8 +58,12 @@ def with_origins_chosen(
     layout = hub.layout
     if options.trust_origin_column:
         return replace(hub, layout=replace(layout, leeway=None))
+    if layout.spelling.origins.kind != DATE:
+        return hub
     if layout.leeway is None:
-        return _with_moves(hub, _moves_in_table(hub, previews), "Forecasts")
+        return with_round_files(hub, previews) or _with_moves(
+            hub, _moves_in_table(hub, previews), "Forecasts"
+        )
     if options.trust_origin_column is None and (gap := _common_gap(hub, previews)):
         days = f"{account.counted(abs(gap) // DAY, 'day')} {'after' if gap > 0 else 'before'}"
         guess = Guess(
@@ -174,7 +178,7 @@ def _by_target_dates(dates: Counter[int], offsets: Mapping[int, int | None]) -> 
         for date in sorted(dates)
         if (shift := shifts.get(date % WEEK, 0))
         and (date + shift) % WEEK == usual
-        and shift >= -_MOST_DAYS_LATE * DAY
+        and shift >= -MOST_DAYS_LATE * DAY
         and shift < WEEK
     }
 
@@ -209,7 +213,7 @@ def _to_next_round(dates: Counter[int]) -> dict[int, int]:
 
 def _to_nearest_round(dates: Counter[int]) -> dict[int, int]:
     """To a round up to three days away."""
-    usual, late = _usual_weekday(dates), _MOST_DAYS_LATE * DAY
+    usual, late = _usual_weekday(dates), MOST_DAYS_LATE * DAY
     nearest = {date: date + (usual - date + late) % WEEK - late for date in dates}
     return {date: to for date, to in nearest.items() if to != date and to in dates}
 

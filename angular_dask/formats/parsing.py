@@ -8,7 +8,17 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from angular_dask.errors import InputError
+from angular_dask.errors import InputError, unknown_name
+from angular_dask.formats.times.notation import (
+    DATE,
+    NUMBER,
+    TEMPLATES,
+    Notation,
+    UnclearPeriods,
+    notation_of,
+)
+from angular_dask.formats.times.spelling import Spelling
+from angular_dask.formats.times.zones import zone_called
 from angular_dask.tables import dates, limits
 from angular_dask.tables.text import clean
 
@@ -16,6 +26,8 @@ Date = str | date | np.datetime64
 
 _SECONDS = {"w": dates.WEEK, "d": dates.DAY, "h": 3600, "min": 60, "s": 1}
 _LAG = re.compile(r"(\d{1,6}) ?(?:(w)(?:eeks?)?|(d)(?:ays?)?|(h)(?:ours?)?|(min)|(s))")
+_COUNT = re.compile(r"[-+]?\d{1,9}")
+_HORIZONS = re.compile(r"(-?\d{1,9}(?:\.\d+)?)(?: *: *(-?\d{1,9}(?:\.\d+)?))?")
 _LONGEST_LAG = 3660 * dates.DAY
 
 
@@ -27,26 +39,70 @@ def names(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(clean(str(name)) for name in ([given] if isinstance(given, str) else given))
 
 
-def horizons(given: str | int | Iterable[int]) -> tuple[int, ...]:
+def horizons(given: str | float | Iterable[float], scale: int | None = None) -> tuple[int, ...]:
+    """In a store's steps, of which `scale` make 1. Without it, fractions are rounded."""
     wrong = InputError(f"Cannot read the horizons {given!r}. Give a range as 1:4, or 1,2,4.")
     found: set[int] = set()
     parts = given.split(",") if isinstance(given, str) else given
     for part in parts if isinstance(parts, Iterable) else [parts]:
-        match = re.fullmatch(r"(-?\d{1,9})(?:\.0)?(?: *: *(-?\d{1,9}))?", str(part).strip())
-        if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
+        if not (match := _HORIZONS.fullmatch(str(part).strip())):
             raise wrong
-        limits.check_count(len(found) + len(span), limits.HORIZONS, "horizons", "Ask for fewer.")
+        ends = [float(it) * (scale or 1) for it in (match[1], match[2] or match[1])]
+        is_whole = all(abs(it - round(it)) < 1e-3 for it in ends)
+        if (scale and not is_whole) or not (span := range(round(ends[0]), round(ends[1]) + 1)):
+            raise wrong
+        limits.check_count(
+            len(found) + len(span), limits.HORIZONS * (scale or 1), "horizons", "Ask for fewer."
+        )
         found.update(span)
     if not found:
         raise wrong
     return tuple(sorted(found))
 
 
-def day(given: Date, flag: str) -> int:
-    found = set(dates.readings(str(given))) - {None}
-    if len(found) != 1 or (seconds := found.pop()) in (None, dates.NO_DATE):
-        raise InputError(f"Cannot read {flag} {str(given)!r} as one date. Write it as 2024-01-06.")
-    return int(seconds or 0)
+def day(given: Date | int, flag: str, spelling: Spelling | None = None) -> int | None:
+    """The first instant that --from names, or the last that --to does.
+
+    Without the source's `spelling`, it is None for what only that can make sense of.
+    """
+    text, is_last = clean(str(given)), flag == "--to"
+    own = spelling.origins if spelling else Notation()
+    place = own.read(text)
+    if place is None and own.kind != NUMBER:
+        try:
+            own = notation_of("", [text])
+        except UnclearPeriods:
+            own = Notation.usual(NUMBER)
+        if own.kind != DATE and not spelling:
+            return None
+        place = own.read(text) if own.is_period else None
+    if place is None or place == dates.NO_DATE:
+        example = (spelling or Spelling()).origins.example
+        raise InputError(f"Cannot read {flag} {text!r} as one date. Write it as {example}.")
+    if own.kind == NUMBER:
+        return place
+    if not is_last and dates.readings(text).day_first is None:
+        place = int(own.beginning(np.array(place)))
+    # A bare date stands for all of its day.
+    place += dates.DAY - 1 if is_last and not place % dates.DAY else 0
+    return spelling.instant(place, dates.utc_offset(text)) if spelling else place
+
+
+def time_format(given: str) -> str:
+    if given not in TEMPLATES:
+        raise unknown_name("time format", str(given), list(TEMPLATES))
+    return given
+
+
+def time_zone(given: object) -> str:
+    zone_called(name := text(str(given)))
+    return name
+
+
+def check_unit(given: object, flag: str) -> None:
+    """Refuse a bare number as a duration, which has a meaning only where time is numbers."""
+    if _COUNT.fullmatch(str(given).strip()) and int(str(given)):
+        raise InputError(f"Cannot use {flag} {given!r}. Give it a unit, as 7D, 2W or 12h.")
 
 
 def _duration(given: str | timedelta | np.timedelta64) -> int | None:
@@ -54,8 +110,8 @@ def _duration(given: str | timedelta | np.timedelta64) -> int | None:
         return int(np.timedelta64(given, "s").astype(np.int64))
     text = str(given).strip().lower()
     sign, text = (-1, text[1:]) if text.startswith("-") else (1, text.removeprefix("+"))
-    if text == "0":
-        return 0
+    if _COUNT.fullmatch(text):
+        return sign * int(text)
     match = _LAG.fullmatch(text)
     return sign * int(match[1]) * _SECONDS[match[match.lastindex or 0]] if match else None
 

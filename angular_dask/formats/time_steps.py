@@ -34,6 +34,14 @@ class Step(NamedTuple):
     def exceeds_a_day(self) -> bool:
         return self.count > {SECONDS: DAY, WEEKDAYS: 1}.get(self.unit, 0)
 
+    @property
+    def is_sub_daily(self) -> bool:
+        return self.unit == SECONDS and self.count % DAY > 0
+
+    def divided(self, parts: int) -> "Step | None":
+        """So many equal parts of this step, if each is a whole number of its unit."""
+        return None if self.count % parts else self._replace(count=self.count // parts)
+
     def target_dates(self, origins: np.ndarray, horizons: np.ndarray) -> np.ndarray:
         return _moved(origins, horizons * self.count + self.shift, self.unit)
 

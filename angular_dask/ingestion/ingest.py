@@ -21,6 +21,7 @@ from angular_dask.formats.hub import Hub
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Options, Place
 from angular_dask.formats.source import Source
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.hub_store import write_hub_store
 from angular_dask.ingestion.reading.changing import SourceWatch, of_one_edition
 from angular_dask.ingestion.reading.frames import holding, is_frame
@@ -32,7 +33,7 @@ from angular_dask.store.transaction import write_dataset
 _FOR_HUBS_ONLY = (
     *("target", "horizons", "eligibility", "output_type", "columns", "mixed_levels", "deadline"),
     *("target_offset", "truth_columns", "truth_target", "daily_truth", "designated_only"),
-    *("trust_origin_column", "append", "categories", "paths"),
+    *("trust_origin_column", "append", "categories", "paths", "time_format", "time_zone"),
 )
 
 
@@ -140,12 +141,14 @@ def _write_store(
         if options.outcome:
             raise InputError("--outcome applies only to a survey. Leave it out.")
         hub = reader.describe(source, options)
+        options = options.spelt_as(hub.layout.spelling)
         hub = narrow(hub) if narrow else hub
         source.fetched.clear()
         dataset = write_hub_store(watch, hub, options, store, overwrite, update)
     else:
         if reader is not stored.FORMAT:
             _refuse_for_surveys(options)
+        options = options.spelt_as(Spelling())
         dataset = _with_options(reader.build(source, options), source, options)
         watch.confirm()
         write_dataset(dataset, store, kind="forecasts", overwrite=overwrite or update)

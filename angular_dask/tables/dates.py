@@ -19,12 +19,13 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _YEARS = range(1700, 2200)
 # 1970 to 2099. Lower numbers are more likely R's days since 1970 than Excel's since 1900.
 _SERIALS = range(25_569, 73_051)
-_MONTHS = (
+MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
 _TIME = re.compile(
-    r"[t ]\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt|[+-]\d\d:?\d*)?$"
+    r"[t ]\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?"
+    r"\s*(?:(z|utc|gmt)|([+-])(\d\d):?(\d\d)?\d*)?(?:\[[^]]+\])?$"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
@@ -32,6 +33,13 @@ _DAY_THEN_NAME = re.compile(r"(?P<day>\d\d?)[-. ]*(?P<month>[a-z]{3,})[-., ]*(?P
 _NAME_THEN_DAY = re.compile(r"(?P<month>[a-z]{3,})[-. ]+(?P<day>\d\d?)[-, ]+(?P<year>\d{4})")
 _SERIAL = re.compile(r"(\d{5})(?:[.,](\d+))?")
 _IN_NAME = re.compile(r"(?<!\d)(\d{4})-(\d\d)-(\d\d)(?!\d)")
+_STAMP_IN_NAME = re.compile(
+    r"(?<!\d)(\d{4})[-_]?(\d\d)[-_]?(\d\d)(?:[Tt_]?([01]\d|2[0-3])[-:]?([0-5]\d)?(?:00)?)?(?!\d)"
+)
+_PERIOD_IN_NAME = re.compile(
+    r"(?<![a-z\d])((?:ew)?(?:19|20)\d\d(?:[-_]?(?:ew|[wmq])?\d\d?)?)(?!\d)", re.I
+)
+_ROUND_IN_NAME = re.compile(r"(?:^|(?:round|origin)[-_ ]?)(\d{1,9})(?![a-z\d])", re.I)
 
 
 class DateReadings(NamedTuple):
@@ -45,7 +53,7 @@ class DateReadings(NamedTuple):
 @lru_cache(maxsize=2**14)
 def readings(cell: str) -> DateReadings:
     text = clean(cell).lower()
-    if text in MISSING or text == "nat":
+    if is_missing(text):
         return DateReadings(NO_DATE, NO_DATE, NO_DATE)
     time = 0
     if clock := _TIME.search(text):
@@ -55,6 +63,24 @@ def readings(cell: str) -> DateReadings:
             return DateReadings(None, None, None)
         text, time = text[: clock.start()].rstrip(", "), 3600 * hour + 60 * minute + second
     return DateReadings(*(None if day is None else day + time for day in _days(text)))
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING or text.lower() == "nat"
+
+
+@lru_cache(maxsize=2**14)
+def utc_offset(cell: str) -> int | None:
+    """The seconds by which a timestamp says that its clock is ahead of UTC."""
+    clock = _TIME.search(clean(cell).lower())
+    if not clock or not (clock[5] or clock[6]):
+        return None
+    return (-1 if clock[6] == "-" else 1) * (3600 * int(clock[7] or 0) + 60 * int(clock[8] or 0))
+
+
+def zone_in(cell: str) -> str | None:
+    """The zone that a timestamp names, as in 2024-01-06T12:00+01:00[Europe/Oslo]."""
+    return cell[cell.rindex("[") + 1 : -1] if cell.endswith("]") and "[" in cell else None
 
 
 def is_plain(cell: str) -> bool:
@@ -77,7 +103,7 @@ def _days(text: str) -> tuple[int | None, ...]:
         year, month, *day = (part for part in match.groups() if part)
         only = _seconds(year, month, day[0] if day else 1)
     elif match := _DAY_THEN_NAME.fullmatch(text) or _NAME_THEN_DAY.fullmatch(text):
-        months = [n for n, name in enumerate(_MONTHS, 1) if name.startswith(match["month"])]
+        months = [n for n, name in enumerate(MONTH_NAMES, 1) if name.startswith(match["month"])]
         only = _seconds(match["year"], months[0], match["day"]) if months else None
     elif (match := _SERIAL.fullmatch(text)) and int(match[1]) in _SERIALS:
         only = round((float(f"{match[1]}.{match[2] or 0}") - _SERIALS.start) * DAY)
@@ -100,6 +126,17 @@ def date_in_name(name: str) -> int | None:
     """The first date written as 2024-01-06 in a file's own name."""
     match = _IN_NAME.search(name.rpartition("/")[2])
     return _seconds(*match.groups()) if match else None
+
+
+def time_in_name(name: str) -> str | None:
+    """The date, the period or the round's number in a file's own name, as it is written."""
+    stem = name.rpartition("/")[2].partition(".")[0]
+    if match := _STAMP_IN_NAME.search(stem):
+        year, month, day, hour, minute = match.groups()
+        if _seconds(year, month, day) is not None:
+            return f"{year}-{month}-{day}" + (f"T{hour}:{minute or '00'}" if hour else "")
+    match = _PERIOD_IN_NAME.search(stem) or _ROUND_IN_NAME.search(stem)
+    return match[1] if match else None
 
 
 def possible_orders(columns: Sequence[Sequence[DateReadings]], named: int | None) -> list[int]:

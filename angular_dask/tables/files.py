@@ -5,13 +5,18 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from urllib.parse import unquote
 
+import numpy as np
+
 from angular_dask.errors import InputError
 from angular_dask.store.location import Location
 from angular_dask.tables import arrow, delimited, numbers, workbook
 from angular_dask.tables.content import read_content
+from angular_dask.tables.dates import time_in_name
 from angular_dask.tables.table import Labels, Table
 from angular_dask.tables.text import clean, column_key, decode
 
+# A column that any file has: the time in its name.
+FILE_NAME = "(file_name)"
 TABLE_SUFFIX = re.compile(
     r"\.(csv|tsv|parquet|pq|arrow|feather|xlsx|xls|ods)(\.(gz|bz2|xz|zst))?$", re.I
 )
@@ -93,12 +98,35 @@ def parse_table(
 
 
 def with_partitions(table: Table, wanted: frozenset[str]) -> Table:
-    """With a column for each wanted folder such as `target=x/` in the table's name."""
+    """With the wanted columns that a file only implies.
+
+    Those are folders such as `target=x/` in its name, FILE_NAME, and pairs such as `year,week`.
+    """
     name = table.name
     for key, value in re.findall(r"([^/=]+)=([^/]*)/", name) if "=" in name else ():
         if column_key(key) in wanted:
             table.columns.setdefault(column_key(key), Labels.constant(unquote(value), table.size))
+    if FILE_NAME in wanted and table.columns:
+        table.columns[FILE_NAME] = Labels.constant(time_in_name(name) or "", table.size)
+    for key in wanted:
+        if "," in key and key not in table:
+            parts = [table.columns.get(part) for part in parts_of(key)]
+            if len(parts) == 2 and isinstance(parts[0], Labels) and isinstance(parts[1], Labels):
+                table.columns[key] = _paired(parts[0], parts[1])
     return table
+
+
+def parts_of(column: str) -> list[str]:
+    """The columns that make up one such as `year,week`."""
+    return [part.strip("_") for part in column.split(",")]
+
+
+def _paired(first: Labels, second: Labels) -> Labels:
+    pairs = first.codes.astype(np.int64) * len(second.texts) + second.codes
+    distinct, codes = np.unique(pairs, return_inverse=True)
+    places = (divmod(pair, len(second.texts)) for pair in distinct.tolist())
+    texts = (f"{clean(first.texts[one])},{clean(second.texts[two])}" for one, two in places)
+    return Labels(tuple(text.replace(".0", "") for text in texts), codes)
 
 
 def read_grids(

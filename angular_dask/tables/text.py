@@ -106,7 +106,9 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     if isinstance(value, datetime):
-        return value.replace(tzinfo=None).isoformat()
+        # pytz and zoneinfo keep a zone's name in different places.
+        zone = getattr(value.tzinfo, "key", None) or getattr(value.tzinfo, "zone", None)
+        return value.isoformat() + (f"[{zone}]" if zone and zone != "UTC" else "")
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, bytes):

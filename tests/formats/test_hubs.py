@@ -234,7 +234,7 @@ def test_what_is_not_a_source(tmp_path, refused):
         ({"horizons": "1:400000000"}, "the limit is 1,000"),
         ({"start": "1/2/2024"}, "--from"),
         ({"start": "2024-02-01", "end": "2024-01-01"}, "--from is after --to"),
-        ({"lag": "7"}, "with a unit"),
+        ({"lag": "7 moons"}, "with a unit"),
         ({"lag": "-7D"}, "with a unit"),
         ({"lower_bound": float("nan")}, "must be a number"),
         ({"output_type": "samples"}, "Did you mean sample"),

@@ -265,7 +265,7 @@ def test_horizons_may_carry_one_unit(tmp_path, ingest, refused):
     table = hubs.forecasts()
     spelt = table.assign(horizon=table["horizon"].map({1: "1 wk", 2: "2 wk"}))
     hubs.assert_holds(ingest(hubs.save(spelt, tmp_path / "weeks.csv")), table)
-    mixed = table.assign(horizon=table["horizon"].map({1: "1 wk", 2: "2 days"}))
+    mixed = table.assign(horizon=table["horizon"].map({1: "1 wk", 2: "2 months"}))
     assert "in one unit" in refused(hubs.save(mixed, tmp_path / "mixed.csv"))
 
 
@@ -312,10 +312,8 @@ def test_a_table_without_horizons_is_told_to_name_its_target_dates(tmp_path, ing
     hubs.assert_holds(ingest(file, columns={"target_date": "timestamp"}), table)
 
 
-def test_week_numbers_are_refused_with_a_cure_that_works(tmp_path, ingest, refused):
+def test_week_numbers_beside_dates_are_left_alone(tmp_path, ingest):
     table = hubs.forecasts().assign(year=2024, week=1)
-    message = refused(hubs.save(table.drop(columns="origin"), tmp_path / "weeks.csv"))
-    assert "dated by year and week" in message and "Add a column `origin`" in message
     hubs.assert_holds(ingest(hubs.save(table, tmp_path / "dated.csv")), table)
 
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
+from angular_dask.formats.times.columns import calendar_columns
+from angular_dask.formats.times.notation import DATE, NUMBER, UnclearPeriods, notation_of
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.contents import (
     holds_dates,
@@ -20,6 +23,7 @@ from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
 from angular_dask.formats.truth.words import AGAINST, words
 from angular_dask.tables import dates
+from angular_dask.tables.files import parts_of
 from angular_dask.tables.table import Table
 from angular_dask.tables.text import column_key
 
@@ -37,6 +41,19 @@ OTHER_AS_OF = (
 _HINTS = ("truth_date", "time", "time_value", "datetime", "ds", "geo_value", "unique_id", "y")
 _OF_FORECASTS = ("quantile", "quantile_level", "output_type_id", "model", "model_id", "forecaster")
 _NOT_MEASURES = words("year epiweek epiyear isoweek mmwr horizon population pop id fips code index")
+_COUNTERS = (
+    "year",
+    "anno",
+    "jahr",
+    "period",
+    "time",
+    "t",
+    "step",
+    "ds",
+    "time_idx",
+    "round",
+    "day",
+)
 _PERIODS = ("week", "month", "day", "wk")
 MOST_TARGETS = 20
 
@@ -60,6 +77,7 @@ class Columns:
             *(*layout.series, *layout.target, *self._declared_dates, *self._declared_values),
             *(*self.wanted.hub.target_keys, *(name for it in named.values() for name in it)),
         }
+        names |= {part for name in names if "," in name for part in parts_of(name)}
         table = self.file.parse(names, VALUES)
         for role, columns in named.items():
             if absent := [column for column in columns if column not in table]:
@@ -68,7 +86,29 @@ class Columns:
 
     @cached_property
     def whole(self) -> Table:
-        return self.file.whole(self.known, VALUES)
+        return self.file.whole(self.known, VALUES, self._period_columns)
+
+    @cached_property
+    def _period_columns(self) -> list[str]:
+        """Those that may give time as weeks, longer periods or numbers, the likeliest first."""
+        head, layout = self.known, self.wanted.hub.layout
+        keys = set(map(column_key, head.header))
+        pairs = [*calendar_columns(head, "target_"), *calendar_columns(head)]
+        own = (*layout.target_date, *layout.origin) if layout.spelling != Spelling() else ()
+        names = [*own, *pairs, *_COUNTERS]
+        return [name for name in names if keys.issuperset(parts_of(name))]
+
+    def _holds_periods(self, column: str) -> bool:
+        try:
+            kind = notation_of(column, sample_of(self.whole, column)).kind
+        except UnclearPeriods:
+            return True
+        return kind != DATE and (kind != NUMBER or self.wanted.hub.layout.spelling.counts)
+
+    @cached_property
+    def _date_parts(self) -> set[str]:
+        """The date's own columns, and any pair of columns that was joined to be tried as it."""
+        return {self.date, *parts_of(self.date), *(it for it in self._period_columns if "," in it)}
 
     def table(self, columns: Iterable[str]) -> Table:
         return self.known if all(column in self.known for column in columns) else self.whole
@@ -89,8 +129,11 @@ class Columns:
         ]
         dated = [it for it in dated if it not in (*AS_OF, *self._spoken_for)]
         dated = [it for it in dated if it not in OTHER_AS_OF] or dated
+        may_count = not dated or self.wanted.hub.layout.spelling.counts
+        if may_count and (column := next(filter(self._holds_periods, self._period_columns), None)):
+            return self._guess("date", column)
         if not dated:
-            cure = "Name it with --truth-column date=NAME, or add one: week numbers are not read."
+            cure = "Name it with --truth-column date=NAME, or two as date=YEAR,WEEK."
             raise self._lacks(self.known, "of dates", cure)
         return self._guess("date", self._best("date", dated, self._shared_dates))
 
@@ -167,7 +210,7 @@ class Columns:
         return found
 
     def _measures(self, but: str | None) -> list[str]:
-        taken = {self.date, self.as_of, but, self.plain_value, *self.series.values()}
+        taken = {*self._date_parts, self.as_of, but, self.plain_value, *self.series.values()}
         least = 1 if self.plain_value else AGAINST + 1
         return [
             column
@@ -180,7 +223,7 @@ class Columns:
 
     def labelled(self) -> list[str]:
         """The columns of text that play no role."""
-        return self._texts_but(self.date, self.as_of, self.target, *self.series.values())
+        return self._texts_but(*self._date_parts, self.as_of, self.target, *self.series.values())
 
     def cure_for_lack_of(self, own: str) -> str:
         """Naming the truth's column for a series column helps only if one has its codes."""
@@ -254,7 +297,7 @@ class Columns:
         return np.array_equal(one, other, equal_nan=role == "value")
 
     def _series_by_codes(self, own: str, taken: set[str]) -> str | None:
-        taken = {*taken, self.date, *VALUES, *_PERIODS, "horizon", *self._declared_values}
+        taken = {*taken, *self._date_parts, *VALUES, *_PERIODS, "horizon", *self._declared_values}
         taken |= self._spoken_for
         shared = {
             column: self._shared_codes(self.whole, column, own)

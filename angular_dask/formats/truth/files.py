@@ -40,11 +40,11 @@ class TruthFile(NamedTuple):
 
         return cls(name, path, parse, content)
 
-    def whole(self, known: Table, measures: Collection[str]) -> Table:
-        """With every column that has a name of its own, beside those that are `known`."""
+    def whole(self, known: Table, measures: Collection[str], more: Collection[str] = ()) -> Table:
+        """With every column that has a name of its own, those that are `known`, and `more`."""
         counts = Counter(map(column_key, known.header))
         keys = {key for key, count in counts.items() if key and count == 1}
-        return self.parse(keys | known.columns.keys(), measures)
+        return self.parse({*keys, *known.columns, *more}, measures)
 
 
 def files_at(place: Location, encoding: str | None) -> list[TruthFile]:

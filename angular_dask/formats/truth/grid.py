@@ -126,20 +126,21 @@ class TruthGrid:
             ((reported > 0) & (reported < self.days.length), period, "only partly reported"),
             ((reported == 0) & has_later, "value", "missing though later ones are known"),
         ):
+            lacking &= np.isin(self.wanted.dates, self.wanted.forecast_dates)
             if lacking.any():
                 series, date = np.argwhere(lacking)[0]
                 shown = series_names.shown(self.wanted.series[series])
                 self.tally.notices.append(
                     f"Left unobserved: {account.counted(int(lacking.sum()), noun)} of truth, "
-                    f"{cause} (as for {shown}, {spelt(self.wanted.dates[date])})."
+                    f"{cause} (as for {shown}, {self.wanted.spelt(self.wanted.dates[date])})."
                 )
 
     def _refuse_dates(self, dates: np.ndarray) -> None:
         wanted, step, last = self.wanted.dates, self.wanted.step, dates.max()
         if any(step.after(last, n + 1) == wanted[0] for n in range(_TRAILING_STEPS)):
             self.tally.notices.append(
-                f"Nothing is observed yet: the truth ends on {spelt(last)}, before every target "
-                "date."
+                f"Nothing is observed yet: the truth ends on {self.wanted.spelt(last)}, before "
+                "every target date."
             )
             return
         raise OtherDates(self.truth.name, dates, self.wanted)
@@ -157,8 +158,8 @@ class OtherDates(NotTheTruth):
             cure = f"Say how long after the origin the truth dates horizon 1: {flags}."
         super().__init__(
             f"{name}: has none of the forecasts' target dates. Its dates run from "
-            f"{_span(dates.min(), dates.max())}; theirs from {_span(first, last)}, in steps of "
-            f"{step}. {cure}"
+            f"{_span(dates.min(), dates.max(), wanted)}; theirs from {_span(first, last, wanted)}, "
+            f"in steps of {wanted.hub.layout.spelling.step(step)}. {cure}"
         )
 
 
@@ -166,7 +167,9 @@ def _months(dates: np.ndarray) -> np.ndarray:
     return dates.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
-def _span(first: int, last: int) -> str:
+def _span(first: int, last: int, wanted: WantedCells) -> str:
+    if wanted.spelt(first) != spelt(first):
+        return f"{wanted.spelt(first)} to {wanted.spelt(last)}"
     return f"{spelt(first)} (a {pd.Timestamp(first, unit='s').day_name()}) to {spelt(last)}"
 
 

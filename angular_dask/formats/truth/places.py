@@ -47,7 +47,7 @@ def places_in(source: Source, wanted: WantedCells) -> list[Place]:
     taken = {path for place in places for path in place.paths}
     families = defaultdict(list)
     for path in tables:
-        is_likely = _OF_TRUTH.search(path) or _OF_DATA.search(path)
+        is_likely = _OF_TRUTH.search(path) or _OF_DATA.search(path) or _is_beside(path, wanted)
         if is_likely and path not in taken and wanted.target.support(path) != AGAINST:
             families[family(path)].append(path)
     legacy = [path for path in tables if path.startswith("data-truth/")]
@@ -64,6 +64,13 @@ def places_in(source: Source, wanted: WantedCells) -> list[Place]:
         else:
             places.append(Place(pattern.lstrip("/"), paths, rank, can_be_named=False))
     return sorted(places, key=lambda place: (place.rank, place.rank and place.depth))
+
+
+def _is_beside(path: str, wanted: WantedCells) -> bool:
+    """A folder of tables may keep its truth among them, or under the target's name."""
+    hub = wanted.hub
+    is_among = bool(hub.layout.forecaster) and "/" not in path
+    return hub.is_plain_table and (is_among or wanted.target.is_named_in(path))
 
 
 def named_for_others(source: Source, wanted: WantedCells) -> list[str]:

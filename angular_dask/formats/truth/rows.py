@@ -10,8 +10,9 @@ from angular_dask.formats.account import Tally
 from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import Columns
 from angular_dask.formats.truth.files import snapshot_date
+from angular_dask.formats.truth.times import observation_times
 from angular_dask.formats.truth.wanted import NotTheTruth
-from angular_dask.tables.dates import DAY, NO_DATE, WEEK, whole_days
+from angular_dask.tables.dates import DAY, NO_DATE, WEEK
 from angular_dask.tables.table import Labels, Table
 
 # Before the name of each of the forecasts' series columns, in a truth's rows.
@@ -79,9 +80,7 @@ def _one_stratum(file: Columns, label: str | None, value: str, tally: Tally) -> 
 
 
 def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFrame:
-    dates, *vintages = table.dates(file.date, *filter(None, [file.as_of]), times=True)
-    if not file.wanted.hub.is_plain_table:
-        dates = whole_days(dates)
+    dates, *vintages = observation_times(file, table)
     dates = _as_week_ends(dates, file, tally)
     values = table.numbers(value)
     table.refuse((dates == NO_DATE) & ~np.isnan(values), file.date, "needs a date. Fill it in.")

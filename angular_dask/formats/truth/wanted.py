@@ -38,6 +38,16 @@ class WantedCells:
     mends: Mapping[str, Mapping[str, str]] | None = None
     # The slugs that stand for several series.
     told_apart: frozenset[str] = frozenset()
+    # For each date, whether anybody forecast it. None stands for all.
+    is_forecast: np.ndarray | None = None
+
+    @property
+    def forecast_dates(self) -> np.ndarray:
+        return self.dates if self.is_forecast is None else self.dates[self.is_forecast]
+
+    def spelt(self, date: int) -> str:
+        """A target date as the forecasts write it."""
+        return self.hub.layout.spelling.target(date)
 
     @cached_property
     def parts(self) -> pd.DataFrame:

@@ -11,11 +11,12 @@ from angular_dask import outputs
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.time_steps import Step, step_between
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.reading.groups import Slot
 from angular_dask.ingestion.selecting.selected import Selection
+from angular_dask.ingestion.selecting.stated_dates import TargetCalendar
 from angular_dask.store.schema import block_shape
 from angular_dask.tables import limits
-from angular_dask.tables.dates import spelt
 
 _LATEST = np.datetime64("2250-01-01", "s").astype(np.int64)
 _EARLIEST = np.datetime64("1700-01-01", "s").astype(np.int64)
@@ -70,9 +71,9 @@ class Axes:
     def slot_places(self, slot: Slot) -> list[int]:
         return [places[label] for places, label in zip(self.places[1:], slot, strict=True)]
 
-    def target_dates(self, step: Step) -> np.ndarray:
+    def target_dates(self, calendar: TargetCalendar) -> np.ndarray:
         """By origin and horizon, in seconds."""
-        dates = step.target_dates(np.array(self.origins)[:, None], np.array(self.horizons))
+        dates, step = calendar.dates(self.origins, self.horizons), calendar.step
         outside = ((dates < _EARLIEST) | (dates > _LATEST)).any(axis=0)
         if outside.any():
             raise InputError(
@@ -81,19 +82,20 @@ class Axes:
             )
         return dates
 
-    def notices(self, step: Step) -> list[str]:
+    def notices(self, calendar: TargetCalendar, spelling: Spelling) -> list[str]:
         """What is odd about the origins, the horizons or their dates."""
         notices = []
-        if gaps := self._gaps(step):
+        if gaps := self._gaps(calendar.step, spelling):
             notices.append(
                 f"Origins are missing: no forecast is from {account.some(gaps)}. The store skips "
                 "them. If that is unexpected, look for absent files or a mistyped date."
             )
-        if far := [h for before, h in pairwise(self.horizons) if h > 10 * (abs(before) + 1)]:
+        far = [h for before, h in pairwise(self.horizons) if h > 10 * (abs(before) + 1)]
+        if far and calendar.is_regular and spelling.horizon_scale == 1:
             notices.append(f"The horizon {far[0]} is far beyond those before it. Is it mistyped?")
         return notices
 
-    def _gaps(self, step: Step) -> list[str]:
+    def _gaps(self, step: Step, spelling: Spelling) -> list[str]:
         origins = np.array(self.origins)
         if len(origins) > 2:
             step = step_between(origins)
@@ -102,7 +104,7 @@ class Axes:
             return []
         late = expected < following
         return [
-            spelt(first) if first >= last else f"{spelt(first)} to {spelt(last)}"
+            " to ".join(map(spelling.origin, [first] if first >= last else [first, last]))
             for first, last in zip(expected[late], step.after(following[late], -1), strict=True)
         ]
 

@@ -108,7 +108,7 @@ def select_and_observe(
         if not selected.groups:
             return selected, None
     if found:
-        selected.step = found.reading.wanted.step
+        selected.calendar = replace(selected.calendar, step=found.reading.wanted.step)
     said.notices += past_horizons.negative_notices(selected, sound)
     observations, noted = _unless_published(observer, selected, found)
     selected.tally.add(said)
@@ -129,13 +129,20 @@ def _unless_published(
         selected.drop(PUBLISHED, lambda _, group: group.horizon in published)
         noted = Tally()
         observations = observer.observe(selected, found, noted)
-        noted.guesses.append(past_horizons.left_out(published, ahead))
+        noted.guesses.append(past_horizons.left_out(*_as_written(observer.hub, published, ahead)))
         return observations, noted
     if published:
-        noted.notices.append(past_horizons.published_notice(published, ahead))
+        noted.notices.append(
+            past_horizons.published_notice(*_as_written(observer.hub, published, ahead))
+        )
     if options.horizons_are_guessed:
         noted.guesses.append(past_horizons.nowcasts_kept(observations.horizons))
     return observations, noted
+
+
+def _as_written(hub: Hub, *horizons: list[int]) -> list[list[float]]:
+    scale = hub.layout.spelling.horizon_scale
+    return [[it / scale if it % scale else it // scale for it in own] for own in horizons]
 
 
 def as_dates(seconds: np.ndarray) -> np.ndarray:
@@ -164,8 +171,10 @@ class _Observer:
 
     def observe(self, selected: Selection, found: Found | None, tally: Tally) -> Observations:
         axes, options = Axes.of(selected, self.hub.output_type), self.options
-        dates, origins = axes.target_dates(selected.step), np.array(axes.origins)
+        dates, origins = axes.target_dates(selected.calendar), np.array(axes.origins)
         timing = Timing(self.hub, options, selected.step, origins, dates, self.reports)
+        if not selected.calendar.is_regular:
+            timing = replace(timing, uneven_horizons=axes.horizons)
         if has_outcomes(self.hub):
             wanted = self._wanted(selected, axes)
             outcomes = Outcomes(self.source, wanted, axes, selected.categories, timing, tally)
@@ -191,14 +200,20 @@ class _Observer:
         return Observations(observed, timing, axes.horizons, revisions)
 
     def _wanted(self, selected: Selection, axes: Axes) -> WantedCells:
-        dates = axes.target_dates(selected.step)
+        dates = axes.target_dates(selected.calendar)
         is_dated = any(group.target_date != NO_DATE for group in selected.groups.values())
         sizes = _sizes(selected, axes, _places(dates))
         cells = axes.series, selected.step, np.unique(dates)
         apart = series_names.told_apart({group.series for group in selected.groups.values()})
-        return WantedCells(
-            self.hub, self.options, self.target, *cells, sizes, is_dated, told_apart=apart
-        )
+        wanted = WantedCells(self.hub, self.options, self.target, *cells, sizes, is_dated)
+        return replace(wanted, told_apart=apart, is_forecast=_is_forecast(selected, axes, dates))
+
+
+def _is_forecast(selected: Selection, axes: Axes, dates: np.ndarray) -> np.ndarray:
+    """For each distinct target date, whether anybody forecast it."""
+    _, origins, horizons, _ = axes.places
+    cells = {(origins[it.origin], horizons[it.horizon]) for it in selected.groups.values()}
+    return np.isin(np.unique(dates), dates[tuple(np.array(list(cells)).T)])
 
 
 def _target(hub: Hub, name: str | None, reports: Mapping[str, Report]) -> TargetWords:

@@ -1,6 +1,6 @@
 """Horizons whose dates have passed: which were already published, and which are nowcasts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -57,13 +57,13 @@ def nowcasts_kept(horizons: list[int]) -> Guess:
     return Guess(what=what, why=why, flag="--horizons", choice={"horizons": _listed(horizons)})
 
 
-def left_out(published: list[int], ahead: list[int]) -> Guess:
+def left_out(published: list[float], ahead: list[float]) -> Guess:
     what, why = f"{_named(published)} left out", "already published when most rounds closed"
     flag = _flag(sorted(published + ahead))
     return Guess(what=what, why=why, flag=flag, choice={"horizons": _listed(ahead)})
 
 
-def published_notice(published: list[int], ahead: list[int]) -> str:
+def published_notice(published: list[float], ahead: list[float]) -> str:
     cure = "If it came out later, say when with --lag."
     if ahead:
         cure = f"Leave that out with {_flag(ahead)}, or correct --lag."
@@ -79,14 +79,14 @@ def _least(reports: Mapping[str, Report]) -> int:
     return min((report.findings.least_horizon or 0 for report in reports.values()), default=0)
 
 
-def _listed(horizons: list[int]) -> str:
+def _listed(horizons: Sequence[float]) -> str:
     is_range = len(horizons) == horizons[-1] - horizons[0] + 1
     return f"{horizons[0]}:{horizons[-1]}" if is_range else ",".join(map(str, horizons))
 
 
-def _flag(horizons: list[int]) -> str:
+def _flag(horizons: Sequence[float]) -> str:
     return f"--horizons{'=' if horizons[0] < 0 else ' '}{_listed(horizons)}"
 
 
-def _named(horizons: list[int]) -> str:
+def _named(horizons: Sequence[float]) -> str:
     return f"Horizon{'s' * (len(horizons) > 1)} {account.some(horizons)}"

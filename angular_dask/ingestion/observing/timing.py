@@ -1,8 +1,11 @@
 """When each round closed, and when an observation is taken as known."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +13,13 @@ import pandas as pd
 from angular_dask.formats.account import counted
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
-from angular_dask.formats.time_steps import Step, duration
-from angular_dask.ingestion.reading.scan import Report
-from angular_dask.tables.dates import DAY, NO_DATE, WEEK, spelt
+from angular_dask.formats.time_steps import MONTHS, Step, duration, step_between
+from angular_dask.formats.times.notation import DATE, MONTH
+from angular_dask.formats.times.spelling import Spelling
+from angular_dask.tables.dates import DAY, NO_DATE, WEEK
+
+if TYPE_CHECKING:
+    from angular_dask.ingestion.reading.reports import Report
 
 _MOST_STEPS = 400
 
@@ -29,6 +36,33 @@ class Timing:
     reports: Mapping[str, Report]
     # Some vintages of the truth, as `Vintages.rows`, if there are any.
     vintages: pd.DataFrame | None = None
+    # The store's horizons, where no rule gives their dates.
+    uneven_horizons: list[int] | None = None
+
+    @property
+    def _spelling(self) -> Spelling:
+        return self.hub.layout.spelling
+
+    @cached_property
+    def _lag_step(self) -> Step:
+        """What a lag counts. A fixed event is known by the next round, not by the next event."""
+        if self.uneven_horizons is None or len(self.origins) < 2:
+            return self.step
+        steps = self.step, step_between(self.origins)
+        return min(steps, key=lambda step: int(step.after(self.origins[0])))
+
+    @cached_property
+    def _forecasts_the_present(self) -> bool:
+        horizons = (report.findings.least_horizon for report in self.reports.values())
+        return any(horizon is not None and horizon <= 0 for horizon in horizons)
+
+    @cached_property
+    def _first_ahead(self) -> tuple[int, np.ndarray]:
+        """Horizon 1 or the next after it, and its date from each origin."""
+        if self.uneven_horizons is None:
+            return 1, self.step.target_dates(self.origins, np.array(1))
+        at = min(int(np.searchsorted(self.uneven_horizons, 1)), len(self.uneven_horizons) - 1)
+        return self.uneven_horizons[at], self.target_dates[:, at]
 
     @property
     def period(self) -> range:
@@ -66,7 +100,7 @@ class Timing:
         if self.options.lag is not None:
             return duration(self.options.lag)
         steps = self._lag[0]
-        return str(self.step._replace(count=self.step.count * steps)) if steps else "0D"
+        return str(self._lag_step._replace(count=self._lag_step.count * steps)) if steps else "0D"
 
     @cached_property
     def deadlines(self) -> tuple[np.ndarray, str]:
@@ -74,6 +108,11 @@ class Timing:
         origins, hub = self.origins, self.hub
         if self.options.deadline is not None:
             return origins + self.options.deadline, "as --deadline says"
+        if (periods := self._spelling.origins).is_period and self._forecasts_the_present:
+            opening = np.maximum(periods.beginning(origins), self.step.after(origins, -1) + DAY)
+            return np.minimum(
+                opening, origins
+            ), f"as its {periods.kind} begins (--deadline overrides)"
         if hub.due_offset is None and not hub.due:
             return origins, "as the source gives no --deadline"
         due = np.array([hub.due.get(it, it + (hub.due_offset or 0)) for it in origins.tolist()])
@@ -88,43 +127,66 @@ class Timing:
     def line(self, vintages: str | None) -> str:
         """The calendar in words. `vintages` names them, when learning in real time."""
         origin = int(self.origins[-1])
-        offset = self.step.first_offset(origin)
-        meaning = f"Horizon 1 from {_day(origin)} is {_day(origin + offset)}"
+        meaning = self._meaning()
         if vintages:
             deadlines, why = self.deadlines
+            closes = self._from(int(deadlines[-1]) - origin, "its origin")
             return (
                 f"{meaning}. An observation is known once {vintages} have it, "
-                f"and a round closes {_from(int(deadlines[-1]) - origin, 'its origin')}, {why}."
+                f"and a round closes {closes}, {why}."
             )
         if self.options.lag is not None:
-            when, why = _from(self.options.lag, "its date"), "as --lag says"
+            when, why = self._from(self.options.lag, "its date"), "as --lag says"
         else:
             steps, reason = self._lag
             date = "the files' target date" if self._head_start else "its date"
-            when = f"{self.step.in_words(steps)} after {date}" if steps else f"on {date}"
+            span = self._lag_step.in_words(steps)
+            span = str(steps * self._lag_step.count) if self._spelling.counts else span
+            when = f"{span} after {date}" if steps else f"on {date}"
             why = f"because {reason} (--lag overrides)"
             if self.options.deadline:
                 when = f"by the deadline of a round dated {when}"
         closing = self.options.deadline
-        closes = f" A round closes {_from(closing, 'its origin')}." if closing else ""
+        closes = f" A round closes {self._from(closing, 'its origin')}." if closing else ""
         return f"{meaning}. An observation is taken as known {when}, {why}.{closes}"
+
+    def _meaning(self) -> str:
+        spelling, (horizon, dates) = self._spelling, self._first_ahead
+        origin, date = int(self.origins[-1]), int(dates[-1])
+        if self.uneven_horizons is None and spelling.horizon_scale > 1:
+            horizon = spelling.horizon_scale
+            date = int(self.step.target_dates(np.array(origin), np.array(horizon)))
+        start, end = spelling.origin(origin), spelling.target(date)
+        if spelling.origins.kind == spelling.targets.kind == DATE:
+            start, end = (f"{pd.Timestamp(it).day_name()} {it}" for it in (start, end))
+        stated = "" if self.uneven_horizons is None else "Target dates are the files' own. "
+        return f"{stated}Horizon {horizon / spelling.horizon_scale:g} from {start} is {end}"
+
+    def _from(self, seconds: int, what: str) -> str:
+        if not seconds:
+            return f"on {what}"
+        span = duration(abs(seconds)) if seconds % DAY else counted(abs(seconds) // DAY, "day")
+        span = str(abs(seconds)) if self._spelling.counts else span
+        return f"{span} {'after' if seconds > 0 else 'before'} {what}"
 
     @cached_property
     def _lag(self) -> tuple[int, str]:
         """The most steps that any sign calls for, and that sign."""
         signs = [(0, "nothing shows that it comes later")]
-        if self.hub.horizon_0_is_unobserved:
-            horizons = (report.findings.least_horizon for report in self.reports.values())
-            if any(horizon is not None and horizon <= 0 for horizon in horizons):
-                signs.append((1, "horizon 0 is still forecast"))
+        if self.hub.horizon_0_is_unobserved and self._forecasts_the_present:
+            signs.append((1, "horizon 0 is still forecast"))
         if self.hub.lag_steps:
             signs.append((self.hub.lag_steps, self.hub.lag_reason))
         if (early := -(self.options.deadline or 0)) > 0:
             steps = self._steps_past(self.origins, self.origins + early - 1)
             signs.append((int(steps.max()), "rounds close before their origin"))
-        first = self.step.target_dates(self.origins, np.array(1))
-        steps = self._steps_past(first, self.origins)
-        signs.append((int(steps.max()), "horizon 1 is still forecast after it has ended"))
+        if self._first_ahead[0] > 0:
+            steps = self._steps_past(self._first_ahead[1], self.origins)
+            signs.append((int(steps.max()), "horizon 1 is still forecast after it has ended"))
+        if self._spelling.targets.kind == MONTH != self._spelling.origins.kind:
+            months = np.unique(self.target_dates)
+            steps = self._steps_past(months, Step(MONTHS, 1).after(months) - DAY - 1)
+            signs.append((int(steps.max()), "a month is dated by its first day"))
         signs.append(self._lag_in_vintages())
         return max(signs, key=lambda sign: sign[0])
 
@@ -141,7 +203,8 @@ class Timing:
         as_of, awaited = as_of[telling], dates[awaited[telling]]
         steps = self._steps_past(awaited, as_of)
         at = np.argsort(steps, kind="stable")[(len(steps) - 1) // 2]
-        return int(steps[at]), f"the truth of {spelt(as_of[at])} still lacks {spelt(awaited[at])}"
+        then, lacking = self._spelling.origin(as_of[at]), self._spelling.target(awaited[at])
+        return int(steps[at]), f"the truth of {then} still lacks {lacking}"
 
     def _steps_past(self, dates: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """For each date, the fewest steps that take it past its limit."""
@@ -153,15 +216,4 @@ class Timing:
         return steps
 
     def _later(self, dates: np.ndarray, steps: int) -> np.ndarray:
-        return self.step.after(dates, steps) if steps else dates
-
-
-def _day(seconds: int) -> str:
-    return f"{pd.Timestamp(seconds, unit='s').day_name()} {spelt(seconds)}"
-
-
-def _from(seconds: int, what: str) -> str:
-    if not seconds:
-        return f"on {what}"
-    span = duration(abs(seconds)) if seconds % DAY else counted(abs(seconds) // DAY, "day")
-    return f"{span} {'after' if seconds > 0 else 'before'} {what}"
+        return self._lag_step.after(dates, steps) if steps else dates

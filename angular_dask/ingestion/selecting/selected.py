@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from angular_dask.formats.account import Tally
-from angular_dask.formats.time_steps import WEEKLY, Step
+from angular_dask.formats.time_steps import Step
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.reading.groups import Group, Knots
 from angular_dask.ingestion.reading.spill import GroupId
 from angular_dask.ingestion.selecting.category_axis import Categories
+from angular_dask.ingestion.selecting.stated_dates import TargetCalendar
 
 
 @dataclass
@@ -20,7 +22,8 @@ class Selection:
     # Each series' name as it was read, and as it is after mending.
     series: dict[str, str] = field(default_factory=dict)
     code_mends: dict[str, dict[str, str]] = field(default_factory=dict)
-    step: Step = WEEKLY
+    calendar: TargetCalendar = TargetCalendar()
+    spelling: Spelling = Spelling()
     levels: Knots | None = None
     own_knots: bool = False
     # For `pmf` output, whose `levels` only count them.
@@ -29,6 +32,10 @@ class Selection:
     paths: dict[GroupId, Group] = field(default_factory=dict)
     # Why groups were last dropped, for each forecaster and each origin.
     reasons: dict[str | int, str] = field(default_factory=dict)
+
+    @property
+    def step(self) -> Step:
+        return self.calendar.step
 
     def drop(self, reason: str, is_dropped: Callable[[GroupId, Group], bool]) -> None:
         every = self.groups | self.paths if self.paths else self.groups

@@ -15,6 +15,7 @@ from angular_dask.ingestion.reading.spill import GroupId
 from angular_dask.ingestion.selecting.categories import choose_categories, far_off_notices
 from angular_dask.ingestion.selecting.paths import add_members_with_only_paths, dropped_path_notices
 from angular_dask.ingestion.selecting.selected import Selection
+from angular_dask.ingestion.selecting.stated_dates import calendar_from
 from angular_dask.ingestion.selecting.target_dates import choose_date_rule
 from angular_dask.tables.dates import NO_DATE, date_in_name, spelt
 
@@ -110,8 +111,9 @@ def _drop_superseded(selected: Selection) -> None:
 
 def _drop_misdated(selected: Selection, hub: Hub, options: Options) -> None:
     dating = choose_date_rule(selected.groups.values(), hub.step, options.target_offset)
-    selected.step, wrong = dating.step, dating.at_odds
-    selected.tally.notices += dating.notices
+    selected.calendar, wrong, notices = calendar_from(dating, selected.groups.values(), hub)
+    selected.spelling = hub.layout.spelling
+    selected.tally.notices += dating.notices + notices
     if wrong:
         selected.drop(account.AT_ODDS, lambda _, g: (g.origin, g.horizon, g.target_date) in wrong)
 
@@ -163,8 +165,8 @@ def _drop_overlaps(selected: Selection) -> None:
             for path, alternative in (paths, paths[::-1]):
                 selected.broken[path] = (
                     f"overlaps {alternative} without being a copy: both give {group.forecaster}'s "
-                    f"forecast of {series_names.shown(shared)} from {spelt(group.origin)}. "
-                    "Keep one."
+                    f"forecast of {series_names.shown(shared)} from "
+                    f"{selected.spelling.origin(group.origin)}. Keep one."
                 )
 
 

@@ -25,6 +25,19 @@ class DateRule(NamedTuple):
     step: Step
     at_odds: set[Claim]
     notices: list[str]
+    # The step that the files follow, before any --target-offset.
+    voted: Step
+    # Whether under half of the submissions give target dates.
+    is_from_few: bool = False
+
+    def moved_by(self, cell: tuple[int, int]) -> int:
+        """How far --target-offset moves a cell's date."""
+        if self.step == self.voted:
+            return 0
+        origin, horizon = map(np.array, cell)
+        return int(
+            self.step.target_dates(origin, horizon) - self.voted.target_dates(origin, horizon)
+        )
 
 
 def choose_date_rule(
@@ -35,7 +48,7 @@ def choose_date_rule(
     votes = _votes(groups)
     if not votes or not len(origins):
         step = declared or step_between(origins)
-        return DateRule(step if offset is None else _offset(step, origins, offset), set(), [])
+        return DateRule(step if offset is None else _offset(step, origins, offset), set(), [], step)
     starts, horizons, dates = np.array(list(votes)).T
     weights = np.array(list(votes.values()))
     voted, notices = _voted_step(starts, horizons, dates, weights, declared)
@@ -52,7 +65,8 @@ def choose_date_rule(
         step = voted if voted.shift % voted.count else voted._replace(shift=0)
         notices.append(_few_dated(dated, len(every), voted, step, int(origins[0])))
     fits = (step if are_few else voted).target_dates(starts, horizons) == dates
-    return DateRule(step, {claim for claim, it in zip(votes, fits, strict=True) if not it}, notices)
+    at_odds = {claim for claim, it in zip(votes, fits, strict=True) if not it}
+    return DateRule(step, at_odds, notices, voted, are_few)
 
 
 def _voted_step(

@@ -14,6 +14,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.layout.form import Form
 from angular_dask.ingestion.reading.groups import Group, Slot
 from angular_dask.ingestion.reading.reports import Report
@@ -90,6 +91,9 @@ class History:
             raise _cannot_append(f"its target is {was!r}, not {target!r}", f'--target "{was}"')
         if kind != self.hub.output_type:
             raise _cannot_append(f"it holds {kind} forecasts", f"--output-type {kind}")
+        then, now = Spelling.in_source(self.described), self.hub.layout.spelling
+        if not then.shares_axis_with(now):
+            raise _cannot_append("its times or horizons were written in another way", None)
         columns = self.described["roles"]["series"] or ["series"]
         if len(columns) != max(len(self.hub.layout.series), 1):
             flag = f"--column series={','.join(columns)}"

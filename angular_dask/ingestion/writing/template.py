@@ -17,6 +17,7 @@ from angular_dask.formats.options import Options
 from angular_dask.formats.references import choose_references
 from angular_dask.formats.rounds import round_ids
 from angular_dask.formats.source import Source
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.observing.observations import Observations, as_dates
 from angular_dask.ingestion.reading.reports import Report
@@ -34,6 +35,7 @@ class _SourceAttrs(Description):
     output_type: str
     step: str
     no_horizon: NotRequired[bool]
+    time: NotRequired[dict[str, object]]
     rounds: NotRequired[dict[str, str]]
     series_values: NotRequired[dict[str, list[str]]]
 
@@ -67,7 +69,10 @@ class Template:
         self._calendar.update(truth.account())
         patterns = options.reference, options.guess_references
         references = choose_references(self.source, axes.forecasters, *patterns)
-        selected.tally.notices += [*self.hub.notices, *axes.notices(selected.step)]
+        selected.tally.notices += [
+            *self.hub.notices,
+            *axes.notices(selected.calendar, self.hub.layout.spelling),
+        ]
         selected.tally.guesses[:0] = self.hub.guesses
 
         def variable(dims: tuple[int, ...], values: np.ndarray, **marks: bool) -> xr.Variable:
@@ -170,6 +175,8 @@ class Template:
         used = {(path, group.origin) for (path, _), group in self.selected.groups.items()}
         if rounds := round_ids(hub, used):
             source["rounds"] = rounds
+        if layout.spelling != Spelling():
+            source["time"] = layout.spelling.as_attribute()
         if layout.no_horizon:
             source["no_horizon"] = True
         if len(layout.series) > 1:

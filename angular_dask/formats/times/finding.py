@@ -1,0 +1,225 @@
+"""How a source writes time, told from the start of a few of its files."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from angular_dask.errors import InputError
+from angular_dask.formats import horizons
+from angular_dask.formats.account import Guess
+from angular_dask.formats.hub import Hub
+from angular_dask.formats.layout import Layout
+from angular_dask.formats.options import Options
+from angular_dask.formats.previews import Previews
+from angular_dask.formats.times import zones
+from angular_dask.formats.times.cells import read_times, shares_a_day
+from angular_dask.formats.times.notation import (
+    DATE,
+    MMWR_WEEK,
+    NUMBER,
+    WEEKS,
+    YEAR,
+    Notation,
+    notation_of,
+)
+from angular_dask.formats.times.spelling import Spelling
+from angular_dask.tables import dates
+from angular_dask.tables.dates import DAY, NO_DATE, WEEK
+from angular_dask.tables.files import FILE_NAME
+from angular_dask.tables.table import Table
+
+_SATURDAY = 2 * DAY
+_SAMPLED_CELLS = 2000
+
+
+def with_times_found(hub: Hub, options: Options, previews: Previews) -> Hub:
+    """The hub with its spelling of time, its step if that follows, and whether hours count."""
+    tables = _telling_tables(hub, previews)
+    hub = _with_notations(hub, options, tables)
+    hub = _with_horizons(hub, tables)
+    if not hub.layout.origin:
+        hub = _with_origins_derived(hub, tables)
+    return _with_clock(hub, options, tables)
+
+
+def _telling_tables(hub: Hub, previews: Previews) -> list[Table]:
+    """The first will do if it has plain dates and several horizons. Others may take a long pass."""
+    tables = []
+    for table in previews.of_target(hub.layout, hub.target):
+        tables.append(table)
+        times = [*_cells([table], hub.layout.origin), *_cells([table], hub.layout.target_date)]
+        is_alone = len(previews.files) == 1
+        are_days = all(
+            dates.is_plain(it) and dates.readings(it).day_first is not None and len(it) > 7
+            and (is_alone or ":" not in it)
+            for it in times
+        )  # fmt: skip
+        if are_days and len(_cells([table], hub.layout.horizon)) != 1:
+            break
+    return tables
+
+
+def _cells(tables: Sequence[Table], names: Sequence[str]) -> list[str]:
+    """The distinct cells in the first of these columns that each table has."""
+    columns = ((table, table.find(*names)) for table in tables)
+    return list(
+        dict.fromkeys(it for table, name in columns if name for it in table.raw(name).used())
+    )
+
+
+def _with_notations(hub: Hub, options: Options, tables: Sequence[Table]) -> Hub:
+    layout = hub.layout
+    columns = {}
+    for role in ("origin", "target_date"):
+        names = getattr(layout, role)
+        name = next(filter(None, (table.find(*names) for table in tables)), None)
+        if name == FILE_NAME:
+            columns[role] = name, sorted(set(filter(None, map(dates.time_in_name, hub.files))))
+        elif name:
+            cells = _cells(tables, names)
+            columns[role] = name, cells[:: len(cells) // _SAMPLED_CELLS + 1]
+    week = MMWR_WEEK if any(_are_saturdays(cells) for _, cells in columns.values()) else None
+    found = {role: notation_of(*it, options.time_format, week) for role, it in columns.items()}
+    origins, targets = _agreeing(found.get("origin"), found.get("target_date"), hub)
+    if origins.kind != DATE or layout.origin == (FILE_NAME,):
+        layout = replace(layout, leeway=None)
+    hub = replace(hub, layout=replace(layout, spelling=Spelling(origins, targets)))
+    shown = targets if origins.kind == DATE else origins
+    if shown.kind == DATE or options.time_format:
+        return hub
+    flag = "--time-format iso-week or mmwr-week" if shown.kind in WEEKS else "--time-format KIND"
+    what = f"Times such as {shown.example} are read as {shown.kind}s"
+    return hub.guessing(Guess(what=what, why="by their form and their column's name", flag=flag))
+
+
+def _are_saturdays(cells: Sequence[str]) -> bool:
+    days = (dates.readings(cell).year_first if len(cell) > 7 else None for cell in cells)
+    return bool(cells) and all(day is not None and day % WEEK == _SATURDAY for day in days)
+
+
+def _agreeing(
+    origins: Notation | None, targets: Notation | None, hub: Hub
+) -> tuple[Notation, Notation]:
+    """Both on one calendar. Either stands in for the other where that has no column."""
+    origins, targets = origins or targets or Notation(), targets or origins or Notation()
+    kinds = {origins.kind, targets.kind}
+    if kinds == set(WEEKS):
+        return replace(origins, kind=MMWR_WEEK), replace(targets, kind=MMWR_WEEK)
+    if kinds == {NUMBER, YEAR}:
+        return Notation.usual(NUMBER), Notation.usual(NUMBER)
+    if kinds == {NUMBER, DATE}:
+        # The scan then names the numbers as cells that are no dates.
+        return Notation(), Notation()
+    if NUMBER in kinds and len(kinds) > 1:
+        raise InputError(
+            f"{next(iter(hub.files))}: has origins such as {origins.example} but targets such as "
+            f"{targets.example}, which cannot be put in one order. Write both in the same way."
+        )
+    return origins, targets
+
+
+def _with_horizons(hub: Hub, tables: Sequence[Table]) -> Hub:
+    """The hub with the unit, the fractions and the words of its horizons."""
+    layout, spelling = hub.layout, hub.layout.spelling
+    if not (cells := horizons.common_cells(tables, layout.horizon)):
+        return hub
+    unit = horizons.common_unit(cells)
+    numbers = {cell: it for cell in cells if (it := horizons.in_units(cell, unit)) is not None}
+    is_dated = any(table.find(*layout.target_date) for table in tables)
+    step = unit or hub.step or (None if is_dated and layout.origin else spelling.targets.step)
+    # With neither a unit nor target dates, nothing says what a fraction is a fraction of.
+    scale = horizons.scale_of(list(numbers.values())) if step or is_dated else 1
+    spelling = replace(spelling, horizon_scale=scale)
+    if unit:
+        template, texts = horizons.wording(numbers, scale)
+        spelling = replace(spelling, horizon_template=template, horizon_texts=texts)
+    layout = replace(layout, horizon_unit=unit, spelling=spelling)
+    return replace(hub, layout=layout, step=step and step.divided(scale))
+
+
+def _with_origins_derived(hub: Hub, tables: Sequence[Table]) -> Hub:
+    layout, spelling = hub.layout, hub.layout.spelling
+    step = layout.horizon_unit or spelling.targets.step
+    if step is None:
+        ends = np.concatenate([np.empty(0, dtype=np.int64), *_target_dates(layout, tables)])
+        step = horizons.step_of(ends, ends)
+    if step is None or (spelling.counts and spelling.horizon_scale > 1):
+        raise InputError(
+            f"{next(iter(hub.files))}: has no column of origins, and they do not follow from its "
+            "target dates and horizons. Add one, or name it with --column origin=NAME."
+        )
+    unit = spelling.step(step) if spelling.counts else step.in_words(1)
+    guess = Guess(
+        what=f"The origin is the target date less {unit} for each unit of horizon",
+        why="no column gives it",
+        flag="--column origin=NAME",
+    )
+    hub = hub.guessing(guess, layout=replace(layout, step=step))
+    return replace(hub, step=step.divided(spelling.horizon_scale))
+
+
+def _target_dates(layout: Layout, tables: Sequence[Table]) -> Iterator[np.ndarray]:
+    for table in tables:
+        with suppress(InputError):
+            column = layout.column(table, "target_date")
+            yield read_times(table, {column: layout.spelling.targets}, times=True)[0]
+
+
+def _with_clock(hub: Hub, options: Options, tables: Sequence[Table]) -> Hub:
+    """The hub with whether times of day count and, if so, the zone of their clocks."""
+    layout = hub.layout
+    cells = [*_cells(tables, layout.origin), *_cells(tables, layout.target_date)]
+    if layout.spelling.counts or not any(":" in cell for cell in cells):
+        keeps = True if layout.spelling.counts or layout.has_sub_daily_step else None
+    else:
+        keeps = _keeps_times(layout, tables)
+    layout = replace(layout, keeps_times=keeps)
+    if layout.spelling.counts or not keeps:
+        return replace(hub, layout=replace(layout, day_zone=options.time_zone))
+    zone = options.time_zone or _zone_of(cells, layout, tables)
+    hub = replace(hub, layout=replace(layout, spelling=replace(layout.spelling, zone=zone)))
+    if zone in (None, "UTC") or options.time_zone:
+        return hub
+    what = f"Times are stored in UTC, and shown as in {zone}"
+    return hub.guessing(Guess(what=what, why="the files' offsets fit it", flag="--time-zone ZONE"))
+
+
+def _keeps_times(layout: Layout, tables: Sequence[Table]) -> bool | None:
+    """Yes if they tell one team's times apart. No if only the teams' stamps differ.
+
+    None leaves it to each file.
+    """
+    if layout.has_sub_daily_step:
+        return True
+    seen: dict[tuple[str, str], set[int]] = {}
+    for table in tables:
+        with suppress(InputError):
+            teams = layout.forecasters(table)
+            for role, column in zip("ot", layout.clock_times(table), strict=True):
+                for team, time in np.unique([teams.codes, column], axis=1).T.tolist():
+                    seen.setdefault((role, teams.texts[team]), set()).add(time)
+    if any(shares_a_day(np.array(list(times))) for times in seen.values()):
+        return True
+    every = np.array([it for (role, _), times in seen.items() if role == "o" for it in times])
+    is_whole = not any(table.whole_texts for table in tables)
+    return False if is_whole and shares_a_day(every) else None
+
+
+def _zone_of(cells: Sequence[str], layout: Layout, tables: Sequence[Table]) -> str | None:
+    if named := next(filter(None, map(dates.zone_in, cells)), None):
+        zones.zone_called(named)
+        return named
+    if all(dates.utc_offset(cell) is None for cell in cells):
+        return None
+    for table in tables:
+        if table.whole_texts and (column := table.find(*layout.origin)):
+            cells = [*cells, *table.whole_texts((column,))[0]]
+            break
+    offsets = {}
+    for cell in cells:
+        clock, offset = dates.readings(cell).day_first, dates.utc_offset(cell)
+        if clock not in (None, NO_DATE) and offset is not None:
+            offsets[int(clock or 0) - offset] = offset
+    return zones.zone_following(offsets) if offsets else "UTC"
