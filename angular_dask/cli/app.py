@@ -22,6 +22,8 @@ COMMANDS = (
     "leaderboard",
     "report",
     "explore",
+    "check",
+    "baseline",
     "ensemble",
     "verify",
     "export",

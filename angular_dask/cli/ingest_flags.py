@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from angular_dask.errors import InputError
-from angular_dask.formats.choices import COLUMNS, OPTIONS, Option, flag_of
+from angular_dask.formats.choices import COLUMNS, OPTIONS, TRUTH, Option, flag_of
 
 Value = str | float | bool | list[str]
 
@@ -21,6 +21,11 @@ def ingest_flags(**values: Value | None) -> dict[str, Value | dict[str, str]]:
         for name, value in values.items()
         if value is not None
     }
+
+
+def truth_flags(**values: Value | None) -> dict[str, Value | dict[str, str]]:
+    """As `ingest_flags`, for a command that reads only a hub's truth."""
+    return ingest_flags(**values)
 
 
 def _parameter(name: str, option: Option) -> inspect.Parameter:
@@ -51,4 +56,11 @@ def _columns_by_role(pairs: Sequence[str], flag: str) -> dict[str, str]:
 
 vars(ingest_flags)["__signature__"] = inspect.Signature(
     [_parameter(name, option) for name, option in OPTIONS.items()]
+)
+vars(truth_flags)["__signature__"] = inspect.Signature(
+    [
+        _parameter(name, it)
+        for name, it in OPTIONS.items()
+        if it.panel == TRUTH and name != "outcome"
+    ]
 )

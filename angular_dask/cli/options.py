@@ -7,6 +7,13 @@ from typing import Annotated
 
 import typer
 
+HubFolder = Annotated[str, typer.Argument(metavar="HUB", help="The hub's top folder, or its URL.")]
+RoundName = Annotated[
+    str,
+    typer.Option(
+        "--round", metavar="DATE|closed", help="closed is the last round whose window has ended."
+    ),
+]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace the output if it already exists.")
 ]

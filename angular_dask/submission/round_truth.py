@@ -1,16 +1,17 @@
 """One target's calendar in a round, and its truth as published by the round's deadline."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from angular_dask.errors import InputError
+from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import hubverse, legacy, series_names
 from angular_dask.formats.account import Tally
+from angular_dask.formats.choices import OPTIONS, TRUTH
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_columns import configured_layout
 from angular_dask.formats.hub_targets import Task, every_task
@@ -32,6 +33,19 @@ NUMERIC_TYPES = ("quantile", "sample", "cdf", "median", "mean")
 
 # The forecasts are compared with so many of the last dates, to tell which table is their truth.
 _DATES_FOR_FIT = 4
+
+
+def truth_options(
+    hub_round: HubRound, fixed: Mapping[str, object], choices: Mapping[str, object]
+) -> Options:
+    """A user's `choices` for the truth, over `fixed` options. Vintages count if there are any."""
+    known = [name for name, option in OPTIONS.items() if option.panel == TRUTH]
+    for name in choices.keys() - known:
+        raise unknown_name("argument", name, known)
+    if hasattr(choices.get("truth"), "__arrow_c_stream__"):
+        raise InputError("A round's truth must be a file or a folder. Save the table as one.")
+    given = {name: it for name, it in choices.items() if it is not None}
+    return Options.of(hub_round.hub.options, **{"real_time": "auto", **fixed, **given})
 
 
 def source_beside_forecasts(hub_round: HubRound) -> Source:

@@ -1,0 +1,46 @@
+"""`angular-dask baseline`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from angular_dask.cli.ingest_flags import truth_flags
+from angular_dask.cli.options import HubFolder, Overwrite, RoundName, with_flags
+
+if TYPE_CHECKING:
+    from angular_dask.formats.choices import CommonChoices
+
+
+@with_flags(truth_flags)
+def command(
+    *,
+    hub: HubFolder,
+    model: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="Its name in the hub.")],
+    round_id: RoundName = "closed",
+    output: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Where to write. By default, the hub.")
+    ] = None,
+    target: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="By default, all. Repeatable.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The first date of truth to use.")
+    ] = None,
+    flags: "CommonChoices",
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a round's flat-line baseline, from the truth as published by its deadline."""
+    from angular_dask.cli.terminal import printable
+    from angular_dask.issuing.baseline import baseline
+
+    file = baseline(
+        hub,
+        round_id,
+        model=model,
+        output=output,
+        target=target,
+        start=start,
+        overwrite=overwrite,
+        **flags,
+    )
+    print(printable(file))
