@@ -22,12 +22,13 @@ from angular_dask.formats.options import Options
 from angular_dask.formats.references import kind_by_name, team_and_model
 from angular_dask.ingestion.flat_line import flat_line
 from angular_dask.ingestion.observing.published import LONGEST_HISTORY, PublishedTruth
-from angular_dask.issuing.hub_file import encoded_rows, file_path
+from angular_dask.issuing.hub_file import _hubverse_table, _legacy_table, file_path
 from angular_dask.issuing.notes import Notes
 from angular_dask.store.location import Location
 from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.submission import metadata
 from angular_dask.submission.checks import unknown_values
+from angular_dask.submission.files import encode
 from angular_dask.submission.layouts import output_rows
 from angular_dask.submission.outputs import bounded
 from angular_dask.submission.round_calendar import CLOSED, HubRound, open_round
@@ -93,10 +94,8 @@ def baseline(
     options = truth_options(hub_round, {"start": start}, choices)
     asked = [target] if isinstance(target, str) else list(target or ())
     rows = _rows_of_targets(_targets(hub_round, model, asked, options), bool(asked))
-    path, notes = file_path(hub_round, model), Notes(())
-    content, count = encoded_rows(rows, hub_round, path, notes, "baseline")
-    for warning in notes.warnings:
-        logger.warning("Warning: %s", warning)
+    path = file_path(hub_round, model)
+    content, count = _encoded(rows, hub_round, path)
     file = (Location.of(output, storage_options) if output else hub_round.hub) / path
     if (there := file.read_if_present()) not in (None, content) and not overwrite:
         raise InputError(f"{file} already exists, and differs. Use --overwrite to replace it.")
@@ -105,6 +104,24 @@ def baseline(
     logger.info("The baseline for %s has %s.", hub_round.id, counted(count, "row"))
     _note_name(hub_round, model)
     return str(file)
+
+
+def _encoded(rows: pd.DataFrame, hub_round: HubRound, path: str) -> tuple[bytes, int]:
+    """The file, and its number of rows."""
+    notes = Notes(())
+    if hub_round.rules:
+        table, problems = _hubverse_table(rows, hub_round.rules, notes)
+    else:
+        table, problems = _legacy_table(rows, hub_round.id), []
+    for warning in notes.warnings:
+        logger.warning("Warning: %s", warning)
+    if problems:
+        causes = "".join(dict.fromkeys(f"\n  {problem.cause}" for problem in problems))
+        raise InputError(
+            f"The hub would reject the baseline for {hub_round.id}, so none was written:{causes}\n"
+            "A flat line gives no samples or categories, and needs truth for each required series."
+        )
+    return encode(table, path), table.num_rows
 
 
 def _targets(

@@ -23,6 +23,7 @@ from angular_dask.store.location import FileInfo, Location
 from angular_dask.submission import legacy
 from angular_dask.submission.rules import Rules
 from angular_dask.tables import dates
+from angular_dask.tables.files import is_table_file
 
 CLOSED = "closed"
 
@@ -172,6 +173,8 @@ def round_of_day(day: date, config: HubConfig) -> str:
 
 def _files_by_round(hub: Location, config: HubConfig, folder: str) -> dict[str, list[str]]:
     names = {f"{folder}/{path}": FileInfo(0, "") for path in sorted((hub / folder).file_names())}
+    if config.rounds and not any(map(is_table_file, names)):
+        return {}
     ids = {name for one in config.rounds for name in one.ids}
     allowed = (it for _, task in config.tasks() for it in task.task_ids.values())
     cells = {text for it in allowed for text in it.texts}

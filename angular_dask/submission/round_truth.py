@@ -100,7 +100,7 @@ class RoundTarget:
         layout = configured_layout(tasks, config, [""], self.options)[0]
         others = {task.target.name for task in every_task(config)} - {self.name}
         hub = Hub("hubverse", layout, {}, self.options.target, kind, config=config)
-        return hubverse._with_rules(
+        return hubverse.with_rules(
             replace(hub, other_targets=(*sorted(others),)), tasks, self.options
         )
 

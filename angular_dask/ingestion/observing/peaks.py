@@ -29,6 +29,8 @@ _YEAR = 366 * DAY
 # Where a hub lists no rounds, a season is over once the truth has run on so long without one.
 _QUIET = 3 * WEEK
 _MOST_MISSING = 0.1
+# In steps. Fewer rounds than this are a sample of a hub, and no season.
+_SHORTEST = 3
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,10 @@ class Peaks:
         keys = next((it.target.keys for it in tasks), {})
         hub = replace(hub, target=target.name, target_keys=keys, output_type="quantile")
         dates = np.arange(seasons.firsts[0], seasons.lasts[-1] + _YEAR, DAY)
-        cells = {"step": TIME_UNITS["day"], "dates": dates, "sizes": self.wanted.sizes[:0]}
-        wanted = replace(self.wanted, hub=hub, target=target, is_dated=True, **cells)  # type: ignore[arg-type]
+        wanted = replace(self.wanted, hub=hub, target=target, sizes=self.wanted.sizes[:0])
+        wanted = replace(
+            wanted, step=TIME_UNITS["day"], dates=dates, is_dated=True, is_forecast=None
+        )
         try:
             found = find_truth(self.source, wanted, Tally())
         except StorageRefusal:
@@ -127,7 +131,7 @@ class Peaks:
         gap = int(np.median(np.diff(dates))) if len(dates) > 1 else WEEK
         if last - first > _YEAR or not len(dates) or dates[0] >= first + gap:
             return None
-        if gap == DAY and self._series_unit != "day":
+        if end - first < _SHORTEST * gap or (gap == DAY and self._series_unit != "day"):
             return None
         if dates[-1] <= needed - gap:
             self.tally.notices.append(
