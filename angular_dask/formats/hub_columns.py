@@ -200,7 +200,7 @@ def _partition_folders(path: str) -> list[str]:
 
 
 def _partition(tasks: Sequence[Task], files: Collection[str]) -> Names:
-    deepest = max(files, key=lambda path: path.count("/"))
+    deepest = max(files, key=lambda path: path.count("/"), default="")
     columns = _distinct(name for task in tasks for name in task.round.task_columns)
     rounds = {id(task.round): task.round for task in tasks}.values()
     found: list[str] = []

@@ -97,7 +97,7 @@ class RoundTarget:
             k for k in NUMERIC_TYPES for it in self.tasks if k in it.model_task.output_types
         )
         tasks = [task for task in self.tasks if kind in task.model_task.output_types]
-        layout = configured_layout(tasks, config, [""], self.options)[0]
+        layout = configured_layout(tasks, config, (), self.options)[0]
         others = {task.target.name for task in every_task(config)} - {self.name}
         hub = Hub("hubverse", layout, {}, self.options.target, kind, config=config)
         return hubverse.with_rules(
