@@ -63,6 +63,10 @@ def command(
         bool,
         typer.Option("--metrics", help="Add the parts of the WIS, coverage, bias, median error."),
     ] = False,
+    coverage: Annotated[
+        list[float] | None,
+        typer.Option(metavar="LEVEL", help="Add the coverage of an interval, as 80. Repeatable."),
+    ] = None,
     log: Log = False,
 ) -> None:
     """Print each combiner's score, and its skill against a benchmark."""
@@ -80,6 +84,7 @@ def command(
         burn_in=burn_in,
         forecasters=forecasters,
         metrics=metrics,
+        coverage=coverage or (),
         log=log,
     )
     print_table(summary, format)

@@ -24,6 +24,7 @@ from angular_dask.engine.window_notices import note_idle_windows
 from angular_dask.formats.choices import Choices
 from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
 from angular_dask.store.location import StorageOptions
+from angular_dask.store.marks import mark_scored
 from angular_dask.store.metadata import CACHE
 
 _JOB = "angular_dask_job"
@@ -87,7 +88,7 @@ def lazy_results(job: Job) -> xr.Dataset:
     if not job.known_at.chunks:
         note_idle_windows(job.plan, results.assign(known_at=job.known_at))
     results.encoding[_JOB] = job, _identity(results)
-    return results
+    return mark_scored(results)
 
 
 def job_behind(results: xr.Dataset) -> Job | None:

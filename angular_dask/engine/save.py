@@ -17,6 +17,8 @@ from angular_dask.engine.graph.passes import Passes
 from angular_dask.engine.graph.tasks import RunContext, TaskResult
 from angular_dask.engine.inputs.cells import text_digest
 from angular_dask.engine.job import Job
+from angular_dask.engine.negatives import note_negative_forecasts
+from angular_dask.engine.rescoring import with_scores_checked
 from angular_dask.engine.result_variables import Variable
 from angular_dask.engine.reuse.previous_store import Moves, PreviousResults
 from angular_dask.engine.reuse.store_cache import KEYS, Destination, keys_name
@@ -46,8 +48,8 @@ def save(
     """Compute results into a store, on the active Dask client or else on threads.
 
     The store changes only once all the work is done. If the run is stopped, the same call
-    resumes it. Results that were changed after `backtest` returned them are written as they are,
-    without resuming or reuse.
+    resumes it. Results that were changed after `backtest` returned them are written without
+    resuming or reuse, and edited forecasts are scored again.
 
     Args:
         results: What `backtest` returned.
@@ -72,11 +74,14 @@ def save(
     if job := job_behind(results):
         _run(job, results, location, overwrite, update)
     else:
+        results = with_scores_checked(results)
         if "input_digest" in results:
             fingerprint = _fingerprint(results, results["input_digest"].values)
             results = results.assign_attrs(input_fingerprint=fingerprint)
         write_dataset(results, location, kind="results", overwrite=overwrite or update)
-    return open_results(location)
+    saved = open_results(location)
+    note_negative_forecasts(saved, job.forecasts["forecast"] if job else None)
+    return saved
 
 
 def _run(job: Job, results: xr.Dataset, location: Location, overwrite: bool, update: bool) -> None:

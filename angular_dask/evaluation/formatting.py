@@ -16,7 +16,7 @@ Field = str | int | float | None
 
 FORMATS = ("table", "csv", "json")
 
-_DECIMALS = {"skill": 2, "coverage_50": 3, "coverage_95": 3, "bias": 3, "share": 3}
+_DECIMALS = {"skill": 2, "coverage": 3, "bias": 3, "share": 3}
 _DECIMALS |= {"energy_skill": 2, "variogram_skill": 2}
 # Beyond these sizes, fixed decimals would be a wall of digits or of zeros.
 _VAST, _VAST_SKILL, _TINY = 1e12, 1e7, 1e-6
@@ -94,7 +94,7 @@ def _aligned(header: list[str], columns: list[list[Field]]) -> str:
     padded = []
     for name, values in zip(header, columns, strict=True):
         floats = [value for value in values if isinstance(value, float)]
-        decimals = _DECIMALS.get(name, decimals_for(floats))
+        decimals = _DECIMALS.get(_kind(name), decimals_for(floats))
         texts = [visible(name), *(_cell(value, name, decimals) for value in values)]
         width = max(map(_width, texts))
         gaps = [" " * (width - _width(text)) for text in texts]
@@ -104,11 +104,15 @@ def _aligned(header: list[str], columns: list[list[Field]]) -> str:
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
 
 
+def _kind(column: str) -> str:
+    return "coverage" if column.startswith("coverage_") else column
+
+
 def _cell(value: Field, column: str, decimals: int) -> str:
     if not isinstance(value, float):
         return "-" if value is None else visible(str(value))
     is_vast = abs(value) >= (_VAST_SKILL if column == "skill" else _VAST)
-    is_tiny = column not in _DECIMALS and 0 < abs(value) < _TINY
+    is_tiny = _kind(column) not in _DECIMALS and 0 < abs(value) < _TINY
     return f"{value:.2e}" if is_vast or is_tiny else f"{value:z.{decimals}f}"
 
 

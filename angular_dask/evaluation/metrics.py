@@ -111,7 +111,7 @@ def _metric(name: str, diagnostics: np.ndarray, levels: np.ndarray) -> np.ndarra
         case "bias":  # by the first quantile met on going from the median to the observation
             place = np.where(miss > 0, reached, below + 1).astype(int)
             return np.abs(np.sign(miss)) * (1 - 2 * np.concatenate([[0], levels, [1]]))[place]
-    width = int(name.removeprefix("coverage_")) / 100
+    width = float(name.removeprefix("coverage_")) / 100
     lower, upper = (np.flatnonzero(abs(levels - (1 + side * width) / 2) < 1e-8) for side in (-1, 1))
     if not (len(lower) and len(upper)):
         return np.full(wis.shape, np.nan)

@@ -9,6 +9,7 @@ import dask
 import numpy as np
 import xarray as xr
 
+from angular_dask.engine.rescoring import with_scores_checked
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.store.categories import is_categorical
 from angular_dask.store.opening import Place, as_results
@@ -33,7 +34,7 @@ _LABEL_DIMS = {
 
 def opened(results: Results) -> xr.Dataset:
     """The results, with no dimension dropped by `sel` and no name for two things."""
-    dataset = as_results(results)
+    dataset = with_scores_checked(as_results(results))
     for dim in DIMS:
         if dim in dataset.coords and dim not in dataset.dims:
             dataset = dataset.reset_coords(_LABEL_DIMS.keys() & set(dataset.coords))

@@ -7,9 +7,11 @@ from dataclasses import replace
 import pandas as pd
 import xarray as xr
 
+from angular_dask.engine.negatives import note_negative_forecasts
 from angular_dask.evaluation import categories
 from angular_dask.evaluation.averaging import group_mean, group_sum, period_totals, ratio, total
 from angular_dask.evaluation.comparison import Comparison, Forecasters
+from angular_dask.evaluation.coverage import PREFIX, covered, interval_widths
 from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
 from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
@@ -37,6 +39,7 @@ def summarize(
     burn_in: BurnIn = None,
     forecasters: Forecasters = False,
     metrics: bool = False,
+    coverage: float | Iterable[float] = (),
     log: bool = False,
     storage_options: StorageOptions | None = None,
 ) -> pd.DataFrame:
@@ -61,6 +64,8 @@ def summarize(
             against the benchmark, on the cells that it forecast.
         metrics: Add the parts of the WIS, coverage, bias and the median's absolute error. For
             categories, add `log_score` and, if they are ordered, `rps`.
+        coverage: Central intervals, as 0.8 or 80, that each get a column such as `coverage_80`.
+            Ends that lie between the results' levels are interpolated.
         log: Score the quantiles and observations as log(x + 1), taking negative values as 0.
         storage_options: For fsspec, when `results` is a URL.
 
@@ -81,9 +86,16 @@ def summarize(
     in_period = periods_asked(comparison.results, splits, periods, _SPLITS)
     members = series_groups(comparison.results, groups, alone, each="series" in splits)
     by_series = series_means(
-        comparison, by_horizon="horizon" in splits, in_period=in_period, metrics=metrics
+        comparison,
+        by_horizon="horizon" in splits,
+        in_period=in_period,
+        metrics=metrics,
+        widths=interval_widths(coverage),
     )
     table = tabulate(by_series, members)
+    if "forecast" in results and results["forecast"].chunks is None:
+        # For a store, `save` has said so.
+        note_negative_forecasts(comparison.results)
     _give_notice(comparison, table["n"].sel(group=ALL), zero_series(by_series))
     for name in () if log or "horizon" in splits else joint_scores_in(comparison.results):
         of_paths = replace(comparison, results=by_joint_score(comparison.results, name))
@@ -103,6 +115,7 @@ def series_means(
     by_horizon: bool = False,
     in_period: xr.DataArray | None = None,
     metrics: bool = False,
+    widths: Iterable[float] = (),
 ) -> xr.Dataset:
     """Each series' `score`, `gap` to the benchmark, `n` and metrics, in one pass over chunks."""
     over = ["origin"] * (in_period is None) + ["horizon"] * (not by_horizon)
@@ -117,6 +130,7 @@ def series_means(
         levels = comparison.results["quantile"].values
         found = metric_totals(comparison.diagnostics, comparison.counted, levels, over, METRICS)
         sums = sums.assign(found[list(METRICS)].data_vars)
+    sums = sums.assign(covered(comparison, widths, over).data_vars)
     (totals,) = load(period_totals(sums, in_period).assign(size=comparison.skill_scale.size))
     n, size, totals = totals["n"], totals["size"], totals.drop_vars(["n", "size"])
     means = totals.map(lambda values: ratio(values, n))
@@ -127,7 +141,8 @@ def series_means(
 
 def tabulate(by_series: xr.Dataset, members: Mapping[str, list[int]]) -> xr.Dataset:
     """The summary as xarray, from `series_means`."""
-    metrics = (*METRICS, *categories.COLUMNS.values())
+    intervals = [str(name) for name in by_series if str(name).startswith(PREFIX)]
+    metrics = (*METRICS, *categories.COLUMNS.values(), *intervals)
     return xr.Dataset(
         {
             "score": group_mean(by_series["score"], members),

@@ -14,6 +14,7 @@ from angular_dask.errors import InputError
 from angular_dask.store.arrays import Document
 from angular_dask.store.edition import Edition
 from angular_dask.store.location import Location, StorageOptions
+from angular_dask.store.marks import mark_scored
 from angular_dask.store.metadata import DOCUMENT, nodes_of, parse_document, read_document
 from angular_dask.store.output_folder import results_within
 from angular_dask.store.publishing import Publication, pending_plan
@@ -67,7 +68,7 @@ def open_results(path: Place, *, storage_options: StorageOptions | None = None) 
         >>> results["score"].dims
         ('window', 'combiner', 'series', 'origin', 'horizon')
     """
-    return check_results(open_store(Location.of(path, storage_options), "results"))
+    return mark_scored(check_results(open_store(Location.of(path, storage_options), "results")))
 
 
 def as_forecasts(
