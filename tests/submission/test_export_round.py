@@ -193,7 +193,7 @@ def test_levels_beyond_the_results_are_refused_with_a_cure_that_works(tmp_path, 
     ad.export(out / "results.zarr", tmp_path / "one.csv")
     assert "will not accept this file" in caplog.text
     with pytest.raises(ad.InputError, match=r"levels 0.1, 0.9") as refusal:
-        exported(hub, out)
+        ad.export_round.__wrapped__(out, model="us-mix", hub=hub)
     assert not (out / "submission").exists()
     command(*words, *re.search(r"with (--.*)\.$", str(refusal.value))[1].split())
     assert exported(hub, out)["value"][:5].tolist() == [100 * it + 0.75 for it in DECILES]
