@@ -52,6 +52,8 @@ class Tallied(TypedDict):
     examples: dict[str, str]
     notices: list[str]
     guesses: list[Guess]
+    # With eligibility lists: whom each names, by its origin.
+    listed: NotRequired[dict[str, list[str]]]
 
 
 class Calendar(TypedDict, total=False):
@@ -85,6 +87,7 @@ class Tally:
     examples: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     guesses: list[Guess] = field(default_factory=list)
+    listed: dict[str, list[str]] | None = None
 
     def leave_out(self, reason: str, rows: int, where: str | None = None) -> None:
         if rows:
@@ -98,15 +101,17 @@ class Tally:
         self.examples = other.examples | self.examples
         self.notices += other.notices
         self.guesses += other.guesses
+        self.listed = self.listed if other.listed is None else other.listed
 
     def as_attrs(self) -> Tallied:
-        return {
+        attrs: Tallied = {
             "left_out": dict(sorted(self.left_out.items(), key=lambda it: (-it[1], it[0]))),
             "mended": dict(sorted((+self.mended).items())),
             "examples": dict(sorted(self.examples.items())),
             "notices": self.notices,
             "guesses": self.guesses,
         }
+        return attrs if self.listed is None else {**attrs, "listed": self.listed}
 
 
 def some(names: Iterable[object], most: int = 5) -> str:

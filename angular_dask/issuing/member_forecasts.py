@@ -51,6 +51,9 @@ def list_forecasts(files: RoundFiles) -> tuple[pd.DataFrame, pd.DataFrame]:
 def find_faults(files: RoundFiles, rows: pd.DataFrame) -> pd.Series:
     """What a hub would reject in each faulty forecast, by its number."""
     found = [_wrong_round(files, rows)]
+    for column in files.derived if (rules := files.round.rules) else ():
+        taken = [it for task in rules.open_tasks for it in rules.allowed(task, column)]
+        found.append(_marked(rows, ~rows[column].isin(taken), NOT_TAKEN))
     for _, output, own in _by_output(files, rows):
         found += _faults(files, own, output)
     faults = pd.concat(found)

@@ -122,13 +122,14 @@ def with_enough_members(
     part: MemberForecasts, least: int, hub_round: HubRound, notes: Notes
 ) -> MemberForecasts:
     counts = part.present.sum(axis=1)
+    kind = "" if part.output_type in ("quantile", "pmf") else f" ({part.output_type})"
     if (thin := counts < least).any() and least > 1:
-        where = _where(part.cells[thin], part.target, hub_round)
+        where = _where(part.cells[thin], part.target, hub_round) + kind
         fewest = counted(int(counts.min()), "member")
         fault = f"There are fewer than {least} members, and as few as {fewest}, for {where}."
         notes.object("few-members", fault, "Those cells are left out.")
     elif (alone := counts == 1).any():
-        where = _where(part.cells[alone], part.target, hub_round)
+        where = _where(part.cells[alone], part.target, hub_round) + kind
         names = np.array(part.members)[part.present[alone].any(axis=0)]
         notes.warn(
             f"Only one member was combined for {where}, so this is no ensemble there, but the "

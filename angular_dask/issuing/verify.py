@@ -12,11 +12,12 @@ from datetime import datetime
 from angular_dask.errors import InputError
 from angular_dask.formats.options import Place
 from angular_dask.issuing.building import RoundBuilder
-from angular_dask.issuing.comparing import Movement, differences
+from angular_dask.issuing.comparing import differences
 from angular_dask.issuing.ensemble import read_now
 from angular_dask.issuing.ensemble_rules import ALLOWANCES, EnsembleRules
 from angular_dask.issuing.inputs import DECISIVE, changed_files, checked_path, rules_of_record
 from angular_dask.store.location import Location
+from angular_dask.submission.movement import Movement
 from angular_dask.submission.records import EnsembleRecord, InputFile, read_record
 from angular_dask.submission.round_calendar import open_round
 from angular_dask.submission.round_files import digest

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 
 from angular_dask.errors import InputError
@@ -17,13 +18,19 @@ from angular_dask.submission.feedback import warn_of_feedback
 from angular_dask.submission.files import encode
 from angular_dask.submission.hub_rounds import warn_of_later_rounds
 from angular_dask.submission.issued import IssuedForecast, find_issued
+from angular_dask.submission.membership_warnings import warn_of_members
 from angular_dask.submission.metadata import (
+    ENDINGS,
     Metadata,
     described_model,
+    find_metadata,
     metadata_file,
     read_metadata_file,
+    stated_combiners,
 )
+from angular_dask.submission.movement import movement_between
 from angular_dask.submission.outliers import describe_outliers
+from angular_dask.submission.records import record_path
 from angular_dask.submission.validate import MODEL_ID
 from angular_dask.submission.writers import writer_for
 
@@ -91,12 +98,15 @@ def export_round(
     if metadata is not False and writer.takes_metadata:
         combiners = {it.source.get("target") or "all": it.combiner for it in forecasts}
         files |= metadata_file(model, combiners, given, home, place)
+    _warn_of_other_combiners(forecasts, model, combiner, [place, *filter(None, [home])], given)
     for issued in forecasts:
         logger.info("%s: %s (%s).", issued.source.get("target"), issued.combiner, issued.window)
         issued.log_thin_series()
+        warn_of_members(issued)
     if home and round == "latest":
         warn_of_later_rounds(forecasts[0], home, config)
     warn_if_stale(evaluated, forecasts[0], model, home, config)
+    _refuse_if_frozen(place, model, forecasts[0].round_id)
     _write(files, place, overwrite)
     if (home and place.url == home.url) or (place / TASKS).exists():
         warn_of_feedback(place, model, forecasts[0])
@@ -122,7 +132,51 @@ def _write(files: Mapping[str, bytes], place: Location, overwrite: bool) -> None
         if (place / path).exists() and not overwrite:
             raise InputError(f"{place / path} already exists. Use --overwrite to replace it.")
     for path, content in files.items():
+        before = None if path.endswith(ENDINGS) else (place / path).read_if_present()
         (place / path).write_bytes(content)
+        moved = movement_between(before, content, path) if before and before != content else None
+        if moved and not moved.is_none:
+            logger.warning(
+                "Warning: %s was replaced. %s To keep a published round as it was, and on record, "
+                "issue it with `angular-dask ensemble`.",
+                *(path, moved),
+            )
+
+
+def _refuse_if_frozen(place: Location, model: str, round_id: str) -> None:
+    if (record := place / record_path(model, round_id)).exists():
+        raise InputError(
+            f"{record} shows that `ensemble` issued this round, so it is frozen. Amend it with "
+            "that command, or export under another name or to another folder."
+        )
+
+
+def _warn_of_other_combiners(
+    forecasts: Sequence[IssuedForecast],
+    model: str,
+    named: str | None,
+    folders: Sequence[Location],
+    given: Metadata,
+) -> None:
+    """Of a combiner that is not the one asked for, or not the one that the metadata names."""
+    file = next(filter(None, (find_metadata(folder, model) for folder in folders)), None)
+    stated: dict[str, str] = {}
+    with suppress(InputError):
+        stated = stated_combiners(read_metadata_file(file) | given) if file else {}
+    for issued in forecasts:
+        target = issued.source.get("target") or "all"
+        if named and issued.combiner != named:
+            logger.warning(
+                "Warning: the results have no %s for %r, which gets the verdict's %s. To fix the "
+                "method of each target, use `angular-dask ensemble --combiner TARGET=NAME`.",
+                *(named, target, issued.combiner),
+            )
+        if stated.get(target, issued.combiner) != issued.combiner:
+            logger.warning(
+                "Warning: %s says that %r is combined by %s, but this round is by %s. Correct the "
+                "metadata, or export the combiner that it names.",
+                *(file, target, stated[target], issued.combiner),
+            )
 
 
 def _checked_name(model: str | None) -> str:

@@ -13,6 +13,7 @@ import xarray as xr
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats.account import some
 from angular_dask.submission.source import SourceDescription, round_id, spelt
+from angular_dask.submission.thin_cells import cells_in_words
 from angular_dask.tables import dates
 
 logger = logging.getLogger(__name__)
@@ -98,12 +99,13 @@ class IssuedForecast:
         alone = members.sum("forecaster") == 1
         if alone.any():
             used = (members & alone).any([dim for dim in members.dims if dim != "forecaster"])
+            alone = alone.broadcast_like(self.forecast.isel({self.forecast.dims[-1]: 0}, drop=True))
+            cells = alone.transpose("series", "horizon").to_series().loc[lambda it: it].index
+            pairs = ((name, "" if self.source.get("no_horizon") else at) for name, at in cells)
             logger.warning(
-                "Only one member was combined for the series %s%s, so this is no ensemble "
-                "there, but the forecast of %s.",
-                some(series[alone.any([dim for dim in alone.dims if dim != "series"]).values]),
-                of,
-                some(used["forecaster"].values[used.values]),
+                "Only one member was combined for %s, so this is no ensemble there, but the "
+                "forecast of %s.",
+                *(cells_in_words(pairs, target), some(used["forecaster"].values[used.values])),
             )
 
 

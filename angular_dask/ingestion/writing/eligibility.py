@@ -14,7 +14,6 @@ from angular_dask.store.location import Location
 from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.tables.dates import WEEK, date_in_name, spelt
 from angular_dask.tables.files import read_table
-from angular_dask.tables.table import Table
 
 
 def read_eligibility(
@@ -29,11 +28,14 @@ def read_eligibility(
     eligible = np.ones((*axes.shape[:2], len(axes.forecasters)), dtype=bool)
     at = columns.index("location") if "location" in columns else 0
     locations = [name.split(series_names.JOINT)[at] for name in axes.series]
-    broken, listed, unheeded = [], set(), set()
+    broken, listed, unheeded, tally.listed = [], set(), set(), {}
     for origin, file in _files_by_origin(place, axes, target).items():
         try:
             table = read_table(file, member_lists.COLUMNS, encoding=options.encoding)
-            eligible[:, origin] = _eligible(table, locations, axes, target)
+            models = member_lists.eligible_models(table, target)
+            by_series = member_lists.at_locations(models, locations)
+            eligible[:, origin] = [[name in own for name in axes.forecasters] for own in by_series]
+            tally.listed[spelt(axes.origins[origin])] = sorted(set().union(*by_series))
             listed.add(origin)
             unheeded |= member_lists.unknown_flags(file, table, options.encoding)
         except StorageRefusal:
@@ -77,9 +79,3 @@ def _files_by_origin(place: Location, axes: Axes, target: str | None) -> dict[in
             "date such as 2024-01-06, on its origin or in the six days after."
         )
     return found
-
-
-def _eligible(table: Table, locations: list[str], axes: Axes, target: str | None) -> np.ndarray:
-    """By series and forecaster."""
-    listed = member_lists.at_locations(member_lists.eligible_models(table, target), locations)
-    return np.array([[name in own for name in axes.forecasters] for own in listed], dtype=bool)
