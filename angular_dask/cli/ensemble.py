@@ -60,6 +60,9 @@ def command(
             "Go on despite a broken-file, missing-file, missing-list or few-members. Repeatable.",
         ),
     ] = None,
+    check: Annotated[
+        bool | None, typer.Option(help="Report what `check` flags among the members: the default.")
+    ] = None,
     window: Annotated[str | None, _text("KIND", "For a combiner that learns.")] = None,
     score: Annotated[str | None, _text("NAME", "For a combiner that learns.")] = None,
     truth: Truth = None,
@@ -96,6 +99,7 @@ def command(
         exclude=exclude,
         min_members=min_members,
         allow=allow or None,
+        check=check,
         window=window,
         score=score,
         truth=truth or None,

@@ -12,6 +12,7 @@ import pandas as pd
 from angular_dask.errors import InputError
 from angular_dask.formats.account import some
 from angular_dask.formats.hub_documents import ADMIN, TARGET_DATA, TASKS
+from angular_dask.formats.options import Options
 from angular_dask.issuing import selecting
 from angular_dask.issuing.ensemble_rules import EnsembleRules
 from angular_dask.issuing.hub_file import checked_file, file_path, member_list
@@ -28,7 +29,8 @@ from angular_dask.submission.records import (
     TruthUsed,
 )
 from angular_dask.submission.round_calendar import HubRound
-from angular_dask.submission.round_files import FILE, TARGET, RoundFiles, digest, read_round
+from angular_dask.submission.round_files import FILE, MODEL, TARGET, RoundFiles, digest, read_round
+from angular_dask.submission.screening import Flag, screen_round
 from angular_dask.version import __version__, code_digest
 
 _WEIGHT_DECIMALS = 6
@@ -59,7 +61,8 @@ class RoundBuilder:
         recorded = earlier["designations"] if earlier else None
         self._membership = Membership(hub_round, rules, self._inputs, self._notes, now, recorded)
 
-    def build(self) -> BuiltRound:
+    def build(self, screen: bool = False) -> BuiltRound:
+        """With `screen`, the record has what `check` flags among the members."""
         hub_round, notes = self._round, self._notes
         files = read_round(hub_round, hub_round.paths.keys() - {self._rules.model})
         parts, forecasts = selecting.select(files, self._membership, notes)
@@ -86,13 +89,24 @@ class RoundBuilder:
             "left_out": [*selecting.left_out(forecasts), *missing],
             "designations": self._membership.designations,
             "truth": self._truth,
-            "flags": [],
+            "flags": self._flags(files, forecasts) if screen and self._rules.check else [],
             "warnings": notes.warnings,
             "inputs": dict(sorted(self._inputs.files.items())),
             "copies": self._inputs.copies,
         }
         listed = member_list(forecasts, combined, self._membership.hub_ensembles)
         return BuiltRound(record, content, listed, notes.remarks)
+
+    def _flags(self, files: RoundFiles, forecasts: pd.DataFrame) -> list[str]:
+        given = {"real_time": "auto", "truth": list(self._rules.truth) or None}
+        options = Options.of(self._round.hub.options, **given | dict(self._rules.history))
+        combined = forecasts[forecasts[OUT] == ""]
+
+        def is_combined(flag: Flag) -> bool:
+            cells = {MODEL: flag.model, TARGET: flag.target, **flag.series}
+            return bool(combined[list(cells)].astype(object).eq(pd.Series(cells)).all(axis=1).any())
+
+        return [str(flag) for flag in screen_round(files, options) if is_combined(flag)]
 
     def _note_inputs(self, files: RoundFiles, forecasts: pd.DataFrame) -> None:
         meant = forecasts[OUT].str.match(f"$|{selecting.FAULTY}")

@@ -64,7 +64,7 @@ def _other_rules(old: EnsembleRecord, new: EnsembleRecord) -> list[str]:
     return [
         f"the rule `{key}` was {old['rules'].get(key)!r}, and is {value!r}"
         for key, value in new["rules"].items()
-        if key not in ("allow", "combiner") and value != old["rules"].get(key, value)
+        if key not in ("allow", "check", "combiner") and value != old["rules"].get(key, value)
     ]
 
 

@@ -46,6 +46,7 @@ def ensemble(
     exclude: Place | None = None,
     min_members: int | None = None,
     allow: str | Sequence[str] | None = None,
+    check: bool | None = None,
     window: str | None = None,
     score: str | None = None,
     truth: Place | Sequence[Place] | None = None,
@@ -76,6 +77,8 @@ def ensemble(
         min_members: The fewest members that any cell may have. By default 1.
         allow: The faults to go on in spite of: `broken-file`, `missing-file`, `missing-list` and
             `few-members`.
+        check: Report the members' forecasts that `check` flags, which is the default. That alone
+            reads the round before and the truth, and changes no value.
         window: For a combiner that learns, as in `backtest`.
         score: Likewise.
         truth: For a combiner that learns: the observations, in place of the hub's own.
@@ -104,7 +107,7 @@ def ensemble(
     given = {"round": round, "model": model, "combiner": combiner, "eligibility": eligibility}
     given |= {"designated_only": designated_only, "reference": reference, "exclude": exclude}
     given |= {"min_members": min_members, "allow": allow, "window": window, "score": score}
-    given |= {"truth": truth, "metadata": metadata}
+    given |= {"truth": truth, "metadata": metadata, "check": check}
     home, file, kept, folder = (
         None if it is None else Location.of(it, storage_options)
         for it in (hub, rules, state, output)
@@ -117,7 +120,7 @@ def ensemble(
     archive = RoundArchive(hub_round, fixed, folder or home)
     earlier = archive.record
     if earlier is None or amend:
-        built = RoundBuilder(hub_round, fixed, moment, earlier, kept).build()
+        built = RoundBuilder(hub_round, fixed, moment, earlier, kept).build(screen=True)
     else:
         built = _rebuilt(hub_round, fixed, moment, earlier, kept)
     changes = _changes(archive, built, amend)
@@ -189,7 +192,12 @@ def _report(built: BuiltRound, hub_round: HubRound, now: datetime) -> None:
     for warning in record["warnings"]:
         logger.warning("Warning: %s", warning)
     for flag in record["flags"]:
-        logger.warning("Flagged, but combined: %s", flag)
+        logger.warning("Flagged, but combined: %s.", flag)
+    if record["flags"]:
+        logger.warning(
+            "To leave these out, save the rows that `angular-dask check` prints, and amend the "
+            "round with --exclude FILE."
+        )
     for it in record["targets"]:
         members, cells = counted(len(it["members"]), "member"), counted(it["cells"], "cell")
         what = it["target"] or "The target", it["output_type"], it["combiner"], members, cells

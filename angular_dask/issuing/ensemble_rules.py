@@ -31,7 +31,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     **dict.fromkeys(("allow", "reference"), ((str, list, tuple, set), "a list of texts")),
     "round": ((str, date), f"a round's name, or {CLOSED}"),
     "combiner": ((str, list, tuple, Mapping), "a name, or a name for each target"),
-    "designated_only": ((bool,), "true or false"),
+    **dict.fromkeys(("designated_only", "check"), ((bool,), "true or false")),
     "min_members": ((int,), "a whole number"),
     "truth": ((Location, list, tuple), "a path, or a list of them"),
     "metadata": ((Location, Mapping, bool), "a path, a table, or false"),
@@ -54,6 +54,7 @@ class EnsembleRules:
     exclude: Location | None = None
     min_members: int = 1
     allow: tuple[str, ...] = ()
+    check: bool = True
     truth: tuple[Location, ...] = ()
     history: Mapping[str, Any] = field(default_factory=dict)
     metadata: Location | Mapping[str, Any] | bool = True

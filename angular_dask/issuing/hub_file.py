@@ -40,20 +40,24 @@ def checked_file(
         for it in combined
     ]
     rows = pd.concat(parts, ignore_index=True)
-    if hub_round.rules:
-        table, problems = _hubverse_table(rows, hub_round.rules, notes)
-        content = encode(table, path)
-    else:
-        table = _legacy_table(rows, hub_round.id)
-        content = encode(table, path)
-        problems = legacy.check_file(path.rpartition("/")[2], content)
+    table, problems = checked_table(rows, hub_round, path, notes)
     if problems:
         causes = "".join(dict.fromkeys(f"\n  {problem.cause}" for problem in problems))
         raise InputError(
             f"The hub would reject the ensemble for {hub_round.id}, so none was written:{causes}\n"
             "See which forecasts the rules leave without members."
         )
-    return content, table.num_rows
+    return encode(table, path), table.num_rows
+
+
+def checked_table(
+    rows: pd.DataFrame, hub_round: HubRound, path: str, notes: Notes
+) -> tuple[pa.Table, list[Problem]]:
+    """Rows spelt as a round's are read, with the hub's columns and types; and their problems."""
+    if hub_round.rules:
+        return _hubverse_table(rows, hub_round.rules, notes)
+    table = _legacy_table(rows, hub_round.id)
+    return table, legacy.check_file(path.rpartition("/")[2], encode(table, path))
 
 
 def _fitted(combined: Combined) -> np.ndarray:
