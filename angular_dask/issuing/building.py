@@ -85,7 +85,7 @@ class RoundBuilder:
             "rules": self._inputs.rules_as_recorded(),
             "output": {"path": path, "sha256": digest(content), "rows": rows},
             "member_list": None,
-            "targets": [self._account(it) for it in combined],
+            "targets": [self._account(it, files.keys) for it in combined],
             "left_out": [*selecting.left_out(forecasts), *missing],
             "designations": self._membership.designations,
             "truth": self._truth,
@@ -183,7 +183,7 @@ class RoundBuilder:
                 done[at] = fitted.by_engine(part, name, self._round, self._rules, history)
         return [done[at] for at in sorted(done) if len(done[at].values)]
 
-    def _account(self, combined: Combined) -> CombinedTarget:
+    def _account(self, combined: Combined, keys: Sequence[str]) -> CombinedTarget:
         part, present = combined.forecasts, combined.forecasts.present
         equal = present / present.sum(axis=1, keepdims=True)
         weights = equal if combined.weights is None else combined.weights
@@ -201,7 +201,11 @@ class RoundBuilder:
         }
         if not np.allclose(weights, equal, rtol=0, atol=1e-9):
             named = (*self._round.series_columns, self._round.horizon_column)
-            columns = [it for it in part.cells if it in named or part.cells[it].nunique() > 1]
+            columns = [
+                it
+                for it in part.cells
+                if it in named or it in keys and part.cells[it].nunique() > 1
+            ]
             pairs = zip(
                 part.cells[columns].to_numpy(), weights.round(_WEIGHT_DECIMALS), strict=True
             )

@@ -15,12 +15,12 @@ from angular_dask.engine.settings import check_settings
 from angular_dask.errors import InputError
 from angular_dask.formats import series_names
 from angular_dask.formats.account import some
-from angular_dask.ingestion.layout.knots import as_knots
 from angular_dask.issuing.ensemble_rules import EnsembleRules
 from angular_dask.issuing.history import HubHistory
 from angular_dask.issuing.member_forecasts import MemberForecasts
 from angular_dask.issuing.methods import Combined, points_of
 from angular_dask.kernels import curves
+from angular_dask.outputs.knots import CdfPoints
 from angular_dask.submission.round_calendar import HubRound
 from angular_dask.submission.rules import number_text
 
@@ -46,7 +46,7 @@ def by_engine(
 ) -> Combined:
     combiner = parsed(name, part.output_type)
     assert combiner is not None
-    if not (combiner.weighting.learns or combiner.size > 1):
+    if not combiner.learns:
         series, horizons = _own_places(part, hub_round)
         new = _as_round(part, series, horizons, _bare_round(part, hub_round, series, horizons))
         return _combined(part, name, [_predict(None, new, combiner, rules)], series, horizons)
@@ -201,7 +201,7 @@ def _knots(part: MemberForecasts) -> dict[str, np.ndarray]:
     for chosen in np.unique(given[part.present], axis=0):
         same, width = (given == chosen).all(axis=2), chosen.sum() + 2
         if width > 3:
-            found = as_knots("cdf", points[chosen], part.values[same][:, chosen], None)
+            found = CdfPoints().as_knots(points[chosen], part.values[same][:, chosen], (None, None))
             values[same, :width], probabilities[same, :width] = found
     return {"forecast": values, "probability": probabilities}
 
