@@ -18,6 +18,8 @@ from .ingestion.in_memory import forecasts_from as forecasts_from
 from .ingestion.ingest import ingest as ingest
 from .issuing.baseline import baseline as baseline
 from .issuing.check import check as check
+from .issuing.ensemble import ensemble as ensemble
+from .issuing.verify import verify as verify
 from .pipeline.demo import demo as demo
 from .pipeline.evaluate import evaluate as evaluate
 from .pipeline.export_round import export_round as export_round

@@ -242,7 +242,9 @@ def test_a_legacy_hub_gets_a_file_like_its_teams(tmp_path):
     hub = hubs.legacy_hub(tmp_path / "hub", table)
     issued = ad.ensemble(hub, round=str(hubs.saturday(1)), model="hub-mix", combiner="median")
     assert ad.validate(issued.file, hub) == [] and ad.verify(issued.record_file, hub)
-    rows = pd.read_csv(issued.file, converters={"location": str})
+    rows = pd.read_csv(
+        issued.file, dtype={"location": str}, keep_default_na=False, na_values={"quantile": ["NA"]}
+    )
     ours = rows[rows["type"] == "quantile"].set_index(["location", "target", "quantile"])["value"]
     own = table[pd.to_datetime(table["origin"]) == pd.Timestamp(hubs.saturday(1))]
     own = own.assign(target=[f"{it} wk ahead inc death" for it in own["horizon"]])
