@@ -30,6 +30,10 @@ def command(
         str | None,
         typer.Option(metavar="NAME", help="Whose relative WIS is 1. The default is the hub's."),
     ] = None,
+    hub: Annotated[
+        str | None,
+        typer.Option(metavar="FOLDER", help="The hub, to show the records of issued ensembles."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a static page for exploring the forecasts, their weights and the leaderboard."""
@@ -42,5 +46,6 @@ def command(
         combiner=combiner,
         window=window,
         baseline=baseline,
+        hub=hub,
         overwrite=overwrite,
     )

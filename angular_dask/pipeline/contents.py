@@ -11,6 +11,16 @@ from angular_dask.store.location import Location
 CONTENTS = "contents.json"
 
 
+class ShownVerdict(BaseModel):
+    """A verdict in the parts that the page of every target shows."""
+
+    tone: str
+    strength: str
+    headline: str
+    reasons: list[str] = []
+    caveats: list[str] = []
+
+
 class Contents(BaseModel):
     """One backtest's entry, or else a folder for each of several targets."""
 
@@ -19,8 +29,14 @@ class Contents(BaseModel):
     combiner: str | None = None
     hub: str | None = None
     verdict: str = ""
+    shown: ShownVerdict | None = None
+    explorer: str | None = None
     folders: dict[str, str] | None = None
     failures: dict[str, str] = {}
+
+    @property
+    def has_verdict(self) -> bool:
+        return (self.shown.strength if self.shown else self.verdict.split(".")[0]) != "No verdict"
 
     @classmethod
     def read(cls, folder: Location) -> "Contents | None":

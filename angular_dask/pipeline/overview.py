@@ -4,11 +4,9 @@ import hashlib
 import re
 from pathlib import Path
 
-import jinja2
-
 from angular_dask.errors import InputError
-from angular_dask.evaluation.formatting import visible
 from angular_dask.pipeline.contents import Contents
+from angular_dask.reporting.pages import templates
 from angular_dask.store.location import Location
 
 INDEX = "index.html"
@@ -67,18 +65,14 @@ class Overview:
         contents = Contents(hub=str(self._source), folders=self._folders, failures=self._failures)
         contents.write(self._folder)
         rows = [
-            (target, name, own.verdict)
+            (target, name, own)
             for target, name in self._folders.items()
             if (own := Contents.read(self._folder / name))
         ]
-        packages = ("angular_dask.pipeline", "angular_dask.reporting")
-        environment = jinja2.Environment(
-            loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in packages]),
-            autoescape=True,
-            finalize=lambda text: "\n".join(map(visible, str(text).split("\n"))),
-            trim_blocks=True,
-        )
-        page = environment.get_template(INDEX).render(
-            hub=self._source.name, targets=rows, failures=self._failures
+        rows.sort(key=lambda row: not row[2].has_verdict)
+        page = (
+            templates("angular_dask.pipeline")
+            .get_template(INDEX)
+            .render(hub=self._source.name, targets=rows, failures=self._failures)
         )
         (self._folder / INDEX).write_bytes(page.encode())

@@ -19,7 +19,7 @@ from angular_dask.evaluation.summary import summarize
 from angular_dask.formats.account import log_account
 from angular_dask.ingestion.ingest import write_store
 from angular_dask.pipeline.checks import CheckedPipeline, about
-from angular_dask.pipeline.contents import CONTENTS, Contents
+from angular_dask.pipeline.contents import CONTENTS, Contents, ShownVerdict
 from angular_dask.pipeline.exhibits import exhibit_files, write_figures, write_tables
 from angular_dask.pipeline.models import ModelScript
 from angular_dask.pipeline.output import (
@@ -84,6 +84,10 @@ def backtest_and_report(
         combiner=(pipeline.export and pipeline.export.combiner) or verdicts[issued].recommended,
         hub=str(plan.hub) if plan.hub else None,
         verdict=verdicts[issued].text,
+        shown=ShownVerdict(
+            **vars(verdicts[issued]) | {"headline": "".join(verdicts[issued].headline)}
+        ),
+        explorer=_within(issued, EXPLORER) if pipeline.summary.explore else None,
     ).write(plan.output)
     summary = whole[SUMMARY]
     summary.attrs[MAIN_GROUPS] = list(series_groups(forecasts, plan.groups, pipeline.summary.alone))
@@ -213,7 +217,10 @@ def _report(plan: CheckedPipeline, results: xr.Dataset, selection: str) -> Verdi
             beneath(folder, EXPLORER).parent,
             combiner=verdict.recommended,
             window=verdict.window,
-            links={"Report": f"../{REPORT}"},
+            benchmark=asked.benchmark,
+            hub=plan.hub,
+            links={"Report": f"../{REPORT}"}
+            | {words: f"../{to}" for words, to in plan.links.items()},
             brief=True,
         )
     return verdict

@@ -61,6 +61,10 @@ class Findings:
         """How many count."""
         return int(self.comparison.counted.any(["series", "horizon"]).sum())
 
+    @cached_property
+    def has_truth(self) -> bool:
+        return bool(self.results["observed"].notnull().any())
+
     @property
     def is_scored(self) -> bool:
         return bool(self.ranking["skill"].notna().any())

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import xarray as xr
 
+from angular_dask.clock import Clock
 from angular_dask.evaluation.angles import chosen_angles, skill_by_angle
 from angular_dask.evaluation.groups import ALL, Groups, largest_first, series_groups
 from angular_dask.evaluation.results import names_of
@@ -169,10 +170,16 @@ class Gallery:
 
     def _chosen_angles(self) -> list[Picture]:
         contest, window = self.findings.contest, self.findings.window
+        # With no score to learn from, an angle is only where its combiner starts.
+        if not self.findings.has_truth or Clock.of(contest).least_wait is None:
+            return []
         if not (tuners := tuning(chosen_angles(contest).sel(window=window).compute())):
             return []
         best = self.findings.combiners["combiner"].iloc[0]
         shown = list(dict.fromkeys([best] * (best in tuners and "switching" not in best) + tuners))
+        where = "the four largest series"
+        if contest.sizes["series"] <= 4:
+            where = "each series" if contest.sizes["series"] > 1 else "the only series"
         return [
             picture(
                 "Which angles were chosen",
@@ -181,7 +188,7 @@ class Gallery:
             ),
             picture(
                 "How the choice moved",
-                "The chosen angle in the largest series. A jump follows a large miss, or a past "
+                f"The chosen angle in {where}. A jump follows a large miss, or a past "
                 "that hardly favours one angle over another.",
                 partial(figures.angle_paths, contest, window=window, combiner=shown[0]),
             ),
@@ -200,6 +207,8 @@ class Gallery:
     def _fan_series(self) -> dict[str, str]:
         """Up to four series, each with why it was picked."""
         findings, codes = self.findings, list(self.findings.names)
+        if not findings.has_truth:
+            return dict.fromkeys(codes[:4], "It has no observations to compare with.")
         by_size = [codes[i] for i in largest_first(findings.results)]
         chosen = {by_size[0]: "The largest series." if len(codes) > 1 else "The only series."}
         entry = findings.combiners.index[0]

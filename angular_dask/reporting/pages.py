@@ -11,16 +11,26 @@ from angular_dask.evaluation.formatting import visible
 from angular_dask.reporting import wording
 
 
-def templates() -> jinja2.Environment:
-    """The environment for the files in `templates/`."""
+def templates(*packages: str) -> jinja2.Environment:
+    """The environment for the files in `templates/`, here and in those packages."""
+    folders = [jinja2.PackageLoader(name) for name in (*packages, "angular_dask.reporting")]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("angular_dask.reporting"),
+        loader=jinja2.ChoiceLoader(folders),
         autoescape=True,
         finalize=_without_control_codes,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("signed", "share", "number", "change", "day", "counted", "listed"):
+    for name in (
+        "signed",
+        "share",
+        "number",
+        "change",
+        "day",
+        "counted",
+        "listed",
+        "without_paths",
+    ):
         environment.filters[name] = getattr(wording, name)
     return environment
 

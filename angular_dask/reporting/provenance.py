@@ -94,6 +94,7 @@ def configuration(findings: Findings) -> Pairs:
     burn_in = settings.get("burn_in", DEFAULT_BURN_IN)
     if isinstance(burn_in, Mapping):
         burn_in = listed([f"{count} for {name}" for name, count in burn_in.items()], 20)
+    learned_from = _LEARNED_FROM.get(attrs.get("learned_from", "latest"))
     pairs = [
         ("Source", " ".join(filter(None, [source.get("name"), _bracketed(source.get("format"))]))),
         ("Target", source.get("target")),
@@ -106,7 +107,7 @@ def configuration(findings: Findings) -> Pairs:
         ("References", listed(references(results), 20)),
         ("Lag of observations", (attrs.get("account") or {}).get("lag")),
         ("Origins that overlap", overlapping_steps(results, findings.comparison.counted)),
-        ("Learned from", _LEARNED_FROM.get(attrs.get("learned_from", "latest"))),
+        ("Learned from", learned_from if findings.has_truth else None),
         ("Lower bound", attrs.get("lower_bound")),
         ("Upper bound", attrs.get("upper_bound")),
         ("Package version", attrs.get("package_version")),

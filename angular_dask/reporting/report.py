@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from angular_dask.errors import InputError
 from angular_dask.evaluation.groups import Groups, series_groups
@@ -10,6 +11,8 @@ from angular_dask.progress import stage
 from angular_dask.reporting import provenance, tables
 from angular_dask.reporting.calibration import calibration
 from angular_dask.reporting.categories import category_pictures
+from angular_dask.reporting.caveats import caveats_of
+from angular_dask.reporting.descriptions import descriptions
 from angular_dask.reporting.findings import Findings, find
 from angular_dask.reporting.gallery import Gallery
 from angular_dask.reporting.pages import check_links, templates
@@ -87,14 +90,21 @@ def write_report(
         series_groups(findings.results, groups, singles)
         verdict = verdict_from(findings)
     with stage("Drawing the report"):
-        page = render(findings, verdict, groups, singles, links or {})
+        has_cells = findings.is_scored and not is_categorical(dataset)
+        influence = tables.influence_table(findings) if has_cells else None
+        page = render(findings, verdict, influence, groups, singles, links or {})
     file.write_bytes(page.encode())
     logger.info("Wrote the report to %s.", file)
-    return verdict
+    return replace(verdict, caveats=caveats_of(findings, influence))
 
 
 def render(
-    findings: Findings, verdict: Verdict, groups: Groups, alone: list[str], links: Mapping[str, str]
+    findings: Findings,
+    verdict: Verdict,
+    influence: tables.InfluenceTable | None,
+    groups: Groups,
+    alone: list[str],
+    links: Mapping[str, str],
 ) -> str:
     """The page as text."""
     results, scored = findings.results, findings.is_scored
@@ -115,9 +125,8 @@ def render(
         scope=provenance.scope(findings),
         verdict=verdict,
         ranking=tables.ranking_rows(findings, metrics) if findings.ranking["n"].any() else None,
-        influence=tables.influence_table(findings)
-        if scored and not is_categorical(results)
-        else None,
+        influence=influence,
+        descriptions=descriptions(results),
         parts=tables.part_table(findings, groups, alone) if scored else None,
         ranked_groups=groups == "rank",
         counts=tables.count_table(findings) if scored else None,

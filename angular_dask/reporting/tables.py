@@ -44,6 +44,8 @@ class PartTable(NamedTuple):
 class CountTable(NamedTuple):
     names: list[str]
     rows: list[list[int | None]]
+    leader: str  # the best but the benchmark
+    leader_wins: int  # against the benchmark
 
 
 class ForecasterTable(NamedTuple):
@@ -105,7 +107,9 @@ def count_table(findings: Findings) -> CountTable | None:
     entries = findings.entries.sel(combiner=[n for n in names if n in comparison.combiners])
     counts = significant_counts(entries, forecasters=comparison.forecasters)
     counts = counts.droplevel("window").loc[names, names].astype(object)
-    return CountTable(names, counts.where(counts.notna(), None).to_numpy().tolist())
+    leader = str(findings.challengers.index[0])
+    rows = counts.where(counts.notna(), None).to_numpy().tolist()
+    return CountTable(names, rows, leader, int(counts.at[leader, findings.benchmark_entry]))
 
 
 def forecaster_table(findings: Findings, calibration: Calibration) -> ForecasterTable | None:

@@ -22,7 +22,8 @@ class Verdict:
     """`tone` is gain, unsure or none; `strength` says the same in words.
 
     The headline is in pieces: plain words and a name in turn. `recommended` is the combiner that
-    came first, and `window` its window; there are none if nothing was scored.
+    came first, and `window` its window; there are none if nothing was scored. `caveats` come only
+    with a report.
     """
 
     tone: str
@@ -31,6 +32,7 @@ class Verdict:
     reasons: list[str] = field(default_factory=list)
     recommended: str | None = None
     window: str | None = None
+    caveats: list[str] = field(default_factory=list)
 
     @property
     def text(self) -> str:
@@ -182,10 +184,17 @@ def _breadth(findings: Findings, entry: str) -> str:
         opening = f"With the {findings.window} window, the only one tried, its"
     if len(skill) > 1 and _measures_differ(findings, entry):
         words += (
-            ". The two measures differ because large series weigh more in the mean score, while "
-            "the percentage lets each count alike"
+            ". The two measures differ because series with high scores, such as "
+            f"{_heaviest(findings)}, weigh more in the mean score, while the percentage lets each "
+            "count alike"
         )
     return f"{opening} {words}."
+
+
+def _heaviest(findings: Findings) -> str:
+    """The series in which the benchmark scores highest. For categories it may be the smallest."""
+    scores = findings.means["score"].isel(window=0).sel(combiner=findings.benchmark_entry)
+    return findings.names[str(abs(scores).idxmax("series").item())]
 
 
 def _measures_differ(findings: Findings, entry: str) -> bool:
@@ -212,7 +221,9 @@ def _close_combiners(findings: Findings) -> list[str]:
     lowest = combiners["score"].idxmin()
     first = combiners["score"].iloc[0]
     if combiners.at[lowest, "score"] < first - 1e-4 * abs(first):
-        sentences.append(f"By mean score, in which large series count for more, {lowest} is first.")
+        sentences.append(
+            f"By mean score, in which series with high scores count for more, {lowest} is first."
+        )
     return sentences
 
 

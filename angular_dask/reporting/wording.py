@@ -1,6 +1,7 @@
 """Numbers and lists as a reader would write them."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,13 @@ import pandas as pd
 
 MISSING = "–"
 _VAST_SKILL = 1e7
+# The folders of an absolute path or a bucket's. A folder's name may hold two spaces, but not after
+# a full stop, a file's ending or the like, where the path has surely ended.
+_WORD = r"""[^\s/\\'"]+"""
+_FOLDERS = re.compile(
+    r"(?<![\w./\\:~)\]*<>%-])(?:(?!https?:)[a-z][a-z0-9]+:/|[A-Za-z]:|~|\\)?[/\\]"
+    rf"((?:(?:(?![^\s/\\]*[.,:;]\w* ){_WORD} ){{0,2}}{_WORD}[/\\]+)+)"
+)
 
 
 def signed(skill: float) -> str:
@@ -52,6 +60,16 @@ def change(value: float) -> str:
 
 def day(date: np.datetime64 | pd.Timestamp) -> str:
     return f"{pd.Timestamp(date):%Y-%m-%d}"
+
+
+def without_paths(message: str, source: str | None = None) -> str:
+    """A message whose paths start within the source's folder, or else are only a file's name."""
+
+    def within(path: re.Match[str]) -> str:
+        folders = re.split(r"[/\\]+", path[1])
+        return "/".join(folders[folders.index(source) + 1 :]) if source in folders else ""
+
+    return _FOLDERS.sub(within, str(message))
 
 
 def counted(count: int, noun: str) -> str:

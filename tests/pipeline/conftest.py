@@ -1,10 +1,10 @@
 """A small hub, and pipeline files for it."""
 
 import shutil
-from types import SimpleNamespace
 
 import pytest
 
+from angular_dask.reporting.verdict import Verdict
 from angular_dask.simulation.forecasts import write_hub
 from tests.pipeline.samples import PIPELINE, SIZES
 from tests.servers import bucket, s3_endpoint  # noqa: F401
@@ -29,7 +29,7 @@ def brief_reports(monkeypatch):
 
     def report(results, file, **_):
         file.write_bytes(" ".join(results["forecaster"].values).encode())
-        return SimpleNamespace(text="A brief verdict.", recommended="vertical", window=None)
+        return Verdict("none", "Brief", ["A brief verdict."], recommended="vertical")
 
     monkeypatch.setattr("angular_dask.pipeline.stages.write_report", report)
     monkeypatch.setattr("angular_dask.pipeline.stages.write_explorer", lambda *_, **__: None)

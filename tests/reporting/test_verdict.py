@@ -20,7 +20,7 @@ def noisy(seed, level=1.0, shape=SHAPE):
 
 
 def said(results, benchmark=None):
-    verdict = verdict_of(find(results, benchmark))
+    verdict = verdict_of(results, benchmark)
     return verdict.strength, " ".join(["".join(verdict.headline), *verdict.reasons])
 
 
@@ -47,7 +47,7 @@ def test_a_gain_in_skill_beside_a_higher_mean_score_is_explained():
     sizes = np.array([1, 1, 100])[:, None, None]
     ratios = np.array([0.5, 0.5, 1.1])[:, None, None]
     results = from_scores({"vertical": sizes * noisy(1), "a": sizes * ratios * noisy(2)})
-    assert "2 of 3 series. The two measures differ because large series" in said(results)[1]
+    assert "differ because series with high scores, such as s2," in said(results)[1]
     assert "differ" not in said(results.isel(series=[0, 1]))[1]
 
 

@@ -9,9 +9,12 @@ import xarray as xr
 
 from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.results import names_of, pick, references, series_names
+from angular_dask.reporting.descriptions import descriptions
 from angular_dask.reporting.explorer import teams
 from angular_dask.reporting.explorer.board import Board, board_of, hub_models
+from angular_dask.reporting.explorer.issued import IssuedRound
 from angular_dask.reporting.explorer.series import intervals_of
+from angular_dask.reporting.explorer.shares import why_no_shares
 from angular_dask.reporting.provenance import is_real_time, score_words
 from angular_dask.reporting.timeline import drawn_at, time_labels
 from angular_dask.store.categories import categories_of, has_no_horizon
@@ -31,6 +34,8 @@ class Entrant(TypedDict, total=False):
     role: str
     at: int
     key: str
+    description: str
+    why_no_shares: str
     tuned: list[str]
     averages_choices: bool
 
@@ -55,6 +60,7 @@ class Catalogue(TypedDict):
     first: dict[str, str | list[str]]
     team_columns: tuple[str, ...]
     value_label: str
+    issued: list[IssuedRound]
     shares_key: NotRequired[str]
 
 
@@ -65,7 +71,7 @@ def catalogue_of(
     baseline: str | None,
     benchmark: str | None,
 ) -> Catalogue:
-    """All but the keys of the files, which are known only once those are packed."""
+    """All that the results tell, but the keys of the files, which are yet to be packed."""
     window, fallback = pick(results, "window", window), pick(results, "combiner", combiner)
     board = board_of(results, window, baseline, benchmark)
     ranked = [str(row["forecaster"]) for row in board["rows"] if row["role"] == "combiner"]
@@ -74,6 +80,7 @@ def catalogue_of(
     marked = np.unique(times)
     return Catalogue(
         series=[],
+        issued=[],
         origins=time_labels(results, results["origin"].values),
         origin_times=_milliseconds(results["origin"].values).tolist(),
         horizons=results["horizon"].values.tolist(),
@@ -105,7 +112,7 @@ def describe_series(results: xr.Dataset, keys: Mapping[int, str]) -> list[Series
 
 def _combiners(results: xr.Dataset) -> list[Entrant]:
     definitions = results.attrs.get("configuration", {}).get("definitions", {})
-    entrants = []
+    described, entrants = descriptions(results), []
     for at, name in enumerate(names_of(results, "combiner")):
         own = definitions.get(name, {})
         entrants.append(
@@ -114,6 +121,8 @@ def _combiners(results: xr.Dataset) -> list[Entrant]:
                 name=visible(name),
                 role="combiner",
                 at=at,
+                description=visible(described[name]),
+                why_no_shares=why_no_shares(results, name),
                 tuned=[axis for axis, values in own.get("grid", {}).items() if len(values) > 1],
                 averages_choices=bool(own.get("per_horizon") or own.get("blend", 1) > 1),
             )

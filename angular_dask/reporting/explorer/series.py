@@ -16,7 +16,7 @@ from angular_dask.store.stored import load
 
 _SHOWN = ("observed", "member", "score", "forecast", "forecaster_score", "forecaster_forecast")
 # The shares, the teams' records and the clock come from these.
-_BEHIND = ("weight", "diagnostics", "forecaster_diagnostics", "known_at")
+_BEHIND = ("weight", "share", "diagnostics", "forecaster_diagnostics", "known_at")
 _BATCH_BYTES = 64_000_000
 # Single precision serves while its rounding is this far below the observations' own variation.
 _FINEST_VARIATION = 1e-3

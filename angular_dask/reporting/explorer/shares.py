@@ -1,8 +1,13 @@
 """Each member's share of each combiner's forecast, and their totals over the series."""
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
+from angular_dask.engine.shares import shares
+from angular_dask.errors import InputError
+from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.results import CELL, names_of
 from angular_dask.reporting.explorer.packing import packed
 
@@ -10,20 +15,26 @@ _TOTALS = ("window", "combiner", "origin", "forecaster")
 
 
 def shares_of(results: xr.Dataset) -> xr.DataArray | None:
-    """By window, combiner, cell and forecaster. None if the results do not keep the weights."""
-    if "weight" not in results:
+    """By window, combiner, cell and forecaster; NaN for a combiner whose shares are not held."""
+    if "weight" not in results and "share" not in results:
         return None
-    definitions = results.attrs.get("configuration", {}).get("definitions", {})
-    shares = []
-    for name in names_of(results, "combiner"):
-        weight = results["weight"].sel(weighting=definitions[name]["weighting"], drop=True)
-        if "chosen_power" in results:
-            power = results["chosen_power"].sel(combiner=name, drop=True).fillna(1)
-            weight = ((weight / weight.max("forecaster")) ** power).where(weight > 0, 0)
-        total = weight.sum("forecaster")
-        shares.append(weight / total.where(total > 0))
-    joined = xr.concat(shares, results["combiner"]).fillna(0)
-    return joined.transpose("window", "combiner", *CELL, "forecaster")
+    dims = ("window", *CELL, "forecaster")
+    found = np.full([results.sizes[dim] for dim in ("combiner", *dims)], np.nan)
+    for at, name in enumerate(names_of(results, "combiner")):
+        with suppress(InputError):
+            found[at] = shares(results, name).transpose(*dims).values
+    return xr.DataArray(found, dims=("combiner", *dims))
+
+
+def why_no_shares(results: xr.Dataset, combiner: str) -> str:
+    """Empty if the results hold that combiner's shares."""
+    if "weight" not in results and "share" not in results:
+        return "These results do not hold the weights. A backtest without --keep stores them."
+    try:
+        shares(results, combiner)
+    except InputError as error:
+        return visible(str(error))
+    return ""
 
 
 class ShareTotals:
@@ -33,8 +44,8 @@ class ShareTotals:
         self._share = np.zeros([results.sizes[dim] for dim in _TOTALS])
         self._present = np.zeros(self._share.shape[2:], dtype=bool)
 
-    def add(self, some: xr.Dataset, shares: xr.DataArray) -> None:
-        self._share += shares.sum(["series", "horizon"]).transpose(*_TOTALS).values
+    def add(self, some: xr.Dataset, share: xr.DataArray) -> None:
+        self._share += share.sum(["series", "horizon"]).transpose(*_TOTALS).values
         self._present |= some["member"].any("series").transpose(*_TOTALS[2:]).values
 
     def packed(self) -> str:

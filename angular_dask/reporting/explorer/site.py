@@ -18,6 +18,7 @@ from angular_dask.progress import stage
 from angular_dask.reporting.explorer.catalogue import Catalogue, catalogue_of
 from angular_dask.reporting.explorer.choosing import affordable_series, named_series
 from angular_dask.reporting.explorer.data import data_files, key_of
+from angular_dask.reporting.explorer.issued import issued_rounds
 from angular_dask.reporting.pages import check_links, templates
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
@@ -35,7 +36,7 @@ _SCRIPTS = (
     *("elements", "numbers", "catalogue", "packed", "series", "search", "picker"),
     *("address", "navigation"),
     *("chart", "axes", "fan_chart", "category_chart", "share_chart", "team_chart"),
-    *("forecast_controls", "forecast_tables", "behind", "forecast_view"),
+    *("forecast_controls", "forecast_tables", "behind", "issued", "forecast_view"),
     *("shares", "weights_view", "leaderboard_view", "team_tables", "team_view", "main"),
 )
 
@@ -48,6 +49,7 @@ def explore(
     combiner: str | None = None,
     window: str | None = None,
     baseline: str | None = None,
+    hub: Place | None = None,
     overwrite: bool = False,
     storage_options: StorageOptions | None = None,
 ) -> None:
@@ -63,6 +65,7 @@ def explore(
         combiner: The one shown first. The default is the best on the leaderboard.
         window: The one shown first, and ranked on the leaderboard. The default is the first.
         baseline: Whose relative WIS is 1. The default is the hub's baseline, else its ensemble.
+        hub: The hub, whose records of issued ensembles are then shown.
         overwrite: Replace a page that is there. Other files in the folder are left alone.
         storage_options: For fsspec, where `results` or `out` is a URL.
 
@@ -76,9 +79,18 @@ def explore(
     page = _checked_page(target)
     if page.exists() and not overwrite:
         raise InputError(f"{page} already exists. Give --overwrite to replace it.")
+    records = Location.of(hub, storage_options) if hub else None
+    if records and not records.exists():
+        raise InputError(f"There is no hub at {records}. Correct --hub, or leave it out.")
     dataset = as_results(results, storage_options)
     write_explorer(
-        dataset, target, series=series, combiner=combiner, window=window, baseline=baseline
+        dataset,
+        target,
+        series=series,
+        combiner=combiner,
+        window=window,
+        baseline=baseline,
+        hub=records,
     )
 
 
@@ -91,6 +103,7 @@ def write_explorer(
     window: str | None = None,
     baseline: str | None = None,
     benchmark: str | None = None,
+    hub: Location | None = None,
     links: Mapping[str, str] | None = None,
     brief: bool = False,
 ) -> None:
@@ -103,6 +116,7 @@ def write_explorer(
     with stage("Ranking the forecasters"):
         positions = affordable_series(dataset) if brief else named_series(dataset, series)
         catalogue = catalogue_of(dataset, combiner, window, baseline, benchmark)
+    catalogue["issued"] = issued_rounds(dataset, hub)
     write = _write_file if page == target else _write_folder
     with stage("Writing the page to explore", len(positions)) as work:
         write(

@@ -85,7 +85,8 @@ def fan_chart(
         ax.set_ylim(min(bottom, seen.min()) - 0.03 * reach, max(top, seen.max()) + 0.03 * reach)
     style.value_axis(ax.yaxis)
     style.date_axis(ax)
-    style.legend(ax, [(dots, "observed"), (middle, "median"), *reversed(entries)])
+    truth = [(dots, "observed")] if len(seen) else []
+    style.legend(ax, [*truth, (middle, "median"), *reversed(entries)])
     return ax
 
 

@@ -1,6 +1,5 @@
 // What lies behind one forecast: the combiner's choices, and each member's share.
 
-const NO_WEIGHTS = "These results do not hold the weights. A backtest without --keep stores them.";
 const ABOUT_SHARES = "A share is what a member really had of the forecast, after any power, screening, trimming and blending.";
 
 function choiceWords(entrant, choices, memberCount, hasPast) {
@@ -21,8 +20,8 @@ function choiceWords(entrant, choices, memberCount, hasPast) {
   return words;
 }
 
-function aboutShares(hasPast) {
-  if (!catalogue.shares_key) return [NO_WEIGHTS];
+function aboutShares(entrant, hasPast) {
+  if (entrant.why_no_shares) return [entrant.why_no_shares];
   const truth = catalogue.is_real_time ? "the truth as it stood at the deadline" : "the latest revision of the truth";
   const learned = hasPast ? ` Whatever was learned came from earlier rounds and ${truth}.` : "";
   return [ABOUT_SHARES, learned, " ", link({ page: "weights", over: "series" }, "See the shares over time.")];
@@ -37,7 +36,7 @@ function showBehind(series, selection, place) {
   const isShown = isCombiner && members.length > 0;
   byId("description").textContent = entrant.description ?? "";
   byId("choice").replaceChildren(...choiceWords(entrant, isCombiner ? series.choices(own) : [], members.length, hasPast));
-  byId("about-weights").replaceChildren(...(isShown ? aboutShares(hasPast) : []));
+  byId("about-weights").replaceChildren(...(isShown ? aboutShares(entrant, hasPast) : []));
   byId("members").hidden = !isShown;
   refill(byId("members"), ...(isShown ? [memberTable(series, selection, own, members)] : []));
 }

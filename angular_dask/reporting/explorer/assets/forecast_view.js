@@ -32,6 +32,7 @@ const forecastView = {
     showLegend(series, shown, place, hasTruth);
     byId("about-truth").hidden = !hasTruth;
     refill(byId("values"), (IS_CATEGORICAL ? probabilityTable : quantileTable)(series, shown, place));
+    showIssued(place.origin);
     showBehind(series, asked, place);
     const names = listed(shown.map(({ name }) => name));
     byId("chart").ariaLabel = `${seriesByCode.get(asked.series).name}: forecasts by ${names} at ${asked.origin}`;

@@ -41,6 +41,7 @@ async function showSelection(problem = "") {
   }
   if (asked !== selection) return;
   showTabs();
+  showLatestIssued();
   document.title = `${view.title(asked)} · ${STUDY_TITLE}`;
   byId("views").ariaBusy = false;
 }

@@ -41,7 +41,7 @@ function shareAnswer(members, asked) {
   const [first, last] = periodOf(asked);
   const where = asked.over === "all" ? `over ${ALL_SERIES.name.toLowerCase()}` : `in ${seriesByCode.get(asked.series).name}`;
   const when = `${first === last ? "At" : "From"} ${periodWords(first, last)}, ${where},`;
-  if (!members.length) return [`${when} no one was combined.`];
+  if (!members.length) return [`${when} no member had a share in ${combinerOf(asked).name}.`];
   const most = members.filter(({ share }) => share > members[0].share - 1e-7);
   const who = most.length > 3 ? counted(most.length, "member") : listed(most.map(({ entrant }) => entrant.name));
   const share = `${percent(members[0].share, 1)}${most.length > 1 ? " each" : ""}`;
@@ -80,9 +80,9 @@ const weightsView = {
   load: ({ over, series }) => catalogue.shares_key && loadArrays(over === "all" ? catalogue.shares_key : seriesByCode.get(series).key),
 
   async show(arrays, asked) {
-    byId("shares-found").hidden = !arrays;
-    if (!arrays) return byId("share-answer").replaceChildren(NO_WEIGHTS);
     const combiner = combinerOf(asked);
+    byId("shares-found").hidden = Boolean(combiner.why_no_shares);
+    if (combiner.why_no_shares) return byId("share-answer").replaceChildren(combiner.why_no_shares);
     const origins = sharesByOrigin(arrays, { window: catalogue.windows.indexOf(asked.window), combiner: combiner.at });
     const [first, last] = periodOf(asked);
     const within = origins.slice(first, last + 1);
@@ -91,8 +91,9 @@ const weightsView = {
     const keys = leaders.map(({ name }, at) => [name, COLOURS[at]]);
     if (rankedMembers(origins).length > leaders.length) keys.push(["The others", FAINT]);
     byId("share-answer").replaceChildren(...shareAnswer(members, asked));
+    byId("weights-description").textContent = combiner.description;
     byId("share-legend").replaceChildren(...keys.map(([name, colour]) => element("li", {}, block(colour), name)));
-    byId("about-shares").textContent = `${ABOUT_SHARES} ${combiner.description ? `${combiner.name}: ${combiner.description}` : ""}`;
+    byId("about-shares").textContent = ABOUT_SHARES;
     refill(byId("shares"), shareTable(members, within.filter((origin) => origin.some(({ isMember }) => isMember)).length));
     const toForecast = (at) => select({ page: "forecasts", forecast: combinerOf(selection).id, origin: catalogue.origins[at] });
     shareChart ??= new ShareChart(byId("share-chart"), toForecast);
