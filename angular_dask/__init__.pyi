@@ -11,9 +11,14 @@ from .combiners.user.declaring import combiner as combiner
 from .combiners.user.declaring import score as score
 from .engine.backtest import backtest as backtest
 from .engine.save import save as save
+from .engine.shares import shares as shares
 from .errors import InputError as InputError
 from .evaluation.leaderboard import leaderboard as leaderboard
 from .evaluation.summary import summarize as summarize
+from .fitting.checking import check_learner as check_learner
+from .fitting.ensemble import FittedEnsemble as FittedEnsemble
+from .fitting.ensemble import fit as fit
+from .fitting.ensemble import load as load
 from .ingestion.in_memory import forecasts_from as forecasts_from
 from .ingestion.ingest import ingest as ingest
 from .issuing.baseline import baseline as baseline

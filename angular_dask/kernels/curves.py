@@ -30,6 +30,12 @@ class Curves(NamedTuple):
         probabilities = self.probabilities if shared else self.probabilities[cells]
         return Curves(self.values[cells], probabilities, self.counts[cells])
 
+    def of_forecasters(self, forecasters: Integers) -> "Curves":
+        values, counts = (it.take(forecasters, axis=1) for it in (self.values, self.counts))
+        shared = self.probabilities.shape[:2] == (1, 1)
+        probabilities = self.probabilities if shared else self.probabilities.take(forecasters, 1)
+        return Curves(values, probabilities, counts)
+
 
 def floats(array: object) -> Floats:
     """The one array layout that kernels take, so that each is compiled once."""

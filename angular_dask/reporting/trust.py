@@ -1,4 +1,4 @@
-"""Which members `steady` trusts at the latest origin, and why, in plain words."""
+"""Which members a learner trusts at the latest origin, and why, in plain words."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from angular_dask.combiners.descriptions import learner_of
+from angular_dask.combiners.learners.base import Learner
 from angular_dask.evaluation.results import names_of
 from angular_dask.reporting import wording
 
 # A reason is given if it moves the logarithm of a weight by this much: about a tenth.
 _NOTABLE = 0.1
-_CLEAR_SIDE = 0.15
 _SELDOM = 0.02
 _MOST_NAMED = 3
 
@@ -31,24 +32,31 @@ class Trusted(NamedTuple):
     origin: np.datetime64
     sentence: str
     members: list[Member]
+    weighting: str
+    note: str
 
 
 def trusted(results: xr.Dataset, window: str) -> Trusted | None:
-    """None unless the results hold steady weights."""
+    """None unless the results hold the reasons for some weights."""
     if not {"weight", "weight_reason", "member"} <= set(results.data_vars):
         return None
     combined = np.flatnonzero(results["member"].any(["series", "forecaster"]).values)
-    steady = [name for name in names_of(results, "weighting") if name.startswith("steady")]
-    if not len(combined) or not steady:
+    # Earlier releases explained only `steady`, and so did not say which weighting it was.
+    names = names_of(results, "weighting")
+    usual = next((name for name in names if learner_of(name).reasons), None)
+    weighting = results["reason"].attrs.get("weighting", usual)
+    if not len(combined) or weighting not in names:
         return None
+    learner = learner_of(weighting)
     now = results[["weight", "weight_reason"]].isel(origin=combined[-1])
-    now = now.sel(window=window, weighting=steady[0]).compute()
+    now = now.sel(window=window, weighting=weighting).compute()
     figures = _figures(now["weight"], now["weight_reason"])
     members = [
-        Member(str(name), row["share"], row["times"], _why(row))
+        Member(str(name), row["share"], row["times"], _why(row, learner))
         for name, row in figures.sort_values("share", ascending=False, kind="stable").iterrows()
     ]
-    return Trusted(results["origin"].values[combined[-1]], _sentence(members), members)
+    origin = results["origin"].values[combined[-1]]
+    return Trusted(origin, _sentence(members), members, weighting, learner.reasons_note)
 
 
 def _figures(weight: xr.DataArray, reasons: xr.DataArray) -> pd.DataFrame:
@@ -56,9 +64,9 @@ def _figures(weight: xr.DataArray, reasons: xr.DataArray) -> pd.DataFrame:
 
     Each `for_…` becomes the log of its weight against an equal one, were that the only reason.
     """
-    present = reasons.sel(reason="side", drop=True).notnull()
+    present = reasons.notnull().any("reason")
     terms = reasons["reason"].str.startswith("for_")
-    kept = reasons.sel(reason="screened", drop=True) < 1
+    kept = present & weight.any("horizon")
     total = xr.ufuncs.exp(reasons).where(kept).sum("forecaster", min_count=1)
     usual = xr.ufuncs.log(total / kept.sum("forecaster"))
     series = present.sum("series").where(present.any("series"))
@@ -71,32 +79,19 @@ def _figures(weight: xr.DataArray, reasons: xr.DataArray) -> pd.DataFrame:
     return table.dropna()
 
 
-def _why(row: pd.Series) -> str:
+def _why(row: pd.Series, learner: Learner) -> str:
     """The reasons that count: those that explain its weight, then any that point the other way."""
-    reasons = sorted(_reasons(row).items(), key=lambda reason: -abs(reason[1]))
+    reasons = sorted(
+        learner.reasons_in_words(row.to_dict()).items(), key=lambda reason: -abs(reason[1])
+    )
     helps = [text for text, size in reasons if size >= _NOTABLE]
     harms = [text for text, size in reasons if size <= -_NOTABLE]
-    if row["screened"] >= _SELDOM:
+    if row.get("screened", 0) >= _SELDOM:
         left_out = wording.share(row["screened"])
         harms.insert(0, f"is left out of {left_out} of its cells, as too far from the others")
     sides = [("For", helps), ("Against", harms)][:: 1 if row["times"] >= 1 else -1]
     told = [f"{side}: it {'; it '.join(texts)}." for side, texts in sides if texts]
     return " ".join(told) or "Nothing sets it apart."
-
-
-def _reasons(row: pd.Series) -> dict[str, float]:
-    """Each reason in words, and how it moves the logarithm of the weight."""
-    better = "better than the others" if row["for_record"] > 0 else "worse than the best"
-    favoured = "favoured" if row["for_side"] > 0 else "discounted"
-    lean = f"forecasts {'higher' if row['side'] > 0 else 'lower'} than the others, which is"
-    if abs(row["side"]) < _CLEAR_SIDE:
-        lean = "is high in some cells and low in others, mostly where that is"
-    width = "wider" if row["width"] > 0 else "narrower"
-    return {
-        f"has scored {better} lately": row["for_record"],
-        f"{lean} {favoured} now": row["for_side"],
-        f"gives much {width} intervals than the others": min(row["for_width"], 0),
-    }
 
 
 def _sentence(members: list[Member]) -> str:

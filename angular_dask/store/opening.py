@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 Place = str | os.PathLike[str] | Location
 
-WRITTEN_BY = {"forecasts": "ingest", "results": "backtest"}
+WRITTEN_BY = {"forecasts": "ingest", "results": "backtest", "ensemble": "FittedEnsemble.save"}
 
 
 def open_forecasts(path: Place, *, storage_options: StorageOptions | None = None) -> xr.Dataset:

@@ -43,6 +43,8 @@ class Learner:
     takes_categories: bool = False
     reasons: Sequence[str] = ()
 
+    # A remark for readers of its reasons.
+    reasons_note: ClassVar[str] = ""
     # The range of each option that is a number.
     limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
     # Options that it has in common with its combiner: `angle`, `scale` or `pooling`.

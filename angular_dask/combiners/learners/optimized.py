@@ -35,10 +35,18 @@ class OptimizedWeights(RefittingLearner):
         fitted = np.logical_or.reduceat(cells.present, firsts).sum(axis=0) >= LEAST_ORIGINS
         if fitted.sum() < 2:
             return self.start(cells.members, cells.levels)
-        equal = cells.present.astype(float)
-        pool = Pool(cells.curves, equal, cell_scales(self.scale, cells.curves, equal))
-        best = _fit(pool, cells.observed, counts, fitted, self.angle or 0, cells.fitting_levels)
-        return {"weight": np.where(fitted, best, np.nan), "usual": np.array(best[fitted].mean())}
+        # The solver magnifies rounding, so it gets only those seen, and always in one order.
+        order = np.argsort(cells.members)
+        order = order[cells.present.any(axis=0)[order]]
+        curves, equal = cells.curves.of_forecasters(order), cells.present[:, order].astype(float)
+        pool = Pool(curves, equal, cell_scales(self.scale, curves, equal))
+        best = np.full(len(fitted), np.nan)
+        truth = cells.observed, counts
+        best[order] = _fit(pool, *truth, fitted[order], self.angle or 0, cells.fitting_levels)
+        return {
+            "weight": np.where(fitted, best, np.nan),
+            "usual": best[order][fitted[order]].mean(),
+        }
 
     def weights(self, cells: Cells, state: State) -> Floats:
         return np.where(np.isnan(state["weight"]), state["usual"][:, None], state["weight"])

@@ -36,6 +36,11 @@ class SteadyWeights(AdditiveLearner):
     pooling = 0.6
     half_lives = {"recent": 3, "lasting": 24}
     reasons = ("for_record", "for_side", "for_width", "screened", "side", "width")
+    reasons_note = (
+        "“Lately” is mostly the last few rounds whose outcomes are known. Lower forecasts are "
+        "favoured far ahead and when a series stands above its usual level, and higher ones when "
+        "it stands below."
+    )
     limits = dict.fromkeys(("record", "level", "horizon", "width"), (0, 100)) | {
         "reach": (1, 1e300)
     }

@@ -213,7 +213,7 @@ def test_a_module_is_found_beside_a_remote_file():
     folder = Location.of("memory://own-modules")
     (folder / "idea.py").write_bytes(MODULE.encode())
     (folder / "helpers.py").write_bytes(HELPERS.encode())
-    assert parse_score("idea:error", folder).function.function(np.ones((1, 4)), 5) == 3
+    assert parse_score("idea:error", folder).function.restored(np.ones((1, 4)), 5) == 3
 
 
 def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):

@@ -1,0 +1,1 @@
+"""A fitted ensemble: fitting, predicting a new round, updating, saving and loading."""
