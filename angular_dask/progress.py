@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 
-SECONDS_BEFORE_BAR = 0.5
+SECONDS_BEFORE_BAR = 1.0
 SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_FRAMES = 0.2
 
@@ -58,19 +58,36 @@ class _Display:
         with self._lock:
             self._stages.append(work)
             if len(self._stages) == 1:
-                is_terminal = sys.stderr is not None and sys.stderr.isatty()
-                show = self._draw_bar if is_terminal else self._log_lines
-                self._over = threading.Event()
-                self._thread = threading.Thread(target=show, daemon=True)
-                self._thread.start()
+                self._start()
 
     def close(self, work: Stage) -> None:
         with self._lock:
             self._stages.remove(work)
             if not self._stages:
-                self._over.set()
-                # The bar is gone before the caller prints its result.
-                self._thread.join()
+                self._stop()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        with self._lock:
+            if is_running := bool(self._stages):
+                self._stop()
+            try:
+                yield
+            finally:
+                if is_running:
+                    self._start()
+
+    def _start(self) -> None:
+        is_terminal = sys.stderr is not None and sys.stderr.isatty()
+        show = self._draw_bar if is_terminal else self._log_lines
+        self._over = threading.Event()
+        self._thread = threading.Thread(target=show, daemon=True)
+        self._thread.start()
+
+    def _stop(self) -> None:
+        self._over.set()
+        # The bar is gone before the caller prints its result.
+        self._thread.join()
 
     def _log_lines(self) -> None:
         while not self._over.wait(SECONDS_BETWEEN_LINES):
@@ -93,7 +110,7 @@ class _Display:
             transient=True,
             redirect_stdout=False,
         ) as bar:
-            while stages := self._stages[-1:]:
+            while (stages := self._stages[-1:]) and not self._over.is_set():
                 (work,) = stages
                 # A new task each time, since one that has had a total cannot lose it.
                 for task in bar.task_ids:
@@ -123,3 +140,8 @@ def track(items: Collection[Item], label: str) -> Iterator[Item]:
         for item in items:
             yield item
             work.advance()
+
+
+def paused() -> AbstractContextManager[None]:
+    """A block in which no thread shows progress, so that the process may fork."""
+    return _display.paused()

@@ -4,6 +4,7 @@ import threading
 import pytest
 
 from angular_dask import progress
+from angular_dask.cli.terminal import showing_work
 from tests.servers import wait_until
 
 
@@ -35,3 +36,14 @@ def test_a_failure_leaves_no_thread_that_would_forbid_forks():
         for _ in progress.track([1, 2], "Inner"):
             raise KeyError
     assert set(threading.enumerate()) <= before
+
+
+def test_a_command_is_shown_until_it_prints_its_result(logged, capsys):
+    before = threading.active_count()
+    with showing_work("Running summary"):
+        with progress.paused():
+            assert threading.active_count() == before
+        logged("Running summary: still going")
+        print("result")
+        assert threading.active_count() == before
+    assert capsys.readouterr().out == "result\n"

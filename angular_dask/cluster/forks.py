@@ -18,6 +18,8 @@ from typing import TypeVar
 
 from dask.system import CPU_COUNT
 
+from angular_dask import progress
+
 Result = TypeVar("Result")
 
 # Beyond this, the command's own share of the work is the limit.
@@ -29,11 +31,12 @@ _pool: ContextVar[ProcessPoolExecutor | None] = ContextVar("forks", default=None
 def forked(source: str, cluster: str | None, workers: int | None) -> Iterator[None]:
     """Have forks at hand, if the source is a local folder and the user named no cluster."""
     count = min(CPU_COUNT if workers is None else workers, CPU_COUNT, _MOST_FORKS)
-    is_safe = sys.platform == "linux" and threading.active_count() == 1
     with ExitStack() as stack:
         # Unlike `Path.is_dir`, this cannot raise: a bad source is for the reader to refuse.
-        if is_safe and count > 1 and cluster is None and os.path.isdir(source):  # noqa: PTH112
-            stack.callback(_pool.reset, _pool.set(_start(count, stack)))
+        if count > 1 and cluster is None and os.path.isdir(source):  # noqa: PTH112
+            with progress.paused():
+                if sys.platform == "linux" and threading.active_count() == 1:
+                    stack.callback(_pool.reset, _pool.set(_start(count, stack)))
         yield
 
 

@@ -10,6 +10,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from angular_dask.formats.hub_config import Json
+from angular_dask.progress import track
 from angular_dask.simulation.world import (
     FIRST_ORIGIN,
     WEEK,
@@ -17,6 +18,7 @@ from angular_dask.simulation.world import (
     World,
     quantiles,
 )
+from angular_dask.store.disk import writing_to
 from angular_dask.store.schema import HUB_LEVELS
 
 TARGET = "wk inc cases"
@@ -44,7 +46,7 @@ def write_world(world: World, folder: Path, file_format: str) -> None:
 
     rounds = _Rounds(world, folder / "model-output", file_format)
     with ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:
-        for first in range(0, world.origins, WEEKS_PER_DRAW):
+        for first in track(range(0, world.origins, WEEKS_PER_DRAW), "Making up a hub"):
             origins = range(first, min(first + WEEKS_PER_DRAW, world.origins))
             centre, spread = world.beliefs(range(world.series), origins)
             list(pool.map(rounds.write, origins, centre.swapaxes(0, 1), spread.swapaxes(0, 1)))
@@ -99,6 +101,11 @@ def _median_of_teams(values: np.ndarray) -> np.ndarray:
 
 
 def _write_table(table: pa.Table, file: Path) -> None:
+    with writing_to(file):
+        _write_file(table, file)
+
+
+def _write_file(table: pa.Table, file: Path) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     if file.suffix == ".parquet":
         # Without Arrow's own schema, readers see plain text columns and not dictionaries.

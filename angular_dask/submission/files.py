@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from datetime import date
@@ -13,10 +14,15 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from angular_dask.errors import InputError
+from angular_dask.formats.account import some
 from angular_dask.formats.hub_config import as_date
 from angular_dask.submission.rules import VALUE, Problem, number_text, problem_in, shown
 from angular_dask.tables.text import cell_text
 
+logger = logging.getLogger(__name__)
+
+# A sign before a plain number is only a sign.
+_FORMULA = re.compile(r"(?![+-]?[\d.]+(e[+-]?\d+)?\Z)\s*[=+\-@].", re.I | re.S)
 _ARROW_TYPES = {
     "character": pa.string(),
     "integer": pa.int32(),
@@ -168,9 +174,22 @@ def encode(table: pa.Table, name: str) -> bytes:
         with pa.ipc.new_file(packed, table.schema) as file:
             file.write_table(table)
     else:
+        _warn_of_formulas(table, name)
         content = _as_csv(table)
         packed.write(gzip.compress(content, mtime=0) if name.endswith(".gz") else content)
     return packed.getvalue()
+
+
+def _warn_of_formulas(table: pa.Table, name: str) -> None:
+    """Other tables put a quote before such text, but a hub needs its ids exact."""
+    labels = [it for it in table.columns if not pa.types.is_primitive(it.type)]
+    texts = [*table.column_names, *(text for it in labels for text in it.unique().to_pylist())]
+    if formulas := [text for text in texts if isinstance(text, str) and _FORMULA.match(text)]:
+        logger.warning(
+            "Warning: %s holds %s, which a spreadsheet would run as a formula. Ids are written "
+            "exactly as they are, so open the file only as text, or write Parquet.",
+            *(name, some(map(shown, dict.fromkeys(formulas)))),
+        )
 
 
 def _as_csv(table: pa.Table) -> bytes:

@@ -1,16 +1,19 @@
 """Processes that share a cache of compiled code. Each new dispatcher stands for one."""
 
+import importlib
+import sys
 import threading
 from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCPUCodegen
 
-from angular_dask.kernels import compiling
-from angular_dask.kernels.compiling import MachineCodeCache, kernel
+from angular_dask.kernels import code_cache, compiling
+from angular_dask.kernels.code_cache import MachineCodeCache
+from angular_dask.kernels.compiling import kernel
 
 ROWS = np.arange(6.0).reshape(3, 2)
 # Code for the first, given the second, takes the wrong element.
@@ -74,7 +77,7 @@ def test_a_file_that_is_cut_short_or_misplaced_is_compiled_again(folder):
 
 @pytest.mark.parametrize(
     "other",
-    [(JITCPUCodegen, "magic_tuple", lambda _: ("x86_64", "older", "")), (compiling, "_BUILD", ())],
+    [(JITCPUCodegen, "magic_tuple", lambda _: ("x86_64", "older", "")), (code_cache, "_BUILD", ())],
 )
 def test_another_processor_or_source_keeps_code_of_its_own(other, monkeypatch):
     run(ROWS)
@@ -90,3 +93,22 @@ def test_a_full_disk_costs_only_the_caching(monkeypatch):
 
     monkeypatch.setattr(Path, "write_bytes", full)
     assert run(ROWS) == ([2], 0)
+
+
+@pytest.mark.parametrize("changed", ["_index_key", "__init__"])
+def test_a_numba_whose_cache_has_changed_costs_only_the_caching(monkeypatch, changed):
+    monkeypatch.setattr(FunctionCache, changed, None)
+    with pytest.warns(UserWarning, match="cannot be cached"):
+        assert [run(ROWS), run(ROWS)] == [([2], 0)] * 2
+
+
+def test_a_numba_whose_modules_have_moved_costs_only_speed(monkeypatch):
+    assert kernel(second_row).targetoptions["_nrt"] is False
+    monkeypatch.setitem(sys.modules, "numba.core.caching", None)
+    monkeypatch.delitem(sys.modules, code_cache.__name__)
+    monkeypatch.delattr("angular_dask.kernels.code_cache")
+    plain = importlib.util.module_from_spec(compiling.__spec__)
+    with pytest.warns(UserWarning, match="cannot be cached"):
+        compiling.__spec__.loader.exec_module(plain)
+    compiled = plain.kernel(second_row)
+    assert compiled(ROWS) == 2 and "_nrt" not in compiled.targetoptions

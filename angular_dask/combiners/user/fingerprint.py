@@ -27,7 +27,7 @@ from types import (
 from typing import TypeVar
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from angular_dask.errors import InputError
 
@@ -154,7 +154,7 @@ class Fingerprint:
         yield self.of(code.co_consts)
 
     def _instance(self, value: Part) -> str:
-        if isinstance(value, Dispatcher):
+        if is_jitted(value):
             return self.of(jit_recipe(value))
         if isinstance(value, staticmethod | classmethod):
             return self.of(value.__func__)
@@ -171,7 +171,7 @@ class Fingerprint:
         return self.of([list(part) if isinstance(part, Iterator) else part for part in reduced])
 
 
-def jit_recipe(compiled: Dispatcher) -> tuple[FunctionType, dict[str, bool | str]]:
+def jit_recipe(compiled: Part) -> tuple[FunctionType, dict[str, bool | str]]:
     """The Python function behind a Numba one, and the options to compile it with."""
     return compiled.py_func, dict(compiled.targetoptions)
 

@@ -17,7 +17,7 @@ from typing import Generic, TypeVar, cast
 
 import cloudpickle
 import numba
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from angular_dask.combiners.user.declaring import Function, name_of, takes_levels
 from angular_dask.combiners.user.fingerprint import Fingerprint, Part, jit_recipe
@@ -88,7 +88,7 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Part) -> tuple[partial[Function], tuple[Function]]:
         # Compiled code holds the constants of the day it was compiled, so it is compiled afresh.
-        if isinstance(value, Dispatcher):
+        if is_jitted(value):
             function, options = jit_recipe(value)
             return partial(_compiled, options=options), (function,)
         # Pickle would send only the name of a cached function.
