@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from angular_dask.cli.terminal import printable, set_output_encoding, show_notices
+from angular_dask.cli.terminal import printable, set_output_encoding, show_notices, showing_work
 from angular_dask.errors import InputError
 from angular_dask.store.disk import writing_to
 from angular_dask.version import __version__
@@ -70,7 +70,8 @@ def main() -> None:
         # Files name themselves, so a full disk that comes this far is most likely the output's.
         with writing_to("the command's output or a temporary file"):
             try:
-                app(prog_name="angular-dask")
+                with showing_work("Working"):
+                    app(prog_name="angular-dask")
             finally:
                 sys.stdout.flush()
     except (InputError, OSError) as error:
