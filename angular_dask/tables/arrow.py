@@ -149,6 +149,14 @@ def _is_text(kind: pa.DataType) -> bool:
     return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
 
+def _texts(cells: pa.Array) -> list[str]:
+    if pa.types.is_timestamp(cells.type) and cells.type.tz is None:
+        times = cells.to_numpy(zero_copy_only=False)
+        if (times.astype("datetime64[s]") == times).all():
+            return list(np.datetime_as_string(times, "s").tolist())
+    return [cell_text(value) for value in cells.to_pylist()]
+
+
 def _typed(cells: pa.ChunkedArray) -> Labels:
     if pa.types.is_null(cells.type):
         return Labels.constant("", len(cells))
@@ -157,7 +165,7 @@ def _typed(cells: pa.ChunkedArray) -> Labels:
     if pa.types.is_float32(distinct.type):
         # By way of its shortest spelling, so that 0.025 stays 0.025.
         distinct = distinct.cast(pa.string()).cast(pa.float64())
-    texts = [cell_text(value) for value in distinct.to_pylist()]
+    texts = _texts(distinct)
     codes = array.indices
     if codes.null_count:
         codes = codes.cast(pa.int32()).fill_null(len(texts))

@@ -27,6 +27,11 @@ _TIME = re.compile(
     r"[t ]\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?"
     r"\s*(?:(z|utc|gmt)|([+-])(\d\d):?(\d\d)?\d*)?(?:\[[^]]+\])?$"
 )
+_ISO = re.compile(
+    r"((?:1[7-9]|2[01])\d\d-\d\d-\d\d(?:[T ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d)?)?)"
+    r"(?:(?<=:\d\d)(?:Z|[+-]\d\d:?\d\d)(?:\[[^]]+\])?)?",
+    re.ASCII,
+)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY_THEN_NAME = re.compile(r"(?P<day>\d\d?)[-. ]*(?P<month>[a-z]{3,})[-., ]*(?P<year>\d{4}|\d\d)")
@@ -63,6 +68,17 @@ def readings(cell: str) -> DateReadings:
             return DateReadings(None, None, None)
         text, time = text[: clock.start()].rstrip(", "), 3600 * hour + 60 * minute + second
     return DateReadings(*(None if day is None else day + time for day in _days(text)))
+
+
+def iso_seconds(cells: Sequence[str]) -> np.ndarray | None:
+    """The cells as `readings` gives them, many times faster; None unless all are ISO 8601."""
+    matches = list(map(_ISO.fullmatch, cells))
+    if not all(matches):
+        return None
+    try:
+        return np.array([it[1] for it in matches if it], dtype="datetime64[s]").astype(np.int64)
+    except ValueError:
+        return None
 
 
 def is_missing(text: str) -> bool:

@@ -82,6 +82,9 @@ def as_dates(
     columns: tuple[tuple[str, ...], ...], named: int | None, times: bool
 ) -> list[list[tuple[np.ndarray, np.ndarray | None]]]:
     """For each possible order and each column: the dates, and which texts are not dates."""
+    plain = [it for texts in columns if (it := dates.iso_seconds(texts)) is not None]
+    if len(plain) == len(columns):
+        return [[(values if times else dates.whole_days(values), None) for values in plain]]
     found = [[dates.readings(text) for text in texts] for texts in columns]
 
     def read(cells: list[dates.DateReadings], order: int) -> tuple[np.ndarray, np.ndarray | None]:

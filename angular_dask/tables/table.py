@@ -127,7 +127,7 @@ class Table:
         Day against month is settled for all of them together, over the whole file.
         """
         whole = self._showing(None)
-        texts = whole._date_texts(columns)
+        texts = whole._date_texts(columns, _have_one_reading)
         parse = for_column(as_dates, sum(map(len, texts)))
         choices = parse(texts, dates.date_in_name(self.name), times)
         if len(choices) != 1:
@@ -144,15 +144,17 @@ class Table:
         """For a piece of a long file: each column's distinct dates and times in all of the file."""
         if not self.whole_texts:
             return []
-        texts = self._showing(None)._date_texts(columns)
+        texts = self._showing(None)._date_texts(columns, _are_plain_days)
         parse = for_column(as_dates, sum(map(len, texts)))
         choices = parse(texts, dates.date_in_name(self.name), True)
         return [values for choice in choices[:1] for values, _ in choice]
 
-    def _date_texts(self, columns: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
-        """The columns' texts, and then those of the file's other pieces if they could matter."""
+    def _date_texts(
+        self, columns: tuple[str, ...], are_clear: Callable[[Sequence[str]], bool]
+    ) -> tuple[tuple[str, ...], ...]:
+        """The columns' texts, and then those of the file's other pieces unless they `are_clear`."""
         own = tuple(self.raw(column).texts for column in columns)
-        if not self.whole_texts or all(dates.is_plain(text) for texts in own for text in texts):
+        if not self.whole_texts or all(map(are_clear, own)):
             return own
         others = self.whole_texts(columns)
         return tuple((*texts, *rest) for texts, rest in zip(own, others, strict=True))
@@ -229,3 +231,12 @@ class Table:
             wrong = self.raw(column).where(is_at_fault)
             self.refuse(wrong, column, f"{problem}. Write dates as 2024-01-06.")
         raise InputError(f"{self.name}: its dates are in mixed forms. Write them as 2024-01-06.")
+
+
+def _have_one_reading(texts: Sequence[str]) -> bool:
+    is_iso = dates.iso_seconds(texts) is not None
+    return is_iso or all(len(set(dates.readings(text))) == 1 for text in texts)
+
+
+def _are_plain_days(texts: Sequence[str]) -> bool:
+    return all(map(dates.is_plain, texts))

@@ -1,5 +1,6 @@
 """How a source writes time, told from the start of a few of its files."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -45,20 +46,28 @@ def with_times_found(hub: Hub, options: Options, previews: Previews) -> Hub:
 
 
 def _telling_tables(hub: Hub, previews: Previews) -> list[Table]:
-    """The first will do if it has plain dates and several horizons. Others may take a long pass."""
+    """The first will often do, and the others may take a pass over a long file."""
     tables = []
     for table in previews.of_target(hub.layout, hub.target):
         tables.append(table)
-        times = [*_cells([table], hub.layout.origin), *_cells([table], hub.layout.target_date)]
-        is_alone = len(previews.files) == 1
-        are_days = all(
-            dates.is_plain(it) and dates.readings(it).day_first is not None and len(it) > 7
-            and (is_alone or ":" not in it)
-            for it in times
-        )  # fmt: skip
-        if are_days and len(_cells([table], hub.layout.horizon)) != 1:
+        if len(tables) == 1 and _is_clear(hub.layout, table, len(previews.files) == 1):
             break
     return tables
+
+
+def _is_clear(layout: Layout, table: Table, is_alone: bool) -> bool:
+    """Whether a table has dates, shows if their hours count, and can be trusted on its horizons."""
+    cells = [*_cells([table], layout.origin), *_cells([table], layout.target_date)]
+    has_rounds = bool(layout.origin) and table.find(*layout.origin) != FILE_NAME
+    if not (cells and has_rounds) or any(len(cell) < 8 for cell in cells):
+        return False
+    if not is_alone and len(_cells([table], layout.horizon)) == 1:
+        return False
+    if (times := dates.iso_seconds(cells)) is None:
+        return all(dates.is_plain(it) and dates.readings(it).day_first is not None for it in cells)
+    if not any(":" in cell for cell in cells):
+        return True
+    return is_alone and (not (times % DAY).any() or bool(_keeps_times(layout, [table])))
 
 
 def _cells(tables: Sequence[Table], names: Sequence[str]) -> list[str]:
@@ -193,25 +202,27 @@ def _keeps_times(layout: Layout, tables: Sequence[Table]) -> bool | None:
     """
     if layout.has_sub_daily_step:
         return True
-    seen: dict[tuple[str, str], set[int]] = {}
+    by_team: dict[tuple[str, int], list[np.ndarray]] = defaultdict(list)
     for table in tables:
         with suppress(InputError):
             teams = layout.forecasters(table)
-            for role, column in zip("ot", layout.clock_times(table), strict=True):
-                for team, time in np.unique([teams.codes, column], axis=1).T.tolist():
-                    seen.setdefault((role, teams.texts[team]), set()).add(time)
-    if any(shares_a_day(np.array(list(times))) for times in seen.values()):
+            for role, times in enumerate(layout.clock_times(table)):
+                order = teams.codes.argsort(kind="stable")
+                codes, starts = np.unique(teams.codes[order], return_index=True)
+                for code, own in zip(codes, np.split(times[order], starts[1:]), strict=True):
+                    by_team[teams.texts[code], role].append(own)
+    if any(shares_a_day(np.concatenate(own)) for own in by_team.values()):
         return True
-    every = np.array([it for (role, _), times in seen.items() if role == "o" for it in times])
+    origins = [it for (_, role), own in by_team.items() if role == 0 for it in own]
     is_whole = not any(table.whole_texts for table in tables)
-    return False if is_whole and shares_a_day(every) else None
+    return False if is_whole and origins and shares_a_day(np.concatenate(origins)) else None
 
 
 def _zone_of(cells: Sequence[str], layout: Layout, tables: Sequence[Table]) -> str | None:
     if named := next(filter(None, map(dates.zone_in, cells)), None):
         zones.zone_called(named)
         return named
-    if all(dates.utc_offset(cell) is None for cell in cells):
+    if all(dates.utc_offset(cell) is None for cell in cells[:: len(cells) // _SAMPLED_CELLS + 1]):
         return None
     for table in tables:
         if table.whole_texts and (column := table.find(*layout.origin)):
