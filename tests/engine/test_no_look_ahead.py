@@ -6,6 +6,7 @@ import pytest
 import angular_dask as ad
 from angular_dask.combiners.catalog import CATALOG
 from tests.plain.calendars import DAY, random_hub, with_random_vintages
+from tests.time_pools import POOLS, ROUNDS
 
 FORMS = ("dated", "undated", "version 1", "vintages")
 SEEDS = 16
@@ -96,3 +97,33 @@ def test_what_was_known_does_count(truth):
         for data in (hub, hub.assign({truth: hub[truth] * 2}))
     )
     assert (before != after).any(["window", "series", "horizon", "quantile"]).all()
+
+
+class QuickLearner(ad.AdditiveLearner):
+    """Moves its weights from the first outcome on."""
+
+    def measure(self, cells):
+        return {"miss": np.abs(cells.observed[:, None] - cells.quantiles[:, :, 1])}
+
+    def weights(self, cells, state):
+        return 1 / (1 + state["miss"])
+
+
+@pytest.mark.parametrize("name", POOLS)
+def test_on_every_kind_of_time_as_it_is_read(name, tmp_path):
+    """The pool itself, and not the store's clock, says which outcomes each round could know."""
+    pool = POOLS[name]
+    source, options = pool.write(tmp_path)
+    hub = ad.ingest(source, tmp_path / "store.zarr", **options).load()
+    # Series n has other outcomes wherever round n cannot know them. The last has them everywhere.
+    known = pool.outcomes.set_index("observed")["known"]
+    is_hidden = [hub["observed"].isin(known.index[known > now]) for now in [99, *range(ROUNDS), -1]]
+    hub = hub.isel(series=[0] * len(is_hidden))
+    hub = hub.assign_coords(series=[f"{at:02}" for at in range(len(is_hidden))])
+    hub["observed"] += 40 * np.concatenate(is_hidden)
+    results = ad.backtest(hub, combiners=[QuickLearner()])
+    same, *hidden, changed = results["forecast"].squeeze(["window", "combiner"]).values
+    for now, issued in enumerate(hidden):
+        np.testing.assert_array_equal(issued[: now + 1], same[: now + 1])
+    # Nor is it over-careful: it learns at most one round after it could.
+    assert (np.abs(changed - same) > 0)[: known.min() + 2].any()

@@ -39,18 +39,21 @@ class TargetCalendar:
             return dates
         rows, columns = ({it: at for at, it in enumerate(labels)} for labels in (origins, ahead))
         given = [
-            (rows[origin], columns[horizon], horizon, date)
-            for (origin, horizon), date in self.stated.items()
+            (rows[origin], columns[horizon], date)
+            for (origin, horizon), date in sorted(self.stated.items())
             if origin in rows and horizon in columns
         ]
-        row, column, horizon, date = np.array(given, dtype=np.int64).reshape(-1, 4).T
-        if not self.is_regular:
-            # A cell that nobody forecast lies whole steps from one that somebody did.
-            _, first = np.unique(row, return_index=True)
-            apart = np.array(ahead) - horizon[first, None]
-            dates[row[first]] = self.step.target_dates(date[first, None], apart)
+        row, column, date = np.array(given, dtype=np.int64).reshape(-1, 3).T
         dates[row, column] = date
-        return dates
+        if self.is_regular:
+            return dates
+        # A made-up date could hold learning back, so a cell that nobody forecast repeats the one
+        # before it in its round, or else the round's first.
+        places = np.zeros(dates.shape, dtype=np.int64)
+        places[row, column] = column
+        _, first = np.unique(row, return_index=True)
+        places[row[first], 0] = column[first]
+        return np.take_along_axis(dates, np.maximum.accumulate(places, axis=1), axis=1)
 
 
 def calendar_from(
@@ -78,7 +81,9 @@ def calendar_from(
     origins, _, dates = np.array(sorted(claims)).T
     step = hub.layout.step if are_counted else hub.layout.spelling.targets.step
     step = step or hub.step or horizons.step_of(origins, dates) or rule.step
-    return TargetCalendar(step, moved, is_regular=False), (claims | rule.at_odds) - kept, []
+    undated = {(it.origin, it.horizon, NO_DATE) for it in groups if it[:2] not in stated}
+    at_odds = (claims | rule.at_odds | undated) - kept
+    return TargetCalendar(step, moved, is_regular=False), at_odds, []
 
 
 def _voters(groups: Collection[Group]) -> _Voters:
