@@ -19,8 +19,10 @@ jobs:
     container: python:3.11-bookworm
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: git config --global --add safe.directory '*'
+      - uses: mamba-org/setup-micromamba@v3
+        with: {init-shell: none}
       - run: bash .ci/run
 
   minimums:
@@ -28,5 +30,5 @@ jobs:
     container: python:3.11-bookworm
     timeout-minutes: 20
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: bash .ci/minimums

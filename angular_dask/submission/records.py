@@ -1,14 +1,19 @@
 """The record that lies beside each issued ensemble: its form, its place, and reading it."""
 
+import hashlib
 import json
+import logging
 import re
 from typing import Any, NotRequired, TypedDict, cast
 
 from angular_dask.errors import InputError
+from angular_dask.formats.account import some
 from angular_dask.formats.model_metadata import RECORDS
 from angular_dask.store.location import Location
 from angular_dask.tables.content import read_content
 from angular_dask.version import __version__
+
+logger = logging.getLogger(__name__)
 
 RECORD_VERSION = 1
 
@@ -160,3 +165,27 @@ def read_records(hub: Location) -> dict[str, dict[str, EnsembleRecord]]:
             record = read_record(hub / RECORDS / path)
             found.setdefault(record["model"], {})[record["round"]] = record
     return found
+
+
+def warn_of_altered_issues(hub: Location) -> None:
+    """A leaderboard scores the files in the hub, so say where those are not as first issued."""
+    try:
+        records = read_records(hub)
+    except InputError as error:
+        logger.warning("Warning: %s", error)
+        return
+    for model, rounds in records.items():
+        if amended := [name for name, record in rounds.items() if record["amendment"]]:
+            logger.warning("Note: %s is scored as amended in %s.", model, some(amended))
+        if altered := [name for name, record in rounds.items() if not _stands(record, hub)]:
+            logger.warning(
+                "Warning: the file of %s is not the one on record in %s, so it is not scored as it "
+                "was issued. Restore it, or see `angular-dask verify`.",
+                *(model, some(altered)),
+            )
+
+
+def _stands(record: EnsembleRecord, hub: Location) -> bool:
+    path = str(record["output"]["path"])
+    content = None if ".." in path.split("/") else (hub / path).read_if_present()
+    return content is not None and hashlib.sha256(content).hexdigest() == record["output"]["sha256"]

@@ -17,7 +17,7 @@ DUE = {"relative_to": "reference_date", "start": -6, "end": -3}
 def model_task(outputs=None, target="cases", **task_ids):
     ids = {"horizon": [0, 1], "location": PLACES, "target_end_date": days(*range(-1, 14))}
     outputs = outputs or quantiles(minimum=0)
-    return task(outputs, reference_date=ROUNDS, target=[target], **ids | task_ids)
+    return task(outputs, **{"reference_date": ROUNDS, "target": [target]} | ids | task_ids)
 
 
 def forecast(model, week, output_type="quantile", values=None, **cells):
