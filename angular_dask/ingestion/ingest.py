@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Unpack
@@ -112,15 +112,21 @@ def write_store(
     overwrite: bool,
     update: bool,
     narrow: Callable[[Hub], Hub] | None = None,
+    unseen: Collection[str] = (),
 ) -> xr.Dataset:
     """As `ingest`, but returns only the labels and attributes, without logging them.
 
-    `narrow` may cut a hub down before its files are read.
+    `narrow` may cut a hub down before its files are read. Nothing is even guessed from the paths
+    in `unseen`.
     """
+
+    def attempt(watch: SourceWatch) -> xr.Dataset:
+        seen = {path: it for path, it in watch.source.files.items() if path not in unseen}
+        watch.source = replace(watch.source, files=seen)
+        return _write_store(watch, store, options, overwrite, update, narrow)
+
     with stage("Ingesting"):
-        return of_one_edition(
-            place, lambda watch: _write_store(watch, store, options, overwrite, update, narrow)
-        )
+        return of_one_edition(place, attempt)
 
 
 def _write_store(

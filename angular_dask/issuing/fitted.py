@@ -9,10 +9,10 @@ import xarray as xr
 
 from angular_dask.combiners.catalog import GROUPS
 from angular_dask.combiners.combiner import Combiner
-from angular_dask.engine.backtest import backtest
 from angular_dask.engine.categories import suited
 from angular_dask.engine.settings import check_settings
 from angular_dask.errors import InputError
+from angular_dask.fitting.ensemble import fit
 from angular_dask.formats import series_names
 from angular_dask.formats.account import some
 from angular_dask.issuing.ensemble_rules import EnsembleRules
@@ -69,18 +69,9 @@ def by_engine(
 def _predict(
     past: xr.Dataset | None, new: xr.Dataset, combiner: Combiner, rules: EnsembleRules
 ) -> xr.Dataset:
-    if past is not None and past.sizes["origin"]:
-        new = xr.concat(
-            [past, new],
-            "origin",
-            data_vars="minimal",
-            coords="minimal",
-            compat="override",
-            join="outer",
-        )
-    done = backtest(new, combiners=[combiner], windows=rules.window, score=rules.score or "mqs")
-    done = done[["forecast", "weight"]].isel(window=0, combiner=0, weighting=0, origin=[-1])
-    return done.compute(scheduler="synchronous")
+    history = past if past is not None and past.sizes["origin"] else new
+    given = {key: it for key, it in (("window", rules.window), ("score", rules.score)) if it}
+    return fit(history, combiner, **given).predict(new)
 
 
 def _own_places(part: MemberForecasts, hub_round: HubRound) -> tuple[list[str], np.ndarray]:

@@ -5,7 +5,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,18 +15,15 @@ import xarray as xr
 from angular_dask.errors import InputError
 from angular_dask.formats import member_lists
 from angular_dask.formats.account import counted, some
-from angular_dask.formats.detection import detect
 from angular_dask.formats.file_names import model_of
-from angular_dask.formats.format import RowFormat
 from angular_dask.formats.options import Options
-from angular_dask.formats.source import Source
-from angular_dask.ingestion.hub_store import write_hub_store
+from angular_dask.ingestion.ingest import write_store
 from angular_dask.issuing.ensemble_rules import EnsembleRules
 from angular_dask.issuing.inputs import EARLIER, EARLIER_LIST, TRUTH, Inputs
 from angular_dask.issuing.member_forecasts import MemberForecasts
 from angular_dask.issuing.members import Membership, lists_round
 from angular_dask.issuing.notes import Notes
-from angular_dask.store.location import FileInfo, Location
+from angular_dask.store.location import Location
 from angular_dask.store.opening import open_forecasts
 from angular_dask.store.overlap import overlapped
 from angular_dask.submission.records import TruthUsed
@@ -75,41 +72,34 @@ class HubHistory:
         return self._with_members(found, names[:last], part)
 
     def _read(self, store: Location, options: Options) -> xr.Dataset:
-        reader = detect(self._source)
-        assert isinstance(reader, RowFormat)
-        hub = reader.describe(self._source, options)
-        try:
-            write_hub_store(self._source, hub, options, store, overwrite=False, update=True)
+        def read(afresh: bool) -> xr.Dataset:
+            write_store(self.round.hub, store, options, afresh, not afresh, unseen=self._unseen)
             return open_forecasts(store).compute(scheduler="synchronous")
+
+        is_kept = store.exists()
+        try:
+            return read(afresh=False)
         except InputError:
-            if not store.exists():
+            if not is_kept:
                 raise
         # What is kept only saves time, so a damaged state must not cost the night.
-        write_hub_store(self._source, hub, options, store, overwrite=True, update=False)
-        return open_forecasts(store).compute(scheduler="synchronous")
+        return read(afresh=True)
 
     @cached_property
-    def _source(self) -> Source:
-        """Without later rounds and the hub's own models. Content, not age, identifies a file."""
+    def _unseen(self) -> set[str]:
+        """The files of later rounds and of the hub's own models. The others go on the record."""
         hub, sent = self.round.hub, self.round.sent
         left_out = self.membership.references.keys() - self.members
-        paths = [
-            path
-            for name in (*self.round.earlier_ids, self.round.id)
-            for path in sent.get(name, ())
-            if model_of(path) not in left_out
-        ]
-        unread = [path for path in paths if path not in self.inputs.files]
-        overlapped(
-            lambda path: self.inputs.read(hub / path, EARLIER) and None, unread, not hub.is_local
+        paths = (
+            path for it in (*self.round.earlier_ids, self.round.id) for path in sent.get(it, ())
         )
-        whole = Source.at(hub)
-        others = {path for own in sent.values() for path in own}
-        files = {path: it for path, it in whole.files.items() if path not in others}
-        files |= {
-            it: FileInfo(whole.files[it].size, self.inputs.files[it]["sha256"]) for it in paths
-        }
-        return replace(whole, files=dict(sorted(files.items())))
+        seen = {path for path in paths if model_of(path) not in left_out}
+
+        def note(path: str) -> None:
+            self.inputs.read(hub / path, EARLIER)
+
+        overlapped(note, seen - self.inputs.files.keys(), not hub.is_local)
+        return {path for own in sent.values() for path in own} - seen
 
     def _options(self, part: MemberForecasts, levels: np.ndarray | None) -> Options:
         steps = pd.to_numeric(part.cells.get(self.round.horizon_column, []), errors="coerce")
