@@ -17,11 +17,3 @@ def drawn_at(results: xr.Dataset) -> xr.DataArray:
             return origins.broadcast_like(results["horizon"])
     step = np.median(np.diff(origins.values)) if len(origins) > 1 else np.timedelta64(7, "D")
     return origins + results["horizon"] * step
-
-
-def time_labels(results: xr.Dataset, times: np.ndarray) -> list[str]:
-    """Times as the explorer writes them: with the time of day only if any has one."""
-    for unit in ("D", "m"):
-        if (times.astype(f"datetime64[{unit}]") == times).all():
-            return np.datetime_as_string(times.astype(f"datetime64[{unit}]")).tolist()
-    return np.datetime_as_string(times, "s").tolist()

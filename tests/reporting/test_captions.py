@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import angular_dask as ad
+from angular_dask.combiners.descriptions import describe
 from angular_dask.reporting.verdict import verdict_of
 from angular_dask.reporting.wording import without_paths
 from angular_dask.simulation.forecasts import simulate_forecasts
@@ -66,6 +67,8 @@ def test_one_series_is_not_compared_with_others(backtested, report_words):
         backtested.isel(series=[0], window=[0]).sel(combiner=["vertical", "angular"])
     )
     assert "The chosen angle in the only series" in text
+    definition = backtested.attrs["configuration"]["definitions"]["angular"]
+    assert f"angular {describe(definition)}" in text
     for untrue in ("largest", "every series", "over series", "series by series", "each series"):
         assert untrue not in text
 
@@ -77,7 +80,10 @@ def test_categories_name_the_series_behind_the_mean_and_run_one_way(browser, bro
     made = from_scores(scores, levels=LEVELS, series=["US", "Texas", "Vermont"])
     made = with_categories(made, ["down", "flat", "up"], ordered=True)
     made.attrs["configuration"]["score"] = "rps"
-    made["forecast"][:] = made["forecaster_forecast"][:] = [0.1, 0.2, 0.7]
+    for prefix in ("", "forecaster_"):
+        made[f"{prefix}score"] /= 40
+        wrong = np.sqrt(made[f"{prefix}score"].values)
+        made[f"{prefix}forecast"][:] = np.stack([1 - wrong, wrong, 0 * wrong], axis=-1)
     assert "such as Vermont" in verdict_of(made).text and "large" not in verdict_of(made).text
 
     ad.report(made, tmp_path / "report.html")

@@ -9,6 +9,7 @@ import pytest
 
 import angular_dask as ad
 from angular_dask.reporting.explorer import series as series_module
+from angular_dask.simulation.forecasts import simulate_forecasts
 from angular_dask.store.transaction import write_dataset
 from tests.evaluation.made_up import from_quantiles
 from tests.reporting.browsing import (
@@ -123,6 +124,19 @@ def test_who_had_most_weight_in_a_month(go, explored):
     assert page.locator("#chart").is_visible()
 
 
+def test_the_shares_of_auto_are_the_real_ones(browser, tmp_path):
+    forecasts = simulate_forecasts(seed=1, series=1, origins=10, horizons=1, teams=5)
+    results = ad.backtest(forecasts, combiners=["auto"]).compute()
+    ad.explore(results, tmp_path)
+    real = 100 * ad.shares(results, "auto").isel(origin=-1).squeeze().to_series()
+    before_powers = 100 * results["weight"].isel(origin=-1).squeeze().to_series()
+    assert (real - before_powers).max() > 5
+    with visiting(browser, tmp_path) as page:
+        shown = {row[0]: figure(row[1]) for row in rows(page, "#members")}
+        assert shown == pytest.approx(real[before_powers > 0].to_dict(), abs=0.1)
+        assert page.inner_text("#description")
+
+
 def test_a_team_finds_where_it_did_badly_and_each_row_leads_to_the_chart(go, explored):
     team = explored["forecaster"].item(0)
     page = go(page="leaderboard")
@@ -230,6 +244,22 @@ def test_a_sixth_overlay_is_refused_aloud_and_arrows_in_a_table_leave_the_origin
     assert f"leaves out {TILTED}" in go(
         forecast="median", **{"with": [*teams[:5], TILTED]}
     ).inner_text("#problem")
+
+
+def test_times_keep_the_spelling_of_the_source(browser, tmp_path):
+    cells = pd.MultiIndex.from_product(
+        [["s"], range(100, 106), [1, 2], ["a", "b"], [0.25, 0.5, 0.75]],
+        names=["series", "origin", "horizon", "forecaster", "quantile"],
+    ).to_frame(index=False)
+    table = cells.assign(value=10 * cells["quantile"], observed=6)
+    ad.explore(ad.backtest(table, combiners=["median"]).compute(), tmp_path)
+    with visiting(browser, tmp_path, origin=103) as page:
+        assert page.inner_text("#origin-date") == "103"
+        ticks = page.evaluate("[...chart.xAxis.major_label_overrides.values()].map(it => it.text)")
+        assert {"104", "105"} <= set(ticks)
+        for view in ("weights", "team"):
+            press(page, f"[data-page={view}]")
+            assert "100" in page.inner_text("main") and "1970" not in page.inner_text("main")
 
 
 def test_a_forecast_after_a_winter_can_be_zoomed_and_logged(browser, tmp_path):

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import NotRequired, TypedDict
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.results import names_of, pick, references, series_names
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.descriptions import descriptions
 from angular_dask.reporting.explorer import teams
 from angular_dask.reporting.explorer.board import Board, board_of, hub_models
@@ -16,7 +16,7 @@ from angular_dask.reporting.explorer.issued import IssuedRound
 from angular_dask.reporting.explorer.series import intervals_of
 from angular_dask.reporting.explorer.shares import why_no_shares
 from angular_dask.reporting.provenance import is_real_time, score_words
-from angular_dask.reporting.timeline import drawn_at, time_labels
+from angular_dask.reporting.timeline import drawn_at
 from angular_dask.store.categories import categories_of, has_no_horizon
 
 
@@ -44,7 +44,8 @@ class Catalogue(TypedDict):
     series: list[Series]
     origins: list[str]
     origin_times: list[float]
-    horizons: list[int]
+    horizons: list[str]
+    has_calendar: bool
     target_dates: list[list[str | None]] | None
     times: list[list[float]]
     time_labels: list[tuple[float, str]]
@@ -77,18 +78,18 @@ def catalogue_of(
     ranked = [str(row["forecaster"]) for row in board["rows"] if row["role"] == "combiner"]
     beside = hub_models(results, "ensemble")[:1] if "forecaster_forecast" in results else []
     times = drawn_at(results).transpose("origin", "horizon").values
-    marked = np.unique(times)
+    origins, marked, spelling = results["origin"].values, np.unique(times), Spelling.of(results)
+    spell = spelling.origin if np.isin(marked, origins).all() else spelling.target
     return Catalogue(
         series=[],
         issued=[],
-        origins=time_labels(results, results["origin"].values),
-        origin_times=_milliseconds(results["origin"].values).tolist(),
-        horizons=results["horizon"].values.tolist(),
+        origins=[spelling.origin(origin) for origin in origins],
+        origin_times=_milliseconds(origins).tolist(),
+        horizons=[visible(spelling.horizon(ahead)) for ahead in results["horizon"].values.tolist()],
+        has_calendar=not spelling.counts,
         target_dates=_target_dates(results),
         times=_milliseconds(times).tolist(),
-        time_labels=list(
-            zip(_milliseconds(marked).tolist(), time_labels(results, marked), strict=True)
-        ),
+        time_labels=list(zip(_milliseconds(marked).tolist(), map(spell, marked), strict=True)),
         windows=names_of(results, "window"),
         entrants=[*_combiners(results), *_forecasters(results)],
         intervals=[interval.name for interval in intervals_of(results)],
@@ -142,9 +143,8 @@ def _target_dates(results: xr.Dataset) -> list[list[str | None]] | None:
     if "target_date" not in results.variables or results["target_date"].ndim != 2:
         return None
     dates = results["target_date"].transpose("origin", "horizon").values
-    labels = np.full(dates.shape, None)
-    labels[pd.notna(dates)] = time_labels(results, dates[pd.notna(dates)])
-    return labels.tolist()
+    spell = Spelling.of(results).target
+    return [[None if np.isnat(date) else spell(date) for date in row] for row in dates]
 
 
 def _milliseconds(dates: np.ndarray) -> np.ndarray:

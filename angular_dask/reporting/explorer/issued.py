@@ -4,11 +4,11 @@ import logging
 from typing import TypedDict
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError
 from angular_dask.evaluation.formatting import visible
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.wording import counted, without_paths
 from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import Location
@@ -64,11 +64,13 @@ def _is_of(results: xr.Dataset, target: CombinedTarget) -> bool:
 
 def _origin_of(results: xr.Dataset, round_id: str) -> int | None:
     """The nearest, within half a step: a legacy hub names Saturday's origin by the Monday after."""
-    origins, day = results["origin"].values, pd.to_datetime(round_id, errors="coerce")
-    if pd.isna(day):
+    origins = results["origin"].values
+    try:
+        day = np.datetime64(Spelling.of(results).read_origin(round_id), "s")
+    except InputError:
         return None
     step = np.median(np.diff(origins)) if len(origins) > 1 else np.timedelta64(7, "D")
-    distances = np.abs(origins - day.to_datetime64())
+    distances = np.abs(origins - day)
     return int(distances.argmin()) if 2 * distances.min() <= step else None
 
 

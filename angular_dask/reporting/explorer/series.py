@@ -17,7 +17,9 @@ from angular_dask.store.stored import load
 _SHOWN = ("observed", "member", "score", "forecast", "forecaster_score", "forecaster_forecast")
 # The shares, the teams' records and the clock come from these.
 _BEHIND = ("weight", "share", "diagnostics", "forecaster_diagnostics", "known_at")
-_BATCH_BYTES = 64_000_000
+_READ_BYTES = 32_000_000
+# Working on a batch takes several times its size.
+_BATCH_BYTES = 8_000_000
 # Single precision serves while its rounding is this far below the observations' own variation.
 _FINEST_VARIATION = 1e-3
 
@@ -56,7 +58,7 @@ def batches(results: xr.Dataset, positions: list[int]) -> Iterator[tuple[list[in
     """Some of the positions, and those series in memory, until all have come."""
     run = series_per_chunk(results)
     chunks = [list(some) for _, some in groupby(sorted(positions), lambda at: at // run)]
-    at_once = max(1, _BATCH_BYTES // (run * bytes_per_series(results)))
+    at_once = max(1, _READ_BYTES // (run * bytes_per_series(results)))
     needed = results.drop_vars(set(results.data_vars) - set(_variables_read(results)))
     if len(positions) == results.sizes["series"]:
         needed = read_in_blocks(needed)
@@ -64,7 +66,10 @@ def batches(results: xr.Dataset, positions: list[int]) -> Iterator[tuple[list[in
         batch = [at for chunk in chunks[first : first + at_once] for at in chunk]
         is_unbroken = batch[-1] - batch[0] < len(batch)  # Dask copies nothing for a slice
         which = slice(batch[0], batch[-1] + 1) if is_unbroken else batch
-        yield batch, load(needed.isel(series=which))[0]
+        (some,) = load(needed.isel(series=which))
+        step = max(1, _BATCH_BYTES // bytes_per_series(results))
+        for start in range(0, len(batch), step):
+            yield batch[start : start + step], some.isel(series=slice(start, start + step))
 
 
 def packed_series(some: xr.Dataset, shares: xr.DataArray | None) -> Iterator[str]:

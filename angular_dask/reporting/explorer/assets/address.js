@@ -6,7 +6,7 @@ const FIRST_SELECTION = {
   page: "forecasts",
   series: catalogue.series[0].code,
   origin: null, // until the series says which is its latest
-  horizon: String(catalogue.horizons[0]),
+  horizon: catalogue.horizons[0],
   view: "near",
   scale: "linear",
   numbers: "closed",
@@ -30,7 +30,7 @@ const IS_KNOWN = {
   origin: isOrigin,
   forecast: (id) => entrants.has(id),
   window: oneOf(...catalogue.windows),
-  horizon: oneOf(...catalogue.horizons.map(String)),
+  horizon: oneOf(...catalogue.horizons),
   view: oneOf("close", "near", "whole"),
   scale: oneOf("linear", "log"),
   numbers: oneOf("closed", "open"),

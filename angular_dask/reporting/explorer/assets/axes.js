@@ -26,7 +26,8 @@ function spaced(ticks, gap) {
 /** Times are marked as the results spell them. A tick stays with its time as the view moves. */
 function markTimes(chart, labels = catalogue.time_labels) {
   const { start, end } = chart.figure.x_range;
-  const gap = ((7 * labels[0][1].length + 20) * (end - start)) / Math.max(100, chart.box.clientWidth - 70);
+  const letters = labels.reduce((most, [, words]) => Math.max(most, words.length), 4);
+  const gap = ((7 * letters + 20) * (end - start)) / Math.max(100, chart.box.clientWidth - 70);
   const every = Math.max(1, Math.ceil(gap / typicalStep(labels.map(([time]) => time))));
   const inView = labels.filter(([time]) => start <= time && time <= end - gap / 2.8);
   const regular = new Set(labels.filter((_, at) => at % every === 0));

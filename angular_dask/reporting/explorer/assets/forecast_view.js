@@ -23,7 +23,7 @@ const forecastView = {
     const place = {
       window: catalogue.windows.indexOf(asked.window),
       origin: originPlaces.get(asked.origin),
-      horizon: catalogue.horizons.indexOf(Number(asked.horizon)),
+      horizon: catalogue.horizons.indexOf(asked.horizon),
     };
     const shown = [...new Set([asked.forecast, ...asked.with])].map((id) => entrants.get(id));
     chart ??= makeForecastChart();

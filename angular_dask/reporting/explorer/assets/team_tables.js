@@ -24,7 +24,7 @@ function chartOf(entrant, { series, origin, horizon }) {
     window: catalogue.board.window,
     series: catalogue.series[series]?.code ?? selection.series,
     origin: catalogue.origins[origin] ?? null,
-    horizon: String(catalogue.horizons[horizon] ?? selection.horizon),
+    horizon: catalogue.horizons[horizon] ?? selection.horizon,
   };
 }
 
@@ -39,7 +39,7 @@ function ratioCell(ratio) {
 
 const TEAM_SPLITS = {
   series: { words: "Series", label: (at) => catalogue.series[at].name },
-  horizon: { words: "Horizon", label: (at) => String(catalogue.horizons[at]) },
+  horizon: { words: "Horizon", label: (at) => catalogue.horizons[at] },
   origin: { words: "Origin", label: (at) => catalogue.origins[at] },
 };
 

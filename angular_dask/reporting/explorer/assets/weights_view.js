@@ -8,15 +8,16 @@ let shareChart;
 
 /** Months, or years if those are too many, as [name, first origin, last origin]. */
 function calendarPeriods() {
-  const months = new Intl.DateTimeFormat("en", { month: "long", year: "numeric", timeZone: "UTC" });
-  const namers = [(origin) => months.format(Date.parse(origin.slice(0, 7))), (origin) => origin.slice(0, 4)];
-  if (!catalogue.origins.every((origin) => /^\d{4}-\d\d-\d\d/.test(origin))) return [];
-  for (const nameOf of namers) {
+  if (!catalogue.has_calendar) return [];
+  // A date that is written on a zone's own clocks goes by those.
+  const times = catalogue.origins.map((origin, at) => Date.parse(origin.match(/^\d{4}-\d\d-\d\d/)) || catalogue.origin_times[at]);
+  for (const month of ["long", undefined]) {
+    const names = new Intl.DateTimeFormat("en", { month, year: "numeric", timeZone: "UTC" });
     const periods = new Map();
-    for (const origin of catalogue.origins) {
-      const name = nameOf(origin);
+    catalogue.origins.forEach((origin, at) => {
+      const name = names.format(times[at]);
       periods.set(name, [name, periods.get(name)?.[1] ?? origin, origin]);
-    }
+    });
     if (periods.size <= MOST_PERIODS && periods.size < catalogue.origins.length) return [...periods.values()];
   }
   return [];
