@@ -10,6 +10,7 @@ import xarray as xr
 from angular_dask.engine.negatives import note_negative_forecasts
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.results import Results, opened
+from angular_dask.formats.times.spelling import with_source_times
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import open_results
 
@@ -50,7 +51,7 @@ def to_frame(
     if "forecast" in names:
         note_negative_forecasts(dataset.assign(forecast=chosen["forecast"]))
     dims = _in_order(map(str, chosen[names[0]].dims))
-    frame = chosen.to_dataframe(dims).reset_index()
+    frame = with_source_times(chosen).to_dataframe(dims).reset_index()
     labels = _in_order(name for name in frame.columns if name not in names)
     return frame.dropna(subset=names[0])[[*labels, *names]].reset_index(drop=True)
 

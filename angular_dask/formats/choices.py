@@ -222,6 +222,10 @@ class CommonChoices(TypedDict, total=False):
             "--skip-bad-files/--no-skip-bad-files",
         ),
     ]
+    strict: Annotated[
+        bool,
+        Option(FILES, SWITCH, "Fail if over 2% of rows, or a member, series or round, is lost."),
+    ]
 
 
 class Choices(CommonChoices, total=False):

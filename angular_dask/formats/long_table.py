@@ -303,8 +303,8 @@ def _with_levels_as_columns(hub: Hub, head: Table) -> Hub:
 
 def widened(layout: Layout, columns: tuple[WideColumn, ...]) -> TableLayout:
     """The layout for a table that is melted from these columns."""
-    changes = {"wide": columns, "quantile": ("quantile",), "sample": (), "output_type": ()}
-    changes["value"] = ("value", *(it.column for it in columns))
+    changes = {"wide": columns, "quantile": (wide_tables.LEVEL,), "sample": (), "output_type": ()}
+    changes["value"] = (wide_tables.VALUE, *(it.column for it in columns))
     return TableLayout(**{**vars(layout), **changes})
 
 

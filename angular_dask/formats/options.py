@@ -126,6 +126,7 @@ class Options:
     names: Location | None = None
     upper_bound: Annotated[float | None, parsing.upper_bound] = None
     append: bool = False
+    strict: bool = False
     paths: bool = False
 
     # The rest are not the user's to give.
@@ -135,7 +136,7 @@ class Options:
     skip_published: bool = False
     horizons_are_guessed: bool = False
     guess_references: bool = False
-    # Refuse when no truth that fits the forecasts is found.
+    # Refuse a truth that does not fit the forecasts, where `ingest` only doubts it.
     needs_truth: bool = False
     # The share of files that may be broken, and skipped, without `skip_bad_files`.
     tolerated_share: float = 0.0

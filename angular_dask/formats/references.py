@@ -75,6 +75,9 @@ def own_models(
             sign = "record" if facts.on_record else "metadata"
             why = f"the {sign} of {name} says that angular-dask made it"
             found[name] = {"kind": "ensemble", "why": why}
+        elif facts.designated and kind != "ensemble":
+            # The hub combines it, whatever its name. An ensemble cannot be its own member.
+            continue
         elif team in teams and (kind or facts.designated is False):
             kind = kind or ("ensemble" if facts.is_ensemble else "baseline")
             found[name] = {"kind": kind, "why": f"{team} {teams[team]}"}

@@ -103,6 +103,24 @@ def mend_codes(
     return mends, unclear
 
 
+def join_spellings(uses: Iterable[Collection[str]], listed: Collection[str]) -> dict[str, str]:
+    """For one series column: each code that others spell otherwise, with the spelling to keep.
+
+    That is the hub's own, or else the commonest. Codes that are used side by side stay apart.
+    """
+    uses = list(uses)
+    counts = Counter(code for use in uses for code in use)
+    by_slug = defaultdict(list)
+    for code in sorted(counts):
+        by_slug[slug(code)].append(code)
+    joins = {}
+    for codes in (it for it in by_slug.values() if len(it) > 1):
+        if not any(sum(code in use for code in codes) > 1 for use in (*uses, listed)):
+            proper = max(codes, key=lambda code: (code in listed, counts[code]))
+            joins |= {code: proper for code in codes if code != proper}
+    return joins
+
+
 def check_distinct(names: Sequence[str]) -> None:
     seen: set[str] = set()
     for name in map(shown, names):

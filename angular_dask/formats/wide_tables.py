@@ -20,6 +20,10 @@ _BOUND = re.compile(r"(?:(lower|low|lo)|upper|high|hi)[ _.-]?(\d\d)%?", re.I)
 _DIGITS = re.compile(r"(?:quantile|percentile|q|p)[ _.-]?(\d{1,3})", re.I)
 
 
+# The long form's own columns. No file's can be called so, and `value` stays free for another role.
+LEVEL, VALUE = "(level)", "(value)"
+
+
 class WideColumn(NamedTuple):
     """A column of one level's values, and its forecaster if no other column names that."""
 
@@ -76,7 +80,7 @@ def _numbered_levels(header: Sequence[str]) -> dict[str, float]:
 
 
 def melted(table: Table, wide: Sequence[WideColumn]) -> Table:
-    """A row for each wide cell, with its `quantile`, its `value` and any `forecaster`."""
+    """A row for each wide cell, with its LEVEL, its VALUE and any `forecaster`."""
     present = [it for it in wide if it.column in table]
     if not present:
         raise InputError(
@@ -85,9 +89,9 @@ def melted(table: Table, wide: Sequence[WideColumn]) -> Table:
         )
     which = np.tile(np.arange(len(present), dtype=np.int32), len(table))
     values = np.column_stack([table.numbers(it.column) for it in present])
-    columns: dict[str, Column] = {"value": pa.array(values.ravel())}
+    columns: dict[str, Column] = {VALUE: pa.array(values.ravel())}
     for name, cells in (
-        ("quantile", [repr(it.level) for it in present]),
+        (LEVEL, [repr(it.level) for it in present]),
         ("forecaster", [it.forecaster for it in present if it.forecaster]),
     ):
         if cells:

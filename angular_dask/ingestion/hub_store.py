@@ -24,6 +24,7 @@ from angular_dask.ingestion.reading.rows import RowReader
 from angular_dask.ingestion.reading.scan import Scans
 from angular_dask.ingestion.reading.together import shared_reading
 from angular_dask.ingestion.selecting.hub_models import note_hub_models
+from angular_dask.ingestion.selecting.lost_rows import LossFinder
 from angular_dask.ingestion.selecting.refusals import check_series, nothing_to_use, only_target
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.updating.history import History, kept_notices
@@ -124,6 +125,7 @@ class _HubIngest:
         template.attrs["account"] = contents.account(broken, unopened)
         groups, guessed = selected.groups.values(), self.options.guess_references
         note_hub_models(self.source, template, sample, groups, guessed)
+        LossFinder(self.source, self.hub, self.options, contents.reports, selected, template).note()
         self.transaction.commit([*written, *new_paths], [*kept, *old_paths], template.attrs)
         if self._history:
             self._history.say_dropped(selected, self.hub.files)

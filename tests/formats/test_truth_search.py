@@ -200,13 +200,13 @@ def test_evaluate_refuses_truth_in_other_units_until_it_is_named(hub):
     assert ad.evaluate(hub, dry_run=True, truth=offered(said, "--truth")[-1]).guesses
 
 
-def test_evaluate_refuses_a_hub_without_truth_and_says_what_it_passed_over(hub):
+def test_strict_refuses_a_hub_without_truth_and_says_what_it_passed_over(hub):
     tables = {
         "target-data/deaths.csv": truth(location="north"),
-        "target-data/weekly.csv": pd.DataFrame({"year": [2024], "week": 2, "value": 50}),
+        "target-data/notes.csv": pd.DataFrame({"topic": ["flu"], "value": 50}),
     }
-    said = refusal(hub_with(hub, tables))
-    assert "deaths.csv: named for something else" in said and "week numbers are not read" in said
+    said = refusal(hub_with(hub, tables), strict=True)
+    assert "deaths.csv: named for something else" in said and "notes.csv: has no" in said
     assert ad.evaluate(hub, dry_run=True, truth=hub / "target-data/deaths.csv").guesses
 
 

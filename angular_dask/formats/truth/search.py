@@ -246,7 +246,7 @@ class Search:
             reasons.append(f"\n  {account.some(others, 3)}: named for something else.")
         tried = f" These were tried:{''.join(reasons)}" if reasons else ""
         message = f"{account.NO_TRUTH} Name it with --truth.{tried}"
-        if self.wanted.options.needs_truth:
+        if self.wanted.options.needs_truth and self.wanted.options.strict:
             raise InputError(message)
         self.tally.notices.append(message)
 

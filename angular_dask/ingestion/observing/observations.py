@@ -11,6 +11,7 @@ from angular_dask.clock import Clock
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.formats.hub import Hub
+from angular_dask.formats.losses import PUBLISHED
 from angular_dask.formats.options import Options
 from angular_dask.formats.source import Source
 from angular_dask.formats.truth.finding import find_truth
@@ -28,8 +29,6 @@ from angular_dask.ingestion.reading.reports import Report
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.selecting.selection import select_forecasts
 from angular_dask.tables.dates import NO_DATE
-
-PUBLISHED = "horizons already published"
 
 # A sample of forecasts tells their size; the nearest horizons, as they are the least wrong.
 _SAMPLED_FORECASTS, _SAMPLED_HORIZONS = 5000, 4

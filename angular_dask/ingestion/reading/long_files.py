@@ -61,7 +61,7 @@ class LongFile:
         """The pieces' rows, and now and then the report as it stands after those."""
         whole = report.findings
         for number, piece in enumerate(pieces, done + 1):
-            facts = FileFacts(whole.tally, observations=whole.observations)
+            facts = FileFacts(whole.tally, observations=whole.observations, touched=whole.touched)
             report.rows += len(piece)
             # These count files, and not rows.
             whole.tally.mended |= piece.mended

@@ -1,15 +1,18 @@
 """Choosing a file's forecast rows, and counting every row that is left out."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from angular_dask import outputs
-from angular_dask.formats import account, series_names
+from angular_dask.errors import InputError
+from angular_dask.formats import account, losses, series_names
 from angular_dask.formats.account import Tally
 from angular_dask.formats.layout import Layout
+from angular_dask.formats.losses import NO_LEVEL
 from angular_dask.formats.options import Options
 from angular_dask.ingestion.reading.observed_column import ObservedColumn
 from angular_dask.ingestion.reading.probabilities import NO_CATEGORY, read_categories
@@ -17,7 +20,6 @@ from angular_dask.ingestion.reading.sample_ids import id_keys
 from angular_dask.tables.table import Labels, Table
 
 SLICE_ROWS = 500_000
-NO_LEVEL = "no quantile level"
 
 _ROUNDING = 1e-6
 _TYPES = {
@@ -56,13 +58,16 @@ class FileFacts:
     observations: ObservedColumn | None = None
     # How many more rows the long form has than the file.
     rows_added: int = 0
+    touched: losses.Touched = field(default_factory=dict)
 
 
 class _RowFilter:
     """A table and arrays of its rows, narrowed together."""
 
-    def __init__(self, table: Table, tally: Tally, **arrays: np.ndarray) -> None:
-        self.table, self.tally, self.arrays = table, tally, arrays
+    def __init__(
+        self, table: Table, layout: Layout, facts: FileFacts, **arrays: np.ndarray
+    ) -> None:
+        self.table, self.layout, self.facts, self.arrays = table, layout, facts, arrays
 
     def keep(self, kept: np.ndarray, reason: str) -> None:
         at = kept.nonzero()[0]
@@ -71,9 +76,20 @@ class _RowFilter:
         where = None
         if reason in _FAULTS:
             where = f"{self.table.name}, row {self.table.row_number(int(kept.argmin()))}"
-        self.tally.leave_out(reason, len(kept) - len(at), where)
+        self.facts.tally.leave_out(reason, len(kept) - len(at), where)
+        if losses.is_a_loss(reason):
+            self._note_loss(~kept, reason)
         self.table = self.table.take(at)
         self.arrays = {name: array.take(at) for name, array in self.arrays.items()}
+
+    def _note_loss(self, lost: np.ndarray, reason: str) -> None:
+        rows, touched = self.table.take(lost), self.facts.touched
+        # Rows that are left out need not have names that can be read.
+        with suppress(InputError):
+            if "origin" in self.arrays:
+                losses.touch(touched, reason, round=np.unique(self.arrays["origin"][lost]))
+            losses.touch(touched, reason, member=self.layout.forecasters(rows).used())
+            losses.touch(touched, reason, series=self.layout.series_of(rows).used())
 
 
 @dataclass(frozen=True)
@@ -105,7 +121,7 @@ class RowReader:
 
     def read(self, table: Table, findings: FileFacts) -> Iterator[Rows]:
         """The rows, a few origins at a time."""
-        sieve = _RowFilter(self.layout.long_form(table), findings.tally)
+        sieve = _RowFilter(self.layout.long_form(table), self.layout, findings)
         findings.rows_added += len(sieve.table) - len(table)
         if not len(table):
             self.layout.check(sieve.table)
@@ -248,4 +264,4 @@ def _slices(sieve: _RowFilter) -> Iterator[_RowFilter]:
     del origins
     for at in np.split(order, starts[1:]):
         arrays = {name: array[at] for name, array in sieve.arrays.items()}
-        yield _RowFilter(sieve.table.take(at), sieve.tally, **arrays)
+        yield _RowFilter(sieve.table.take(at), sieve.layout, sieve.facts, **arrays)

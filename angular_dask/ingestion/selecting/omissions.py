@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from angular_dask.formats import account
+from angular_dask.formats import account, losses
 from angular_dask.formats.file_names import model_of
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
@@ -14,7 +14,7 @@ from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.tables.dates import date_in_name, spelt
 
 _OF_A_NUMBER = ("quantile", "sample", "cdf")
-CURES = {account.INCOMPLETE: " To keep them, give --mixed-levels, or --levels that all have."}
+CURES = {account.INCOMPLETE: f" {losses.cure_for(account.INCOMPLETE)}"}
 
 
 def omissions(
@@ -32,16 +32,17 @@ def omissions(
     seen = {group.forecaster for report in sound.values() for group in report.groups}
     by_reason = defaultdict(list)
     for name in sorted(seen - used):
-        by_reason[selected.reasons.get(name, "")].append(name)
+        by_reason[selected.touched.get("member", {}).get(name, "")].append(name)
     for reason, names in by_reason.items():
         why = f" The cause: {reason}.{CURES.get(reason, '')}" if reason else ""
         yield f"Every forecast of {account.some(names)} was left out.{why}"
     origins = {group.origin for group in selected.groups.values()}
-    short = [at for at, why in selected.reasons.items() if why == account.INCOMPLETE]
-    if lost := sorted(at for at in short if isinstance(at, int) and at not in origins):
+    rounds = selected.touched.get("round", {})
+    short = [int(at) for at, why in rounds.items() if why == account.INCOMPLETE]
+    if lost := sorted(at for at in short if at not in origins):
         yield (
-            f"Every forecast from {account.some(map(spelt, lost))} lacks some of the store's "
-            f"levels, and was left out.{CURES[account.INCOMPLETE]}"
+            f"Every forecast from {account.some(map(selected.spelling.origin, lost))} lacks some "
+            f"of the store's levels, and was left out.{CURES[account.INCOMPLETE]}"
         )
     if hub.output_type in _OF_A_NUMBER:
         yield from _of_other_types(sound, hub.output_type, options, seen)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from angular_dask.formats import losses
 from angular_dask.formats.account import Tally
 from angular_dask.formats.time_steps import Step
 from angular_dask.formats.times.spelling import Spelling
@@ -30,8 +31,7 @@ class Selection:
     categories: Categories | None = None
     # Groups of sample paths. Those that are also a member's marginals are among the `groups` too.
     paths: dict[GroupId, Group] = field(default_factory=dict)
-    # Why groups were last dropped, for each forecaster and each origin.
-    reasons: dict[str | int, str] = field(default_factory=dict)
+    touched: losses.Touched = field(default_factory=dict)
 
     @property
     def step(self) -> Step:
@@ -39,11 +39,16 @@ class Selection:
 
     def drop(self, reason: str, is_dropped: Callable[[GroupId, Group], bool]) -> None:
         every = self.groups | self.paths if self.paths else self.groups
-        for identity, group in [entry for entry in every.items() if is_dropped(*entry)]:
+        dropped = {at: group for at, group in every.items() if is_dropped(at, group)}
+        for identity, group in dropped.items():
             self.groups.pop(identity, None)
             self.paths.pop(identity, None)
             self.tally.leave_out(reason, group.rows, identity[0])
-            self.reasons[group.forecaster] = self.reasons[group.origin] = reason
+        if losses.is_a_loss(reason):
+            groups = dropped.values()
+            series = set().union(*{group.series for group in groups})
+            members, origins = {it.forecaster for it in groups}, {it.origin for it in groups}
+            losses.touch(self.touched, reason, member=members, series=series, round=origins)
 
     def rows_used(self) -> int:
         marginals = [group for group in self.groups.values() if not group.is_path]

@@ -68,8 +68,17 @@ def _mend_names(selected: Selection, hub: Hub, truth_codes: Mapping[str, Collect
     unclear: dict[str, str] = {}
     for at, column in enumerate(hub.layout.series):
         uses = {frozenset(parts[name][at] for name in listed) for listed in lists}
+        official = hub.listed_series.get(column, ())
+        joins = series_names.join_spellings(uses, official)
+        if joins:
+            pairs = account.some(f"{code!r} as {proper!r}" for code, proper in joins.items())
+            selected.tally.notices.append(
+                f"Spellings of one {column} were joined: {pairs}. If they are different series, "
+                "make them differ by more than case, spaces, hyphens and underscores."
+            )
         uses.add(frozenset(truth_codes.get(column, ())))
-        mends, doubts = series_names.mend_codes(uses, hub.listed_series.get(column, ()))
+        mends, doubts = series_names.mend_codes(uses, official)
+        mends = joins | mends
         selected.code_mends[column] = mends
         for name, codes in parts.items():
             if codes[at] in doubts:
