@@ -17,6 +17,7 @@ from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
 from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.skill import SkillScale
+from angular_dask.formats.losses import loss_lines
 from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import open_results
@@ -166,6 +167,8 @@ def zero_series(by_series: xr.Dataset) -> list[str]:
 
 
 def _give_notice(comparison: Comparison, cells: xr.DataArray, left_out: list[str]) -> None:
+    if lost := loss_lines(comparison.results.attrs.get("account")):
+        logger.warning("%s", "\n  ".join(lost))
     full = cells.sel(combiner=comparison.benchmark, drop=True)
     if not full.any() and comparison.results["observed"].isnull().all():
         logger.warning(

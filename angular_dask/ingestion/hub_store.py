@@ -96,6 +96,9 @@ class _HubIngest:
         self._scan()
         contents, template, broken = self._lay_out()
         selected, axes = contents.selected, contents.axes
+        losses = LossFinder(
+            self.source, self.hub, self.options, contents.reports, selected, template
+        ).find()
         form = Form.of(self.hub.output_type, selected, template.attrs)
         before = self._before(selected, axes, form)
         standing = before.standing if before else set()
@@ -125,7 +128,7 @@ class _HubIngest:
         template.attrs["account"] = contents.account(broken, unopened)
         groups, guessed = selected.groups.values(), self.options.guess_references
         note_hub_models(self.source, template, sample, groups, guessed)
-        LossFinder(self.source, self.hub, self.options, contents.reports, selected, template).note()
+        template.attrs["account"]["losses"] = losses
         self.transaction.commit([*written, *new_paths], [*kept, *old_paths], template.attrs)
         if self._history:
             self._history.say_dropped(selected, self.hub.files)

@@ -19,6 +19,7 @@ class ShownVerdict(BaseModel):
     headline: str
     reasons: list[str] = []
     caveats: list[str] = []
+    losses: list[str] = []
 
 
 class Contents(BaseModel):
@@ -60,6 +61,7 @@ class Evaluated:
     combiner: str | None
     hub: Location | None
     verdict: str = ""
+    losses: tuple[str, ...] = ()
 
 
 def read_contents(folder: Location) -> list[Evaluated]:
@@ -94,4 +96,5 @@ def _required(folder: Location) -> Contents:
 def _evaluated(folder: Location, contents: Contents) -> Evaluated:
     hub = Location.of(contents.hub, folder.options) if contents.hub else None
     results = beneath(folder, contents.results or "")
-    return Evaluated(contents.target, results, contents.combiner, hub, contents.verdict)
+    losses = tuple(contents.shown.losses if contents.shown else ())
+    return Evaluated(contents.target, results, contents.combiner, hub, contents.verdict, losses)

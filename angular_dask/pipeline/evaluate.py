@@ -206,6 +206,7 @@ def _evaluate(
             name = target or done.target or ""
             summaries[name], evaluation.guesses[name] = summary, guesses
             evaluation.verdicts[name], evaluation.combiners[name] = done.verdict, done.combiner
+            evaluation.losses[name] = list(done.losses)
         if overview and target:
             overview.note(target, evaluation.failures.get(target))
     _unless_all_failed(evaluation)

@@ -17,6 +17,7 @@ class Evaluation:
         summary: The rows of each `summary.csv`, after a column `target` if there are several.
         verdicts: What the report concludes, as plain text.
         combiners: The combiner that the verdict recommends, if any.
+        losses: What was lost in reading, in the lines with which the verdict then begins.
         guesses: What was worked out, why, and the flag that overrides it.
         failures: Why a target could not be evaluated.
     """
@@ -28,6 +29,7 @@ class Evaluation:
     combiners: dict[str, str | None] = field(default_factory=dict)
     guesses: dict[str, list[Guess]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    losses: dict[str, list[str]] = field(default_factory=dict)
 
     def text(self, guesses: bool = True) -> str:
         """Each target's guesses, if asked for, and its verdict; then where the report is."""

@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import pandas as pd
+import xarray as xr
 
 from angular_dask.evaluation.formatting import visible
-from angular_dask.evaluation.results import Results, opened, references
+from angular_dask.evaluation.results import Results, names_of, opened, references
+from angular_dask.formats.losses import loss_lines
 from angular_dask.reporting.findings import TIE, Findings, close_to_best, find
 from angular_dask.reporting.wording import counted, listed, number, percent, signed
+from angular_dask.store.stored import load
 
 _TOO_EARLY = "Too early to tell"
 # With fewer independent origins than this, even a large gain would seldom show.
@@ -23,7 +27,7 @@ class Verdict:
 
     The headline is in pieces: plain words and a name in turn. `recommended` is the combiner that
     came first, and `window` its window; there are none if nothing was scored. `caveats` come only
-    with a report.
+    with a report. `losses` come before all else: a sentence, and then a line for each cause.
     """
 
     tone: str
@@ -33,11 +37,13 @@ class Verdict:
     recommended: str | None = None
     window: str | None = None
     caveats: list[str] = field(default_factory=list)
+    losses: list[str] = field(default_factory=list)
 
     @property
     def text(self) -> str:
         """The verdict as plain lines, with no control codes but the breaks between them."""
-        lines = [f"{self.strength}. {''.join(self.headline)}", *self.reasons]
+        lines = [*self.losses[:1], *(f"  {line}" for line in self.losses[1:])]
+        lines += [f"{self.strength}. {''.join(self.headline)}", *self.reasons]
         return "\n".join(map(visible, lines))
 
 
@@ -48,10 +54,30 @@ def verdict_of(results: Results, benchmark: str | None = None) -> Verdict:
 
 def verdict_from(findings: Findings) -> Verdict:
     """Who came first, by how much, and whether that would survive a second look."""
+    losses = loss_lines(findings.results.attrs.get("account"))
+    if verdict := _of_a_pool_of_one(findings.results):
+        return replace(verdict, losses=losses)
     if not findings.is_scored:
-        return _unscored(findings)
+        return replace(_unscored(findings), losses=losses)
     best = str(findings.combiners["combiner"].iloc[0])
-    return replace(_scored(findings), recommended=best, window=findings.window)
+    return replace(_scored(findings), recommended=best, window=findings.window, losses=losses)
+
+
+def _of_a_pool_of_one(results: xr.Dataset) -> Verdict | None:
+    member = results["member"]
+    most, ever = load(member.sum("forecaster").max(), member.any(["series", "origin"]))
+    if most != 1:
+        return None
+    names = list(compress(names_of(results, "forecaster"), ever.values))
+    if len(names) > 1:
+        headline = ["No two members ever forecast one series in one round."]
+        reason = "Check which columns were read as the series, the origin and the forecaster."
+    else:
+        headline = ["Only one forecaster was found to combine: ", listed(names), "."]
+        reason = "With no other member, every way of combining starts from the same forecast."
+    if others := references(results):
+        reason += f" --reference none would combine {listed(others)} too."
+    return Verdict("none", "No verdict", headline, [reason])
 
 
 def _scored(findings: Findings) -> Verdict:

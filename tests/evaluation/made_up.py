@@ -17,7 +17,7 @@ def from_scores(
 ):
     """Results whose scores are the given {name: array (series, origin, horizon)}."""
     score = np.array(list(combiners.values()), dtype=float)
-    forecasters = forecasters or {"team": np.ones(score.shape[1:])}
+    forecasters = forecasters or dict.fromkeys(("team", "rival"), np.ones(score.shape[1:]))
     theirs = np.stack([np.array(one, dtype=float) for one in forecasters.values()], axis=-1)
     n_series, n_origins, n_horizons = score.shape[1:]
     # Against an observation of 0, a forecast that is sure of x has a WIS of exactly x.

@@ -215,3 +215,9 @@ def test_a_mean_and_a_median_do_not_hide_each_other(teams):
     names = [f"model-{at}" for at in range(teams)]
     found = averages([*names, "x", "y"], np.concatenate([own, *both], axis=3))
     assert found == {"x": "mean", "y": "median"}
+
+
+def test_a_designation_outranks_a_name():
+    names = ["Big_Hub-Ensemble_v1", "Big_Hub-Flatline"]
+    metadata = dict.fromkeys(names, {"designated_model": "true"})
+    assert kinds(names, metadata) == {"Big_Hub-Ensemble_v1": "ensemble"}

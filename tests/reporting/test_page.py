@@ -162,7 +162,7 @@ def test_thin_results_get_a_page_that_says_so(scores, burn_in, words, tmp_path):
 
 def test_a_page_without_observations_points_to_the_truth(tmp_path):
     missing = np.full((1, 12, 1), np.nan)
-    results = from_scores({"a": missing}, {"team": missing})
+    results = from_scores({"a": missing}, {"team": missing, "rival": missing})
     results["observed"].values = missing
     ad.report(results, tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text("utf-8")

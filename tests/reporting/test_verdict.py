@@ -64,7 +64,7 @@ def test_a_gain_in_skill_that_the_mean_scores_do_not_give_is_explained():
 def test_a_reference_that_seldom_forecast_is_not_the_benchmark():
     rare = noisy(1)
     rare[:, 5:] = np.nan
-    results = from_scores({"vertical": noisy(2)}, {"hub-ensemble": rare})
+    results = from_scores({"vertical": noisy(2)}, {"hub-ensemble": rare, "b": noisy(3)})
     assert find(with_references(results, "hub-ensemble"), None).benchmark == "vertical"
 
 
@@ -122,14 +122,18 @@ def test_a_lead_over_five_origins_is_too_early():
     ("level", "words"), [(1.5, "50.0% worse, which is more than noise"), (1.01, "within the noise")]
 )
 def test_a_loss_is_called_a_loss(level, words):
-    strength, text = said(from_scores({"a": noisy(0, level)}, {"hub": noisy(1)}), "hub")
+    strength, text = said(
+        from_scores({"a": noisy(0, level)}, {"hub": noisy(1), "b": noisy(2)}), "hub"
+    )
     assert strength == "No gain"
     assert text.startswith("No combiner beats hub.")
     assert words in text
 
 
 def test_a_copy_of_the_benchmark_is_no_gain_however_steady_its_lead():
-    results = from_scores({"median": noisy(1, 0.9999), "a": noisy(0, 1.5)}, {"hub": noisy(1)})
+    results = from_scores(
+        {"median": noisy(1, 0.9999), "a": noisy(0, 1.5)}, {"hub": noisy(1), "b": noisy(2)}
+    )
     strength, text = said(results, "hub")
     assert strength == "No gain"
     assert "matched, to within 0.05%, by median. The next best, a, is 50.0% worse" in text

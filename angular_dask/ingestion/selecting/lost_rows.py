@@ -23,7 +23,7 @@ from angular_dask.tables.files import is_table_file
 
 @dataclass(frozen=True)
 class LossFinder:
-    """`store` is the new store's labels, observations and account."""
+    """`store` is the new store's labels, members and observations."""
 
     source: Source
     hub: Hub
@@ -32,18 +32,20 @@ class LossFinder:
     selected: Selection
     store: xr.Dataset
 
-    def note(self) -> None:
-        """Add `losses` to the account, and refuse them under --strict."""
-        record = self.store.attrs["account"]
-        found = self._of_rows(record["left_out"]) | self._of_files()
+    def find(self) -> list[Loss]:
+        """The account's `losses`. Under --strict, notable ones are refused."""
+        tally = self.selected.tally
+        found = self._of_rows(tally.left_out) | self._of_files()
         for cause, wholes in self._wholes().items():
             loss = found.setdefault(cause, Loss(cause=cause, rows=0, cure=self._cure(cause)))
             loss["whole"] = [_named(kind, names) for kind, names in wholes.items()]
-        for cause in found.keys() & record["examples"].keys():
-            found[cause]["example"] = record["examples"][cause]
-        record["losses"] = [*found.values(), *self._of_folders(record["notices"])]
+        for cause in found.keys() & tally.examples.keys():
+            found[cause]["example"] = tally.examples[cause]
+        every = [*(found[cause] for cause in sorted(found)), *self._of_folders(tally.notices)]
         if self.options.strict:
-            losses.refuse_losses(record, int(self.store["member"].values.any(axis=(0, 1)).sum()))
+            members = int(self.store["member"].values.any(axis=(0, 1)).sum())
+            losses.refuse_losses({"losses": every, "rows_used": self.selected.rows_used()}, members)
+        return every
 
     def _of_rows(self, left_out: Mapping[str, int]) -> dict[str, Loss]:
         found = losses.losses_by_cause(left_out)
@@ -71,7 +73,7 @@ class LossFinder:
     def _of_folders(self, notices: list[str]) -> Iterator[Loss]:
         for folder, files in unread_folders(self.source, self.hub, self.options).items():
             what = f"the folder {folder}, with {account.counted(files, 'table')} of forecasts"
-            cure = f"To read it, give {self.source.folder / folder} as the source."
+            cure = "To read it, give that folder as the source."
             notices.append(f"Nothing was read from {what}. {cure}")
             # A hub that says where its forecasts lie keeps other things elsewhere.
             if not self.hub.config.rounds:

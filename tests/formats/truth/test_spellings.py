@@ -20,12 +20,13 @@ def hub(tmp_path, *rows):
     return made.hub(tmp_path / "hub", pd.concat(rows), files)
 
 
-def test_an_earlier_spelling_is_observed_too(tmp_path, ingest):
+def test_an_earlier_spelling_is_joined_with_the_later(tmp_path, ingest):
     early, late = (made.forecasts([week(n)]) for n in (0, 1))
     store = ingest(hub(tmp_path, spelt(early, NAMES), spelt(late, SLUGS)))
     observed = store["observed"].sel(origin=week(0), horizon=1).to_series().to_dict()
-    assert observed == {"Austin": 107, "austin": 107, "El Paso": 307, "el-paso": 307}
-    assert "El Paso as el-paso" in notices(store)
+    assert observed == {"Austin": 107, "El Paso": 307}
+    assert store["forecast"].notnull().all()
+    assert "joined: 'austin' as 'Austin', 'el-paso' as 'El Paso'" in notices(store)
 
 
 def test_spellings_side_by_side_are_other_series(tmp_path, ingest):
