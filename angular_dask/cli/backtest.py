@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from angular_dask.cli.options import Cluster, Overwrite, Update, Workers
+from angular_dask.cli.options import Cluster, Overwrite, Paths, Update, Workers
 
 
 def command(
@@ -39,9 +39,10 @@ def command(
         typer.Option(
             metavar="NAME",
             help="What to store besides scores: all (the default), scores for nothing more, or "
-            "any of forecast, forecaster_forecast and weight. Repeatable.",
+            "any of forecast, forecaster_forecast, weight and path. Repeatable.",
         ),
     ] = None,
+    paths: Paths = None,
     cluster: Cluster = None,
     workers: Workers = None,
     update: Update = False,
@@ -59,7 +60,13 @@ def command(
     from angular_dask.evaluation.summary import summarize
 
     lazy = backtest(
-        store, combiners=combiner, windows=window, score=score, burn_in=burn_in, keep=keep
+        store,
+        combiners=combiner,
+        windows=window,
+        score=score,
+        burn_in=burn_in,
+        keep=keep,
+        paths=paths,
     )
     with connect(ClusterSettings(kind=cluster or "threads", workers=workers)):
         saved = save(lazy, results, overwrite=overwrite, update=update)

@@ -17,6 +17,12 @@ RoundName = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace the output if it already exists.")
 ]
+Paths = Annotated[
+    int | None,
+    typer.Option(
+        min=1, metavar="N", help="Also draw N sample paths of each forecast.", show_default=False
+    ),
+]
 Update = Annotated[
     bool,
     typer.Option(

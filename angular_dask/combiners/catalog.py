@@ -94,6 +94,10 @@ CATALOG: dict[str, Entry] = {
     **_TABLE_3,
     **_TABLE_4,
     "weighted-median": Entry(Median(), _WEIGHTED),
+    **{
+        f"{prefix}path-pool": Entry(Angular(), options, {"angle": 90, "dependence": "pool"})
+        for prefix, options in _PREFIXES.items()
+    },
     "auto": Entry(Angular(), _AUTO),
     "steady": Entry(Steady(), {"angle": 60, "scale": "robust"}, {"weights": "steady"}),
     "boa": Entry(Angular(), {"angle": 0}, {"weights": "boa"}),

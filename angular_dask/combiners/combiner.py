@@ -14,6 +14,7 @@ from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.transforms.base import Transform
 from angular_dask.combiners.weighting import Weighting
 from angular_dask.kernels.curves import Floats
+from angular_dask.outputs.paths import DEPENDENCES
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class CombinerDefinition(TypedDict):
     pooling: float
     per_horizon: bool
     blend: int
+    dependence: NotRequired[str]
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Combiner:
     scale: str | float = "span"
     transform: Transform = field(default_factory=Transform)
     rule: Rule = field(default_factory=Rule)
+    # Where its sample paths take their ranks from.
+    dependence: str = DEPENDENCES[0]
     request: Mapping[str, Option] | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -80,6 +84,8 @@ class Combiner:
         }
         if code := self.weighting.code:
             definition["learner_code"] = code
+        if self.dependence != DEPENDENCES[0]:
+            definition["dependence"] = self.dependence
         return definition
 
     @property

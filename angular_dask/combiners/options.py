@@ -27,6 +27,7 @@ from angular_dask.combiners.transforms.widening import Widening
 from angular_dask.combiners.user.snapshot import Snapshot
 from angular_dask.combiners.weighting import Weighting
 from angular_dask.errors import InputError, unknown_name
+from angular_dask.outputs.paths import DEPENDENCES
 
 _WEIGHT_PREFIX = "weight."
 
@@ -68,7 +69,10 @@ def build(label: str, entry: Entry, asked: Mapping[str, Option]) -> Combiner:
     if weighting.learner.by_level and not isinstance(method, LearnedQuantiles):
         method = ByLevel(method=method)
     trimming = read_word("trimming", options.get("trimming", "exterior"), TRIMMINGS)
-    combiner = Combiner(label, method, tuple(axes), weighting, trimming, scale, transform, rule)
+    dependence = read_word("dependence", options.get("dependence", DEPENDENCES[0]), DEPENDENCES)
+    combiner = Combiner(
+        label, method, tuple(axes), weighting, trimming, scale, transform, rule, dependence
+    )
     if combiner.size > MOST_CANDIDATES:
         raise InputError(
             f"its grid has {combiner.size:,} candidates, over the limit of {MOST_CANDIDATES:,}. "
@@ -122,6 +126,7 @@ def _read_weights(given: Mapping[str, Option]) -> dict[str, float]:
 def _other_options(entry: Entry, method: Method) -> list[str]:
     """The options that are not axes."""
     known = ["trimming", "label", "pooling", "per_horizon", "blend", "weights", *method.limits]
+    known += ["dependence"]
     known += [] if isinstance(method, Median | FunctionMethod | LearnedQuantiles) else ["scale"]
     return known + (["sd"] if isinstance(method, Angular) and "angle" not in entry.fixed else [])
 

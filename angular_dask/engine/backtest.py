@@ -21,8 +21,9 @@ from angular_dask.engine.job import Job, make_job
 from angular_dask.engine.result_variables import Variable
 from angular_dask.engine.settings import check_settings
 from angular_dask.engine.window_notices import note_idle_windows
-from angular_dask.formats.choices import Choices
+from angular_dask.formats.choices import CommonChoices
 from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
+from angular_dask.ingestion.reading.frames import is_frame
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.marks import mark_scored
 from angular_dask.store.metadata import CACHE
@@ -38,9 +39,11 @@ def backtest(
     score: ScoreRequest = "mqs",
     burn_in: int | Mapping[str, int] = 10,
     keep: str | Iterable[str] | None = None,
+    paths: int | None = None,
+    target: str | None = None,
     chunks: Mapping[str, int] | None = None,
     storage_options: StorageOptions | None = None,
-    **choices: Unpack[Choices],
+    **choices: Unpack[CommonChoices],
 ) -> xr.Dataset:
     """Combine the forecasts at every origin, using only what was known then, and score them.
 
@@ -58,7 +61,9 @@ def backtest(
         burn_in: The first origins, which summaries leave out. A mapping gives a number for each
             series, counted from that series' first forecast.
         keep: Which large variables the results hold: `"all"` (the default), `"scores"` for none,
-            or any of `"forecast"`, `"forecaster_forecast"` and `"weight"`.
+            or any of `"forecast"`, `"forecaster_forecast"`, `"weight"` and `"path"`.
+        paths: Also draw this many sample paths of each forecast, and score them jointly.
+        target: The target to take, from a DataFrame that has several.
         chunks: Series and origins per task, as `{"series": 16, "origin": 16}`. Results do not
             depend on it.
         storage_options: Settings for the store's file system.
@@ -77,9 +82,15 @@ def backtest(
         ('window', 'series', 'origin')
     """
     settings = check_settings(
-        combiners=combiners, windows=windows, score=score, burn_in=burn_in, keep=keep
+        combiners=combiners, windows=windows, score=score, burn_in=burn_in, keep=keep, paths=paths
     )
-    given = forecasts_from(forecasts, storage_options=storage_options, **choices)
+    given = forecasts_from(
+        forecasts,
+        storage_options=storage_options,
+        target=target,
+        paths=bool(paths) and is_frame(forecasts),
+        **choices,
+    )
     return lazy_results(make_job(given, settings, chunks))
 
 

@@ -40,7 +40,11 @@ def suited(settings: Settings, forecasts: xr.Dataset) -> Settings:
             f"auto, {', '.join(CATEGORY_CATALOG)}, with equal, given, inverse or relative weights "
             "and no trim, screen or widen",
         )
-        return replace(settings, combiners=combiners, score=_score(settings.score, forecasts))
+        if settings.paths:
+            logger.warning("Note: probabilities of categories have no paths, so none are drawn.")
+        return replace(
+            settings, combiners=combiners, score=_score(settings.score, forecasts), paths=0
+        )
     if settings.score.name in CATEGORY_SCORES and not settings.score.function:
         raise InputError(
             f"The score {settings.score.name} is for probabilities of categories, and these "

@@ -25,7 +25,8 @@ from angular_dask.engine.tiling import Tiling, make_tiling
 from angular_dask.errors import unknown_name
 from angular_dask.kernels.curves import floats
 from angular_dask.kernels.diagnostics import DIAGNOSTICS
-from angular_dask.store.categories import categories_of, is_categorical, last_dim
+from angular_dask.outputs import PATHS, output_of
+from angular_dask.outputs.paths import JOINT_SCORES
 from angular_dask.store.metadata import Document
 from angular_dask.store.schema import FORMAT_VERSION, levels_of
 from angular_dask.store.stored import StoredArray, stored_array
@@ -37,7 +38,7 @@ _CARRIED = (
     *("target_date", "deadline", "series_name", "category"),
 )
 # The code that results depend on.
-_CODE = ("clock", "combiners", "engine", "kernels")
+_CODE = ("clock", "combiners", "engine", "kernels", "outputs", "paths")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +106,13 @@ class Job:
             "combiner": [combiner.label for combiner in settings.combiners],
             "weighting": [weighting.label for weighting in self.plan.weightings],
         }
-        if not is_categorical(given):
+        if output_of(given).has_quantiles:
             labels |= {"quantile": self.plan.score.levels, "diagnostic": list(DIAGNOSTICS)}
         labels |= {"angle": ANGLE.values} if self.plan.angle_columns.max() >= 0 else {}
         if "share" in self.variables:
             labels["reweighted"] = [combiner.label for combiner in self.plan.reweighted]
+        if settings.paths:
+            labels |= {PATHS.dim: np.arange(settings.paths), "joint_score": JOINT_SCORES}
         coords = {dim: xr.Variable(dim, np.array(values)) for dim, values in labels.items()}
         if (explained := self.plan.explained) and "weight_reason" in self.variables["describe"]:
             reasons = np.array(explained.learner.reasons)
@@ -155,8 +158,11 @@ class Job:
             [combiner.definition for combiner in settings.combiners],
             [(window.span, window.fade) for window in settings.windows],
             (settings.score.definition, score.levels.tolist(), score.floor, score.ceiling),
-            ("probability" in self.forecasts, self.real_time),
-            (self.forecasts["horizon"].values.tolist(), categories_of(self.forecasts)),
+            ("probability" in self.forecasts, self.real_time, settings.paths),
+            (
+                self.forecasts["horizon"].values.tolist(),
+                output_of(self.forecasts).labels(self.forecasts),
+            ),
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
@@ -164,6 +170,10 @@ class Job:
     def _inputs(self) -> dict[str, xr.Variable]:
         found = self.forecasts.variables
         inputs = {name: found[name] for name in (*BY_BATCH, *BY_TASK, *BY_BLOCK) if name in found}
+        if self.plan.settings.paths:
+            inputs["past_observed"] = found["observed"]
+        else:
+            inputs.pop("path", None)
         dates = inputs.get("target_date")
         if dates is not None and not _is_calendar(dates):
             del inputs["target_date"]
@@ -175,9 +185,10 @@ def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int
     plan, sizes = plan_for(forecasts, settings), forecasts.sizes
     _check_names(plan.settings, forecasters, set(map(str, forecasts["series"].values)))
     widest = max(
-        sizes["forecaster"] * sizes[last_dim(forecasts)],
+        sizes["forecaster"] * sizes[output_of(forecasts).dim],
         plan.width,
-        len(plan.runs) * len(plan.score.levels),
+        len(plan.runs) * max(len(plan.score.levels), plan.settings.paths),
+        sizes["forecaster"] * sizes.get(PATHS.dim, 0) if plan.settings.paths else 0,
     )
     row = 8 * sizes["horizon"]
     tiling = make_tiling(sizes["series"], sizes["origin"], row * widest, row * plan.width, chunks)
@@ -187,7 +198,9 @@ def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int
 def plan_for(forecasts: xr.Dataset, settings: Settings) -> Plan:
     settings = suited(settings, forecasts)
     make_score = (
-        CATEGORY_SCORES[settings.score.name] if is_categorical(forecasts) else settings.score.on
+        settings.score.on
+        if output_of(forecasts).has_quantiles
+        else CATEGORY_SCORES[settings.score.name]
     )
     score = make_score(
         floats(levels_of(forecasts)),

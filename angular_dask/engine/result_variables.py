@@ -74,6 +74,12 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
         steps["describe"]["weight_reason"] = Variable(("window",), ("forecaster", "reason"))
     if plan.reweighted:
         steps["share"] = {"share": Variable(("window", "reweighted"), ("horizon", "forecaster"))}
+    if plan.settings.paths:
+        steps["draw"] = {
+            "path": Variable(run, ("horizon", "sample")),
+            "path_score": Variable(run, ("joint_score",)),
+            "forecaster_path_score": Variable((), ("forecaster", "joint_score")),
+        }
     dropped = set(OPTIONAL_VARIABLES) - plan.settings.keep
     if last == "category":
         dropped |= {"diagnostics", "forecaster_diagnostics", "importance"}

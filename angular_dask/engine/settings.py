@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from angular_dask.combiners.combiner import Combiner, CombinerDefinition
 from angular_dask.combiners.naming import Request, ScoreRequest, parse_combiners, parse_score
@@ -13,7 +13,8 @@ from angular_dask.errors import InputError, unknown_name
 
 MOST_CANDIDATES_IN_A_RUN = 100_000
 # The large variables that summaries can do without.
-OPTIONAL_VARIABLES = ("forecast", "forecaster_forecast", "weight")
+OPTIONAL_VARIABLES = ("forecast", "forecaster_forecast", "weight", "path")
+MOST_PATHS = 10_000
 _KEEPABLE = {
     "all": OPTIONAL_VARIABLES,
     "scores": (),
@@ -30,6 +31,7 @@ class Configuration(TypedDict):
     score_definition: ScoreDefinition
     burn_in: int | dict[str, int]
     definitions: dict[str, CombinerDefinition]
+    paths: NotRequired[int]
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,12 @@ class Settings:
     score: ScoreKind
     burn_in: int | dict[str, int]
     keep: frozenset[str]
+    # How many sample paths to draw for each forecast; 0 for none.
+    paths: int = 0
 
     def as_attribute(self) -> Configuration:
         """The `configuration` that results record."""
-        return {
+        configuration: Configuration = {
             "combiners": [combiner.label for combiner in self.combiners],
             "windows": [window.label for window in self.windows],
             "score": self.score.name,
@@ -51,6 +55,9 @@ class Settings:
             "burn_in": self.burn_in,
             "definitions": {combiner.label: combiner.definition for combiner in self.combiners},
         }
+        if self.paths:
+            configuration["paths"] = self.paths
+        return configuration
 
 
 def check_settings(
@@ -60,6 +67,7 @@ def check_settings(
     score: ScoreRequest = "mqs",
     burn_in: int | Mapping[str, int] = 10,
     keep: str | Iterable[str] | None = None,
+    paths: int | None = None,
 ) -> Settings:
     settings = Settings(
         parse_combiners(combiners),
@@ -69,6 +77,7 @@ def check_settings(
         if isinstance(burn_in, Mapping)
         else _origins(burn_in),
         _kept("all" if keep is None else keep),
+        path_count(paths),
     )
     _check_ratios(settings)
     total = len(settings.windows) * sum(combiner.size for combiner in settings.combiners)
@@ -78,6 +87,20 @@ def check_settings(
             f"{MOST_CANDIDATES_IN_A_RUN:,} in one run. Use coarser grids, or several runs."
         )
     return settings
+
+
+def path_count(paths: object) -> int:
+    if paths is None:
+        return 0
+    if (
+        not isinstance(paths, Integral)
+        or isinstance(paths, bool)
+        or not 1 <= int(paths) <= MOST_PATHS
+    ):
+        raise InputError(
+            f"Give a number of paths from 1 to {MOST_PATHS:,}, as in --paths 200, not {paths!r}."
+        )
+    return int(paths)
 
 
 def _check_ratios(settings: Settings) -> None:

@@ -3,6 +3,8 @@ from .angles import skill_by_angle as skill_by_angle
 from .bootstrap import skill_intervals as skill_intervals
 from .influence import influential_cells as influential_cells
 from .pairwise import relative_wis as relative_wis
+from .paths import by_joint_score as by_joint_score
+from .paths import path_statistics as path_statistics
 from .profiles import cell_scores as cell_scores
 from .profiles import scores_by_level as scores_by_level
 from .significance import diebold_mariano as diebold_mariano

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +14,7 @@ Bounds = tuple[float | None, float | None]
 
 
 class OutputType:
-    """One way to give a forecast: its rows in a file, its axes in a store, and its scores."""
+    """One way to give a forecast: its rows in a file, its axes, pools, scores and checks."""
 
     # As a hub's `output_type` column spells it, and as a message does.
     name: str
@@ -27,6 +27,9 @@ class OutputType:
     values_are_probabilities = False
     # What the account says of values that fall as the ids rise; None if they may.
     falling_values: str | None = None
+    values_sum_to_one = False
+    # The output types in which a hub can be given the results, the fullest first.
+    written_as: tuple[str, ...] = ("quantile", "cdf", "median", "mean")
 
     # Axes. One forecast runs along `dim`, in each of the `variables`.
     dim = "quantile"
@@ -34,6 +37,9 @@ class OutputType:
     has_own_knots = False
     # How many knots `as_knots` adds to a forecast's rows.
     tail_knots = 0
+
+    # Pools. The combiner that is the members' equally weighted mixture.
+    plain_pool = "vertical"
 
     # Scores. Those of a number come with quantiles, and so with intervals and calibration.
     has_quantiles = True
@@ -55,3 +61,17 @@ class OutputType:
     def levels(self, forecasts: xr.Dataset) -> np.ndarray:
         """The levels at which results are given."""
         return np.asarray(forecasts[self.dim].values, dtype=float)
+
+    def labels(self, dataset: xr.Dataset) -> list[str]:
+        """The names along `dim`, if it has names and not levels."""
+        return []
+
+    def scores(self, dataset: xr.Dataset) -> tuple[str, ...]:
+        """The built-in scores that apply, the usual one first."""
+        return "mqs", "crps"
+
+    def checked(
+        self, forecasts: xr.Dataset, check: Callable[[xr.Dataset], xr.Dataset]
+    ) -> xr.Dataset:
+        """The forecasts once they have passed `check`, which takes them laid out by level."""
+        return check(forecasts)

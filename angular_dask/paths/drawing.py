@@ -12,9 +12,6 @@ from angular_dask.paths.coupling import evenly_spaced, plain_ranks, ranks_of
 from angular_dask.paths.draws import Keys, keys_of, uniform
 from angular_dask.paths.templates import Flags, MemberPaths, past_template
 
-# Where the dependence between horizons comes from. Each of the first two falls back on the next.
-DEPENDENCES = ("members", "past", "independent", "pool")
-
 
 @dataclass(frozen=True)
 class PathDrawer:

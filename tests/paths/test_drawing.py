@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm, spearmanr
 
+from angular_dask.kernels.joint_scores import joint_scores
 from angular_dask.paths.drawing import PathDrawer
-from angular_dask.paths.scores import joint_scores
 
 LEVELS = np.array([0.025, 0.125, 0.475, 0.875, 0.975])
 QUANTILES = np.array([[10 * h + (h + 1) * norm.ppf(LEVELS) for h in range(3)]] * 2)

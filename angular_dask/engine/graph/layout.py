@@ -72,7 +72,7 @@ class Graph(ABC):
         first = ("sweep",) if describe_apart else ("describe", "sweep")
         if describe_apart:
             self._steps("describe", ("describe",), learned)
-        last = ("predict", "share") if "share" in self._job.variables else ("predict",)
+        last = tuple(it for it in ("predict", "share", "draw") if it in self._job.variables)
         if self._by_block and not waits:
             self._steps("backtest", (*first, *last), learned)
             return

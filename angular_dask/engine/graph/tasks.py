@@ -161,7 +161,7 @@ def take_steps(
     ranked: Learned | None = None,
     choice_totals: HeldTotals | None = None,
 ) -> PartialResult:
-    """Take some of the steps describe, sweep, rank, predict and share."""
+    """Take some of the steps describe, sweep, rank, predict, share and draw."""
     context, region, result = task.pickled.open(), task.region, TaskResult()
     plan, cache = context.plan, context.cache()
     tiles = tiles_of(task, task.read(given), cache, weighed, weight_totals)
@@ -186,6 +186,8 @@ def take_steps(
             result.outputs["predict", position] = tile.predict(picked)
             if "share" in steps:
                 result.outputs["share", position] = tile.share(picked)
+            if "draw" in steps:
+                result.outputs["draw", position] = tile.draw(picked)
     elif "rank" in steps:
         done = PartialResult(result, ranked=rank(task, histories))
     elif histories:

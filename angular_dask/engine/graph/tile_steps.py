@@ -1,4 +1,4 @@
-"""The steps that each tile goes through: describe its input, sweep, predict, and share."""
+"""The steps that each tile goes through: describe its input, sweep, predict, share and draw."""
 
 import base64
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from angular_dask.combiners.pool import Flags
 from angular_dask.engine.combining.candidate_scores import score_candidates
 from angular_dask.engine.combining.combined_forecasts import predict, shares
+from angular_dask.engine.combining.combined_paths import draw_paths, path_digests
 from angular_dask.engine.combining.weighted_cells import BySource, WeightedCells
 from angular_dask.engine.inputs.batches import Batch
 from angular_dask.engine.inputs.cells import CellRows, text_digest
@@ -56,6 +57,8 @@ class Tile:
             arrays = predict(
                 self.plan, cells, weighted, [self._rows(p, number, rows) for p in picks]
             )
+            if rows.all() and self.plan.settings.paths:
+                self._forecasts[number] = arrays["forecast"]
             if "diagnostics" not in self.variables["predict"]:
                 return arrays
             observed = cells.by_row(cells.observed)[:, None, None]
@@ -80,6 +83,32 @@ class Tile:
         return self.cache.obtain(
             "share", self.region, lambda: self._keys_with(picks) ^ self._roster, compute
         )
+
+    def draw(self, picks: Picks) -> StepOutput:
+        plan = self.plan
+
+        def keys() -> Digests:
+            others = np.hstack([path_digests(batch) for batch in self.batches])
+            return (self._keys_with(picks) ^ self._roster) + others
+
+        def compute(number: int, rows: Flags) -> Arrays:
+            cells, weighted = self._inputs(number, rows)
+            picked = [self._rows(array, number, rows) for array in picks]
+            whole = self._forecasts.pop(number, None)
+            forecast = (
+                predict(plan, cells, weighted, picked)["forecast"] if whole is None else whole[rows]
+            )
+            each = [
+                shares(run, cells, weighted, it) for run, it in zip(plan.runs, picked, strict=True)
+            ]
+            return draw_paths(plan, self.batches[number], rows, forecast, each)
+
+        return self.cache.obtain("draw", self.region, keys, compute)
+
+    @cached_property
+    def _forecasts(self) -> dict[int, Floats]:
+        """Whole batches' forecasts, from when they are predicted until their paths are drawn."""
+        return {}
 
     @cached_property
     def input_digests(self) -> Digests:

@@ -10,16 +10,17 @@ from angular_dask.clock import Clock, Dates
 from angular_dask.combiners.pool import CellLabels, Flags
 from angular_dask.combiners.scores import Score
 from angular_dask.engine.inputs.cells import CellRows, read_cells, text_digest
-from angular_dask.engine.inputs.truth_versions import TruthVersions, versions_in_force
+from angular_dask.engine.inputs.past_observations import PastObservations
+from angular_dask.engine.inputs.truth_versions import Vintages
 from angular_dask.engine.tiling import Region
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.stored import StoredArray, read_regions
 
 # Read for each batch; for the task's own origins; and whole but for series.
-BY_BATCH = ("forecast", "probability")
+BY_BATCH = ("forecast", "probability", "path")
 BY_TASK = ("member", "observed")
-BY_BLOCK = ("known_at", "target_date", "vintage", "vintage_as_of")
+BY_BLOCK = ("known_at", "target_date", "vintage", "vintage_as_of", "past_observed")
 
 # Variables that reach a task through Dask: one array for each batch, or one for the block.
 Given = Mapping[str, Sequence[np.ndarray]]
@@ -27,13 +28,18 @@ Given = Mapping[str, Sequence[np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """`usable` and `known_at` are over (series, origin, horizon)."""
+    """`usable` and `known_at` are over (series, origin, horizon).
+
+    Only a backtest with paths has the `past` of its series, and any members' `paths`.
+    """
 
     region: Region
     cells: CellRows
     usable: Integers
     known_at: Dates
     names: Digests
+    past: PastObservations | None = None
+    paths: Floats | None = None
 
     @cached_property
     def digests(self) -> Digests:
@@ -63,13 +69,17 @@ class BatchReader:
         parts = region.cut(width)
         arrays = self._fetch(region, parts, given)
         whole = {name: arrays[name][0] for name in BY_BLOCK if name in arrays} | dict(self.common)
-        labels, dates = self.labels, whole.get("target_date")
-        clock = self.clock(labels.origin, labels.horizon, whole["known_at"], self.deadlines, dates)
+        labels, clock = self.labels, self._clock(whole)
         shape = len(series), len(labels.origin), len(labels.horizon)
         usable = np.broadcast_to(clock.usable_from, shape)
         known_at = np.broadcast_to(clock.known_at, shape)
         vintages = self._vintages(whole, clock, shape)
         names = np.array([text_digest(name) for name in labels.forecaster])
+        past = (
+            PastObservations(whole["past_observed"], usable, vintages)
+            if "past_observed" in whole
+            else None
+        )
         batches = []
         for number, part in enumerate(parts):
             first, versions = usable[:, part.origins], None
@@ -87,8 +97,19 @@ class BatchReader:
                 np.broadcast_to(clock.target_numbers, shape)[:, part.origins],
                 versions,
             )
-            batches.append(Batch(part, cells, first, known_at[:, part.origins], names))
+            paths = arrays["path"][number] if "path" in arrays else None
+            batches.append(Batch(part, cells, first, known_at[:, part.origins], names, past, paths))
         return batches
+
+    def past(self, whole: Mapping[str, np.ndarray]) -> PastObservations:
+        """From the variables that are read whole, here for every series."""
+        clock, observed = self._clock(whole), whole["past_observed"]
+        usable = np.broadcast_to(clock.usable_from, observed.shape)
+        return PastObservations(observed, usable, self._vintages(whole, clock, observed.shape))
+
+    def _clock(self, whole: Mapping[str, np.ndarray]) -> Clock:
+        labels, dates = self.labels, whole.get("target_date")
+        return self.clock(labels.origin, labels.horizon, whole["known_at"], self.deadlines, dates)
 
     def _fetch(self, region: Region, parts: list[Region], given: Given) -> Given:
         regions: dict[str, Sequence[tuple[slice, ...]]] = {
@@ -105,8 +126,8 @@ class BatchReader:
         }
 
     def _vintages(
-        self, whole: Mapping[str, np.ndarray], clock: Clock, shape: tuple[int, int, int]
-    ) -> "_Vintages | None":
+        self, whole: Mapping[str, np.ndarray], clock: Clock, shape: tuple[int, ...]
+    ) -> Vintages | None:
         if self.truth_dates is None:
             return None
         order = np.argsort(whole["vintage_as_of"], axis=-1, kind="stable")
@@ -117,23 +138,4 @@ class BatchReader:
         targets = np.broadcast_to(whole["target_date"], shape)
         places = rising[np.searchsorted(self.truth_dates[rising], targets) % len(rising)]
         places = np.where(self.truth_dates[places] == targets, places, -1)
-        return _Vintages(values, clock.first_origin_after(as_of), places, clock.never)
-
-
-@dataclass(frozen=True)
-class _Vintages:
-    """`values` and `published` are (series, date, revision); `places` gives each cell's date."""
-
-    values: Floats
-    published: Integers
-    places: Integers
-    never: int
-
-    def versions(self, origins: slice, usable: Integers) -> TruthVersions:
-        places, never = self.places[:, origins], self.never
-        at = np.arange(len(places))[:, None, None], places
-        values = self.values[at].reshape(places.size, -1)
-        published = self.published[at].reshape(values.shape)
-        return versions_in_force(
-            values, published, np.where(places < 0, never, usable).reshape(-1), never
-        )
+        return Vintages(values, clock.first_origin_after(as_of), places, clock.never)

@@ -1,5 +1,6 @@
 """The values that each cell's observation had, from one deadline to the next."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -59,3 +60,30 @@ def versions_in_force(
     return found.only(
         (np.diff(found.cell, prepend=-1) != 0) | (found.value != np.roll(found.value, 1))
     )
+
+
+@dataclass(frozen=True)
+class Vintages:
+    """`values` and `published` are (series, date, revision); `places` gives each cell's date."""
+
+    values: Floats
+    published: Integers
+    places: Integers
+    never: int
+
+    def versions(self, origins: slice, usable: Integers) -> TruthVersions:
+        places, never = self.places[:, origins], self.never
+        at = np.arange(len(places))[:, None, None], places
+        values = self.values[at].reshape(places.size, -1)
+        published = self.published[at].reshape(values.shape)
+        return versions_in_force(
+            values, published, np.where(places < 0, never, usable).reshape(-1), never
+        )
+
+    def latest(self, origins: slice, at_origin: int) -> Floats:
+        """(series, origin, horizon): each cell's last value that was published by an origin."""
+        is_out = (self.published <= at_origin) & ~np.isnan(self.values)
+        last = is_out.shape[-1] - 1 - is_out[..., ::-1].argmax(axis=-1, keepdims=True)
+        by_date = np.take_along_axis(np.where(is_out, self.values, np.nan), last, -1)[..., 0]
+        places = self.places[:, origins]
+        return np.where(places < 0, np.nan, by_date[np.arange(len(places))[:, None, None], places])
