@@ -183,6 +183,9 @@ class CommonChoices(TypedDict, total=False):
     designated_only: Annotated[
         bool, Option(MEMBERS, SWITCH, "Combine only the models that the hub designates.")
     ]
+    add_baseline: Annotated[
+        bool, Option(MEMBERS, SWITCH, "Add a flat line from the truth, as a reference.")
+    ]
 
     columns: Annotated[
         Columns | None,

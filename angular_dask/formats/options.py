@@ -123,6 +123,7 @@ class Options:
     time_format: Annotated[str | None, parsing.time_format] = None
     time_zone: Annotated[str | None, parsing.time_zone] = None
     designated_only: bool = False
+    add_baseline: bool = False
     names: Location | None = None
     upper_bound: Annotated[float | None, parsing.upper_bound] = None
     append: bool = False

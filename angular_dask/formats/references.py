@@ -12,6 +12,8 @@ from angular_dask.formats.model_metadata import ModelMetadata, hub_titles, read_
 from angular_dask.formats.source import Source
 
 NO_REFERENCES = "none"
+# The forecaster that --add-baseline adds.
+ADDED_BASELINE = "flatline-baseline"
 
 Kind = Literal["ensemble", "baseline"]
 
@@ -69,7 +71,9 @@ def own_models(
     for name in forecasters:
         facts, (team, model) = metadata.get(name, ModelMetadata()), team_and_model(name)
         kind = "ensemble" if facts.combines_hub_models else kind_by_name(model)
-        if stated := _kind_by_designation(facts, kind):
+        if name == ADDED_BASELINE:
+            found[name] = {"kind": "baseline", "why": f"{name} is made from the truth"}
+        elif stated := _kind_by_designation(facts, kind):
             found[name] = {"kind": stated, "why": "the model metadata says so"}
         elif facts.made_here:
             sign = "record" if facts.on_record else "metadata"

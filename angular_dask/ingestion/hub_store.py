@@ -13,7 +13,14 @@ from angular_dask.errors import InputError
 from angular_dask.formats import account
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
+from angular_dask.formats.references import ADDED_BASELINE
 from angular_dask.formats.source import Source
+from angular_dask.ingestion.added_baseline import (
+    NO_BASELINE,
+    KnownTruth,
+    baseline_arrays,
+    check_name_is_free,
+)
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.layout.form import Form
 from angular_dask.ingestion.observing.observations import select_and_observe
@@ -194,6 +201,12 @@ class _HubIngest:
             raise nothing_to_use(reports, selected, hub)
         axes = Axes.of(selected, hub.output_type)
         check_series(axes, options)
+        history = truth.history if truth else None
+        if history:
+            check_name_is_free(axes.forecasters)
+            axes = replace(axes, forecasters=sorted([*axes.forecasters, ADDED_BASELINE]))
+        elif options.add_baseline:
+            selected.tally.notices.append(NO_BASELINE)
         if (old := self._appended_to(selected, axes)) and truth:
             truth = old.completing(truth, selected.tally, selected.categories)
         contents = Template(source, hub, options, target, reports, selected, axes)
@@ -202,6 +215,9 @@ class _HubIngest:
             old.restore_rounds(template, options)
         if self._kept:
             selected.tally.notices += kept_notices(self._kept, self.scans.reports)
+        if history:
+            known = KnownTruth(history.dates, history.before_targets, selected.step)
+            selected.baseline = baseline_arrays(known, template)
         return contents, template, broken
 
     def _appended_to(self, selected: Selection, axes: Axes) -> OldStore | None:

@@ -11,6 +11,7 @@ from angular_dask.formats.account import NO_TRUTH, log_account
 from angular_dask.formats.choices import Choices, Frames
 from angular_dask.formats.datasets import completed
 from angular_dask.formats.options import Options, Place
+from angular_dask.ingestion.added_baseline import with_baseline
 from angular_dask.ingestion.ingest import check_source, write_store
 from angular_dask.ingestion.reading.frames import FrameFolder, is_frame, scratch_in_memory
 from angular_dask.store.location import Location, StorageOptions
@@ -59,7 +60,9 @@ def forecasts_from(
         choices["truth"] = "truth"
     if not isinstance(source, xr.Dataset | xr.DataArray):
         source = open_forecasts(source, storage_options=storage_options)
-    return completed(source, Options.of(storage_options, **choices))
+    options = Options.of(storage_options, **choices)
+    dataset = completed(source, options)
+    return with_baseline(dataset) if options.add_baseline else dataset
 
 
 def _read(frames: Frames, storage_options: StorageOptions | None, choices: Choices) -> xr.Dataset:

@@ -22,6 +22,7 @@ from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.options import Options, Place
 from angular_dask.formats.source import Source
 from angular_dask.formats.times.spelling import Spelling
+from angular_dask.ingestion.added_baseline import with_baseline
 from angular_dask.ingestion.hub_store import write_hub_store
 from angular_dask.ingestion.reading.changing import SourceWatch, of_one_edition
 from angular_dask.ingestion.reading.frames import holding, is_frame
@@ -178,4 +179,5 @@ def _with_options(dataset: xr.Dataset, source: Source, options: Options) -> xr.D
         series = list(dataset["series"].values)
         if (names := find_series_names(source, series, ("series",), options, Tally())) is not None:
             dataset = dataset.assign_coords(series_name=("series", names))
-    return with_options(dataset, options)
+    dataset = with_options(dataset, options)
+    return with_baseline(dataset) if options.add_baseline else dataset

@@ -22,7 +22,7 @@ from angular_dask.formats.options import Options
 from angular_dask.formats.references import kind_by_name, team_and_model
 from angular_dask.ingestion.flat_line import flat_line
 from angular_dask.ingestion.observing.published import LONGEST_HISTORY, PublishedTruth
-from angular_dask.issuing.hub_file import _hubverse_table, _legacy_table, file_path
+from angular_dask.issuing.hub_file import checked_table, file_path
 from angular_dask.issuing.notes import Notes
 from angular_dask.store.location import Location
 from angular_dask.store.s3_errors import StorageRefusal
@@ -109,10 +109,7 @@ def baseline(
 def _encoded(rows: pd.DataFrame, hub_round: HubRound, path: str) -> tuple[bytes, int]:
     """The file, and its number of rows."""
     notes = Notes(())
-    if hub_round.rules:
-        table, problems = _hubverse_table(rows, hub_round.rules, notes)
-    else:
-        table, problems = _legacy_table(rows, hub_round.id), []
+    table, problems = checked_table(rows, hub_round, path, notes)
     for warning in notes.warnings:
         logger.warning("Warning: %s", warning)
     if problems:

@@ -156,7 +156,9 @@ class RoundTarget:
         wanted = WantedCells(self.hub, options, words, names, step, dates, sizes, is_dated)
         source = source_beside_forecasts(self.round)
         found = find_truth(source, wanted, tally)
-        assert found is not None
+        if found is None:
+            tried = tally.notices[-1].partition(" These were tried:")[2] if tally.notices else ""
+            raise InputError(f"No truth was found. Name it with --truth.{tried}")
         wanted = found.reading.wanted
         timing = Timing(self.hub, options, wanted.step, np.array([self.origin]), wanted.dates, {})
         # Of dated snapshots, a short history needs only the last.

@@ -199,7 +199,7 @@ def _recent(target: RoundTarget, series: list[tuple[str, ...]]) -> np.ndarray:
     try:
         known = target.published(series, 1, _OLDEST + 1, Tally()).by_deadline(0)
     except (InputError, OSError) as error:
-        cause = str(error).partition("\n")[0].removesuffix(" These were tried:")
+        cause = str(error).partition("\n")[0]
         logger.warning("Note: %r is screened without its truth. %s", target.name, cause)
         return nothing
     order = (~np.isnan(known)).argsort(axis=1, kind="stable")

@@ -22,6 +22,7 @@ from angular_dask.formats.truth.words import TargetWords
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.observing import past_horizons
 from angular_dask.ingestion.observing.outcomes import Outcomes, has_outcomes
+from angular_dask.ingestion.observing.published import PublishedTruth, steps_up_to
 from angular_dask.ingestion.observing.real_time import ObservationHistory, revisions_to_keep
 from angular_dask.ingestion.observing.timing import Timing
 from angular_dask.ingestion.reading.observed_column import on_grid
@@ -43,6 +44,8 @@ class Observations:
     horizons: list[int]
     # Present when learning in real time.
     revisions: ObservationHistory | None
+    # For --add-baseline: the truth from long before the first origin too.
+    history: PublishedTruth | None = None
 
     @cached_property
     def known_at(self) -> np.ndarray:
@@ -196,7 +199,29 @@ class _Observer:
             observed = on_grid(cells, axes.labels, selected.series)
         tally.notices += _unobserved_notices(observed, axes)
         revisions = revisions_to_keep(found, vintages, timing, tally) if options.real_time else None
-        return Observations(observed, timing, axes.horizons, revisions)
+        truth = Observations(observed, timing, axes.horizons, revisions)
+        return (
+            replace(truth, history=self._history(found, truth)) if options.add_baseline else truth
+        )
+
+    def _history(self, found: Found | None, truth: Observations) -> PublishedTruth | None:
+        timing = truth.timing
+        if np.isnan(truth.observed).all() and not found:
+            return None
+        if not found:
+            dates, places = np.unique(timing.target_dates), _places(timing.target_dates)
+            values = np.full((len(truth.observed), len(dates)), np.nan)
+            series, *cell = (is_observed := ~np.isnan(truth.observed)).nonzero()
+            values[series, places[tuple(cell)]] = truth.observed[is_observed]
+            return PublishedTruth(dates, values, None, timing)
+        runs = (run for dates in timing.target_dates for run in steps_up_to(timing.step, dates))
+        dates, wanted = np.unique(np.concatenate(list(runs))), found.reading.wanted
+        sizes = wanted.sizes.assign(date=dates.searchsorted(wanted.dates[wanted.sizes["date"]]))
+        wanted = replace(wanted, dates=dates, sizes=sizes, is_forecast=None)
+        found = found._replace(reading=replace(found.reading, wanted=wanted))
+        if truth.revisions is None:
+            return PublishedTruth(dates, found.reading.grid.values, None, timing)
+        return PublishedTruth.of(self.source, found, timing)
 
     def _wanted(self, selected: Selection, axes: Axes) -> WantedCells:
         dates = axes.target_dates(selected.calendar)

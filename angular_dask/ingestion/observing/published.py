@@ -1,6 +1,7 @@
 """The truth's whole history, as it had been published by each round's deadline."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,17 @@ def dates_up_to(step: Step, origin: int, horizon: int, count: int) -> np.ndarray
     return dates[dates >= _EARLIEST]
 
 
+def steps_up_to(step: Step, target_dates: np.ndarray) -> Iterator[np.ndarray]:
+    """Runs of dates a step apart, which end in these and hold them all. Most often just one."""
+    while len(target_dates):
+        dates = step._replace(shift=0).target_dates(
+            target_dates.max(), np.arange(1 - LONGEST_HISTORY, 1)
+        )
+        dates[-1] = target_dates.max()
+        yield dates[dates >= _EARLIEST]
+        target_dates = target_dates[~np.isin(target_dates, dates)]
+
+
 @dataclass(frozen=True)
 class PublishedTruth:
     """Observations by series and by `dates`, which are seconds.
@@ -47,7 +59,7 @@ class PublishedTruth:
         """On the dates that were wanted of it. With `during`, only snapshots of then are read."""
         reading = found.reading
         vintages = timing.options.real_time and find_vintages(source, found, Tally(), during)
-        rows = vintages.rows if vintages else None
+        rows = vintages.changes() if vintages else None
         return cls(reading.wanted.dates, reading.grid.values, rows, timing)
 
     def has_vintage_by(self, origin: int) -> bool:
@@ -70,6 +82,13 @@ class PublishedTruth:
         known[rows["series"], rows["date"]] = rows["value"]
         return known
 
+    def before_targets(self, origin: int) -> np.ndarray:
+        """As `by_deadline`. Without vintages to show it, no date that is forecast is known."""
+        known = self.by_deadline(origin)
+        if not self.has_vintage_by(origin):
+            known[:, self.dates >= self.timing.target_dates[origin].min()] = np.nan
+        return known
+
     @cached_property
     def _as_of(self) -> np.ndarray:
         """No value is known before its own date, or before --lag has passed."""
@@ -79,4 +98,4 @@ class PublishedTruth:
 
     @cached_property
     def _known_at(self) -> np.ndarray:
-        return replace(self.timing, target_dates=self.dates, vintages=None).known_at
+        return self.timing.known(self.dates)

@@ -72,10 +72,14 @@ class Timing:
     @cached_property
     def known_at(self) -> np.ndarray:
         """By origin and horizon, when observations are taken as known if vintages do not say."""
+        return self.known(self.target_dates)
+
+    def known(self, dates: np.ndarray) -> np.ndarray:
+        """When the observation of each date is taken as known."""
         if self.options.lag is not None:
-            return np.asarray(self.target_dates + self.options.lag)
+            return np.asarray(dates + self.options.lag)
         # The steps are counted in rounds, so they move with the rounds' deadline.
-        later = self._later(self.target_dates + self._head_start, self._lag[0])
+        later = self._later(dates + self._head_start, self._lag[0])
         return later + (self.options.deadline or 0)
 
     @cached_property

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from angular_dask.formats import losses
 from angular_dask.formats.account import Tally
 from angular_dask.formats.time_steps import Step
@@ -27,6 +29,8 @@ class Selection:
     spelling: Spelling = Spelling()
     levels: Knots | None = None
     own_knots: bool = False
+    # The arrays of --add-baseline, by series, origin, horizon and level.
+    baseline: dict[str, np.ndarray] = field(default_factory=dict)
     # For `pmf` output, whose `levels` only count them.
     categories: Categories | None = None
     # Groups of sample paths. Those that are also a member's marginals are among the `groups` too.

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from angular_dask.formats.references import ADDED_BASELINE
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.layout.form import Form
 from angular_dask.ingestion.reading.groups import Knots
@@ -87,7 +88,9 @@ class Assembly:
         reused = self.before.reused_part(series, origins) if self.before else None
         every = self.selected.categories
         categories = every.during(self.axes.origins[origins]) if every else None
-        return partial(_write, self.writer, indices, self.form, reads, reused, categories)
+        at = self.axes.places[3].get(ADDED_BASELINE, -1)
+        added = {(name, at): it[series, origins] for name, it in self.selected.baseline.items()}
+        return partial(_write, self.writer, indices, self.form, reads, reused, categories, added)
 
     @property
     def _chunks_in_a_stripe(self) -> int:
@@ -101,6 +104,9 @@ class Assembly:
         return stripes
 
     def _is_unchanged(self, index: Index) -> bool:
+        # A revision of the truth changes an added baseline, whatever the files do.
+        if self.selected.baseline:
+            return False
         # Not cut at the new store's edge, where the old one may have had more.
         series, origins = (
             slice(at * size, (at + 1) * size)
@@ -156,7 +162,9 @@ def _write(
     reads: Sequence[_Read],
     reused: ReusedPart | None,
     categories: Categories | None,
+    added: Mapping[tuple[str, int], np.ndarray],
 ) -> None:
+    """`added` holds values that come from no file, by their array and forecaster."""
     series, origins = _span(writer, indices)
     shape = series.stop - series.start, origins.stop - origins.start, *writer.shape("forecast")[2:]
     arrays = {name: np.full(shape, np.nan) for name in form.variables}
@@ -180,6 +188,8 @@ def _write(
         values = (categories or form).arrays(read.knots, rows[here, 1:])
         for array, part in zip(arrays.values(), values, strict=True):
             array[(*cells, slice(part.shape[1]))] = part
+    for (name, at), given in added.items():
+        arrays[name][:, :, :, at] = given
     if categories:
         categories.complete(arrays["forecast"])
     size = writer.chunk_shape("forecast")[0]

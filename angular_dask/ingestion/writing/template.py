@@ -14,7 +14,7 @@ from angular_dask.formats.hub import Description, Hub
 from angular_dask.formats.locations import find_series_names
 from angular_dask.formats.model_metadata import designated
 from angular_dask.formats.options import Options
-from angular_dask.formats.references import choose_references
+from angular_dask.formats.references import ADDED_BASELINE, choose_references
 from angular_dask.formats.rounds import round_ids
 from angular_dask.formats.source import Source
 from angular_dask.formats.times.spelling import Spelling
@@ -69,6 +69,7 @@ class Template:
         self._calendar.update(truth.account())
         patterns = options.reference, options.guess_references
         references = choose_references(self.source, axes.forecasters, *patterns)
+        references |= options.add_baseline & (np.array(axes.forecasters) == ADDED_BASELINE)
         selected.tally.notices += [
             *self.hub.notices,
             *axes.notices(selected.calendar, self.hub.layout.spelling),
