@@ -19,6 +19,7 @@ from .fitting.checking import check_learner as check_learner
 from .fitting.ensemble import FittedEnsemble as FittedEnsemble
 from .fitting.ensemble import fit as fit
 from .fitting.ensemble import load as load
+from .formats.times.spelling import with_source_times as with_source_times
 from .ingestion.in_memory import forecasts_from as forecasts_from
 from .ingestion.ingest import ingest as ingest
 from .issuing.baseline import baseline as baseline

@@ -59,7 +59,9 @@ def command(
     window: Annotated[
         str | None, typer.Option(metavar="KIND", help="The default is the backtest's first.")
     ] = None,
-    origin: Annotated[str, typer.Option(metavar="DATE", help="A date, or latest.")] = "latest",
+    origin: Annotated[
+        str, typer.Option(metavar="DATE", help="As in the source, or latest.")
+    ] = "latest",
     overwrite: Overwrite = False,
 ) -> None:
     """Write a combined forecast as a submission in the hub's own format."""

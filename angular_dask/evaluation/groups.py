@@ -10,11 +10,14 @@ import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.evaluation.results import names_of
+from angular_dask.formats import parsing
+from angular_dask.formats.times.spelling import Spelling
+from angular_dask.formats.times.zones import zone_called
 
 logger = logging.getLogger(__name__)
 
 Groups = Mapping[str, str] | str | None
-Day = str | date | np.datetime64 | None
+Day = str | int | date | np.datetime64 | None
 Periods = Mapping[str, tuple[Day, Day]]
 
 ALL = "all"
@@ -99,35 +102,61 @@ def periods_asked(
         asked.append(named)
     if len(asked) > 1:
         raise InputError(f"Split by only one of {', '.join(TIMES)} and named periods.")
-    return origin_periods(pd.DatetimeIndex(results["origin"].values), asked[0]) if asked else None
+    origins = pd.DatetimeIndex(results["origin"].values)
+    return origin_periods(origins, asked[0], Spelling.of(results)) if asked else None
 
 
-def origin_periods(origins: pd.DatetimeIndex, periods: Periods | str) -> xr.DataArray:
+def origin_periods(
+    origins: pd.DatetimeIndex, periods: Periods | str, spelling: Spelling
+) -> xr.DataArray:
     """1 where an origin lies in a period: (origin, period). Named periods may overlap."""
     if isinstance(periods, str):
-        labels = origins.to_period(CALENDAR[periods]) if periods in CALENDAR else origins
-        codes, names = pd.factorize(labels.astype(str))
+        codes, names = pd.factorize(_labels(origins, periods, spelling))
         inside = np.eye(len(names))[codes]
     else:
         names = list(periods)
-        inside = np.stack([_within(origins, name, periods[name]) for name in names], axis=1)
+        inside = np.stack(
+            [_within(origins, name, periods[name], spelling) for name in names], axis=1
+        )
     coords = {"origin": origins.values, "period": np.array(names, dtype=object)}
     return xr.DataArray(inside.astype(float), coords, ("origin", "period"))
 
 
-def _within(origins: pd.DatetimeIndex, name: str, ends: tuple[Day, Day]) -> np.ndarray:
+def _labels(origins: pd.DatetimeIndex, period: str, spelling: Spelling) -> pd.Index:
+    if period not in CALENDAR:
+        return origins.astype(str) if spelling.has_plain_origins else origins.map(spelling.origin)
+    if spelling.counts:
+        raise InputError(f"The origins are whole numbers, and fall in no {period}. Name periods.")
+    clocks = origins.tz_localize("UTC").tz_convert(zone_called(spelling.zone or "UTC"))
+    return clocks.tz_localize(None).to_period(CALENDAR[period]).astype(str)
+
+
+def _ends(ends: tuple[Day, Day], spelling: Spelling) -> list[str | pd.Timestamp | None]:
+    """pandas reads a part of a plain date, such as 2024, as all of it."""
+    if spelling.has_plain_origins:
+        return [str(end) if end else None for end in ends]
+    given = zip(ends, ("--from", "--to"), strict=True)
+    places = [
+        None if it in (None, "") else parsing.day(str(it), flag, spelling) for it, flag in given
+    ]
+    return [None if place is None else pd.Timestamp(place, unit="s") for place in places]
+
+
+def _within(
+    origins: pd.DatetimeIndex, name: str, ends: tuple[Day, Day], spelling: Spelling
+) -> np.ndarray:
     try:
-        first, last = ends
+        first, last = _ends(ends, spelling)
         inside = np.zeros(len(origins), dtype=bool)
-        inside[origins.slice_indexer(*(end and str(end) for end in (first, last)))] = True
-    except (TypeError, ValueError, KeyError) as error:
+        inside[origins.slice_indexer(first, last)] = True
+    except (TypeError, ValueError, KeyError, InputError) as error:
         raise InputError(
             f"The period {name!r} must be a first and a last date, such as "
             f"('2024-10-01', '2025-05-31'), not {ends!r}."
         ) from error
     if not inside.any():
         raise InputError(
-            f"The period {name!r} holds no origin. They run from {origins[0]:%Y-%m-%d} to "
-            f"{origins[-1]:%Y-%m-%d}."
+            f"The period {name!r} holds no origin. They run from {spelling.origin(origins[0])} to "
+            f"{spelling.origin(origins[-1])}."
         )
     return inside

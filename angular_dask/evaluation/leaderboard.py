@@ -27,6 +27,7 @@ from angular_dask.evaluation.results import (
     score_name,
     series_names,
 )
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import as_results
@@ -227,6 +228,8 @@ def _rows(board: xr.Dataset, results: xr.Dataset, combiners: list[str]) -> pd.Da
     frame = frame[frame["listed"]].sort_values(["part", "relative"], ignore_index=True)
     roles = dict.fromkeys(references(results), "reference") | dict.fromkeys(combiners, "combiner")
     frame["role"] = [roles.get(name, "member") for name in frame["forecaster"]]
+    if "horizon" in keys:
+        frame["horizon"] = Spelling.of(results).horizon_numbers(frame["horizon"].to_numpy())
     if "series" in keys and "series_name" in results.variables:
         frame["series_name"] = frame["series"].map(series_names(results))
         keys.insert(1, "series_name")

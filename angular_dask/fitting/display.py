@@ -2,11 +2,11 @@
 
 from html import escape
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from angular_dask.engine.plan import Plan
+from angular_dask.formats.times.spelling import Spelling
 
 _MOST_MEMBERS = 12
 _BAR = 24
@@ -17,10 +17,6 @@ def mean_shares(weight: xr.DataArray) -> pd.Series:
     sums = weight.sum([dim for dim in weight.dims if dim != "forecaster"]).to_series()
     sums = sums[sums > 0].rename("weight").rename(index=str)
     return (sums / sums.sum()).sort_values(ascending=False, kind="stable")
-
-
-def moment(origin: np.datetime64) -> str:
-    return str(np.datetime_as_string(origin, unit="auto"))
 
 
 def as_text(plan: Plan, history: xr.Dataset, weights: pd.Series) -> str:
@@ -48,7 +44,7 @@ def _description(plan: Plan, history: xr.Dataset, weights: pd.Series) -> list[st
     run, origins, sizes = plan.runs[0], history["origin"].values, history.sizes
     fitted = "It learns nothing from the past."
     if run.combiner.learns:
-        span = f"{moment(origins[0])} to {moment(origins[-1])}"
+        span = " to ".join(map(Spelling.of(history).origin, origins[[0, -1]]))
         fitted = (
             f"Fitted to {sizes['origin']:,} origins, {span}, of {sizes['series']:,} series"
             f"{', in real time' * ('vintage' in history)}; window {run.window.label}, score "

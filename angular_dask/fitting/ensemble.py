@@ -26,6 +26,7 @@ from angular_dask.fitting.merging import is_observations, merged, observations_o
 from angular_dask.fitting.next_calendar import cutoff_of, expected_round, followed_by, open_clock
 from angular_dask.fitting.rounds import PlacedRound, conformed, placed
 from angular_dask.formats.choices import Choices
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
 from angular_dask.python_errors import in_python_terms
 from angular_dask.store.location import Location, StorageOptions
@@ -180,9 +181,10 @@ class FittedEnsemble:
         given = self._newer(new_round, choices)
         first, last = given["origin"].values[0], self._history["origin"].values[-1]
         if first < last:
+            spelt = Spelling.of(self._history).origin
             raise InputError(
-                f"The round of {display.moment(first)} is before the last that the ensemble was "
-                f"fitted to, {display.moment(last)}. Fit it on earlier rounds, or use `backtest`."
+                f"The round of {spelt(first)} is before the last that the ensemble was "
+                f"fitted to, {spelt(last)}. Fit it on earlier rounds, or use `backtest`."
             )
         is_next = first > last and given.sizes["origin"] == 1
         found = self._one_round(placed(self._history, given)) if is_next else None

@@ -27,7 +27,7 @@ from angular_dask.pipeline.schema import Backtest, Export, Ingest, Pipeline, Pre
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place
 from angular_dask.submission.export import check_file_name
-from angular_dask.submission.issued import choose_label, read_origin
+from angular_dask.submission.issued import check_origin, choose_label
 
 logger = logging.getLogger(__name__)
 
@@ -202,7 +202,7 @@ def _check_export(table: Export, settings: Settings, selections: list[str]) -> N
     with about("`export.window`"):
         choose_label("window", table.window, configuration["windows"])
     with about("`export.origin`"):
-        read_origin(table.origin)
+        check_origin(table.origin)
     with about("`export.file`"):
         check_file_name(table.file)
         if Path(table.file).name.lower() in (SUMMARY, SIGNIFICANCE):

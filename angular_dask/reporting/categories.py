@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from angular_dask.evaluation.results import in_blocks, names_of
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.kernels.categories import FLOOR
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import featured
@@ -41,28 +42,32 @@ def category_pictures(findings: Findings) -> list[Picture]:
         return []
     shown = results[["forecast", "observed"]].sel(window=findings.window)
     best = shown.sel(combiner=findings.combiners["combiner"].iloc[0]).isel(horizon=0)
-    caption = "Darker is more probable."
+    caption, spelling = "Darker is more probable.", Spelling.of(results)
     if not has_no_horizon(results):
-        caption += f" At horizon {int(best['horizon'])}."
+        caption += f" At horizon {spelling.horizon(int(best['horizon']))}."
     codes = list(findings.names)
     spaced = codes[:: max(1, len(codes) // _MOST_SERIES)][:_MOST_SERIES]
     pictures = [
         picture(
             style.series_words(findings.names[code]),
             caption,
-            partial(_draw_probabilities, load(best.sel(series=code).tail(origin=_MOST_ORIGINS))[0]),
+            partial(
+                _draw_probabilities,
+                spelling,
+                load(best.sel(series=code).tail(origin=_MOST_ORIGINS))[0],
+            ),
         )
         for code in spaced
     ]
     return pictures + (_reliability(findings, shown) if findings.is_scored else [])
 
 
-def _draw_probabilities(one: xr.Dataset, *, ax: Axes) -> Axes:
+def _draw_probabilities(spelling: Spelling, one: xr.Dataset, *, ax: Axes) -> Axes:
     one = one.transpose(CATEGORY, "origin")
     ax = style.axes(ax, "Origin", "Category")
     if (absent := one["forecast"].isnull()).all():
         return style.nothing_to_show(ax, "No forecasts")
-    origins = np.datetime_as_string(one["origin"].values, unit="D").tolist()
+    origins = list(map(spelling.origin, one["origin"].values))
     shades = _SHADES.with_extremes(bad=style.FAINT)
     ax.imshow(
         one["forecast"], shades, vmin=0, vmax=1, origin="lower", aspect="auto", interpolation="none"

@@ -13,6 +13,7 @@ from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.groups import ALL, Groups, series_groups
 from angular_dask.evaluation.results import after_burn_in, names_of, references, series_names
 from angular_dask.evaluation.summary import series_means, series_skill, tabulate, zero_series
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.reading import prepared, with_only
 from angular_dask.store.stored import load
 
@@ -158,7 +159,10 @@ def skill_by_part(findings: Findings, groups: Groups, alone: Iterable[str]) -> p
     if findings.entries.sizes["horizon"] > 1:
         means = series_means(findings.comparison, by_horizon=True)
         skill = tabulate(means, {ALL: members[ALL]})["skill"].isel(window=0, group=0)
-        parts["Horizon"] = skill.transpose("horizon", "combiner").to_pandas()
+        table = pd.DataFrame(skill.transpose("horizon", "combiner").to_pandas())
+        parts["Horizon"] = table.set_axis(
+            Spelling.of(findings.results).typed_horizons(table.index.to_numpy())
+        )
     return pd.concat(parts) if parts else pd.DataFrame()
 
 

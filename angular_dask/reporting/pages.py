@@ -26,7 +26,6 @@ def templates(*packages: str) -> jinja2.Environment:
         "share",
         "number",
         "change",
-        "day",
         "counted",
         "listed",
         "without_paths",

@@ -12,9 +12,10 @@ from angular_dask.evaluation.results import (
     score_name,
 )
 from angular_dask.evaluation.significance import overlapping_steps
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.categories import SCORE_WORDS
 from angular_dask.reporting.findings import Findings
-from angular_dask.reporting.wording import counted, day, listed
+from angular_dask.reporting.wording import counted, listed
 from angular_dask.store.categories import categories_of, has_no_horizon
 from angular_dask.store.stored import load
 
@@ -44,13 +45,15 @@ def is_real_time(results: xr.Dataset) -> bool:
 def scope(findings: Findings) -> list[str]:
     """The size of the study, for the line under the title."""
     results = findings.results
-    origins, horizons = results["origin"].values, results["horizon"].values.tolist()
+    spelling, origins = Spelling.of(results), results["origin"].values
+    horizons = list(map(spelling.horizon, results["horizon"].values.tolist()))
+    first, last = map(spelling.origin, origins[[0, -1]])
     span = f"horizons {horizons[0]} to {horizons[-1]}"
     only = "no horizon" if has_no_horizon(results) else f"horizon {horizons[0]}"
     return [
         counted(results.sizes["series"], "series"),
         counted(results.sizes["forecaster"], "forecaster"),
-        f"{counted(len(origins), 'origin')}, {day(origins[0])} to {day(origins[-1])}",
+        f"{counted(len(origins), 'origin')}, {first} to {last}",
         span if len(horizons) > 1 else only,
     ]
 

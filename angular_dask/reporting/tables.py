@@ -14,6 +14,7 @@ from angular_dask.evaluation.pairwise import relative_wis
 from angular_dask.evaluation.results import CELL, names_of, references
 from angular_dask.evaluation.significance import significant_counts
 from angular_dask.evaluation.summary import series_means, tabulate
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.calibration import Calibration
 from angular_dask.reporting.figures.style import to_ratio_scale
 from angular_dask.reporting.findings import Findings, skill_by_part
@@ -154,8 +155,10 @@ def influence_table(findings: Findings) -> InfluenceTable | None:
     without = table.to_dataframe().loc[ranking.index]
     hardest_hit = (without["score"] / ranking["score"]).abs().fillna(np.inf).idxmin()
     shown = cells.drop_duplicates(["series", "origin"]).head(_MOST_CELLS)
+    spelling = Spelling.of(findings.results)
+    labels = {"series": findings.names, "origin": spelling.origin, "horizon": spelling.horizon}
     return InfluenceTable(
-        rows=_rows(shown.assign(series=shown["series"].map(findings.names))),
+        rows=_rows(shown.assign(**{name: shown[name].map(it) for name, it in labels.items()})),
         cells=len(cells),
         forecasters=culprits,
         entry=hardest_hit,

@@ -9,6 +9,7 @@ import xarray as xr
 from angular_dask.combiners.descriptions import learner_of
 from angular_dask.combiners.learners.base import Learner
 from angular_dask.evaluation.results import names_of
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting import wording
 
 # A reason is given if it moves the logarithm of a weight by this much: about a tenth.
@@ -29,7 +30,7 @@ class Member(NamedTuple):
 
 
 class Trusted(NamedTuple):
-    origin: np.datetime64
+    origin: str
     sentence: str
     members: list[Member]
     weighting: str
@@ -55,7 +56,7 @@ def trusted(results: xr.Dataset, window: str) -> Trusted | None:
         Member(str(name), row["share"], row["times"], _why(row, learner))
         for name, row in figures.sort_values("share", ascending=False, kind="stable").iterrows()
     ]
-    origin = results["origin"].values[combined[-1]]
+    origin = Spelling.of(results).origin(results["origin"].values[combined[-1]])
     return Trusted(origin, _sentence(members), members, weighting, learner.reasons_note)
 
 

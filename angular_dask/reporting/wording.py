@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 MISSING = "–"
@@ -56,10 +55,6 @@ def number(value: float) -> str:
 def change(value: float) -> str:
     """A `number` with its sign."""
     return f"+{number(value)}" if not pd.isna(value) and value > 0 else number(value)
-
-
-def day(date: np.datetime64 | pd.Timestamp) -> str:
-    return f"{pd.Timestamp(date):%Y-%m-%d}"
 
 
 def without_paths(message: str, source: str | None = None) -> str:

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from angular_dask.errors import InputError
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place, as_results
 from angular_dask.submission.feedback import hub_around, warn_of_feedback
 from angular_dask.submission.files import encode
 from angular_dask.submission.issued import find_issued, read_origin
 from angular_dask.submission.outliers import describe_outliers
-from angular_dask.submission.source import spelt
 from angular_dask.submission.writers import writer_for
 
 logger = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ def export(
     *,
     combiner: str | None = None,
     window: str | None = None,
-    origin: str | date | np.datetime64 = "latest",
+    origin: str | int | date | np.datetime64 = "latest",
     overwrite: bool = False,
     storage_options: Mapping[str, object] | None = None,
 ) -> str:
@@ -46,7 +46,7 @@ def export(
             the name that the hub gives the round.
         combiner: By default the only one, else `auto`, else `angular`.
         window: By default the first.
-        origin: A date, or `"latest"` for the last origin with a forecast.
+        origin: As the source writes it, or `"latest"` for the last origin with a forecast.
         overwrite: Replace the file if it exists.
         storage_options: Settings for the URLs' file system.
 
@@ -81,9 +81,11 @@ class Submission:
         results: xr.Dataset,
         combiner: str | None,
         window: str | None,
-        origin: str | date | np.datetime64,
+        origin: str | int | date | np.datetime64,
     ) -> None:
-        self._issued = find_issued(results, combiner, window, read_origin(origin))
+        self._issued = find_issued(
+            results, combiner, window, read_origin(origin, Spelling.of(results))
+        )
 
     def named(self, pattern: str) -> str:
         return pattern.replace("{origin}", self._issued.round_id)
@@ -94,7 +96,13 @@ class Submission:
         target.write_bytes(encode(table, target.name.lower()))
         logger.info(
             "Wrote the forecast of %s (%s) from %s to %s: %d rows.",
-            *(issued.combiner, issued.window, spelt(issued.origin), target, table.num_rows),
+            *(
+                issued.combiner,
+                issued.window,
+                issued.spelling.origin(issued.origin),
+                target,
+                table.num_rows,
+            ),
         )
         issued.log_thin_series()
         if outliers := describe_outliers(issued):

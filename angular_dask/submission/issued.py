@@ -11,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
+from angular_dask.formats import parsing
 from angular_dask.formats.account import some
-from angular_dask.submission.source import SourceDescription, round_id, spelt
+from angular_dask.formats.times.spelling import Spelling
+from angular_dask.submission.source import SourceDescription, round_id
 from angular_dask.submission.thin_cells import cells_in_words
-from angular_dask.tables import dates
 
 logger = logging.getLogger(__name__)
 
@@ -50,6 +51,10 @@ class IssuedForecast:
     @property
     def source(self) -> SourceDescription:
         return self.results.attrs.get("source", SourceDescription())
+
+    @cached_property
+    def spelling(self) -> Spelling:
+        return Spelling.in_source(self.source)
 
     @property
     def round_id(self) -> str:
@@ -115,7 +120,7 @@ def find_issued(
     """At the origin asked for, or else at the last that has a forecast."""
     combiner = choose_label("combiner", combiner, results["combiner"].values.tolist())
     window = choose_label("window", window, results["window"].values.tolist())
-    origins = pd.DatetimeIndex(results["origin"].values)
+    origins, spelt = pd.DatetimeIndex(results["origin"].values), Spelling.of(results).origin
     if asked is not None and asked not in origins:
         nearest = origins[np.abs(origins.as_unit("s") - asked).argmin()]
         raise InputError(
@@ -146,12 +151,14 @@ def choose_label(what: str, asked: str | None, labels: Sequence[str]) -> str:
     raise InputError(f"Say which combiner to export, with --combiner: {', '.join(labels)}.")
 
 
-def read_origin(origin: str | date | np.datetime64) -> pd.Timestamp | None:
+def read_origin(
+    origin: str | int | date | np.datetime64, spelling: Spelling
+) -> pd.Timestamp | None:
     """The origin that was asked for; None for the latest."""
-    if str(origin) == "latest":
-        return None
-    text = pd.Timestamp(origin).isoformat() if isinstance(origin, np.datetime64) else str(origin)
-    found = set(dates.readings(text)) - {None, dates.NO_DATE}
-    if len(found) != 1:
-        raise InputError(f"Cannot read the origin {text!r}. Write it as 2024-01-06, or latest.")
-    return pd.Timestamp(found.pop(), unit="s")
+    return None if str(origin) == "latest" else pd.Timestamp(spelling.read_origin(origin), unit="s")
+
+
+def check_origin(origin: str | int | date) -> None:
+    """Refuse what could be no source's origin."""
+    if str(origin) != "latest":
+        parsing.day(origin, "the origin")

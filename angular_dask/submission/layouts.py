@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from angular_dask.errors import InputError
+from angular_dask.formats.times.notation import DATE
 from angular_dask.outputs import PATHS
 from angular_dask.submission.files import typed_column
 from angular_dask.submission.rules import ID, TYPE, VALUE, Rules, number_text
@@ -28,15 +29,15 @@ _DATATYPES = {"integer": "integer", "double": "double", "date": "Date"}
 def task_cells(issued: IssuedForecast) -> pd.DataFrame:
     """What each cell has in the hub's task columns, as text."""
     source, cells = issued.source, issued.cells
-    roles = source.get("roles", {})
+    roles, spelling = source.get("roles", {}), issued.spelling
     by_role = (
         (source.get("round_column"), issued.round_id),
-        (roles.get("origin"), spelt(issued.origin)),
-        (roles.get("horizon"), cells["horizon"].astype(str)),
+        (roles.get("origin"), spelling.origin(issued.origin)),
+        (roles.get("horizon"), cells["horizon"].map(spelling.horizon)),
         (roles.get("target"), source.get("target") or ""),
         (
             roles.get("target_date"),
-            cells["target_date"].map(spelt) if "target_date" in cells else None,
+            cells["target_date"].map(spelling.target) if "target_date" in cells else None,
         ),
     )
     columns = {
@@ -110,11 +111,18 @@ def hubverse_table(issued: IssuedForecast, rules: Rules | None) -> pa.Table:
         return round_table(_with_samples(rows, issued, rules), rules)
     roles, types = source["roles"], {ID: "double", **source.get("types", {})}
     types.setdefault(VALUE, "integer" if whole else "double")
-    for name, kind in ((roles.get("origin"), "date"), (roles.get("target_date"), "date")):
-        types[name or ""] = kind
-    types[roles.get("horizon") or ""] = "integer"
+    spelling = issued.spelling
+    for role, notation in (("origin", spelling.origins), ("target_date", spelling.targets)):
+        is_day = notation.kind == DATE and not _has_hours(rows, roles.get(role))
+        types[str(roles.get(role))] = "date" if is_day else "text"
+    is_plain = spelling.horizon_template == "{}" and spelling.horizon_scale == 1
+    types[roles.get("horizon") or ""] = "integer" if is_plain else "text"
     datatypes = {it: _DATATYPES.get(types.get(it, ""), "character") for it in source["columns"]}
     return _typed_table(rows, datatypes, {})
+
+
+def _has_hours(rows: pd.DataFrame, column: object) -> bool:
+    return column in rows and bool(rows[column].str.contains("T").any())
 
 
 def _with_samples(rows: pd.DataFrame, issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
@@ -170,14 +178,15 @@ def long_table(issued: IssuedForecast) -> pa.Table:
 
 def _long_rows(issued: IssuedForecast, values: xr.DataArray) -> pa.Table:
     rows = values.to_dataframe(VALUE).dropna(subset=VALUE).reset_index()
-    dated = "target_date" in rows and rows["target_date"].notna().all()
+    ends, spelling = rows.get("target_date"), issued.spelling
+    dated = ends is not None and ends.notna().all()
     last = str(values.dims[-1])
     return pa.table(
         {
             "series": pa.array(list(rows["series"]), pa.string()),
-            "origin": _dates(rows["origin"]),
-            "horizon": pa.array(rows["horizon"], pa.int32()),
-            **({"target_date": _dates(rows["target_date"])} if dated else {}),
+            "origin": _times(spelling.typed_origins(rows["origin"].to_numpy())),
+            "horizon": pa.array(spelling.typed_horizons(rows["horizon"].to_numpy(np.int32))),
+            **({"target_date": _times(spelling.typed_targets(ends.to_numpy()))} if dated else {}),
             "forecaster": pa.repeat(issued.combiner, len(rows)),
             last: pa.array(list(rows[last])),
             VALUE: pa.array(rows[VALUE]),
@@ -185,6 +194,9 @@ def _long_rows(issued: IssuedForecast, values: xr.DataArray) -> pa.Table:
     )
 
 
-def _dates(moments: pd.Series) -> pa.Array:
-    stamps = pa.array(moments.astype("datetime64[s]"))
-    return stamps.cast(pa.date32()) if moments.dt.normalize().equals(moments) else stamps
+def _times(values: np.ndarray) -> pa.Array:
+    if values.dtype.kind != "M":
+        own = pa.array(values)
+        return own.cast(pa.timestamp("s", own.type.tz)) if pa.types.is_timestamp(own.type) else own
+    days = values.astype("datetime64[D]")
+    return pa.array(days if (days == values).all() else values.astype("datetime64[s]"))

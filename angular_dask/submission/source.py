@@ -6,6 +6,7 @@ import pandas as pd
 
 from angular_dask.formats.hub_config import HubConfig
 from angular_dask.formats.hub_documents import stored_config
+from angular_dask.formats.times.spelling import Spelling
 
 # A weekly legacy round is named by the Monday after its Saturday origin.
 _TO_MONDAY = pd.Timedelta(days=2)
@@ -35,6 +36,7 @@ class SourceDescription(TypedDict, total=False):
     rounds: dict[str, str]
     round_column: str | None
     no_horizon: bool
+    time: dict[str, object]
 
 
 def config_of(source: SourceDescription) -> HubConfig:
@@ -57,7 +59,8 @@ def round_date(origin: pd.Timestamp, source: SourceDescription) -> pd.Timestamp:
 def round_id(origin: pd.Timestamp, source: SourceDescription) -> str:
     """What the names of this origin's submissions start with."""
     named = source.get("rounds", {}).get(spelt(origin))
-    return named or spelt(round_date(origin, source)).replace(":", "")
+    own = Spelling.in_source(source).origin(round_date(origin, source))
+    return named or own.replace(":", "").replace("/", "-")
 
 
 def spelt(moment: pd.Timestamp) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,6 +64,11 @@ class Spelling:
         """Whether time is whole numbers, and so has no days or months."""
         return self.origins.kind == NUMBER
 
+    @property
+    def has_plain_origins(self) -> bool:
+        """Whether the store's origins are the source's own."""
+        return self.origins.kind == DATE and self.zone is None
+
     def shares_axis_with(self, other: Spelling) -> bool:
         """Whether one place on the axis, and one horizon, mean the same in both."""
         is_naive = (None, "UTC")
@@ -94,16 +100,23 @@ class Spelling:
     def typed_targets(self, moments: np.ndarray) -> np.ndarray:
         return self._typed(moments, self.targets)
 
+    def horizon_numbers(self, horizons: np.ndarray) -> np.ndarray:
+        """The source's numbers, without their unit."""
+        return horizons if self.horizon_scale == 1 else horizons / self.horizon_scale
+
     def typed_horizons(self, horizons: np.ndarray) -> np.ndarray:
         if self.horizon_texts or self.horizon_template != "{}":
             distinct, codes = np.unique(horizons, return_inverse=True)
             return np.array(list(map(self.horizon, distinct.tolist())), dtype=object)[codes]
-        return horizons if self.horizon_scale == 1 else horizons / self.horizon_scale
+        return self.horizon_numbers(horizons)
 
     def read_origin(self, given: object, what: str = "the origin") -> int:
-        """The place of an origin that the user names, in the source's spelling or as a date."""
-        if isinstance(given, np.datetime64):
-            return _seconds(given)
+        """The place of an origin that the user names, in the source's spelling or as a date.
+
+        A naive timestamp that is not text is taken to come from the store itself.
+        """
+        if isinstance(given, np.datetime64) or (isinstance(given, datetime) and not given.tzinfo):
+            return _seconds(np.datetime64(given))
         text = str(given)
         place = self.origins.read(text)
         if place is None or place == dates.NO_DATE:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from angular_dask.evaluation import angles
 from angular_dask.evaluation.groups import Groups, largest_first
 from angular_dask.evaluation.results import Results, in_window, names_of, pick, series_names
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import Names, checked, series_code
 from angular_dask.store.stored import load
@@ -164,7 +165,7 @@ def angle_paths(
     ]
     ax.set_ylim(-3, 93)
     ax.set_yticks(_TICKS, [f"{tick}°" for tick in _TICKS])
-    style.date_axis(ax)
+    style.time_axis(ax, Spelling.of(dataset))
     style.legend(ax, entries)
     return ax
 

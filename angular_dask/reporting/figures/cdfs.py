@@ -1,7 +1,6 @@
 """One cell's members, and what each direction of combining makes of them."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
@@ -16,9 +15,9 @@ from angular_dask.evaluation.results import (
     names_of,
     series_names,
 )
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import series_code
-from angular_dask.reporting.wording import day
 from angular_dask.store.stored import load
 
 # Far enough from both ends to be seen to differ from them.
@@ -31,7 +30,7 @@ def cell_cdfs(
     ax: Axes | None = None,
     series: str | None = None,
     origin: Day = None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     angle: float | None = None,
     window: str | None = None,
 ) -> Axes:
@@ -59,8 +58,11 @@ def cell_cdfs(
     dataset = in_window(results, window)
     cell = select_cell(dataset, series, origin, horizon)
     where = style.label(style.series_words(series_names(dataset)[str(cell["series"].values)]), 20)
-    place = f"{where}, origin {day(cell['origin'].values)}"
-    ax = style.axes(ax, f"{place}, horizon {int(cell['horizon'])}", "Cumulative probability")
+    spelling = Spelling.of(dataset)
+    place = f"{where}, origin {spelling.origin(cell['origin'].values[()])}"
+    ax = style.axes(
+        ax, f"{place}, horizon {spelling.horizon(int(cell['horizon']))}", "Cumulative probability"
+    )
     quantiles = cell["quantiles"].dropna("forecaster").values
     if not len(quantiles):
         return style.nothing_to_show(ax, "No members in this cell")
@@ -95,10 +97,11 @@ def cell_cdfs(
 
 
 def select_cell(
-    results: xr.Dataset, series: str | None, origin: Day, horizon: int | None
+    results: xr.Dataset, series: str | None, origin: Day, horizon: float | None
 ) -> xr.Dataset:
     """A cell's members' `quantiles`, its observation and its chosen `angle`, in memory."""
-    horizons = results["horizon"].values.tolist()
+    spelling = Spelling.of(results)
+    horizons = spelling.horizon_numbers(results["horizon"].values).tolist()
     if horizon is not None and horizon not in horizons:
         raise InputError(f"There is no horizon {horizon!r}. Choose from {horizons}.")
     cells = xr.Dataset(
@@ -112,14 +115,14 @@ def select_cell(
         (sent,) = load(results["forecaster_score"].sel(place).count(["origin", "forecaster"]))
         horizon = horizons[np.flatnonzero((2 * sent >= sent.max()).values)[-1]]
     cells = cells.sel(place).assign(quantiles=quantiles.where(results["member"].sel(place)))
-    cells = cells.sel(horizon=horizon)
+    cells = cells.isel(horizon=horizons.index(horizon))
     (cells,) = load(cells.transpose("origin", "forecaster", "quantile"))
     if origin is None:
         return cells.isel(origin=_telling_origin(cells))
     try:
-        return cells.sel(origin=pd.Timestamp(origin))
-    except (KeyError, ValueError) as error:
-        first, last = map(day, cells["origin"].values[[0, -1]])
+        return cells.sel(origin=np.datetime64(spelling.read_origin(origin), "s"))
+    except (KeyError, InputError) as error:
+        first, last = map(spelling.origin, cells["origin"].values[[0, -1]])
         raise InputError(
             f"There is no origin {origin}. They run from {first} to {last}."
         ) from error

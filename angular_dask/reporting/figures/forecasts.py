@@ -16,6 +16,7 @@ from angular_dask.evaluation.results import (
     pick,
     series_names,
 )
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import best_first, series_code
 from angular_dask.reporting.timeline import drawn_at
@@ -57,7 +58,8 @@ def fan_chart(
     one = dataset[["forecast", "observed"]].isel(window=0).assign(date=drawn_at(dataset))
     one = one.sel(series=series, combiner=combiner)
     (one,) = load(one.transpose("origin", "horizon", "quantile"))
-    ax = style.axes(ax, "Date", style.label(style.series_words(series_names(dataset)[series]), 30))
+    spelling, name = Spelling.of(dataset), style.series_words(series_names(dataset)[series])
+    ax = style.axes(ax, "Time" if spelling.counts else "Date", style.label(name, 30))
     issued = np.flatnonzero(one["forecast"].notnull().any(["horizon", "quantile"]).values)
     if not len(issued):
         return style.nothing_to_show(ax, "No forecasts")
@@ -84,7 +86,7 @@ def fan_chart(
         bottom, top = max(bottom, seen.min() - reach), min(top, seen.max() + reach)
         ax.set_ylim(min(bottom, seen.min()) - 0.03 * reach, max(top, seen.max()) + 0.03 * reach)
     style.value_axis(ax.yaxis)
-    style.date_axis(ax)
+    style.time_axis(ax, spelling, of_targets=True)
     truth = [(dots, "observed")] if len(seen) else []
     style.legend(ax, [*truth, (middle, "median"), *reversed(entries)])
     return ax
@@ -124,14 +126,21 @@ def members_per_origin(results: Results, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, max(1, most.max()) * 1.08)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.margins(x=0)
-    style.date_axis(ax)
+    style.time_axis(ax, Spelling.of(dataset))
     style.legend(ax, entries)
     return ax
 
 
 def _fans(dates: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The forecasts to draw as one line each, with a gap between one origin's fan and the next."""
-    horizons = dates.shape[1]
+    # Rounds may take turns with the horizons, and a gap would break the fan.
+    is_absent = np.isnan(values).all(axis=2)
+    horizons = max(1, int((~is_absent).sum(axis=1).max()))
+    order = is_absent.argsort(axis=1, kind="stable")[:, :horizons]
+    dates, values = (
+        np.take_along_axis(dates, order, 1),
+        np.take_along_axis(values, order[..., None], 1),
+    )
     if horizons == 1:
         return dates[:, 0], values[:, 0]
     shown = slice((len(dates) - 1) % horizons, None, horizons)

@@ -14,6 +14,7 @@ from angular_dask.evaluation.groups import ALL
 from angular_dask.evaluation.profiles import scores_by_level
 from angular_dask.evaluation.results import Results, in_window, pick, series_names
 from angular_dask.evaluation.summary import series_means, series_skill
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import Names, best_first, narrowed
 from angular_dask.store.stored import load
@@ -196,7 +197,7 @@ def skill_to_date(
         return style.nothing_to_show(ax, "No scored cells")
     style.skill_axis(ax, "y", skill.values)
     _draw_lines(ax, skill, "origin", names, against)
-    style.date_axis(ax)
+    style.time_axis(ax, Spelling.of(dataset))
     return ax
 
 

@@ -13,6 +13,10 @@ from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from angular_dask.evaluation.formatting import visible
+from angular_dask.formats.times.notation import DATE
+from angular_dask.formats.times.spelling import Spelling
+from angular_dask.formats.times.zones import zone_called
+from angular_dask.tables.dates import DAY
 
 SIZE = (5.2, 3.7)
 INK, MUTED, FAINT = "#1c2430", "#5b6675", "#e3e7ec"
@@ -120,13 +124,29 @@ def nothing_to_show(ax: Axes, reason: str) -> Axes:
     return ax
 
 
-def date_axis(ax: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=7)
+def time_axis(ax: Axes, spelling: Spelling, of_targets: bool = False) -> None:
+    """Label the axis of origins, or of target dates, as the source writes them."""
+    notation = spelling.targets if of_targets else spelling.origins
+    if notation.kind == DATE:
+        _date_axis(ax, spelling.zone)
+        return
+    first, last = (DAY * limit for limit in ax.get_xlim())
+    if notation.is_period:
+        every = np.unique(notation.holding(np.linspace(first, last, 2000).astype(np.int64)))
+    else:
+        every = np.asarray(MaxNLocator(5, integer=True).tick_values(first, last)).round()
+    every = every[(every >= first) & (every <= last)]
+    ticks = every[:: len(every) // 5 + 1] if notation.is_period else every
+    ax.set_xticks(ticks / DAY, [notation.text(int(tick)) for tick in ticks])
+
+
+def _date_axis(ax: Axes, zone: str | None) -> None:
+    clocks = zone_called(zone or "UTC")
+    locator = AutoDateLocator(clocks, minticks=3, maxticks=7)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, clocks, show_offset=False))
     first, last = (f"{day:%Y}" for day in locator.viewlim_to_dt())
-    if first == last:
-        ax.set_xlabel(f"{ax.get_xlabel()}, {first}")
+    ax.set_xlabel(", ".join(filter(None, [ax.get_xlabel(), first == last and first, zone])))
 
 
 def value_axis(axis: Axis) -> None:
