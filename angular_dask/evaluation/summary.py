@@ -18,6 +18,7 @@ from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
 from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.skill import SkillScale
 from angular_dask.formats.losses import loss_lines
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import open_results
@@ -105,6 +106,8 @@ def summarize(
 
     keys = [dim for dim in ("horizon", "period") if dim in table.dims]
     frame = table.to_dataframe(["window", "group", *keys, "combiner"]).reset_index()
+    if "horizon" in keys:
+        frame["horizon"] = Spelling.of(results).horizon_numbers(frame["horizon"].to_numpy())
     if "period" in keys and frame["n"].any():
         frame = frame[frame.groupby("period")["n"].transform("any")].reset_index(drop=True)
     return frame[["window", "combiner", "group", *keys, *table.data_vars]]

@@ -284,7 +284,10 @@ class FittedEnsemble:
         variables = {
             n: (dims.get(n, cell[:2]), it) for n, it in made.items() if n in dims.keys() | axes
         }
-        return xr.Dataset(variables, coords, {"combiner": self.combiner, "window": self.window})
+        attrs: dict[str, object] = {"combiner": self.combiner, "window": self.window}
+        if (spelling := Spelling.of(self._history)) != Spelling():
+            attrs["source"] = {"time": spelling.as_attribute()}
+        return xr.Dataset(variables, coords, attrs)
 
 
 def _fitted(forecasts: xr.Dataset, settings: Settings) -> FittedEnsemble:

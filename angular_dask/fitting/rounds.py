@@ -1,6 +1,7 @@
 """Checking that new forecasts fit a history, and laying one round out on its labels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from angular_dask.combiners.pool import CellLabels
 from angular_dask.combiners.scores import Score
 from angular_dask.engine.inputs.cells import CellRows, read_cells
 from angular_dask.errors import InputError
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.store.schema import levels_of
 
 _SHOWN = 8
@@ -91,6 +93,7 @@ def conformed(history: xr.Dataset, newer: xr.Dataset) -> xr.Dataset:
     kinds = [_kind(dataset) for dataset in (history, newer)]
     if kinds[0] != kinds[1]:
         raise InputError(f"These forecasts are {kinds[1]}, and the ensemble's are {kinds[0]}.")
+    newer = _on_the_same_axis(history, newer)
     if "category" in history.dims:
         if extra := sorted(set(_names(newer, "category")) - set(_names(history, "category"))):
             raise InputError(
@@ -108,6 +111,21 @@ def conformed(history: xr.Dataset, newer: xr.Dataset) -> xr.Dataset:
             f"only one of them has {_listed(odd)}. Give the same levels, or fit it again."
         )
     return newer if np.array_equal(old, new) else newer.assign_coords(quantile=old)
+
+
+def _on_the_same_axis(history: xr.Dataset, newer: xr.Dataset) -> xr.Dataset:
+    """One round may have whole horizons where others have halves, and is then read in wholes."""
+    if "source" not in newer.attrs or "source" not in history.attrs:
+        return newer
+    old, new = Spelling.of(history), Spelling.of(newer)
+    factor, rest = divmod(old.horizon_scale, new.horizon_scale)
+    if rest or not old.shares_axis_with(replace(new, horizon_scale=old.horizon_scale)):
+        raise InputError(
+            "These forecasts' times or horizons are written in another way than those that the "
+            f"ensemble was fitted to, as {old.origin(history['origin'].values[-1])}. Write them "
+            "alike, or say what they are with --time-format or --time-zone."
+        )
+    return newer if factor == 1 else newer.assign_coords(horizon=newer["horizon"] * factor)
 
 
 def _kind(forecasts: xr.Dataset) -> str:

@@ -81,3 +81,14 @@ def test_a_report_of_whole_numbers_shows_no_date(results, tmp_path):
     ad.report(results["whole numbers"], tmp_path / "report.html", benchmark="median")
     page = (tmp_path / "report.html").read_text()
     assert "9 origins, 0 to 8" in page and "1970-" not in page and ">1970" not in page
+
+
+def test_a_fitted_ensemble_reads_a_new_round_on_its_own_axis():
+    rows = POOLS["half years with no origin"].rows.drop(columns=["origin", "known"])
+    rows = rows.rename(columns={"target_date": "target_year"})
+    past, autumn = (rows.query(it).drop(columns="round") for it in ("round < 7", "round == 7"))
+    fitted = ad.fit(past, "horizontal")
+    issued = ad.with_source_times(fitted.predict(autumn))
+    assert issued["horizon"].values.tolist() == [0, 1]
+    with pytest.raises(ad.InputError, match="written in another way"):
+        fitted.predict(autumn.assign(target_year=autumn["target_year"] - 2000))

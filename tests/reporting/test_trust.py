@@ -24,7 +24,7 @@ def test_each_team_gets_its_true_reason():
     hub = known_teams()
     found = trusted(ad.backtest(hub, combiners="steady").compute(), "expanding")
     members = {member.name: member for member in found.members}
-    assert found.origin == hub["origin"].values[-2] and "gone" not in members
+    assert found.origin == str(hub["origin"].values[-2])[:10] and "gone" not in members
     assert found.sentence.startswith("It trusts <b>sharp</b>") and ", and wild" in found.sentence
     assert members["<b>sharp</b>"].why.startswith("For: it has scored better")
     assert members["wild"].why.startswith("Against: it is left out of 100% of its cells")
