@@ -43,6 +43,8 @@ logger = logging.getLogger(__name__)
 # The fullest first.
 _OUTPUT_TYPES = ("quantile", "cdf", "median", "mean")
 _FINE_LEVELS = np.linspace(0, 1, 2001)
+# In steps behind the other series.
+_LONGEST_SILENCE = 26
 
 
 def baseline(
@@ -132,7 +134,10 @@ def _targets(
     if strange := [name for name in asked if name not in names]:
         raise unknown_name("target of numbers at some horizons", strange[0], names)
     if not names:
-        raise InputError(f"The round {hub_round.id} has no target of numbers at some horizons.")
+        raise InputError(
+            f"The round {hub_round.id} takes no quantiles, CDFs or points at any horizon, which "
+            "is all that a flat line gives."
+        )
     return [RoundTarget.of(hub_round, name, rows, options) for name in asked or names]
 
 
@@ -155,7 +160,7 @@ def _rows_of_targets(targets: list[RoundTarget], is_each_needed: bool) -> pd.Dat
     if not parts or (failures and is_each_needed):
         raise InputError("\n".join(failures))
     for failure in failures:
-        logger.warning("Warning: %s", failure)
+        logger.warning("Warning: %s", failure.partition("\n")[0])
     return pd.concat(parts, ignore_index=True)
 
 
@@ -166,8 +171,7 @@ def _rows(target: RoundTarget) -> pd.DataFrame:
     series = sorted({tuple(row) for row in every[columns].to_numpy()})
     last, tally = int(every["_steps"].max()), Tally()
     truth = target.published(series, last, LONGEST_HISTORY + max(last, 0), tally)
-    history = truth.by_deadline(0)
-    history[:, truth.dates < (target.options.start or truth.dates[0])] = np.nan
+    history = _history(truth, target.options.start)
     _describe_truth(target, truth, history, series, tally)
     places = {parts: at for at, parts in enumerate(series)}
     steps = np.unique(every["_steps"])
@@ -190,6 +194,16 @@ def _rows(target: RoundTarget) -> pd.DataFrame:
     if rows.empty:
         raise InputError("The round takes none of its target dates. See --target-offset.")
     return rows
+
+
+def _history(truth: PublishedTruth, start: int | None) -> np.ndarray:
+    """Without the series that have ceased to be reported."""
+    history = truth.by_deadline(0)
+    if start is not None:
+        history[:, truth.dates < start] = np.nan
+    ends = np.where(np.isnan(history), 0, np.arange(len(truth.dates))).max(axis=1)
+    history[ends < ends.max() - _LONGEST_SILENCE] = np.nan
+    return history
 
 
 def _asked_of(target: RoundTarget) -> Iterator[tuple[pd.DataFrame, OutputType]]:
@@ -293,7 +307,7 @@ def _describe_truth(
         )
     if not has_change.all():
         left_out = some(names[~has_change])
-        logger.warning("Left out the series %s of %r, for lack of truth.", left_out, target.name)
+        logger.warning("Left out the series %s of %r: no recent truth.", left_out, target.name)
     overdue = int(target.step.after(np.array(min(truth.deadline(0), target.origin)), -3))
     if (is_stale := has_change & ((ends < newest) | (ends < overdue))).any():
         logger.warning(

@@ -15,7 +15,7 @@ from tests.real import DATA
 KEYS = ["target", "horizon", "location", "output_type_id"]
 
 
-def quantiles(file):
+def read_quantiles(file):
     rows = pd.read_csv(file, dtype={"location": str}).query("output_type == 'quantile'")
     return rows.astype({"output_type_id": float}).set_index(KEYS)["value"].unstack()
 
@@ -44,7 +44,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         for file in sorted((hub / "model-output" / asked.model).glob("*.csv")):
             ours = ad.baseline(hub, file.name[:10], model="us-baseline", output=scratch)
-            found[file.name[:10]] = compare(quantiles(ours), quantiles(file))
+            found[file.name[:10]] = compare(read_quantiles(ours), read_quantiles(file))
     every = pd.concat(found, names=["round"])
     by_round = every.groupby("round").agg({"given": "mean", "same_median": "mean", "gap": "median"})
     print(by_round.round(4).to_string())

@@ -11,6 +11,7 @@ import angular_dask as ad
 from angular_dask.cli.app import app
 from angular_dask.ingestion.flat_line import flat_line
 from tests import hubs
+from tests.benchmarks.baseline import compare, read_quantiles
 from tests.configured import configure, days, one_round, quantiles, task
 from tests.hubs import save
 from tests.submission.weekly_hub import ROUNDS, model_task, weekly_hub
@@ -95,3 +96,22 @@ def test_a_hub_with_no_truth_is_refused(tmp_path):
     (hub / "target-data/time-series.csv").unlink()
     with pytest.raises(ad.InputError, match=r"'cases' has no baseline.*Name it with"):
         ad.baseline(hub, ROUNDS[2], model=NAME)
+
+
+def test_a_round_with_no_file_yet_leaves_out_a_series_that_has_ceased(tmp_path, caplog):
+    hub = weekly_hub(tmp_path)
+    dates = {"01": days(1, 2), "02": days(-60, -59)}
+    truth = [(day, place, 90 + at) for place, own in dates.items() for at, day in enumerate(own)]
+    save(pd.DataFrame(truth, columns=["date", "location", "value"]), tmp_path / "truth.csv")
+    rows = written(hub, ROUNDS[3], truth=tmp_path / "truth.csv").query("output_type_id == 0.5")
+    assert rows[["location", "value"]].to_numpy().tolist() == [["01", 91]] * 2
+    assert "Left out the series 02" in caplog.text
+
+
+@pytest.mark.slow
+def test_it_is_the_rsv_hubs_own_baseline(shared, tmp_path):
+    hub, day = shared / "data/unseen/rsv", "2026-02-07"
+    ours = ad.baseline(hub, day, model=NAME, output=tmp_path)
+    theirs = hub / f"model-output/RSVHub-baseline/{day}-RSVHub-baseline.csv"
+    found = compare(read_quantiles(ours), read_quantiles(theirs))
+    assert len(found) == 140 and found["same_median"].all() and found["gap"].max() < 0.04
