@@ -1,5 +1,8 @@
 """The combiners that go through the engine, with or without a past to learn from."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
@@ -41,6 +44,19 @@ def parsed(name: str, output_type: str) -> Combiner | None:
         return None
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The store and the fit are means, and what matters of them goes on the record."""
+    package = logging.getLogger("angular_dask")
+    level = package.level
+    package.setLevel(max(package.getEffectiveLevel(), logging.ERROR))
+    try:
+        yield
+    finally:
+        package.setLevel(level)
+
+
+@_quietly()
 def by_engine(
     part: MemberForecasts, name: str, hub_round: HubRound, rules: EnsembleRules, history: HubHistory
 ) -> Combined:

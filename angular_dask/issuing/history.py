@@ -1,11 +1,9 @@
 """The hub as it stood at a round's deadline, for a combiner that learns."""
 
-import logging
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,12 +47,12 @@ class HubHistory:
 
     def forecasts(self, part: MemberForecasts, levels: np.ndarray | None) -> xr.Dataset:
         """A store's contents up to this round, with nothing published after its deadline."""
-        with tempfile.TemporaryDirectory() as scratch, _quietly():
+        with tempfile.TemporaryDirectory() as scratch:
             name = re.sub(r"\W+", "-", f"{part.target} {part.output_type}")
             name = f"{name}-{digest(part.target.encode())[:8]}.zarr"
             store = (self.state or Location.of(scratch)) / name
             try:
-                found = self._read(store, self._options(part, levels))
+                found = self._read_with_vintages(store, self._options(part, levels))
             except InputError as error:
                 raise InputError(
                     f"The past of {part.target!r} cannot be read, and its combiner learns from it. "
@@ -70,6 +68,18 @@ class HubHistory:
         found = self._as_known(found.isel(origin=slice(last)), part.target)
         self._note_skipped(found)
         return self._with_members(found, names[:last], part)
+
+    def _read_with_vintages(self, store: Location, options: Options) -> xr.Dataset:
+        """`ingest` passes over vintages that came late. Here they count, if they are kept up."""
+        found = self._read(store, options)
+        guesses = found.attrs["account"].get("guesses", ())
+        if options.real_time == "auto" and any(it["flag"] == "--real-time" for it in guesses):
+            with suppress(InputError):
+                insisted = self._read(store, replace(options, real_time=True))
+                known_at = found["known_at"].where(found["known_at"] <= found["origin"][-1])
+                if not insisted["vintage_as_of"].max() < known_at.max():
+                    return insisted
+        return found
 
     def _read(self, store: Location, options: Options) -> xr.Dataset:
         def read(afresh: bool) -> xr.Dataset:
@@ -147,7 +157,10 @@ class HubHistory:
             )
             used = used.to_dataframe().dropna()
             vintage = str(used["as_of"].max().date()) if len(used) else None
-        count = int(observed.notnull().sum())
+        count, has_truth = (
+            int(observed.notnull().sum()),
+            bool(forecasts["observed"].notnull().any()),
+        )
         self.truth[target] = {
             "files": self._truth_files(forecasts),
             "real_time": is_real_time,
@@ -156,26 +169,32 @@ class HubHistory:
             "observations": count,
             "sha256": digest(used.to_csv().encode()),
         }
-        self._note_truth(forecasts, target, bool(known.isel(origin=slice(-1)).any()))
+        is_due = known.isel(origin=slice(-1)).any() and not forecasts.attrs["source"].get(
+            "no_horizon"
+        )
+        if is_due and not has_truth and not self.truth[target]["files"]:
+            raise InputError(
+                f"The hub has no truth for {target!r}, and its combiner learns from it. Name the "
+                "truth with --truth FILE, or give that target a combiner that does not learn."
+            )
+        self._note_truth(target)
         return forecasts.assign(observed=observed)
 
     def _truth_files(self, forecasts: xr.Dataset) -> list[str]:
         guesses = forecasts.attrs["account"].get("guesses", ())
         chosen = (path for it in guesses for path in it.get("choice", {}).get("truth", ()))
         places = self.rules.truth or [self.round.hub / path for path in chosen]
+        if not places and forecasts["observed"].notnull().any():
+            # Categories and seasons' outcomes come from the hubverse's own files, with no guess.
+            places = [it for it in [self.round.hub / "target-data"] if it.is_dir()]
         below = {it: sorted(filter(is_table_file, it.file_names())) or [""] for it in places}
         files = [place / path for place, paths in below.items() for path in paths]
         for file in files:
             self.inputs.read(file, TRUTH)
         return [self.inputs.name_of(file) for file in files]
 
-    def _note_truth(self, forecasts: xr.Dataset, target: str, is_due: bool) -> None:
+    def _note_truth(self, target: str) -> None:
         used = self.truth[target]
-        if is_due and not used["files"] and not forecasts.attrs["source"].get("no_horizon"):
-            raise InputError(
-                f"The hub has no truth for {target!r}, and its combiner learns from it. Name the "
-                "truth with --truth FILE, or give that target a combiner that does not learn."
-            )
         if not used["observations"]:
             self.notes.warn(
                 f"No forecast of {target!r} could be scored by the deadline, so its combiner has "
@@ -227,15 +246,3 @@ class HubHistory:
             it: forecasts[it].where(kept) for it in ("forecast", "probability") if it in forecasts
         }
         return forecasts.assign(member=member, **arrays)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The store is a means, so its writing is not reported."""
-    package = logging.getLogger("angular_dask")
-    level = package.level
-    package.setLevel(max(package.getEffectiveLevel(), logging.WARNING))
-    try:
-        yield
-    finally:
-        package.setLevel(level)

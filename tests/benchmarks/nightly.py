@@ -1,0 +1,100 @@
+"""A hub's night, as whole processes: `ensemble` against pandas, and against an earlier commit.
+
+python -m tests.benchmarks.nightly [median|steady …] [--commit b7f7c7e]
+"""
+
+import argparse
+import io
+import resource
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks.measuring import ROOT, run, verdict
+from tests.real import DATA
+
+RSV = DATA / "unseen" / "rsv"
+ROUNDS = {
+    RSV: ("2025-11-22", "2026-05-30"),
+    DATA / "flusight-hub": ("2026-05-23",),
+    DATA / "euro-covid-hub": ("2022-10-03",),
+}
+BARE = """
+import sys, pandas
+for file in sys.argv[1:]:
+    (pandas.read_parquet if file.endswith("parquet") else pandas.read_csv)(file)
+"""
+REPEATS = 5
+
+
+def bare_seconds(files):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run([sys.executable, "-c", BARE, *files], check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def median(scratch, given):
+    from angular_dask.submission.round_calendar import open_round
+
+    for hub, names in ROUNDS.items():
+        for name in names:
+            files = [hub / path for path in open_round(hub, name).sent[name]]
+            words = ["ensemble", hub, "--round", name, "--model=my-median", "--combiner=median"]
+            words += ["--combiner=pmf=linear", "--allow=broken-file"]
+            ours, bare = [], []
+            for at in range(REPEATS):
+                output = scratch / f"{hub.name}-{name}-{at}"
+                ours.append(run(*words, "--output", output).processor_seconds)
+                bare.append(bare_seconds(files))
+            what = f"{hub.name} {name}, {min(ours):.2f} s over pandas' {min(bare):.2f} s"
+            verdict(what, min(ours) / min(bare), most=4)
+
+
+def steady(scratch, given):
+    """The last round of the RSV hub. Each version has had the night before, on another checkout."""
+    archive = subprocess.run(["git", "archive", given.commit], capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(scratch / "old", filter="data")
+    hub, (before, last) = scratch / "hub", ("2026-05-23", "2026-05-30")
+    lists = ["--eligibility", hub / "auxiliary-data" / "weekly-model-submissions"]
+
+    def night(code, name, *commands):
+        shutil.rmtree(hub, ignore_errors=True)
+        later = shutil.ignore_patterns(*[f"{last}-*"] * (name != last))
+        shutil.copytree(RSV, hub, ignore=later, copy_function=shutil.copyfile)
+        costs = (run(*words, folder=scratch, PYTHONPATH=str(code)) for words in commands)
+        return sum(cost.processor_seconds for cost in costs)
+
+    def earlier(name):
+        model = ["--model=my-steady", "--combiner=steady", "--no-metadata"]
+        evaluate = ["evaluate", hub, "--target=all", "--output=nightly", *lists]
+        return night(
+            scratch / "old", name, evaluate, ["export", "nightly", hub, "--round", name, *model]
+        )
+
+    def ours(name, *flags):
+        model = ["--model=my-steady", "--combiner=steady", "--no-metadata"]
+        return night(ROOT, name, ["ensemble", hub, "--round", name, *model, *lists, *flags])
+
+    earlier(before), ours(before, "--state=state")
+    then = earlier(last)
+    for what, now in (("a kept state", ours(last, "--state=state")), ("none", ours(last))):
+        verdict(
+            f"With {what}, {now:.1f} s over {given.commit}'s {then:.1f} s", now / then, most=0.25
+        )
+
+
+PARTS = {"median": median, "steady": steady}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--commit", default="b7f7c7e")
+    given = parser.parse_args()
+    for part in given.parts:
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[part](Path(folder), given)
