@@ -8,7 +8,7 @@ from angular_dask.formats import account, hub_targets, inference, rounds, season
 from angular_dask.formats.account import Guess
 from angular_dask.formats.file_names import Submissions, model_folders, round_id_of, submissions
 from angular_dask.formats.format import RowFormat
-from angular_dask.formats.hub import Description, Hub, Layout
+from angular_dask.formats.hub import Description, Hub
 from angular_dask.formats.hub_columns import ORIGINS, PLAIN, cells_of, configured_layout
 from angular_dask.formats.hub_config import OUTPUT_COLUMNS, HubConfig
 from angular_dask.formats.hub_documents import TASKS, read_config
@@ -20,6 +20,7 @@ from angular_dask.formats.previews import Previews, first_header
 from angular_dask.formats.source import Source
 from angular_dask.formats.time_steps import TIME_UNITS, Step
 from angular_dask.formats.times.finding import with_times_found
+from angular_dask.formats.times.notation import DATE, UnclearPeriods, notation_of
 from angular_dask.tables.dates import WEEK
 from angular_dask.tables.numbers import parse_number
 
@@ -119,8 +120,8 @@ def _configured(hub: Hub, options: Options, previews: Previews) -> Hub:
     tasks = [task for task in tasks if hub.output_type in task.model_task.output_types]
     layout, guesses = configured_layout(tasks, hub.config, hub.files, options)
     hub = hub.guessing(*guesses, layout=layout)
-    if "origin" not in options.columns:
-        _refuse_undated(tasks[-1], layout, previews)
+    if not any(map(tasks[-1].is_dated, layout.origin)):
+        hub = _with_other_times(hub, tasks[-1], options, previews)
     _refuse_unfit_cdfs(hub, tasks)
     hub = inference.without_times_as_series(hub, options, previews)
     if not layout.horizon and not layout.no_horizon:
@@ -141,7 +142,7 @@ def with_rules(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
         hub,
         lower_bound=output.minimum if is_bounded else None,
         upper_bound=output.maximum if is_bounded else None,
-        step=_step(tasks),
+        step=_step(tasks) or hub.layout.spelling.targets.step,
         lag_steps=_lag_steps(tasks, layout.horizon),
         due=due,
         due_offset=due_offset,
@@ -165,15 +166,28 @@ def _with_output_type(hub: Hub, tasks: Sequence[Task], options: Options, preview
     return inference.with_output_type_found(hub, options, previews, offered)
 
 
-def _refuse_undated(task: Task, layout: Layout, previews: Previews) -> None:
-    if any(map(task.is_dated, task.listed)) or not layout.origin:
-        return
-    if not previews.header({*layout.wanted, *ORIGINS}).find(*layout.origin):
-        raise InputError(
-            f"{TASKS}: none of the task ids ({', '.join(task.listed)}) holds dates such as "
-            "2024-01-06, so the forecasts cannot be put in order of time. Add a column of origins "
-            "to the files, called `origin_date`."
-        )
+def _with_other_times(hub: Hub, task: Task, options: Options, previews: Previews) -> Hub:
+    """For origins that the configuration does not list as dates. They may be weeks or numbers."""
+    layout, column = hub.layout, task.round.column or ""
+    is_named = "origin" in options.columns
+    if not is_named and (any(map(task.is_dated, task.listed)) or not layout.origin):
+        return hub
+    if not is_named and not previews.header({*layout.wanted, *ORIGINS}).find(*layout.origin):
+        if not _holds_times(task, column):
+            raise InputError(
+                f"{TASKS}: none of the task ids ({', '.join(task.listed)}) holds times such as "
+                "2024-01-06 or EW202401, so the forecasts cannot be put in order. Add a column of "
+                "origins to the files, called `origin_date`."
+            )
+        hub = replace(hub, layout=replace(layout, origin=(column,)))
+    return with_times_found(hub, options, previews)
+
+
+def _holds_times(task: Task, column: str) -> bool:
+    try:
+        return notation_of(column, task.allowed(column).texts).kind != DATE
+    except UnclearPeriods:
+        return True
 
 
 def _refuse_unfit_cdfs(hub: Hub, tasks: Sequence[Task]) -> None:

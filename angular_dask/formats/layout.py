@@ -12,10 +12,10 @@ from angular_dask.formats.file_names import model_of
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import Step
 from angular_dask.formats.times import cells
-from angular_dask.formats.times.notation import DATE
+from angular_dask.formats.times.notation import DATE, WEEKS
 from angular_dask.formats.times.spelling import Spelling
-from angular_dask.tables.dates import DAY, NO_DATE, date_in_name, whole_days
-from angular_dask.tables.files import parts_of
+from angular_dask.tables.dates import DAY, NO_DATE, date_in_name, time_in_name, whole_days
+from angular_dask.tables.files import FILE_NAME, parts_of
 from angular_dask.tables.table import Labels, Table
 
 Names = tuple[str, ...]
@@ -143,7 +143,13 @@ class Layout:
     def forecasters(self, table: Table) -> Labels:
         if self.forecaster:
             return table.labels(self.column(table, "forecaster"))
-        return Labels.constant(model_of(table.name), len(table))
+        model = model_of(table.name)
+        if "/" not in table.name and (
+            self.origin == (FILE_NAME,) or self.spelling.origins.kind in WEEKS
+        ):
+            # As in 2024-W06-MODEL.csv.
+            model = model.replace(time_in_name(table.name) or "", "", 1).strip("-_ ") or model
+        return Labels.constant(model, len(table))
 
     def levels_column(self, table: Table) -> str:
         return only_column(table, "quantile", self.quantile) or self.column(table, "quantile")

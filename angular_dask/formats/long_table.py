@@ -1,7 +1,6 @@
 """Tables of forecasts, with a row or a column for each quantile level."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -28,7 +27,7 @@ from angular_dask.formats.times.finding import with_times_found
 from angular_dask.formats.wide_tables import WideColumn
 from angular_dask.store.location import FileInfo
 from angular_dask.store.s3_errors import StorageRefusal
-from angular_dask.tables.dates import WEEK, date_in_name
+from angular_dask.tables.dates import WEEK, date_in_name, time_in_name
 from angular_dask.tables.files import is_table_file
 from angular_dask.tables.table import Labels, Table
 from angular_dask.tables.text import column_key
@@ -72,7 +71,7 @@ _OTHERS = {
 }
 KNOWN = frozenset({*_USUAL.wanted, "type", *(it for names in _OTHERS.values() for it in names)})
 
-_MOST_HEADERS = 50
+_MOST_HEADERS = 300
 _TRUTH_NAME = re.compile(r"truth|target|observ|location|time-series|oracle", re.I)
 
 
@@ -106,28 +105,30 @@ def tables_of(source: Source, options: Options) -> dict[str, FileInfo]:
 def _without_other_tables(
     source: Source, files: dict[str, FileInfo], options: Options
 ) -> dict[str, FileInfo]:
-    """Without tables that are named unlike the rest and have no column that only forecasts have."""
-    shapes = {path: re.sub(r"\d+", "", stem_of(path)) for path in files}
-    counts = Counter(shapes.values())
-    usual = max(counts.values(), default=0)
+    """Without tables that have no column that only forecasts have, and no forecast's name."""
+    shapes = {path: re.sub(r"\d+", "", path) for path in files}
     # One file stands for all that are named alike.
-    examples = {
-        shape: path for path, shape in shapes.items() if usual == 1 or counts[shape] < usual
-    }
+    examples = {shape: path for path, shape in shapes.items()}
+    looked_at = islice(examples.items(), _MOST_HEADERS) if len(examples) > 1 else ()
+    others = {shape for shape, path in looked_at if _is_other_table(source, path, options)}
+    kept = {path for path in files if shapes[path] not in others}
+    # A dated file among dated forecasts is one of them, and the scan says what it lacks.
+    rounds = {path.rpartition("/")[0] for path in kept if time_in_name(path)}
+    kept |= {path for path in files if time_in_name(path) and path.rpartition("/")[0] in rounds}
+    return {path: info for path, info in files.items() if path in kept} or files
+
+
+def _is_other_table(source: Source, path: str, options: Options) -> bool:
     layout = _USUAL.mapped(options)
-    telling = (*layout.origin, *_OTHERS["origin"], *layout.horizon, *layout.forecaster)
-    others = set()
-    for shape, path in islice(examples.items(), _MOST_HEADERS):
-        try:
-            head = first_header(source, [path], {*KNOWN, *layout.wanted}, options.encoding)
-        except StorageRefusal:
-            raise
-        except InputError:
-            continue
-        has_levels = head.find(*layout.quantile) or holds_distributions(head)
-        if len(head.header) > 1 and not (has_levels or head.find(*telling)):
-            others.add(shape)
-    return {path: info for path, info in files.items() if shapes[path] not in others} or files
+    try:
+        head = first_header(source, [path], {*KNOWN, *layout.wanted}, options.encoding)
+    except StorageRefusal:
+        raise
+    except InputError:
+        return False
+    telling = layout.origin, _OTHERS["origin"], layout.horizon, layout.forecaster, layout.quantile
+    is_forecast = holds_distributions(head) or any(head.find(*names) for names in telling)
+    return len(head.header) > 1 and not is_forecast
 
 
 def _is_truth(source: Source, path: str, options: Options) -> bool:
@@ -149,7 +150,16 @@ def matches(source: Source) -> bool:
 
 
 def describe(source: Source, options: Options) -> Hub:
-    return describe_files(source, options, Submissions(tables_of(source, options)))
+    hub = describe_files(source, options, Submissions(tables_of(source, options)))
+    others = [it for it in source.files if is_table_file(it) and it not in hub.files]
+    if others := [it for it in others if not (holds_truth(it) or _TRUTH_NAME.search(it))]:
+        guess = Guess(
+            what=f"No forecasts are read from {account.some(others, 3)}",
+            why="no column there has origins, horizons, forecasters or levels",
+            flag="--column ROLE=NAME",
+        )
+        return hub.guessing(guess)
+    return hub
 
 
 def describe_files(

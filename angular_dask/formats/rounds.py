@@ -18,7 +18,8 @@ def round_ids(hub: Hub, origins: Iterable[tuple[str, int]]) -> dict[str, str]:
     for path, origin in sorted(origins):
         named = round_id_of(path)
         one = hub.config.round(named) or hub.config.rounds[-1]
-        found[spelt(origin)] = spelt(origin) if one.column in hub.layout.origin else named
+        is_origin = one.column in hub.layout.origin
+        found[spelt(origin)] = hub.layout.spelling.origin(origin) if is_origin else named
     return dict(sorted(found.items()))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import angular_dask as ad
 from angular_dask.formats import detection
 from angular_dask.formats.hub_documents import stored_config
 from angular_dask.formats.options import Options
@@ -310,11 +311,23 @@ def test_a_round_column_that_lists_no_dates_is_still_the_origin(hub, ingest):
 
 
 def test_rounds_without_any_date_are_refused_for_that(hub, ingest, refused):
-    configure(hub, one_round(task(epiweek=["EW202401"]), column="epiweek"))
-    submit(hub, "EW202401", rows(epiweek="EW202401"))
+    configure(hub, one_round(task(wave=["first"]), column="wave"))
+    submit(hub, "first", rows(wave="first"))
     assert "Add a column of origins to the files, called `origin_date`" in refused(hub)
-    submit(hub, "EW202401", rows(epiweek="EW202401", origin_date=FIRST))
-    assert ingest(hub).attrs["source"]["rounds"] == {FIRST: "EW202401"}
+    submit(hub, "first", rows(wave="first", origin_date=FIRST))
+    assert ingest(hub).attrs["source"]["rounds"] == {FIRST: "first"}
+
+
+def test_rounds_may_be_epiweeks(hub, ingest, tmp_path):
+    configure(hub, one_round(task(epiweek=["EW202401", "EW202402"]), column="epiweek"))
+    for week in ("EW202401", "EW202402"):
+        submit(hub, week, rows(epiweek=week))
+    store = ingest(hub)
+    assert labels(store, "origin") == ["2024-01-06", "2024-01-13"]
+    assert ends(store)[0] == ["2024-01-13", "2024-01-20"]
+    file = ad.export(ad.backtest(store, combiners="median"), tmp_path / "{origin}-us-median.csv")
+    assert file.endswith("EW202402-us-median.csv")
+    assert set(pd.read_csv(file)["epiweek"]) == {"EW202402"}
 
 
 def test_listed_dates_whose_horizons_end_together_are_one_round(hub, ingest):

@@ -1,5 +1,6 @@
 """Times of every kind are read whole, matched with their truth, and given back as written."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -299,3 +300,26 @@ def test_times_on_another_axis_are_not_appended(tmp_path, ingest):
     ingest(file, tmp_path / "store.zarr")
     with pytest.raises(ad.InputError, match="written in another way"):
         ingest(save(rows, file), tmp_path / "store.zarr", append=True)
+
+
+def test_a_week_in_a_files_name_is_no_part_of_its_forecaster(tmp_path, ingest):
+    pool = replace(
+        POOLS["weeks in file names"],
+        arrange=lambda rows: rows.assign(path=rows["origin"] + "-" + rows["forecaster"] + ".csv"),
+    )
+    source, options = pool.write(tmp_path)
+    save(pd.DataFrame({"code": ["x"], "people": [5]}), source / "regions.csv")
+    store = ingest(source, **options)
+    assert store["forecaster"].values.tolist() == ["ash", "birch", "cedar"]
+    assert "No forecasts are read from regions.csv" in guesses(store)
+
+
+def test_a_dated_file_with_other_columns_is_broken_and_not_passed_over(tmp_path, refused):
+    source, _ = POOLS["a file for each round"].write(tmp_path)
+    save(pd.DataFrame({"a": [1], "b": [2]}), source / "2024-06-03-extra.csv")
+    assert "2024-06-03-extra.csv" in refused(source)
+
+
+def test_a_refusal_names_the_cell_as_the_source_does(ingest, refused):
+    rows = POOLS["quarters"].rows.drop(columns=["round", "known"])
+    assert "from Q1 2019 at horizon 0" in refused(pd.concat([rows, rows[:1].assign(value=0)]))

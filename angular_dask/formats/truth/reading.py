@@ -213,7 +213,7 @@ def _one_value_each(
         raise InputError(
             f"{names[int(one['file'])]}, row {one['row']:.0f} and row {other['row']:.0f}"
             f"{elsewhere}: give conflicting values, {one['value']} and {other['value']}, for "
-            f"{'/'.join(other[cell[:-1]])} on {spelt(other['date'])}. {cure}"
+            f"{'/'.join(other[cell[:-1]])} on {wanted.spelt(other['date'])}. {cure}"
         )
     return rows[~repeats]
 

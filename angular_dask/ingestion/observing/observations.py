@@ -196,7 +196,7 @@ class _Observer:
                 timing = replace(timing, vintages=vintages.rows if vintages else None)
         else:
             cells = {path: it.findings.observations for path, it in self.reports.items()}
-            observed = on_grid(cells, axes.labels, selected.series)
+            observed = on_grid(cells, axes.labels, selected.series, selected.spelling)
         tally.notices += _unobserved_notices(observed, axes)
         revisions = revisions_to_keep(found, vintages, timing, tally) if options.real_time else None
         truth = Observations(observed, timing, axes.horizons, revisions)

@@ -10,11 +10,12 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.formats import account, repeats, series_names
 from angular_dask.formats.account import Tally
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.reading.probabilities import adding_up
 from angular_dask.ingestion.reading.rows import Rows
 from angular_dask.outputs import OutputType
 from angular_dask.tables import limits
-from angular_dask.tables.dates import DAY, WEEK, spelt
+from angular_dask.tables.dates import DAY, WEEK
 from angular_dask.tables.table import Labels, Table
 from angular_dask.tables.text import column_key
 
@@ -49,7 +50,12 @@ class Group(NamedTuple):
 
 
 def gather(
-    rows: Rows, output: OutputType, tally: Tally, shared: dict[tuple, tuple], as_paths: bool = False
+    rows: Rows,
+    output: OutputType,
+    spelling: Spelling,
+    tally: Tally,
+    shared: dict[tuple, tuple],
+    as_paths: bool = False,
 ) -> Iterator[tuple[Group, np.ndarray]]:
     """Each group with its values. Repeated rows are dropped, and conflicting ones refused.
 
@@ -60,7 +66,7 @@ def gather(
     rows = rows._replace(series=_sorted(rows.series), forecaster=_sorted(rows.forecaster))
     keys = (rows.origin, rows.forecaster.codes, rows.horizon, rows.target_date, rows.series.codes)
     forecast = _ranks(keys)
-    order = _without_repeats(rows, forecast * len(rows.knots) + rows.knot, tally)
+    order = _without_repeats(rows, forecast * len(rows.knots) + rows.knot, spelling, tally)
     starts = _run_starts([forecast[order]])
     for knots, every in _by_knots(rows, order, starts, samples):
         at = adding_up(every, rows.value, rows.table, tally) if are_categories else every
@@ -125,7 +131,7 @@ def _ranks(keys: tuple[np.ndarray, ...]) -> np.ndarray:
     return ranks[changed.cumsum() - 1]
 
 
-def _without_repeats(rows: Rows, key: np.ndarray, tally: Tally) -> np.ndarray:
+def _without_repeats(rows: Rows, key: np.ndarray, spelling: Spelling, tally: Tally) -> np.ndarray:
     """The rows in the order of `key`, one for each of its values."""
     order = key.argsort(kind="stable")
     new = _changes([key[order]])
@@ -139,8 +145,8 @@ def _without_repeats(rows: Rows, key: np.ndarray, tally: Tally) -> np.ndarray:
         raise InputError(
             f"{table.name}, rows {table.row_number(one)} and {table.row_number(other)}: give "
             f"conflicting values, {rows.value[one]} and {rows.value[other]}, for one point of the "
-            f"forecast of {series} from {spelt(rows.origin[one])} at horizon {rows.horizon[one]}. "
-            f"Remove one{_other_columns(table)}."
+            f"forecast of {series} from {spelling.origin(rows.origin[one])} at horizon "
+            f"{spelling.horizon(rows.horizon[one])}. Remove one{_other_columns(table)}."
         )
     where = f"{rows.table.name}, row {rows.table.row_number(order[new.argmin()])}"
     tally.leave_out(account.REPEATED, len(new) - int(new.sum()), where)

@@ -11,8 +11,8 @@ import pandas as pd
 from angular_dask.errors import InputError
 from angular_dask.formats import series_names
 from angular_dask.formats.repeats import agree
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.store.arrays import Document
-from angular_dask.tables.dates import spelt
 from angular_dask.tables.table import Labels
 
 # A series, an origin, a horizon, and two values given for that cell.
@@ -87,6 +87,7 @@ def on_grid(
     found: Mapping[str, ObservedColumn | None],
     labels: Sequence[Sequence[str] | Sequence[int]],
     mended: Mapping[str, str],
+    spelling: Spelling,
 ) -> np.ndarray:
     """The observations by series, origin and horizon.
 
@@ -94,6 +95,7 @@ def on_grid(
         found: Each file's observations.
         labels: The store's series, origins and horizons.
         mended: Each series' name in the store, by its name in the files.
+        spelling: How messages write a cell's origin and horizon.
     """
     series, origins, horizons = ({it: at for at, it in enumerate(own)} for own in labels[:3])
     observed = np.full((len(series), len(origins), len(horizons)), np.nan)
@@ -104,7 +106,7 @@ def on_grid(
         for conflict in column.conflicts:
             name, origin, horizon, *_ = conflict
             if mended.get(name) in series and origin in origins and horizon in horizons:
-                raise _refusal(path, conflict)
+                raise _refusal(path, conflict, spelling)
         names, steps = list(column.series), list(column.steps)
         of_series = np.array([series.get(mended.get(name, ""), -1) for name in names])
         of_steps = np.array([(origins.get(o, -1), horizons.get(h, -1)) for o, h in steps])
@@ -113,7 +115,9 @@ def on_grid(
         at = (places >= 0).all(axis=0).nonzero()[0]
         for wrong, other in _put(observed, tuple(places[:, at]), values[at]):
             cell = at[wrong]
-            raise _refusal(path, (names[own[cell]], *steps[step[cell]], values[cell], other))
+            raise _refusal(
+                path, (names[own[cell]], *steps[step[cell]], values[cell], other), spelling
+            )
     return observed
 
 
@@ -133,10 +137,10 @@ def _differing(held: np.ndarray, values: np.ndarray, most: int) -> list[tuple[in
     return list(zip(wrong.tolist(), held[wrong].tolist(), strict=True))
 
 
-def _refusal(path: str, conflict: Conflict) -> InputError:
+def _refusal(path: str, conflict: Conflict, spelling: Spelling) -> InputError:
     series, origin, horizon, *values = conflict
     return InputError(
         f"{path}, column `observed`: gives conflicting values, {min(values)} and {max(values)}, "
-        f"for {series_names.shown(series)} from {spelt(origin)} at horizon {horizon}. Give every "
-        "row of a cell the same value, or use --truth."
+        f"for {series_names.shown(series)} from {spelling.origin(origin)} at horizon "
+        f"{spelling.horizon(horizon)}. Give every row of a cell the same value, or use --truth."
     )

@@ -210,7 +210,12 @@ def _spill(
 ) -> None:
     for rows in parts:
         for group, values in gather(
-            rows, reader.output, report.findings.tally, shared, reader.keeps_paths
+            rows,
+            reader.output,
+            reader.layout.spelling,
+            report.findings.tally,
+            shared,
+            reader.keeps_paths,
         ):
             at = len(report.groups)
             spill.add((name, at), group, values[:, : len(group.knots)])
