@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from angular_dask.cli.ingest_flags import ingest_flags
-from angular_dask.cli.options import Cluster, Workers, with_flags
+from angular_dask.cli.options import Cluster, Paths, Workers, with_flags
 from angular_dask.cli.terminal import printable
 from angular_dask.errors import InputError
 from angular_dask.formats.choices import CommonChoices, flag_of
@@ -49,6 +49,7 @@ def command(
     score: Annotated[
         str | None, _option("NAME", "mqs (the default), crps, or module:name.")
     ] = None,
+    paths: Paths = None,
     flags: CommonChoices,
     cluster: Cluster = None,
     workers: Workers = None,
@@ -77,6 +78,7 @@ def command(
                 windows=window,
                 score=score,
                 burn_in=burn_in,
+                paths=paths,
                 benchmark=benchmark,
                 dry_run=dry_run,
                 update=update,
@@ -90,6 +92,7 @@ def command(
         given |= {"--benchmark": benchmark, "--burn-in": burn_in, "--combiner": combiner}
         given |= {"--window": window, "--score": score, "--cluster": cluster, "--workers": workers}
         given |= {"--output": output, "--dry-run": dry_run or None, "--update": update or None}
+        given |= {"--paths": paths}
         rest = list(_words(given | {"--overwrite": overwrite or None}))
         start = ["angular-dask", "evaluate", source, "--target"]
         raise InputError(several.offering(lambda name: _quoted([*start, name, *rest]))) from None

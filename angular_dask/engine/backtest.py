@@ -23,7 +23,6 @@ from angular_dask.engine.settings import check_settings
 from angular_dask.engine.window_notices import note_idle_windows
 from angular_dask.formats.choices import CommonChoices
 from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
-from angular_dask.ingestion.reading.frames import is_frame
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.marks import mark_scored
 from angular_dask.store.metadata import CACHE
@@ -88,7 +87,7 @@ def backtest(
         forecasts,
         storage_options=storage_options,
         target=target,
-        paths=bool(paths) and is_frame(forecasts),
+        paths=bool(paths),
         **choices,
     )
     return lazy_results(make_job(given, settings, chunks))

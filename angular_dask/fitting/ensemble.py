@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -18,20 +19,24 @@ from angular_dask.engine.graph.summaries import summarize
 from angular_dask.engine.job import make_job, plan_for, with_calendar
 from angular_dask.engine.learning.block_past import Cutoff, Summary
 from angular_dask.engine.next_round import can_predict, predict_round
-from angular_dask.engine.settings import Settings, check_settings
+from angular_dask.engine.plan import Plan
+from angular_dask.engine.settings import Settings, check_settings, path_count
 from angular_dask.engine.shares import shares
 from angular_dask.errors import InputError
 from angular_dask.fitting import display, storage
 from angular_dask.fitting.merging import is_observations, merged, observations_on
 from angular_dask.fitting.next_calendar import cutoff_of, expected_round, followed_by, open_clock
+from angular_dask.fitting.paths import with_paths
 from angular_dask.fitting.rounds import PlacedRound, conformed, placed
-from angular_dask.formats.choices import Choices
+from angular_dask.formats.choices import Choices, CommonChoices
 from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
 from angular_dask.python_errors import in_python_terms
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place
 from angular_dask.store.schema import check_forecasts
+
+logger = logging.getLogger(__name__)
 
 # A history up to this size is held in memory, so that it outlives the store that it came from.
 _MOST_HELD_BYTES = 2**30
@@ -43,8 +48,10 @@ def fit(
     *,
     window: str = "expanding",
     score: ScoreRequest = "mqs",
+    paths: int | None = None,
+    target: str | None = None,
     storage_options: StorageOptions | None = None,
-    **choices: Unpack[Choices],
+    **choices: Unpack[CommonChoices],
 ) -> FittedEnsemble:
     """Learn from past rounds, so as to combine the next as the backtest would.
 
@@ -54,6 +61,8 @@ def fit(
         combiner: One combiner, as `backtest` takes it: a name, a function or a learner.
         window: `"expanding"`, `"rolling:N"` or `"decay:N"`.
         score: What it learns by, as for `backtest`.
+        paths: How many sample paths each prediction draws. By default, none.
+        target: The target to take, from a DataFrame that has several.
         storage_options: Settings for the store's file system.
         **choices: How to read a DataFrame, as for `forecasts_from`.
 
@@ -69,8 +78,10 @@ def fit(
         >>> model.predict(forecasts.isel(origin=[-1]))["forecast"].dims
         ('series', 'origin', 'horizon', 'quantile')
     """
-    settings = one_run(combiner, window, score)
-    return _fitted(forecasts_from(history, storage_options=storage_options, **choices), settings)
+    settings = replace(one_run(combiner, window, score), paths=path_count(paths))
+    return _fitted(
+        forecasts_from(history, storage_options=storage_options, target=target, **choices), settings
+    )
 
 
 def load(
@@ -163,22 +174,33 @@ class FittedEnsemble:
         return self._weights
 
     @in_python_terms
-    def predict(self, new_round: ForecastsLike, **choices: Unpack[Choices]) -> xr.Dataset:
+    def predict(
+        self,
+        new_round: ForecastsLike,
+        *,
+        paths: int | None = None,
+        target: str | None = None,
+        **choices: Unpack[CommonChoices],
+    ) -> xr.Dataset:
         """Combine a round exactly as a backtest of the history and that round would.
 
         Args:
             new_round: The members' forecasts, as `fit` takes them. It may have new series and
                 members. Several rounds, or the last one fitted to, cost as much as a backtest.
+            paths: How many sample paths to draw, in place of the number given to `fit`.
+            target: The target to take, from a DataFrame that has several.
             **choices: How to read a DataFrame, as for `forecasts_from`.
 
         Returns:
             `forecast` (series, origin, horizon, quantile); `weight`, the share that each member
-            really had; and a `chosen_…` for each setting that the combiner chooses.
+            really had; and a `chosen_…` for each setting that the combiner chooses. With paths,
+            also `path` (series, origin, horizon, sample).
 
         Raises:
             InputError: The round is before the last one fitted to, or has other levels.
         """
-        given = self._newer(new_round, choices)
+        count = path_count(paths) or self._settings.paths
+        given = self._newer(new_round, {**choices, "target": target, "paths": bool(count)})
         first, last = given["origin"].values[0], self._history["origin"].values[-1]
         if first < last:
             spelt = Spelling.of(self._history).origin
@@ -188,7 +210,13 @@ class FittedEnsemble:
             )
         is_next = first > last and given.sizes["origin"] == 1
         found = self._one_round(placed(self._history, given)) if is_next else None
-        return self._by_backtest(given) if found is None else found
+        found = self._by_backtest(given) if found is None else found
+        if count and "path" not in given and not _keeps_past(self._plan):
+            logger.warning(
+                "Note: fitted without `paths`, %s kept no past to shape its paths by.",
+                self.combiner,
+            )
+        return with_paths(found, given, self._history, self._plan, count) if count else found
 
     @in_python_terms
     def update(self, newer: ForecastsLike, **choices: Unpack[Choices]) -> FittedEnsemble:
@@ -204,7 +232,7 @@ class FittedEnsemble:
             A new fitted ensemble.
         """
         if isinstance(newer, pd.DataFrame | xr.Dataset) and is_observations(newer):
-            if not self._plan.runs[0].combiner.learns:
+            if not _keeps_past(self._plan):
                 return self
             given = observations_on(self._history, newer)
         else:
@@ -264,7 +292,7 @@ class FittedEnsemble:
 
     def _by_backtest(self, given: xr.Dataset) -> xr.Dataset:
         whole = check_forecasts(merged(self._history, given))
-        results = lazy_results(make_job(whole, self._settings, None))
+        results = lazy_results(make_job(whole, replace(self._settings, paths=0), None))
         names = ["forecast", *(f"chosen_{name}" for name in self._plan.chosen_axes)]
         results = results[names].assign(weight=shares(results)).isel(window=0, combiner=0)
         at = {dim: given[dim].values for dim in ("origin", "horizon")}
@@ -293,7 +321,7 @@ class FittedEnsemble:
 def _fitted(forecasts: xr.Dataset, settings: Settings) -> FittedEnsemble:
     history = storage.as_history(with_calendar(forecasts))
     job = make_job(history, settings, None)
-    if not job.plan.runs[0].combiner.learns:
+    if not _keeps_past(job.plan):
         last = history.drop_dims(["truth_date", "revision"], errors="ignore").isel(origin=[-1])
         return FittedEnsemble(last.load(), settings, {})
     if history.nbytes <= _MOST_HELD_BYTES:
@@ -306,5 +334,10 @@ def _fitted(forecasts: xr.Dataset, settings: Settings) -> FittedEnsemble:
     return FittedEnsemble(history, settings, _summary(history, settings, expected))
 
 
+def _keeps_past(plan: Plan) -> bool:
+    """Paths follow past observations even where the combiner learns nothing."""
+    return plan.runs[0].combiner.learns or plan.settings.paths > 0
+
+
 def _summary(history: xr.Dataset, settings: Settings, cutoff: Cutoff) -> Summary:
-    return summarize(make_job(history, settings, None), cutoff)
+    return summarize(make_job(history, replace(settings, paths=0), None), cutoff)

@@ -125,7 +125,9 @@ def _settings(
         raise ValueError(f"the score {saved['score']!r} is not built in")
     kind: ScoreKind = parse_score(saved["score"] if score is None else score)
     asked = parse_built_in(attrs["request"]) if combiner is None else combiner
-    settings = check_settings(combiners=asked, windows=window, score=kind, burn_in=0)
+    settings = check_settings(
+        combiners=asked, windows=window, score=kind, burn_in=0, paths=saved.get("paths")
+    )
     if len(settings.combiners) > 1:
         raise InputError("An ensemble has one combiner. Give the one that it was fitted with.")
     return settings

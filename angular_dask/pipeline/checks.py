@@ -43,6 +43,7 @@ class BacktestArguments(TypedDict, total=False):
     score: ScoreKind
     burn_in: int | dict[str, int]
     keep: list[str]
+    paths: int
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import xarray as xr
 
 from angular_dask.cluster.client import connect
 from angular_dask.cluster.settings import ClusterSettings
-from angular_dask.engine.settings import check_settings
+from angular_dask.engine.settings import check_settings, path_count
 from angular_dask.errors import InputError
 from angular_dask.formats.choices import CommonChoices, Frames
 from angular_dask.formats.options import Options, Place
@@ -51,6 +51,7 @@ def evaluate(
     windows: str | Sequence[str] | None = None,
     score: str | None = None,
     burn_in: int | None = None,
+    paths: int | None = None,
     benchmark: str | None = None,
     dry_run: bool = False,
     update: bool = False,
@@ -77,6 +78,7 @@ def evaluate(
         score: As for `backtest`.
         burn_in: The first origins, which comparisons leave out. By default 10, or fewer for a
             short hub.
+        paths: Keep the members' sample paths, and draw this many for each combiner.
         benchmark: A combiner or a forecaster. By default, the hub's main ensemble.
         dry_run: Only find the guesses, and write nothing.
         update: Take over an output that `run` or other commands wrote.
@@ -99,6 +101,7 @@ def evaluate(
     """
     wanted = [clean(name) for name in ([target] if isinstance(target, str) else target or ())]
     backtest = _backtest_keys(combiners, windows, score, burn_in)
+    backtest |= {"paths": count} if (count := path_count(paths)) else {}
     settings = ClusterSettings(kind=cluster or "threads", workers=workers)
     check_source(source)
     with tempfile.TemporaryDirectory() as scratch, HeldFrames(Location.of(scratch)) as frames:
@@ -108,6 +111,8 @@ def evaluate(
             # It is now in the dataset's `known_at`.
             held.pop("lag", None)
         place = frames.hold(source, "forecasts") if is_frame(source) else source
+        if count:
+            held["paths"] = True
         options, given = Options.of(storage_options, **held), EvaluateRequest.given_in(held)
         request = EvaluateRequest(
             Location.of(place, storage_options), options, given, backtest, benchmark

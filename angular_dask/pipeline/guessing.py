@@ -21,6 +21,7 @@ from angular_dask.formats.references import kind_by_name, team_and_model
 from angular_dask.ingestion.ingest import write_store
 from angular_dask.ingestion.observing.past_horizons import OnlyNowcasts
 from angular_dask.ingestion.selecting.hub_models import plain_combiner
+from angular_dask.outputs import PATHS
 from angular_dask.pipeline.request import TOLERATED_SHARE, EvaluateRequest
 from angular_dask.pipeline.schema import PLACES, Keys
 from angular_dask.store.categories import is_categorical, is_ordered
@@ -158,6 +159,8 @@ def _complete(request: EvaluateRequest, labels: xr.Dataset, rounds: int | None) 
     usual: Keys = {"combiners": [*COMBINERS], "windows": ["expanding"], "score": "mqs"}
     if is_categorical(labels):
         usual |= {"combiners": ["default", "auto"], "score": "rps" if is_ordered(labels) else "log"}
+    if backtest.get("paths") and "path" in labels:
+        usual["combiners"] = [*COMBINERS, PATHS.plain_pool]
     tables["backtest"] = usual | backtest
     tables["summary"]["explore"] = True
     return Guessed(labels, guesses, tables)

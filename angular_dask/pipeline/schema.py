@@ -129,6 +129,7 @@ class Backtest(Section):
     score: Text = "mqs"
     burn_in: int | dict[str, int] = 10
     keep: SomeNames | None = None
+    paths: int | None = None
     modules: Text = "."
 
 

@@ -115,3 +115,13 @@ def test_an_update_follows_changes_to_members_paths_and_to_the_past(tmp_path):
 def test_a_wrong_number_of_paths_is_refused(count):
     with pytest.raises(ad.InputError, match="number of paths"):
         run(pool(), paths=count)
+
+
+@pytest.mark.parametrize(("combiner", "vintages"), [("auto", False), ("median", True)])
+def test_a_saved_ensemble_predicts_the_backtests_paths(tmp_path, combiner, vintages):
+    given = pool(vintages=vintages)
+    ad.fit(given.isel(origin=slice(15)), combiner, paths=20).save(tmp_path / "model.zarr")
+    model, new = ad.load(tmp_path / "model.zarr"), given.isel(origin=[15], forecaster=[1, 0, 2, 3])
+    expected = run(given, combiners=combiner)["path"][0, 0].isel(origin=[15])
+    np.testing.assert_allclose(model.predict(new)["path"], expected, atol=1e-9)
+    assert model.predict(new, paths=7).sizes["sample"] == 7
