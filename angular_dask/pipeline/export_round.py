@@ -91,6 +91,7 @@ def export_round(
     home = _hub(hub, evaluated, storage_options)
     writer = writer_for(latest[0].source)
     config = writer.config(latest[0].source, home)
+    _checked_name(model, is_hubverse=bool(config.rounds))
     forecasts = whole_round.in_round(latest, str(round), config)
     name, table, forecasts = writer.round_file(forecasts, model, home, config)
     _check_outliers(forecasts, combiner)
@@ -179,10 +180,11 @@ def _warn_of_other_combiners(
             )
 
 
-def _checked_name(model: str | None) -> str:
+def _checked_name(model: str | None, is_hubverse: bool = False) -> str:
     if model is None:
         raise InputError("Say what the submission is called, with --model TEAM-MODEL.")
-    if not re.fullmatch(MODEL_ID, model):
+    # A legacy hub's models may have a plus in their names, which hubValidations rejects.
+    if not re.fullmatch(MODEL_ID, model if is_hubverse else model.replace("+", "_")):
         raise InputError(
             f"A model is named TEAM-MODEL, each of letters, digits and underscores, not {model!r}."
         )

@@ -142,11 +142,13 @@ def _quantiles(
 ) -> np.ndarray:
     """By series, horizon, model and `LEVELS`, each from the fullest output type that it has."""
     shape = tuple(map(len, labels))
-    places = np.array([_places(rows[dim], it) for dim, it in zip(dims, labels, strict=True)])
+    places = np.array([_places(rows, dim, it) for dim, it in zip(dims, labels, strict=True)])
     is_known = (places >= 0).all(axis=0)
-    rows = rows[is_known].assign(cell=np.ravel_multi_index(tuple(places[:, is_known]), shape))
+    cells = np.ravel_multi_index(tuple(places[:, is_known]), shape)
+    rows = rows.loc[is_known, [TYPE, ID, VALUE]].assign(cell=cells)
     found = np.full((int(np.prod(shape)), len(LEVELS)), np.nan)
-    for kind in NUMERIC_TYPES:
+    given = set(rows[TYPE].unique())
+    for kind in (it for it in NUMERIC_TYPES if it in given):
         own = rows[(rows[TYPE] == kind).to_numpy() & np.isnan(found[rows["cell"], 2])]
         if own.empty:
             continue
@@ -161,10 +163,16 @@ def _quantiles(
     return found.reshape(*shape, len(LEVELS))
 
 
-def _places(cells: pd.DataFrame, labels: list[tuple[str, ...]]) -> np.ndarray:
-    if cells.columns.empty:
-        return np.zeros(len(cells), dtype=int)
-    return pd.MultiIndex.from_tuples(labels).get_indexer(pd.MultiIndex.from_frame(cells))
+def _places(rows: pd.DataFrame, columns: list[str], labels: list[tuple[str, ...]]) -> np.ndarray:
+    """Each row's place among the labels, or -1."""
+    combined = np.zeros(len(rows), dtype=np.int64)
+    cells = [rows[name].array for name in columns]
+    for own in cells:
+        combined = combined * len(own.categories) + own.codes
+    _, firsts, numbers = np.unique(combined, return_index=True, return_inverse=True)
+    known = {label: at for at, label in enumerate(labels)}
+    places = [known.get(tuple(own[row] for own in cells), -1) for row in firsts.tolist()]
+    return np.array(places, dtype=int)[numbers]
 
 
 def _at_levels(rows: pd.DataFrame, kind: str) -> tuple[np.ndarray, np.ndarray]:

@@ -151,7 +151,8 @@ def measure_round(files, options, faults, rng):
         changes = {at: it for at, it in changes.items() if not it.equals(units[at]["value"])}
         if not changes:
             continue
-        rows, values = files.rows.copy(), pd.concat(changes.values())
+        target, values = next(iter(changes))[1], pd.concat(changes.values())
+        rows = files.rows[files.rows["target_name"] == target].copy()
         rows.loc[values.index, "value"] = values
         hits = flagged(replace(files, rows=rows), options, changes)
         for unit, new in changes.items():
@@ -198,7 +199,7 @@ def main():
         for name in asked.hubs:
             results[name] = measure(name, scratch, asked.rounds, asked.repeats)
             table[name] = summary(*results[name])
-            print(name, {key: round(it, 1) for key, it in table[name].items()}, flush=True)
+            print(name, {key: round(float(it), 1) for key, it in table[name].items()}, flush=True)
     for group, names in (("tuned on", TUNED_ON), ("others", OTHERS)):
         if parts := [results[name] for name in names if name in results]:
             untouched, found = zip(*parts, strict=True)

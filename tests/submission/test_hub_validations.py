@@ -228,3 +228,5 @@ def test_an_export_spells_ids_as_the_hub_and_ends_the_curve_at_levels_0_and_1(tm
     # A step beyond 25, 33 and 75, but not below the minimum.
     assert [written["quantile", it]["value"] for it in "01"] == ["20.0", "117.0"]
     assert ad.validate(file, hub) == []
+    with pytest.raises(ad.InputError, match="letters, digits and underscores"):
+        ad.export_round(results, tmp_path / "out", model="us-a+b", metadata=False, hub=hub)
