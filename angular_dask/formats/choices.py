@@ -123,6 +123,9 @@ class CommonChoices(TypedDict, total=False):
     append: Annotated[
         bool, Option(ROWS, SWITCH, "Update, and keep forecasts whose files have left the source.")
     ]
+    drop_history: Annotated[
+        bool, Option(ROWS, SWITCH, "Let an appended store lose what its source cannot rebuild.")
+    ]
 
     truth: Annotated[
         Place | Sequence[Place] | Frames | None,

@@ -14,7 +14,15 @@ from angular_dask.store.opening import as_forecasts
 from angular_dask.store.schema import FORECAST_DIMS
 
 _CELL = FORECAST_DIMS[:3]
-_APPLICABLE = ("reference", "lower_bound", "upper_bound", "lag", "add_baseline", "paths")
+_APPLICABLE = (
+    "reference",
+    "lower_bound",
+    "upper_bound",
+    "lag",
+    "add_baseline",
+    "paths",
+    "drop_history",
+)
 # The dimensions that `sel` with one label takes from each variable.
 _DIMS = {
     **dict.fromkeys(("forecast", "probability", "observed"), _CELL),

@@ -127,6 +127,7 @@ class Options:
     names: Location | None = None
     upper_bound: Annotated[float | None, parsing.upper_bound] = None
     append: bool = False
+    drop_history: bool = False
     strict: bool = False
     paths: bool = False
 

@@ -26,7 +26,7 @@ from angular_dask.ingestion.layout.form import Form
 from angular_dask.ingestion.observing.observations import select_and_observe
 from angular_dask.ingestion.reading.changing import SourceChanged, SourceWatch
 from angular_dask.ingestion.reading.checkpoints import stage
-from angular_dask.ingestion.reading.reports import Report
+from angular_dask.ingestion.reading.reports import VARIABLE, Report
 from angular_dask.ingestion.reading.rows import RowReader
 from angular_dask.ingestion.reading.scan import Scans
 from angular_dask.ingestion.reading.together import shared_reading
@@ -35,7 +35,8 @@ from angular_dask.ingestion.selecting.lost_rows import LossFinder
 from angular_dask.ingestion.selecting.refusals import check_series, nothing_to_use, only_target
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.updating.history import History, kept_notices
-from angular_dask.ingestion.updating.kept_truth import OldStore
+from angular_dask.ingestion.updating.history_guard import HistoryGuard
+from angular_dask.ingestion.updating.kept_truth import KEPT_ARRAYS, OldStore
 from angular_dask.ingestion.updating.manifest import Manifest, fingerprint_of
 from angular_dask.ingestion.updating.previous_store import PreviousStore, old_places
 from angular_dask.ingestion.writing.broken_paths import broken_path_notices
@@ -43,8 +44,8 @@ from angular_dask.ingestion.writing.chunks import Assembly
 from angular_dask.ingestion.writing.paths import PATH, PathAssembly
 from angular_dask.ingestion.writing.template import Template
 from angular_dask.store.claim import BeingWritten
+from angular_dask.store.damage import history_refusal, is_appended
 from angular_dask.store.location import FileInfo, Location
-from angular_dask.store.metadata import DOCUMENT, read_document
 from angular_dask.store.transaction import Transaction
 from angular_dask.tables.dates import WEEK, date_in_name
 
@@ -59,11 +60,17 @@ def write_hub_store(
     files, reader, fingerprint = _reading(source, hub, options)
     watch.listed = files
     with Transaction(
-        store, "forecasts", overwrite=overwrite, update=update, identity=fingerprint
+        store,
+        "forecasts",
+        overwrite=overwrite,
+        update=update,
+        identity=fingerprint,
+        minds_history=True,
     ) as transaction:
         scans = Scans(source.folder, files, reader, transaction.checkpoints)
         try:
-            return _HubIngest(source, hub, options, transaction, fingerprint, scans).write(watch)
+            run = _HubIngest(source, hub, options, transaction, fingerprint, scans, overwrite)
+            return run.write(watch)
         except (SourceChanged, BeingWritten):
             raise
         except InputError:
@@ -98,6 +105,7 @@ class _HubIngest:
     transaction: Transaction
     fingerprint: str
     scans: Scans
+    overwrite: bool
 
     def write(self, watch: SourceWatch) -> xr.Dataset:
         self._scan()
@@ -108,6 +116,9 @@ class _HubIngest:
         ).find()
         form = Form.of(self.hub.output_type, selected, template.attrs)
         before = self._before(selected, axes, form)
+        if self._guard and self.options.append:
+            # Only now, since `_before` has the more exact words for what cannot be appended.
+            self._guard.check_forecasts(selected, contents.target)
         standing = before.standing if before else set()
         self.scans.include({path for path, _ in selected.groups.keys() - standing})
         self.scans.include({path for path, _ in selected.paths} - self._kept.keys())
@@ -122,7 +133,8 @@ class _HubIngest:
 
         made = contents.reports, list(selected.groups), selected.series, form, axes
         manifest = Manifest(self.fingerprint, self._stamps(), *made).to_bytes()
-        writer, finished = stage(self.transaction, template, manifest, form.variables)
+        is_marked = self.options.append or (self._guards_history and not self.overwrite)
+        writer, finished = stage(self.transaction, template, manifest, form.variables, is_marked)
         assembly = Assembly(writer, axes, form, selected, before)
         written, kept = assembly.write(self.scans.sheets, finished)
         new_paths, old_paths, broken_paths = paths.write(writer, self.scans.sheets)
@@ -143,21 +155,25 @@ class _HubIngest:
 
     @cached_property
     def _history(self) -> History | None:
-        chunks = self.transaction.previous_chunks
+        transaction, chunks = self.transaction, self.transaction.previous_chunks
         if chunks and (old := Manifest.read(chunks, self.fingerprint)):
-            return History(old, self.transaction.previous_attrs["source"], self.hub, self.options)
-        if self.options.append and _is_complete(self.transaction.location):
-            raise InputError(
-                f"Cannot append to {self.transaction.location}: it has no record of the files it "
-                "was made from. Write to another store, or replace it with --overwrite."
+            described = transaction.previous_attrs["source"]
+            return History(old, described, self.hub, self.options, old.damaged_cells(chunks))
+        if self._guards_history and transaction.previous_root:
+            cure = (
+                f"Restore cache/{VARIABLE} from a copy"
+                if transaction.damaged
+                else "Write elsewhere"
             )
+            lost = "whatever the source lacks, since it has no record of the files it was made from"
+            raise history_refusal(transaction.location, lost, cure)
         return None
 
     @property
     def _reusable(self) -> Manifest | None:
         """The old store's manifest, if this code made it from this source in this way."""
         old = self._history and self._history.old
-        return old if old and old.fingerprint == self.fingerprint else None
+        return old if old and old.fingerprint == self.fingerprint and not self.overwrite else None
 
     @cached_property
     def _kept(self) -> dict[str, Report]:
@@ -175,7 +191,7 @@ class _HubIngest:
     def _scan(self) -> None:
         if self._reusable:
             self.scans.reports = self._reusable.unchanged(self.source.folder, self.scans.files)
-        elif self._history:
+        elif self._history and not self.overwrite:
             logger.info("The source, the options or the code differ, so every file is read.")
         if self.transaction.is_resuming:
             self.scans.resume()
@@ -189,9 +205,10 @@ class _HubIngest:
         target = hub.target or only_target(self.scans.reports)
         if options.append and self._history:
             self._history.check_subject(target)
-            if options.real_time and "vintage" in (self.transaction.previous_chunks or ()):
-                # A guess from what is left of the vintages must not cost the store its own.
-                options = replace(options, real_time=True)
+        has_vintages = "vintage" in (self.transaction.previous_chunks or ())
+        if options.append and options.real_time and has_vintages:
+            # A guess from what is left of the vintages must not cost the store its own.
+            options = replace(options, real_time=True)
         reports = self._kept | self.scans.reports
         selected, truth = select_and_observe(source, hub, options, target, reports)
         broken = [account.broken_file(path, error) for path, error in selected.broken.items()]
@@ -207,7 +224,13 @@ class _HubIngest:
             axes = replace(axes, forecasters=sorted([*axes.forecasters, ADDED_BASELINE]))
         elif options.add_baseline:
             selected.tally.notices.append(NO_BASELINE)
-        if (old := self._appended_to(selected, axes)) and truth:
+        old = self._old_store(selected, axes)
+        if self._guard:
+            if not options.append:
+                self._guard.check_forecasts(selected, target)
+            self._guard.check_truth(old, truth, selected, target)
+        old = old if options.append else None
+        if old and truth:
             truth = old.completing(truth, selected.tally, selected.categories)
         contents = Template(source, hub, options, target, reports, selected, axes)
         template = contents.template(truth, broken)
@@ -220,10 +243,24 @@ class _HubIngest:
             selected.baseline = baseline_arrays(known, template)
         return contents, template, broken
 
-    def _appended_to(self, selected: Selection, axes: Axes) -> OldStore | None:
-        dataset = self.transaction.previous if self.options.append else None
-        if dataset is None or not self._history:
+    @property
+    def _guards_history(self) -> bool:
+        appended = self.options.append or is_appended(self.transaction.previous_root)
+        return appended and not self.options.drop_history
+
+    @cached_property
+    def _guard(self) -> HistoryGuard | None:
+        if not (self._guards_history and self._history):
             return None
+        unchanged = self._history.old.unchanged(self.source.folder, self.scans.files)
+        return HistoryGuard(self.transaction, self._history, self.scans.reports, unchanged)
+
+    def _old_store(self, selected: Selection, axes: Axes) -> OldStore | None:
+        damaged = self.transaction.damaged_arrays
+        is_wanted = self.options.append or self._guards_history
+        if not (is_wanted and self._history and damaged.isdisjoint(KEPT_ARRAYS)):
+            return None
+        dataset = self.transaction.previous_without(damaged)
         given = [it.origin for (path, _), it in selected.groups.items() if path not in self._kept]
         places = old_places(self._history.old.axes, axes, selected)
         return OldStore(dataset, places, ~np.isin(axes.origins, given))
@@ -239,11 +276,6 @@ class _HubIngest:
         kept = {identity for identity in selected.groups if identity[0] in self._kept}
         is_comparable = bool(self._reusable) and history.old.can_reuse(selected, form)
         return PreviousStore(chunks, history.old, selected, axes, form, kept, is_comparable)
-
-
-def _is_complete(store: Location) -> bool:
-    root = read_document(store / DOCUMENT)
-    return root is not None and bool(root["attributes"].get("complete", True))
 
 
 def _files_in_period(hub: Hub, options: Options) -> dict[str, FileInfo]:

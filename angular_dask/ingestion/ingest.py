@@ -78,8 +78,8 @@ def ingest(
     check_source(source)
     location = Location.of(store, storage_options)
     if isinstance(source, xr.Dataset | xr.DataArray):
-        dataset = completed(source, Options.of(storage_options, **choices))
-        write_dataset(dataset, location, kind="forecasts", overwrite=overwrite or update)
+        options = Options.of(storage_options, **choices)
+        _write_whole(completed(source, options), location, options, overwrite or update)
         return open_forecasts(location)
     with ExitStack() as stack:
         if is_frame(source) or is_frame(choices.get("truth")):
@@ -158,8 +158,13 @@ def _write_store(
         options = options.spelt_as(Spelling())
         dataset = _with_options(reader.build(source, options), source, options)
         watch.confirm()
-        write_dataset(dataset, store, kind="forecasts", overwrite=overwrite or update)
+        _write_whole(dataset, store, options, overwrite or update)
     return dataset
+
+
+def _write_whole(dataset: xr.Dataset, store: Location, options: Options, may_replace: bool) -> None:
+    drop = options.drop_history
+    write_dataset(dataset, store, kind="forecasts", overwrite=may_replace, drop_history=drop)
 
 
 def _refuse_for_surveys(options: Options) -> None:

@@ -48,7 +48,8 @@ class EvaluateRequest:
         ingest: Keys = {"source": self.path(self.source)}
         for name in ("target", *self.given):
             value = getattr(self.options, name)
-            if value is None or value in ((), {}):
+            # Leave to drop history is for this run alone.
+            if value is None or value in ((), {}) or name == "drop_history":
                 continue
             write = {DATE: spelt, DURATION: duration}.get(OPTIONS[name].kind)
             ingest[OPTIONS[name].key or name] = write(value) if write else self._plain(value)

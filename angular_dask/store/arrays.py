@@ -28,6 +28,12 @@ def chunk_key(name: str, index: Sequence[int]) -> str:
     return ".".join([f"{name}/c", *map(str, index)])
 
 
+def chunk_of(key: str) -> tuple[str, tuple[int, ...]]:
+    """The array's name and the chunk's index, from `chunk_key`."""
+    name, _, file = key.rpartition("/")
+    return name, tuple(map(int, file.split(".")[1:]))
+
+
 @dataclass(frozen=True)
 class ArrayLayout:
     """An array's shape, chunk shape and type: a NumPy name, or `object` for text."""

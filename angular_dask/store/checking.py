@@ -8,7 +8,7 @@ import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.store import metadata
-from angular_dask.store.arrays import Document
+from angular_dask.store.arrays import Document, chunk_of
 from angular_dask.store.checksums import CHECKSUMS, Checksums
 from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.damage import CORRUPT, MISSING, Inspection, cure_for
@@ -120,10 +120,10 @@ def _described(store: Location, root: Document, faults: dict[str, str]) -> Itera
     chunks = ChunkReader(store, metadata.layouts_of(nodes))
     labels = {dim: chunks.read(dim, (0,)) for dim in ("series", "origin")} if faults else {}
     for key, fault in faults.items():
-        name, is_chunk, index = key.partition("/c.")
         spans = []
-        if is_chunk and name in chunks:
-            region = chunks.layouts[name].region(list(map(int, index.split("."))))
+        if "/c." in key:
+            name, index = chunk_of(key)
+            region = chunks.layouts[name].region(index)
             for dim, part in zip(nodes[name]["dimension_names"], region, strict=True):
                 if (known := labels.get(dim)) is not None and len(known) >= part.stop:
                     spans.append(f"{dim} {_span(known[part])}")

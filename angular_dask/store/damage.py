@@ -119,3 +119,11 @@ def cure_for(root: Document) -> str:
     if root.get("attributes", {}).get("kind") == "forecasts":
         return f"{cure}, or with --append if files have since left the source."
     return f"{cure}."
+
+
+def history_refusal(store: Location, lost: str, cure: str) -> InputError:
+    """The error for a write that would lose what only this store has."""
+    return InputError(
+        f"{store} holds appended history that its source cannot rebuild, and would lose {lost}. "
+        f"{cure}. To give that history up, add --drop-history."
+    )

@@ -19,7 +19,7 @@ from angular_dask.store.changes import Changes, changes_nothing
 from angular_dask.store.checksums import CHECKSUMS, Checksum, Checksums, checksums_of
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
-from angular_dask.store.damage import Inspection
+from angular_dask.store.damage import Inspection, history_refusal, is_appended
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.metadata import CACHE, DOCUMENT
 from angular_dask.store.opening import Place, open_group
@@ -34,7 +34,8 @@ class Transaction:
     """A context in which one writer stages a store's chunks and then publishes them all at once.
 
     Chunks staged by a run that died are kept for the next run with the same `identity`. With no
-    identity, a failure leaves nothing behind.
+    identity, a failure leaves nothing behind. A store that was appended to is replaced only by a
+    writer that `minds_history`, and is then its `previous` even when overwritten.
     """
 
     def __init__(
@@ -45,11 +46,13 @@ class Transaction:
         overwrite: bool = False,
         update: bool = False,
         identity: str | None = None,
+        minds_history: bool = False,
     ) -> None:
         self.location = Location.of(location)
         self._kind = kind
         self._may_replace = overwrite or update
         self._reuses = update
+        self._minds_history = minds_history
         self._resumable = identity is not None
         self._name = _digest(identity.encode()) if identity is not None else uuid.uuid4().hex
         self._staging = Staging(self.location, self._name)
@@ -114,12 +117,14 @@ class Transaction:
     @cached_property
     def previous(self) -> xr.Dataset | None:
         """In an update, the last complete store, lazily indexed, unless its labels are damaged."""
-        return self._opened(None)
+        return self.previous_without(()) if self._has_sound_labels else None
 
     @cached_property
     def previous_cache(self) -> xr.Dataset | None:
         """In an update, the last complete store's `cache` group."""
-        return self._opened(CACHE) if CACHE in metadata.nodes_of(self._old_root or {}) else None
+        if not (self._has_sound_labels and CACHE in metadata.nodes_of(self.previous_root)):
+            return None
+        return open_group(self.location, self._old_root, group=CACHE)
 
     @property
     def previous_root(self) -> Document:
@@ -130,13 +135,16 @@ class Transaction:
     def damaged_arrays(self) -> set[str]:
         return {key.rpartition("/")[0] for key in self.damaged}
 
-    def _opened(self, group: str | None) -> xr.Dataset | None:
-        if self.previous_chunks is None:
-            return None
+    def previous_without(self, arrays: Collection[str]) -> xr.Dataset:
+        """The last complete store, without these arrays."""
+        nodes = metadata.nodes_of(self.previous_root)
+        wanted = {name: node for name, node in nodes.items() if name not in arrays}
+        return open_group(self.location, metadata.group(self.previous_attrs, wanted))
+
+    @property
+    def _has_sound_labels(self) -> bool:
         labels = metadata.labels_of(metadata.nodes_of(self.previous_root))
-        if self.damaged_arrays & labels:
-            return None
-        return open_group(self.location, self._old_root, group=group)
+        return self.previous_chunks is not None and self.damaged_arrays.isdisjoint(labels)
 
     @cached_property
     def previous_chunks(self) -> ChunkReader | None:
@@ -241,6 +249,9 @@ class Transaction:
                     f"{self.location} already exists. Use --update to bring it up to date, or "
                     "--overwrite to replace it (in Python, update=True or overwrite=True)."
                 )
+            if is_appended(root) and not self._minds_history:
+                raise history_refusal(self.location, "all of it", "Write to another store")
+            self._reuses |= is_appended(root)
             self._old_root = root
         self._listed, names = found.files, set(found.files)
         self._old_files = published_files(names) - self._staging.begin(root, names, self._stamp)
@@ -323,14 +334,21 @@ def _digest(content: bytes) -> str:
 
 
 def write_dataset(
-    dataset: xr.Dataset, location: Place, *, kind: str, overwrite: bool = False
+    dataset: xr.Dataset,
+    location: Place,
+    *,
+    kind: str,
+    overwrite: bool = False,
+    drop_history: bool = False,
 ) -> None:
     """Write any dataset as a store, on the active scheduler."""
     # dask.array takes as long to import as a small hub takes to read.
     from angular_dask.store.blocks import in_blocks, run_writing_tasks, writing_tasks
 
     template = in_blocks(dataset)
-    with Transaction(location, kind, overwrite=overwrite) as transaction:
+    with Transaction(
+        location, kind, overwrite=overwrite, minds_history=drop_history
+    ) as transaction:
         tasks = writing_tasks(template, transaction.stage(template))
         run_writing_tasks(tasks.values(), label=f"Writing {kind}")
         transaction.commit(

@@ -85,7 +85,7 @@ def test_appending_keeps_an_archived_season(hub, store, ingest, monkeypatch, cap
         assert "Kept 24 forecasts of 2 origins" in notices(appended)
         assert "Kept 6 observations" in notices(appended)
     assert "Dropped" not in caplog.text
-    assert ingest(hub, store, update=True).sizes["origin"] == 2
+    assert ingest(hub, store, update=True, drop_history=True).sizes["origin"] == 2
     assert "24 whose files have left the source" in caplog.text
 
 
@@ -125,7 +125,7 @@ def test_narrower_options_apply_to_the_history_too(hub, store, ingest, caplog):
     options = {"horizons": "1", "series": ["01"], "levels": hubs.LEVELS[1:]}
     narrow = ingest(hub, **options)
     archive(hub, saturday(0))
-    assert_same_data(ingest(hub, store, append=True, **options), narrow)
+    assert_same_data(ingest(hub, store, append=True, drop_history=True, **options), narrow)
     assert "Dropped from the store 30 forecasts" in caplog.text
 
 
@@ -136,8 +136,8 @@ def test_new_levels_are_refused_with_a_cure_that_works(hub, store, ingest):
     hubs.configure(hub, levels=levels)
     with pytest.raises(ad.InputError, match="lacks some of the quantile levels") as caught:
         ingest(hub, store, append=True)
-    common = str(caught.value).partition("--levels ")[2].partition(", or")[0]
-    appended = ingest(hub, store, append=True, levels=common)
+    common = str(caught.value).partition("--levels ")[2].partition(" --drop-history, or")[0]
+    appended = ingest(hub, store, append=True, levels=common, drop_history=True)
     assert_holds(appended, forecasts(weeks=range(4), levels=hubs.LEVELS[1:]))
 
 

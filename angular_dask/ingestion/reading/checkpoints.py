@@ -21,6 +21,7 @@ from angular_dask.ingestion.reading.reports import (
 from angular_dask.ingestion.reading.spill import Sheet
 from angular_dask.store.arrays import Document
 from angular_dask.store.chunks import ChunkWriter
+from angular_dask.store.damage import APPENDED
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.overlap import both
 from angular_dask.store.transaction import Transaction
@@ -76,11 +77,16 @@ def _sheets_in(record: Document, folder: Location) -> list[Sheet]:
 
 
 def stage(
-    transaction: Transaction, template: xr.Dataset, manifest: bytes, variables: Sequence[str]
+    transaction: Transaction,
+    template: xr.Dataset,
+    manifest: bytes,
+    variables: Sequence[str],
+    is_appended: bool,
 ) -> tuple[ChunkWriter, set[tuple[int, ...]]]:
     """Lay out the store. Also gives the chunks that a killed run wrote for this very manifest."""
     cache = xr.Variable("byte", np.frombuffer(manifest, dtype=np.uint8), fastpath=True)
-    lay_out = partial(transaction.stage, template, xr.Dataset({VARIABLE: cache}))
+    attrs = {APPENDED: True} if is_appended else {}
+    lay_out = partial(transaction.stage, template, xr.Dataset({VARIABLE: cache}, attrs=attrs))
     folder, mark = transaction.checkpoints, _PLAN + hashlib.sha256(manifest).hexdigest()[:32]
     leave_mark = partial((folder / mark).write_bytes, b"")
     if not transaction.is_resuming:

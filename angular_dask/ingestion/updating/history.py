@@ -4,8 +4,8 @@ import logging
 import math
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -34,12 +34,13 @@ _Lists = tuple[tuple[str, ...], ...]
 
 @dataclass(frozen=True)
 class History:
-    """The store being updated: its manifest, and its attribute `source`."""
+    """The store being updated: its manifest, its attribute `source`, and its damaged cells."""
 
     old: Manifest
     described: Document
     hub: Hub
     options: Options
+    damaged: Mapping[int, Collection[str]]
 
     def kept_reports(self, reports: Mapping[str, Report]) -> dict[str, Report]:
         """Reports, as if of files, for the old forecasts that none of `reports` replaces."""
@@ -50,6 +51,15 @@ class History:
             report.rows += group.rows
             report.groups.append(group)
         return kept
+
+    def not_given_anew(self, reports: Mapping[str, Report]) -> Iterator[tuple[str, Group]]:
+        """What appending would keep if it excluded nothing, each with its file."""
+        horizons = tuple({group.horizon for _, group in self.old.groups()})
+        options = replace(self.options, series=None, horizons=horizons)
+        for path, group in replace(self, options=options, damaged={})._left(reports):
+            # Only a file's own stamp can show that it still has these forecasts.
+            is_table = self.hub.layout.forecaster
+            yield path if is_table else path.removeprefix(_KEPT), group
 
     def _left(self, reports: Mapping[str, Report]) -> Iterator[tuple[str, Group]]:
         given: dict[tuple[int, str], dict[tuple[str, ...], None]] = defaultdict(dict)
@@ -68,7 +78,10 @@ class History:
             asked = None if self.hub.layout.no_horizon else self.options.horizons
             if group.horizon < 0 if asked is None else group.horizon not in asked:
                 continue
-            if len(series := remaining(group.series, tuple(given[key]))) == len(group.series):
+            series = remaining(group.series, tuple(given[key]))
+            if damaged := self.damaged.get(group.origin):
+                series = tuple(name for name in series if name not in damaged)
+            if len(series) == len(group.series):
                 yield path, group._replace(series=series)
             elif series:
                 yield path, group._replace(series=series, crossed=0, digest="", probe=0, size=None)
@@ -114,6 +127,8 @@ class History:
         if has_levels and not set(form.levels or ()) <= set(old.levels or ()):
             common = sorted(set(form.levels or ()).intersection(old.levels or ()))
             flag = f"--levels {','.join(map(str, common))}" if len(common) > 1 else None
+            if flag and len(common) < len(old.levels or ()):
+                flag += " --drop-history"
             raise _cannot_append("it lacks some of the quantile levels now asked for", flag)
         horizons = {group.horizon for group in selected.groups.values()}
         is_misdated = any(
@@ -130,10 +145,12 @@ class History:
         """Warn of the old store's forecasts that the new one lacks. `present` is in the source."""
         lost: Counter[str] = Counter()
         origins, gone = set(), set()
-        for path, group, count in self._dropped(selected):
+        for path, group, count in self.dropped(selected, self.old.groups()):
             origins.add(group.origin)
             if not self.options.keeps_origins(np.array(group.origin)):
                 lost["outside --from and --to"] += count
+            elif self.options.append and group.origin in self.damaged:
+                lost["that lay in damaged chunks"] += count
             elif path not in present:
                 lost["whose files have left the source"] += count
                 gone.add(path.removeprefix(_KEPT))
@@ -147,10 +164,13 @@ class History:
         are_withdrawn = lost.keys() == {_NOT_GIVEN} and not self.hub.layout.forecaster
         would_be_kept = not (self.options.append or are_withdrawn)
         cure = " To keep such history, use --append." if would_be_kept else ""
-        dropped = _described(lost.total(), origins)
+        dropped = described(lost.total(), origins)
         logger.warning("Dropped from the store %s: %s.%s%s", dropped, causes, files, cure)
 
-    def _dropped(self, selected: Selection) -> Iterator[tuple[str, Group, int]]:
+    def dropped(
+        self, selected: Selection, groups: Iterable[tuple[str, Group]]
+    ) -> Iterator[tuple[str, Group, int]]:
+        """Those of these old groups that the new store lacks, with the number of their series."""
         now: dict[Slot, list[tuple[str, ...]]] = defaultdict(list)
         for group in selected.groups.values():
             now[group.slot].append(group.series)
@@ -160,7 +180,7 @@ class History:
             loosely = series_names.loosely
             return len(set(map(loosely, series)) - set(map(loosely, set().union(*lists))))
 
-        for path, group in self.old.groups():
+        for path, group in groups:
             lists = now.get(group.slot, [])
             if group.series not in lists and (count := lacking(group.series, tuple(lists))):
                 yield path, group, count
@@ -170,7 +190,7 @@ def kept_notices(kept: Mapping[str, Report], given: Mapping[str, Report]) -> Ite
     """What was kept, and any of it that the source may have withdrawn or renamed, not archived."""
     old, new = ([g for report in it.values() for g in report.groups] for it in (kept, given))
     count = sum(len(group.series) for group in old)
-    yield f"Kept {_described(count, {it.origin for it in old})}, which only the store has now."
+    yield f"Kept {described(count, {it.origin for it in old})}, which only the store has now."
     latest = max((group.origin for group in new), default=None)
     paths = [path for path in kept if any(it.origin == latest for it in kept[path].groups)]
     if latest is not None and paths:
@@ -189,7 +209,7 @@ def kept_notices(kept: Mapping[str, Report], given: Mapping[str, Report]) -> Ite
             )
 
 
-def _described(forecasts: int, origins: Collection[int]) -> str:
+def described(forecasts: int, origins: Collection[int]) -> str:
     period = " to ".join(dict.fromkeys(map(spelt, (min(origins), max(origins)))))
     counts = account.counted(forecasts, "forecast"), account.counted(len(origins), "origin")
     return f"{counts[0]} of {counts[1]} ({period})"

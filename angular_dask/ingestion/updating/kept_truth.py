@@ -18,6 +18,12 @@ from angular_dask.tables.dates import NO_DATE
 
 logger = logging.getLogger(__name__)
 
+# All that an `OldStore` reads.
+KEPT_ARRAYS = frozenset(
+    ("observed", "target_date", "deadline", "member", "reference", "category")
+    + ("vintage", "vintage_as_of", "truth_date")
+)
+
 
 @dataclass(frozen=True)
 class OldStore:

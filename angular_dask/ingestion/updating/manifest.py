@@ -1,6 +1,7 @@
 """What a store remembers of its files, so that an update can leave the unchanged ones unread."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -21,8 +22,10 @@ from angular_dask.ingestion.reading.rows import RowReader
 from angular_dask.ingestion.reading.spill import GroupId
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.store import metadata
+from angular_dask.store.arrays import chunk_of
 from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import FileInfo, Location
+from angular_dask.store.schema import FORECAST_DIMS
 from angular_dask.version import code_digest
 
 _READING_CODE = ("ingestion", "formats", "outputs", "tables")
@@ -55,6 +58,17 @@ class Manifest:
         }
         touched = with_same_content(folder, files, digests) if digests else set()
         return {path: it for path, it in self.reports.items() if path in same or path in touched}
+
+    def damaged_cells(self, chunks: ChunkReader) -> dict[int, set[str]]:
+        """By origin, the series whose forecasts lie in the store's damaged chunks."""
+        cells: dict[int, set[str]] = defaultdict(set)
+        for name, index in map(chunk_of, chunks.damaged):
+            # Forecasts, their probabilities and their paths have a fifth dimension.
+            if len(index) == len(FORECAST_DIMS):
+                series, origins = chunks.layouts[name].region(index)[:2]
+                for origin in self.axes.origins[origins]:
+                    cells[origin].update(self.axes.series[series])
+        return dict(cells)
 
     def can_reuse(self, selected: Selection, form: Form) -> bool:
         """Whether the old store's values mean what the new one's will."""

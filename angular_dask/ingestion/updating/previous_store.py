@@ -16,6 +16,7 @@ from angular_dask.ingestion.reading.spill import GroupId
 from angular_dask.ingestion.selecting.categories import old_positions
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.updating.manifest import Manifest
+from angular_dask.store.arrays import chunk_key
 from angular_dask.store.chunks import ChunkReader
 
 # Places along series, and a row of places along origin, horizon and forecaster for each group.
@@ -37,9 +38,14 @@ class ReusedPart(NamedTuple):
         indices = list(product(*(np.unique(found[found >= 0]).tolist() for found in blocks)))
         olds = self.chunks.read_many((name, (*index, 0)) for index in indices)
         for index, old in zip(indices, olds, strict=True):
+            if (key := chunk_key(name, (*index, 0))) in self.chunks.damaged:
+                # Nothing that stands lies in it.
+                continue
             if old is None:
-                place = self.chunks.location
-                raise InputError(f"{place} is damaged. Make it again with --overwrite.")
+                raise InputError(
+                    f"{self.chunks.location / key} is damaged. Delete that one file and run the "
+                    "same command again, which repairs all that the source still gives."
+                )
             to = [(found == at).nonzero()[0] for found, at in zip(blocks, index, strict=True)]
             since = [self.places[dim][to[dim]] % sizes[dim] for dim in range(4)]
             values = old[..., :width] if self.levels is None else old[..., self.levels]
@@ -82,6 +88,7 @@ class PreviousStore:
     def standing(self) -> set[GroupId]:
         """The groups whose values come from the old store."""
         same = {group for _, group in self.old.groups()} if self.is_comparable else set()
+        same = {group for group in same if group.origin not in self._damaged_origins}
         return {at for at, it in self.selected.groups.items() if at in self.kept or it in same}
 
     def is_unchanged(self, series: slice, origins: slice) -> bool:
@@ -119,7 +126,12 @@ class PreviousStore:
     @cached_property
     def _changed_origins(self) -> set[int]:
         old = {group for _, group in self.old.groups()}
-        return {group.origin for group in old.symmetric_difference(self.selected.groups.values())}
+        changed = old.symmetric_difference(self.selected.groups.values())
+        return {group.origin for group in changed} | self._damaged_origins
+
+    @cached_property
+    def _damaged_origins(self) -> set[int]:
+        return set(self.old.damaged_cells(self.chunks))
 
     @cached_property
     def _standing_cells(self) -> dict[int, list[_Cells]]:
