@@ -53,6 +53,9 @@ def command(
     min_members: Annotated[
         int | None, _text("N", "Refuse a round in which a cell has fewer members.")
     ] = None,
+    paths: Annotated[
+        int | None, _text("N", "Also issue N sample paths, where the round takes samples.")
+    ] = None,
     allow: Annotated[
         list[str] | None,
         _text(
@@ -98,6 +101,7 @@ def command(
         reference=reference or None,
         exclude=exclude,
         min_members=min_members,
+        paths=paths,
         allow=allow or None,
         check=check,
         window=window,

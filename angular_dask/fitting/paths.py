@@ -60,6 +60,10 @@ def _past(history: xr.Dataset, given: xr.Dataset) -> tuple[xr.Dataset, PastObser
         it.drop_vars("path", errors="ignore").isel(forecaster=[0]) for it in (history, given)
     )
     whole = check_forecasts(merged(old, new.assign_coords(forecaster=old["forecaster"].values)))
-    job = make_job(whole, check_settings(combiners="vertical"), None)
-    arrays = {name: job.forecasts[name].values for name in BY_BLOCK if name in whole.variables}
-    return whole, job.reader.past(arrays | {"past_observed": whole["observed"].values})
+    return whole, past_of(whole)
+
+
+def past_of(forecasts: xr.Dataset) -> PastObservations:
+    job = make_job(forecasts, check_settings(combiners="vertical"), None)
+    arrays = {name: job.forecasts[name].values for name in BY_BLOCK if name in forecasts.variables}
+    return job.reader.past(arrays | {"past_observed": forecasts["observed"].values})

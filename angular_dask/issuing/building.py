@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from angular_dask.issuing.member_forecasts import OUT, MemberForecasts
 from angular_dask.issuing.members import Membership
 from angular_dask.issuing.methods import Combined, choose_combiners, row_by_row
 from angular_dask.issuing.notes import Notes
+from angular_dask.issuing.samples import as_marginals, is_stand_in, may_issue_paths
 from angular_dask.store.location import Location
 from angular_dask.submission.records import (
     RECORD_VERSION,
@@ -32,6 +34,9 @@ from angular_dask.submission.round_calendar import HubRound
 from angular_dask.submission.round_files import FILE, MODEL, TARGET, RoundFiles, digest, read_round
 from angular_dask.submission.screening import Flag, screen_round
 from angular_dask.version import __version__, code_digest
+
+if TYPE_CHECKING:
+    from angular_dask.issuing.history import HubHistory
 
 _WEIGHT_DECIMALS = 6
 
@@ -69,8 +74,12 @@ class RoundBuilder:
         missing = selecting.missing_members(files, forecasts, self._membership, notes)
         selecting.warn_of_emptied(files, forecasts, notes)
         self._note_inputs(files, forecasts)
-        chosen = self._choose(parts, forecasts)
+        chosen = self._choose(as_marginals(parts, self._rules), forecasts)
         combined = self._combine(chosen, list(files.keys))
+        if may_issue_paths(hub_round, self._rules):
+            combined = self._with_paths(combined, parts)
+        elif self._rules.paths:
+            notes.warn("The round takes no samples, so no paths are issued.")
         path = file_path(hub_round, self._rules.model)
         content, rows = checked_file(combined, hub_round, path, notes)
         record: EnsembleRecord = {
@@ -155,11 +164,8 @@ class RoundBuilder:
             return list(done.values())
         # These bring in Dask, xarray and Numba, which a median should not wait for.
         from angular_dask.issuing import fitted
-        from angular_dask.issuing.history import HubHistory
 
-        members = frozenset(member for part, _ in chosen for member in part.members)
-        context = self._membership, members, self._inputs, self._notes, self._state, self._truth
-        history = HubHistory(self._round, self._rules, *context)
+        history = self._history([part for part, _ in chosen])
         waiting = sorted(
             set(range(len(chosen))) - set(done),
             key=lambda it: chosen[it][0].output_type != "quantile",
@@ -182,6 +188,22 @@ class RoundBuilder:
             else:
                 done[at] = fitted.by_engine(part, name, self._round, self._rules, history)
         return [done[at] for at in sorted(done) if len(done[at].values)]
+
+    def _history(self, parts: Sequence[MemberForecasts]) -> "HubHistory":
+        from angular_dask.issuing.history import HubHistory
+
+        members = frozenset(member for part in parts for member in part.members)
+        context = self._membership, members, self._inputs, self._notes, self._state, self._truth
+        return HubHistory(self._round, self._rules, *context)
+
+    def _with_paths(
+        self, combined: list[Combined], parts: Sequence[MemberForecasts]
+    ) -> list[Combined]:
+        from angular_dask.issuing.drawing import RoundPaths
+
+        history = self._history([it.forecasts for it in combined])
+        drawn = RoundPaths(self._round, self._rules, history, self._notes, parts).of(combined)
+        return [*(it for it in combined if not is_stand_in(it.forecasts)), *drawn]
 
     def _account(self, combined: Combined, keys: Sequence[str]) -> CombinedTarget:
         part, present = combined.forecasts, combined.forecasts.present

@@ -45,6 +45,7 @@ def ensemble(
     reference: str | Sequence[str] | None = None,
     exclude: Place | None = None,
     min_members: int | None = None,
+    paths: int | None = None,
     allow: str | Sequence[str] | None = None,
     check: bool | None = None,
     window: str | None = None,
@@ -75,6 +76,7 @@ def ensemble(
         exclude: A table of `round`, `model`, `target`, any task columns and `reason`, in which a
             blank means all.
         min_members: The fewest members that any cell may have. By default 1.
+        paths: Also issue this many sample paths, or as many as the round takes.
         allow: The faults to go on in spite of: `broken-file`, `missing-file`, `missing-list` and
             `few-members`.
         check: Report the members' forecasts that `check` flags, which is the default. That alone
@@ -106,6 +108,7 @@ def ensemble(
     """
     given = {"round": round, "model": model, "combiner": combiner, "eligibility": eligibility}
     given |= {"designated_only": designated_only, "reference": reference, "exclude": exclude}
+    given |= {"paths": paths}
     given |= {"min_members": min_members, "allow": allow, "window": window, "score": score}
     given |= {"truth": truth, "metadata": metadata, "check": check}
     home, file, kept, folder = (

@@ -32,7 +32,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "round": ((str, date), f"a round's name, or {CLOSED}"),
     "combiner": ((str, list, tuple, Mapping), "a name, or a name for each target"),
     **dict.fromkeys(("designated_only", "check"), ((bool,), "true or false")),
-    "min_members": ((int,), "a whole number"),
+    **dict.fromkeys(("min_members", "paths"), ((int,), "a whole number")),
     "truth": ((Location, list, tuple), "a path, or a list of them"),
     "metadata": ((Location, Mapping, bool), "a path, a table, or false"),
     "history": ((Mapping,), "a table"),
@@ -53,6 +53,7 @@ class EnsembleRules:
     reference: tuple[str, ...] = ()
     exclude: Location | None = None
     min_members: int = 1
+    paths: int | None = None
     allow: tuple[str, ...] = ()
     check: bool = True
     truth: tuple[Location, ...] = ()
@@ -130,8 +131,8 @@ def _rule(key: str, value: Any) -> Any:
         raise InputError(
             f"A model is named TEAM-MODEL, each of letters, digits and underscores, not {value!r}."
         )
-    if key == "min_members" and value < 1:
-        raise InputError(f"`min_members` must be at least 1, not {value}.")
+    if key in ("min_members", "paths") and value < 1:
+        raise InputError(f"`{key}` must be at least 1, not {value}.")
     if key in ("allow", "reference", "truth"):
         value = tuple(value) if isinstance(value, list | tuple | set) else (value,)
         if not all(isinstance(it, Location if key == "truth" else str) for it in value):

@@ -22,6 +22,7 @@ from angular_dask.issuing.ensemble_rules import EnsembleRules
 from angular_dask.issuing.history import HubHistory
 from angular_dask.issuing.member_forecasts import MemberForecasts
 from angular_dask.issuing.methods import Combined, points_of
+from angular_dask.issuing.samples import is_stand_in
 from angular_dask.kernels import curves
 from angular_dask.outputs.knots import CdfPoints
 from angular_dask.submission.round_calendar import HubRound
@@ -63,11 +64,16 @@ def by_engine(
     combiner = parsed(name, part.output_type)
     assert combiner is not None
     if not combiner.learns:
-        series, horizons = _own_places(part, hub_round)
+        series, horizons = places_of(part, hub_round)
         new = _as_round(part, series, horizons, _bare_round(part, hub_round, series, horizons))
         return _combined(part, name, [_predict(None, new, combiner, rules)], series, horizons)
+    if is_stand_in(part):
+        raise InputError(
+            f"The members of {part.target!r} give only samples, from whose past {name} cannot "
+            "learn here. Name a combiner that does not learn, such as median or path-pool."
+        )
     forecasts = history.forecasts(part, _CDF_LEVELS if part.output_type == "cdf" else None)
-    series, horizons = _places_in(forecasts, part, hub_round)
+    series, horizons = places_in(forecasts, part, hub_round)
     new = _as_round(part, series, horizons, forecasts.isel(origin=[-1]))
     # As in `evaluate`, what was already published has no say in the weights of real forecasts.
     published = forecasts.attrs["account"].get("published_horizons", [])
@@ -90,7 +96,7 @@ def _predict(
     return fit(history, combiner, **given).predict(new)
 
 
-def _own_places(part: MemberForecasts, hub_round: HubRound) -> tuple[list[str], np.ndarray]:
+def places_of(part: MemberForecasts, hub_round: HubRound) -> tuple[list[str], np.ndarray]:
     """Each cell's series and horizon. Where those do not tell cells apart, each is a series."""
     series = _joined(part.cells, hub_round.series_columns)
     horizons = _horizons(part, hub_round)
@@ -113,7 +119,7 @@ def _horizons(part: MemberForecasts, hub_round: HubRound) -> np.ndarray | None:
     return numbers.to_numpy(dtype=np.int64) if (numbers % 1 == 0).all() else None
 
 
-def _places_in(
+def places_in(
     forecasts: xr.Dataset, part: MemberForecasts, hub_round: HubRound
 ) -> tuple[list[str], np.ndarray]:
     """Each cell's series and horizon in the store, whose last origin is this round's."""

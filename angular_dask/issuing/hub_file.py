@@ -20,6 +20,7 @@ from angular_dask.submission.layouts import output_rows, round_table
 from angular_dask.submission.round_calendar import HubRound
 from angular_dask.submission.round_files import LEGACY_DATE, MODEL, TARGET
 from angular_dask.submission.rules import ID, TYPE, VALUE, Problem, Rules
+from angular_dask.submission.sample_rows import with_sample_ids
 from angular_dask.submission.validate import check_contents
 
 _PROBABILITY_DECIMALS = 12
@@ -40,6 +41,10 @@ def checked_file(
         for it in combined
     ]
     rows = pd.concat(parts, ignore_index=True)
+    if hub_round.rules:
+        rows = with_sample_ids(rows, hub_round.rules, hub_round.horizon_column).reset_index(
+            drop=True
+        )
     table, problems = checked_table(rows, hub_round, path, notes)
     if problems:
         causes = "".join(dict.fromkeys(f"\n  {problem.cause}" for problem in problems))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.formats.hub_config import OutputType
+from angular_dask.outputs import PATHS
 from angular_dask.submission.round_files import FILE, MODEL, ROW, TARGET, TASK, RoundFiles
 from angular_dask.submission.rules import ID, TYPE, VALUE, described, shown
 
@@ -99,19 +100,23 @@ def fault_line(files: RoundFiles, forecast: pd.Series, fault: str) -> str:
 
 
 def gather(files: RoundFiles, rows: pd.DataFrame) -> list[MemberForecasts]:
-    """Sound rows as arrays. Samples keep their cells and members, but no values."""
+    """Sound rows as arrays. A path has one place among the ids, at every horizon."""
     found = []
     for target, output, own in _by_output(files, rows):
         kind = str(own[TYPE].iloc[0])
         ids = _ids(files, own, output)
-        own = own if kind == "sample" else own[own[ID].isin(ids)]
+        if kind == PATHS.name:
+            places = _path_places(files, own)
+            ids = [str(number + 1) for number in range(places.max() + 1)]
+        else:
+            own = own[own[ID].isin(ids)]
+            places = _places(own[ID], ids)
         keys = [*files.keys, *files.derived]
         numbers = own.groupby(list(files.keys), observed=True, sort=False).ngroup().to_numpy()
         cells = own.iloc[np.unique(numbers, return_index=True)[1]][keys].astype(object)
         order = cells.reset_index(drop=True).sort_values(list(files.keys), key=_sort_key).index
         members = sorted(own[MODEL].unique())
         values = np.full((len(cells), len(members), len(ids)), np.nan)
-        places = 0 if kind == "sample" else _places(own[ID], ids)
         values[numbers, _places(own[MODEL], members), places] = own[VALUE].to_numpy()
         values = _comparable(kind, values[order])
         cells = cells.iloc[order].reset_index(drop=True)
@@ -119,8 +124,19 @@ def gather(files: RoundFiles, rows: pd.DataFrame) -> list[MemberForecasts]:
     return found
 
 
+def _path_places(files: RoundFiles, rows: pd.DataFrame) -> np.ndarray:
+    """Each row's place among the ids that its member gives to that series."""
+    unit = [rows[it] for it in (MODEL, *files.keys) if it != files.round.horizon_column]
+    # By their text, so that the order of a file's rows does not count.
+    order = np.argsort(np.argsort(rows[ID].cat.categories.to_numpy(dtype=str)))
+    codes = pd.Series(order[rows[ID].cat.codes], rows.index)
+    return np.asarray(codes.groupby(unit, observed=True).rank(method="dense"), dtype=np.int64) - 1
+
+
 def _comparable(kind: str, values: np.ndarray) -> np.ndarray:
     """A category left out has no probability, and a level counts if all the members give it."""
+    if kind == PATHS.name:
+        return values
     given = ~np.isnan(values)
     present = given.any(axis=2, keepdims=True)
     if kind == "pmf":

@@ -10,6 +10,7 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.issuing.ensemble_rules import DEFAULT
 from angular_dask.issuing.member_forecasts import MemberForecasts
 from angular_dask.issuing.notes import Notes
+from angular_dask.outputs import PATHS
 
 NONE = "none"
 OUTPUT_TYPES = ("quantile", "pmf", "cdf", "mean", "median", "sample")
@@ -57,7 +58,8 @@ def choose_combiners(
             raise InputError(f"In the combiners: {unknown_name('target', key, known)}")
     chosen, refusals = [], []
     for part in parts:
-        named = [given[key] for key in (part.target, part.output_type) if key in given]
+        kind = part.output.name if part.output else part.output_type
+        named = [given[key] for key in (part.target, kind) if key in given]
         named = named or [given[key] for key in (DEFAULT,) if key in given]
         others = {it.output_type for it in parts if it.target == part.target} - {part.output_type}
         name = next((it for it in named if it == NONE or _fits(it, part, others)), None)
@@ -67,7 +69,9 @@ def choose_combiners(
         elif name:
             chosen.append((part, name))
         elif part.output_type == "sample" and others and not is_required:
-            notes.say(f"The members' samples of {part.target!r} are not combined.")
+            notes.say(
+                f"The members' samples of {part.target!r} are not combined. --paths 100 does so."
+            )
         else:
             refusals.append(_refusal(part, named, bool(others)))
     if refusals:
@@ -95,6 +99,8 @@ def _refusal(part: MemberForecasts, named: Sequence[str], has_others: bool) -> s
     what = f"{part.target!r}, whose members give {part.output_type} output"
     cause = f"{named[0]} does not fit {what}" if named else f"No combiner is named for {what}"
     key = part.output_type if has_others else part.target
+    if part.output_type == PATHS.name:
+        return f'{cause}. Give --paths 100, or leave it out with --combiner "{key}={NONE}".'
     fitting = next(iter(ROW_BY_ROW.get(part.output_type, ())), None)
     cure = (
         f'Name one that fits, as in --combiner "{key}={fitting}", or leave' if fitting else "Leave"

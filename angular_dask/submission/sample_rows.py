@@ -38,12 +38,29 @@ def with_sample_ids(rows: pd.DataFrame, rules: Rules, horizon: str | None) -> pd
     for task, own in rules.by_task(samples):
         if own.empty:
             continue
+        partial = own.index[~_at_common_horizons(own, rules, horizon)]
+        if len(partial):
+            logger.warning(
+                "Left out %d rows of samples: all must span the same horizons.", len(partial)
+            )
+            own, rows = own.drop(partial), rows.drop(partial)
         columns = _unit_columns(task, own, rules, horizon)
         unit = own.groupby(columns, sort=False).ngroup() if columns else 0
         number = own[ID].astype(int)
         renumbered = used + unit * number.max() + number
         ids[own.index], used = renumbered.astype(str), renumbered.max()
     return rows.assign(**{ID: ids})
+
+
+def _at_common_horizons(rows: pd.DataFrame, rules: Rules, horizon: str | None) -> np.ndarray:
+    """The rows at the horizons that most series have, of the series that have all of those."""
+    others = [name for name in rules.keys if name != horizon]
+    if horizon not in rules.keys or not others:
+        return np.ones(len(rows), bool)
+    series = rows.groupby(others, sort=False).ngroup()
+    is_common = 2 * series.groupby(rows[horizon]).transform("nunique") >= series.nunique()
+    reached = rows[horizon].where(is_common).groupby(series).transform("nunique")
+    return np.asarray(is_common & (reached == reached.max()))
 
 
 def _unit_columns(
