@@ -36,8 +36,12 @@ class Contents(BaseModel):
     failures: dict[str, str] = {}
 
     @property
+    def strength(self) -> str:
+        return self.shown.strength if self.shown else self.verdict.split(".")[0]
+
+    @property
     def has_verdict(self) -> bool:
-        return (self.shown.strength if self.shown else self.verdict.split(".")[0]) != "No verdict"
+        return self.strength not in ("No verdict", "Nothing to compare")
 
     @classmethod
     def read(cls, folder: Location) -> "Contents | None":

@@ -7,6 +7,7 @@ from pathlib import Path
 from angular_dask.errors import InputError
 from angular_dask.pipeline.contents import Contents
 from angular_dask.reporting.pages import templates
+from angular_dask.reporting.verdict import TOO_EARLY
 from angular_dask.store.location import Location
 
 INDEX = "index.html"
@@ -18,6 +19,12 @@ def folder_name(text: str) -> str:
     """Text as a name that is safe in any file system, address and shell."""
     words = re.findall(r"[^\W_]+", text.casefold())
     return "-".join(words)[:_LONGEST_FOLDER].strip("-") or "target"
+
+
+def _place_in_list(contents: Contents) -> tuple[bool, bool, bool]:
+    """Proven gains come first, and targets with least to say last."""
+    is_gain = contents.shown is not None and contents.shown.tone == "gain"
+    return not contents.has_verdict, contents.strength == TOO_EARLY, not is_gain
 
 
 class Overview:
@@ -69,7 +76,7 @@ class Overview:
             for target, name in self._folders.items()
             if (own := Contents.read(self._folder / name))
         ]
-        rows.sort(key=lambda row: not row[2].has_verdict)
+        rows.sort(key=lambda row: _place_in_list(row[2]))
         page = (
             templates("angular_dask.pipeline")
             .get_template(INDEX)

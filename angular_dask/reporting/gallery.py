@@ -47,7 +47,7 @@ class Gallery:
             return self._levels()[1:]
         to_date = picture(
             "Skill to date",
-            "What the ranking would have said on each date. A step is one bad week; a level line "
+            "What the ranking would have said on each date. A step is one bad round; a level line "
             "is a steady difference.",
             partial(
                 figures.skill_to_date,

@@ -14,7 +14,7 @@ from angular_dask.reporting.findings import TIE, Findings, close_to_best, find
 from angular_dask.reporting.wording import counted, listed, number, percent, signed
 from angular_dask.store.stored import load
 
-_TOO_EARLY = "Too early to tell"
+TOO_EARLY = "Too early to tell"
 # With fewer independent origins than this, even a large gain would seldom show.
 _FEWEST_INDEPENDENT = 5
 # Percentage points that the rounding of the printed figures could account for.
@@ -161,13 +161,13 @@ def _no_gain(findings: Findings) -> Verdict:
     other = "other " * (findings.benchmark_entry in findings.combiners.index)
     headline = [f"No {other}combiner beats {_introduction(findings)}", findings.benchmark_entry]
     if is_early:
-        return Verdict("unsure", _TOO_EARLY, [*headline, " so far."], reasons)
+        return Verdict("unsure", TOO_EARLY, [*headline, " so far."], reasons)
     return Verdict("none", "No gain", [*headline, "."], reasons)
 
 
 def _evidence(findings: Findings, best: pd.Series) -> tuple[str, str, str]:
     if pd.isna(best["low"]):
-        return "unsure", _TOO_EARLY, _too_few(findings, best)
+        return "unsure", TOO_EARLY, _too_few(findings, best)
     tried = len(findings.challengers)
     words = f"Its 95% interval is {_span(best['low'], best['high'])}."
     if tried > 1:
@@ -181,7 +181,7 @@ def _evidence(findings: Findings, best: pd.Series) -> tuple[str, str, str]:
         ending = "That includes zero, so the lead may come from having tried so many."
         return "unsure", "Promising, not proven", f"{words} {ending}"
     if best["independent_origins"] <= _FEWEST_INDEPENDENT:
-        return "unsure", _TOO_EARLY, f"{words} {_too_few(findings, best)}"
+        return "unsure", TOO_EARLY, f"{words} {_too_few(findings, best)}"
     return "unsure", "Could be noise", f"{words} That includes zero, so the lead may be chance."
 
 
@@ -220,7 +220,8 @@ def _breadth(findings: Findings, entry: str) -> str:
 def _heaviest(findings: Findings) -> str:
     """The series in which the benchmark scores highest. For categories it may be the smallest."""
     scores = findings.means["score"].isel(window=0).sel(combiner=findings.benchmark_entry)
-    return findings.names[str(abs(scores).idxmax("series").item())]
+    name = findings.names[str(abs(scores).idxmax("series").item())]
+    return f"series {name}" if name.isdigit() else name
 
 
 def _measures_differ(findings: Findings, entry: str) -> bool:

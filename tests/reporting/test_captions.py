@@ -74,6 +74,16 @@ def test_one_series_is_not_compared_with_others(backtested, report_words):
 
 
 @pytest.mark.slow
+def test_no_interval_test_or_horizon_is_named_where_there_is_none(report_words):
+    made = from_scores({"vertical": noisy(0)[:, :2], "a": noisy(1, 0.5)[:, :2]}, levels=LEVELS)
+    made.attrs["source"] = {"no_horizon": True}
+    text = report_words(made)
+    assert "Too early to tell" in text
+    for untrue in ("95% interval", "resampling", "Head to head", "horizon 1"):
+        assert untrue not in text
+
+
+@pytest.mark.slow
 def test_categories_name_the_series_behind_the_mean_and_run_one_way(browser, browse, tmp_path):
     levels, ratios = np.array([[1, 1, 9], [0.5, 0.5, 1.2]])[..., None, None]
     scores = {"linear": levels * noisy(1), "a": levels * ratios * noisy(2)}

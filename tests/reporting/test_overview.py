@@ -17,6 +17,7 @@ def test_targets_with_a_verdict_come_first_with_badge_caveats_and_links(browse, 
     )
     targets = {
         "peak": {"shown": ShownVerdict(tone="none", strength="No verdict", headline="Unscored.")},
+        "new": {"verdict": "Too early to tell. It leads."},
         "cases": {"shown": gain, "explorer": "explore/index.html"},
         "from a release": {"verdict": "No gain. No combiner beats it.\nIt is matched."},
     }
@@ -25,7 +26,13 @@ def test_targets_with_a_verdict_come_first_with_badge_caveats_and_links(browse, 
         overview.note(target, None)
     overview.note("broken", "/srv/ada/hub/model-output/a.csv is empty.")
     with browse(tmp_path / "index.html", 360) as page:
-        assert page.locator("h2").all_inner_texts() == ["cases", "from a release", "peak", "broken"]
+        assert page.locator("h2").all_inner_texts() == [
+            "cases",
+            "from a release",
+            "new",
+            "peak",
+            "broken",
+        ]
         first = page.locator(".target.gain")
         assert first.locator(".strength, .headline, li").all_inner_texts() == [
             "More than noise",

@@ -31,7 +31,7 @@ def check_layout(browse, file):
         with browse(file, width) as page:
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert page.evaluate("document.documentElement.scrollHeight") < 15_000
-            assert page.locator("#verdict h2").bounding_box()["y"] < 500
+            assert page.locator("#verdict").bounding_box()["y"] < 500
             images = page.evaluate(
                 "[...document.images].map(i => [i.naturalWidth, i.width, i.alt])"
             )
@@ -153,7 +153,7 @@ def test_results_too_large_for_memory_give_the_same_words(backtested, monkeypatc
     ],
 )
 def test_thin_results_get_a_page_that_says_so(scores, burn_in, words, tmp_path):
-    results = from_scores(scores, {"team": scores["a"]}, burn_in=burn_in)
+    results = from_scores(scores, {"team": scores["a"], "other": scores["a"]}, burn_in=burn_in)
     ad.report(results, tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text("utf-8")
     assert words in text

@@ -14,6 +14,7 @@ from markupsafe import Markup
 
 from angular_dask.errors import InputError
 from angular_dask.evaluation.results import Results, opened
+from angular_dask.formats.losses import loss_lines
 from angular_dask.progress import stage
 from angular_dask.reporting.explorer.catalogue import Catalogue, catalogue_of
 from angular_dask.reporting.explorer.choosing import affordable_series, named_series
@@ -192,6 +193,7 @@ def _render(
     page = templates().from_string(_asset("page.html"))
     return page.render(
         source=results.attrs.get("source") or {},
+        losses=loss_lines(results.attrs.get("account")),
         series_count=results.sizes["series"],
         catalogue=catalogue,
         links=links,

@@ -18,6 +18,7 @@ from angular_dask.evaluation.results import (
 from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import series_code
+from angular_dask.store.categories import has_no_horizon
 from angular_dask.store.stored import load
 
 # Far enough from both ends to be seen to differ from them.
@@ -60,9 +61,9 @@ def cell_cdfs(
     where = style.label(style.series_words(series_names(dataset)[str(cell["series"].values)]), 20)
     spelling = Spelling.of(dataset)
     place = f"{where}, origin {spelling.origin(cell['origin'].values[()])}"
-    ax = style.axes(
-        ax, f"{place}, horizon {spelling.horizon(int(cell['horizon']))}", "Cumulative probability"
-    )
+    if not has_no_horizon(dataset):
+        place += f", horizon {spelling.horizon(int(cell['horizon']))}"
+    ax = style.axes(ax, place, "Cumulative probability")
     quantiles = cell["quantiles"].dropna("forecaster").values
     if not len(quantiles):
         return style.nothing_to_show(ax, "No members in this cell")

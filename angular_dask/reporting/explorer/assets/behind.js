@@ -15,7 +15,7 @@ function choiceWords(entrant, choices, memberCount, hasPast) {
   });
   words.push(".");
   if (choices.some(([axis]) => axis === "angle")) words.push(" 0° averages quantiles, and 90° probabilities.");
-  if (!hasPast) words.push(" No outcome of this series was known yet to learn from.");
+  if (!hasPast && entrant.tuned.length) words.push(" No outcome of this series was known yet to learn from.");
   else if (entrant.averages_choices && entrant.tuned.length) words.push(" Tuned values are means of several choices.");
   return words;
 }
