@@ -8,6 +8,7 @@ from angular_dask.combiners.learners.base import Learner
 from angular_dask.combiners.learners.boa import BernsteinAggregation
 from angular_dask.combiners.learners.fixed import EqualWeights
 from angular_dask.combiners.learners.greedy import GreedySelection
+from angular_dask.combiners.learners.hedging import HedgedMix
 from angular_dask.combiners.learners.optimized import OptimizedWeights
 from angular_dask.combiners.learners.past_scores import InverseScore, RelativeScore
 from angular_dask.combiners.methods.angular import Angular
@@ -40,6 +41,7 @@ LEARNERS: dict[str, type[Learner]] = {
     "steady": SteadyWeights,
     "boa": BernsteinAggregation,
     "greedy": GreedySelection,
+    "hedged": HedgedMix,
 }
 
 _WEIGHTED: dict[str, Option] = {"weights": "inverse"}

@@ -84,7 +84,7 @@ class Cells:
     pool's forecasters; one that is not `present` in a cell has NaN there.
 
     Args:
-        arrays, is_past: Given by the engine; a learner never makes one.
+        arrays, is_past, previous: Given by the engine; a learner never makes one.
 
     Example:
         >>> class Narrowest(ad.Learner):
@@ -92,8 +92,8 @@ class Cells:
         ...         return 1 / (1 + cells.quantiles[..., -1] - cells.quantiles[..., 0])
     """
 
-    def __init__(self, arrays: CellArrays, is_past: bool) -> None:
-        self._arrays, self._is_past = arrays, is_past
+    def __init__(self, arrays: CellArrays, is_past: bool, previous: Floats | None = None) -> None:
+        self._arrays, self._is_past, self._previous = arrays, is_past, previous
 
     def __len__(self) -> int:
         return len(self.present)
@@ -114,6 +114,11 @@ class Cells:
         if not self._is_past:
             raise AttributeError("the cells being forecast are not yet observed")
         return self._arrays.observed
+
+    @property
+    def previous(self) -> Floats:
+        """(cell,): for a learner that `takes_revisions`, the value now revised; else NaN."""
+        return np.full(len(self.observed), np.nan) if self._previous is None else self._previous
 
     @property
     def scores(self) -> Floats:
@@ -171,6 +176,11 @@ class Cells:
         """Levels whose mean quantile score stands for the backtest's score."""
         return self._arrays.score.fitting_levels
 
+    def score(self, quantiles: Floats) -> Floats:
+        """(cell, any): the backtest's score of other forecasts (cell, any, level) of past cells."""
+        score, frame = self._arrays.score, self._arrays.frame
+        return score.of_forecasts(quantiles, lambda: score.curves(quantiles), self.observed, frame)
+
     def cached(self, function: Callable[["Cells"], Derived]) -> Derived:
         """`function(cells)`, computed once for these forecasts. It is shown no observation."""
         derived = self._arrays.derived
@@ -183,7 +193,9 @@ class Cells:
         arrays = self._arrays.only(cells)
         if not self._is_past:
             arrays = replace(arrays, observed=np.full(len(arrays.observed), np.nan))
-        return Cells(arrays, self._is_past)
+        return Cells(
+            arrays, self._is_past, None if self._previous is None else self._previous[cells]
+        )
 
     def name(self, cell: int) -> str:
         """A cell in words."""

@@ -42,12 +42,14 @@ class CombinerDefinition(TypedDict):
     per_horizon: bool
     blend: int
     dependence: NotRequired[str]
+    members: NotRequired[dict[str, "CombinerDefinition"]]
 
 
 @dataclass(frozen=True)
 class Combiner:
     """The candidates are every combination of the axes' values, the last axis varying fastest.
 
+    With `parts`, its members are those combiners, and not the forecasters.
     `request` asks for the same combiner again, as JSON can hold it. It is None if that would take
     a user's code.
     """
@@ -62,6 +64,7 @@ class Combiner:
     rule: Rule = field(default_factory=Rule)
     # Where its sample paths take their ranks from.
     dependence: str = DEPENDENCES[0]
+    parts: tuple["Combiner", ...] = ()
     request: Mapping[str, Option] | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -86,24 +89,33 @@ class Combiner:
             definition["learner_code"] = code
         if self.dependence != DEPENDENCES[0]:
             definition["dependence"] = self.dependence
+        if self.parts:
+            definition["members"] = {part.label: part.definition for part in self.parts}
         return definition
+
+    @property
+    def with_parts(self) -> list["Combiner"]:
+        """Its parts at any depth, each after its own, and then itself."""
+        return [*(inner for part in self.parts for inner in part.with_parts), self]
 
     @property
     def learns(self) -> bool:
         """Whether its forecasts depend on the past."""
-        return self.weighting.learns or self.size > 1
+        return any(it.weighting.learns or it.size > 1 for it in self.with_parts)
 
     @property
     def changes_weights(self) -> bool:
         """Whether its members' shares can differ from its weighting's weights."""
         plain = zip(self.pool_values, (1, math.inf, 0), strict=True)
         differ = any((values != usual).any() for values, usual in plain)
-        return differ or type(self.method).shares is not Method.shares
+        return differ or bool(self.parts) or type(self.method).shares is not Method.shares
 
     @property
     def divides_scores(self) -> bool:
-        pools = self.rule.pooling > 0 and self.size > 1
-        return pools or self.weighting.learner.divides_scores
+        return any(
+            (it.rule.pooling > 0 and it.size > 1) or it.weighting.learner.divides_scores
+            for it in self.with_parts
+        )
 
     @property
     def first_choice(self) -> int:

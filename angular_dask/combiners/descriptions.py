@@ -15,6 +15,7 @@ _WEIGHTS = {
     "steady": "weights from each member's recent form and its place among the others",
     "boa": "weights learned cell by cell (Bernstein online aggregation)",
     "greedy": "members picked one by one for what they add",
+    "hedged": "weights that start even and move as the evidence builds up",
 }
 _METHODS = {
     "Median": "The median at each level",
@@ -38,9 +39,13 @@ def describe(definition: CombinerDefinition) -> str:
     grid, kind = definition["grid"], definition["method"].partition("(")[0]
     name = definition["weighting"].partition(":")[0]
     weights = f"weights from {name}" if "learner_code" in definition else _WEIGHTS.get(name)
+    members = definition.get("members", {})
+    if name == "tracking" and "learner_code" not in definition:
+        return f"{describe(*members.values())} Its intervals are then recalibrated."
     text = _METHODS.get(kind) or _average(kind, grid)
     if weights and kind != "LearnedQuantiles":
         text += f", with {weights}{', by level' * (kind == 'ByLevel')}"
+    text += f"; the members are the combiners {_listed(list(members))}" * bool(members)
     steps = [words for axis, words in _STEPS.items() if any(grid.get(axis, ()))]
     steps += ["recalibrates the result"] * (definition.get("transform") == "Recalibration")
     if tuned := list(dict.fromkeys(_TUNED.get(a, a) for a, it in grid.items() if len(it) > 1)):

@@ -20,6 +20,13 @@ from angular_dask.combiners.methods.function import FunctionMethod
 from angular_dask.combiners.methods.learned import LearnedQuantiles
 from angular_dask.combiners.options import build, learner_label
 from angular_dask.combiners.scores import SCORES, ScoreKind
+from angular_dask.combiners.stacks import (
+    MEMBERS,
+    RECALIBRATE,
+    member_requests,
+    recalibrated,
+    unbracketed,
+)
 from angular_dask.combiners.user.declaring import Function, UserCombiner, UserScore, name_of
 from angular_dask.combiners.user.importing import MissingModule, imported
 from angular_dask.combiners.user.snapshot import Snapshot
@@ -63,9 +70,11 @@ def parse_combiners(
 
 def parse_built_in(request: Mapping[str, Option]) -> Combiner:
     """The combiner that a stored `Combiner.request` asks for. Nothing is imported."""
+    members = cast(list[Mapping[str, Option]], request.get(MEMBERS, []))
     if request.get("name") not in list(_NAMED) or _is_address(request.get("weights")):
         raise InputError(f"{request.get('name')!r} with these options is not built in.")
-    return _parse(request, None)
+    checked = {MEMBERS: cast(Option, [parse_built_in(it) for it in members])} if members else {}
+    return _parse({**request, **checked}, None)
 
 
 def parse_score(request: ScoreRequest, folder: Location | None = None) -> ScoreKind:
@@ -91,13 +100,16 @@ def parse_score(request: ScoreRequest, folder: Location | None = None) -> ScoreK
 
 def _with_distinct_weightings(combiners: list[Combiner]) -> tuple[Combiner, ...]:
     """Two of a user's learners may have one name, and results tell weightings by their labels."""
-    labels = [weighting.label for weighting in {combiner.weighting for combiner in combiners}]
-    return tuple(
-        replace(it, weighting=replace(w, label=f"{w.label} {w.code}"))
-        if (w := it.weighting).code and labels.count(w.label) > 1
-        else it
-        for it in combiners
-    )
+    weightings = {it.weighting for combiner in combiners for it in combiner.with_parts}
+    labels = [weighting.label for weighting in weightings]
+
+    def distinct(combiner: Combiner) -> Combiner:
+        weighting = combiner.weighting
+        if weighting.code and labels.count(weighting.label) > 1:
+            weighting = replace(weighting, label=f"{weighting.label} {weighting.code}")
+        return replace(combiner, weighting=weighting, parts=tuple(map(distinct, combiner.parts)))
+
+    return tuple(map(distinct, combiners))
 
 
 def _parse(request: Request, folder: Location | None) -> Combiner:
@@ -108,16 +120,33 @@ def _parse(request: Request, folder: Location | None) -> Combiner:
         try:
             if _is_address(weights := options.get("weights")):
                 options["weights"] = cast(Option, imports.enter_context(imported(weights, folder)))
-            if isinstance(entry.method, FunctionMethod):
-                return build(label, replace(entry, options={}), {**entry.options, **options})
-            combiner = build(label, entry, options)
+            combiner, parts = _built(label, entry, options, folder)
         except InputError as error:
             named = label if len(label) < 200 else name
             raise InputError(f"Combiner {named!r}: {error}") from None
-    if combiner.weighting.code or name not in _NAMED or is_learner(options.get("weights")):
+    members = [part.request for part in parts]
+    if name not in _NAMED or is_learner(options.get("weights")) or None in members:
         return combiner
     again = {"name": name, "label": label} | {key: _plain(it) for key, it in options.items()}
-    return replace(combiner, request=again)
+    return replace(combiner, request=again | ({MEMBERS: cast(Option, members)} if parts else {}))
+
+
+def _built(
+    label: str, entry: Entry, asked: Mapping[str, Option], folder: Location | None
+) -> tuple[Combiner, tuple[Combiner, ...]]:
+    """The combiner, and those that were named as its members."""
+    options, usual = dict(asked), dict(entry.options)
+    if isinstance(entry.method, FunctionMethod):
+        options, usual = usual | options, {}
+    # A user's function may have parameters of these names, which are then its own.
+    taken = {axis.name for axis in entry.method.axes}
+    members, rate = (
+        None if name in taken else options.pop(name, usual.pop(name, None))
+        for name in (MEMBERS, RECALIBRATE)
+    )
+    parts = () if members is None else parse_combiners(member_requests(members), folder)
+    combiner = replace(build(label, replace(entry, options=usual), options), parts=parts)
+    return combiner if rate is None else recalibrated(combiner, rate), parts
 
 
 def _spelt_out(
@@ -183,7 +212,7 @@ def _split(text: str) -> tuple[str, dict[str, Option]]:
     address = _ADDRESS.fullmatch(text.strip())
     name, rest = address.groups() if address else text.partition(":")[::2]
     options: dict[str, Option] = {}
-    for part in _NEXT_OPTION.split(rest) if rest else ():
+    for part in unbracketed(rest, _NEXT_OPTION) if rest else ():
         key, equals, value = (piece.strip() for piece in part.partition("="))
         if not equals or key in options:
             raise _unreadable(text)
@@ -204,13 +233,30 @@ def _spelt(options: Mapping[str, Option]) -> str:
     parts = []
     for key, given in options.items():
         value = _plain(given)
-        if isinstance(value, Mapping):
+        if key == MEMBERS and isinstance(value, list):
+            parts.append(f"{key}={'+'.join(map(_member_text, cast(list[Request], given)))}")
+        elif isinstance(value, Mapping):
             parts += [f"weight.{name}={weight}" for name, weight in value.items()]
         elif isinstance(value, Iterable) and not isinstance(value, str):
             parts.append(f"{key}={','.join(map(str, value))}")
         else:
             parts.append(f"{key}={str(value).lower() if isinstance(value, bool) else value}")
     return ",".join(parts)
+
+
+def _member_text(member: Request) -> str:
+    if isinstance(member, Mapping):
+        options = cast(dict[str, Option], {key: it for key, it in member.items() if key != "name"})
+        text = str(options.get("label") or _member_text(member.get("name", "")) + _after(options))  # type: ignore[arg-type]
+    elif isinstance(member, Combiner | str):
+        text = member if isinstance(member, str) else member.label
+    else:
+        text = (
+            learner_label(member)
+            if is_learner(member)
+            else name_of(getattr(member, "function", member))
+        )
+    return f"({text})" if "=" in text else text
 
 
 def _plain(given: Option) -> Option:

@@ -76,6 +76,7 @@ def _as_pools(combiners: Sequence[Combiner]) -> list[Combiner]:
             meant = (
                 [replace(combiner, method=linear.method, axes=linear.axes)] if is_plain else meant
             )
+        meant = [replace(it, parts=tuple(_as_pools(it.parts))) for it in meant]
         pools |= {pool.label: pool for pool in meant}
     return list(pools.values())
 
@@ -91,9 +92,9 @@ def _is_plain_pool(combiner: Combiner) -> bool:
 def _kept(
     combiners: Sequence[Combiner], suits: Callable[[Combiner], bool], what: str, choices: str
 ) -> tuple[Combiner, ...]:
-    kept = tuple(filter(suits, combiners))
+    kept = tuple(combiner for combiner in combiners if all(map(suits, combiner.with_parts)))
     if len(kept) < len(combiners):
-        others = ", ".join(combiner.label for combiner in combiners if not suits(combiner))
+        others = ", ".join(combiner.label for combiner in combiners if combiner not in kept)
         if not kept:
             raise InputError(f"{others} cannot combine {what}. Choose from {choices}.")
         logger.warning("Note: left out %s, which cannot combine %s.", others, what)

@@ -187,7 +187,7 @@ def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int
     widest = max(
         sizes["forecaster"] * sizes[output_of(forecasts).dim],
         plan.width,
-        len(plan.runs) * max(len(plan.score.levels), plan.settings.paths),
+        len(plan.outputs) * max(len(plan.score.levels), plan.settings.paths),
         sizes["forecaster"] * sizes.get(PATHS.dim, 0) if plan.settings.paths else 0,
     )
     row = 8 * sizes["horizon"]
@@ -225,11 +225,12 @@ def _is_calendar(dates: xr.Variable) -> bool:
 
 
 def _check_names(settings: Settings, forecasters: tuple[str, ...], series: set[str]) -> None:
-    for combiner in settings.combiners:
-        learner = combiner.weighting.learner
+    for combiner in (it for asked in settings.combiners for it in asked.with_parts):
+        learner, members = combiner.weighting.learner, [part.label for part in combiner.parts]
         for name, _ in learner.given if isinstance(learner, GivenWeights) else ():
-            if name not in forecasters:
-                raise unknown_name(f"forecaster (weighted in {combiner.label})", name, forecasters)
+            if name not in (members or forecasters):
+                what = f"{'member' if members else 'forecaster'} (weighted in {combiner.label})"
+                raise unknown_name(what, name, members or forecasters)
     for name in settings.burn_in if isinstance(settings.burn_in, dict) else ():
         if name not in series:
             raise unknown_name("series (in the burn-in)", name, sorted(series))

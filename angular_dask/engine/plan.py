@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -78,9 +78,29 @@ class Run(NamedTuple):
         return self.columns is not None and self.combiner.rule.pooling > 0
 
 
+class Stack(NamedTuple):
+    """A combiner of other combiners in one window: a plan of one run on those `parts`."""
+
+    plan: "Plan"
+    parts: tuple[int, ...]
+    depth: int
+
+
+class Stage(NamedTuple):
+    """Some stacks of one depth learn their weights; or, if it `ranks`, score their candidates."""
+
+    stacks: tuple[int, ...]
+    ranks: bool
+    pools: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`angle_columns` (window, weighting, angle) places `score_by_angle`, -1 where not swept."""
+    """`angle_columns` (window, weighting, angle) places `score_by_angle`, -1 where not swept.
+
+    `runs` combine the forecasters. `stacks` are numbered on from them, each after its parts.
+    `outputs` gives the number of each window's and combiner's run or stack.
+    """
 
     settings: Settings
     score: Score
@@ -89,6 +109,8 @@ class Plan:
     sweeps: tuple[Sweep, ...]
     weightings: tuple[Weighting, ...]
     angle_columns: Integers
+    stacks: Mapping[int, Stack]
+    outputs: tuple[int, ...]
 
     @property
     def width(self) -> int:
@@ -98,7 +120,31 @@ class Plan:
     @property
     def pools(self) -> bool:
         """Whether any weights or choices wait for the evidence of all series."""
-        return any(w.pools for w in self.weightings) or any(run.pools for run in self.runs)
+        return any(it.pools for it in (*self.weightings, *self.runs, *self.stages))
+
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        stages = []
+        for depth in sorted({stack.depth for stack in self.stacks.values()}):
+            plans = {at: stack.plan for at, stack in self.stacks.items() if stack.depth == depth}
+            pools = any(plan.weightings[0].pools for plan in plans.values())
+            stages.append(Stage(tuple(plans), False, pools))
+            if choosing := tuple(at for at, plan in plans.items() if plan.width):
+                stages.append(
+                    Stage(choosing, True, any(plans[at].runs[0].pools for at in choosing))
+                )
+        return tuple(stages)
+
+    @cached_property
+    def part_runs(self) -> list[int]:
+        """The runs that are members of some stack."""
+        parts = {part for stack in self.stacks.values() for part in stack.parts}
+        return sorted(parts - set(self.stacks))
+
+    def combiner_of(self, number: int) -> Combiner:
+        return (
+            self.stacks[number].plan.runs[0] if number in self.stacks else self.runs[number]
+        ).combiner
 
     @property
     def explained(self) -> Weighting | None:
@@ -122,7 +168,8 @@ class Plan:
 
     @property
     def chosen_axes(self) -> tuple[str, ...]:
-        names = (axis.name for combiner in self.settings.combiners for axis in combiner.axes)
+        every = (it for combiner in self.settings.combiners for it in combiner.with_parts)
+        names = (axis.name for combiner in every for axis in combiner.axes)
         return tuple(dict.fromkeys([ANGLE.name, *names]))
 
 
@@ -132,7 +179,11 @@ def as_slice(columns: Integers) -> slice | Integers:
 
 
 def make_plan(settings: Settings, score: Score, forecasters: tuple[str, ...]) -> Plan:
-    pairs = list(product(settings.windows, settings.combiners))
+    every = [it for combiner in settings.combiners for it in combiner.with_parts]
+    # One that is both asked for and a part, or a part twice, is run once.
+    distinct = {_unlabelled(combiner): None for combiner in every}
+    plain, stacked = ([it for it in distinct if bool(it.parts) == has] for has in (False, True))
+    pairs = list(product(settings.windows, plain))
     grids = [list(_candidates(*pair)) for pair in pairs]
     sweeps, columns = _lay_out([grid for grid in grids if len(grid) > 1])
     identities: dict[Candidate, int] = {}
@@ -144,7 +195,7 @@ def make_plan(settings: Settings, score: Score, forecasters: tuple[str, ...]) ->
         )
         for pair, grid in zip(pairs, grids, strict=True)
     )
-    weightings = tuple(dict.fromkeys(combiner.weighting for combiner in settings.combiners))
+    weightings = tuple(dict.fromkeys(combiner.weighting for combiner in plain))
     angle_columns = np.full((len(settings.windows), len(weightings), len(ANGLE.values)), -1)
     for (row, window), (place, weighting) in product(
         enumerate(settings.windows), enumerate(weightings)
@@ -153,7 +204,23 @@ def make_plan(settings: Settings, score: Score, forecasters: tuple[str, ...]) ->
         found = [columns.get(Candidate(family, angle), -1) for angle in ANGLE.values]
         if min(found) >= 0:
             angle_columns[row, place] = found
-    return Plan(settings, score, forecasters, runs, sweeps, weightings, angle_columns)
+    numbers = {pair: at for at, pair in enumerate([*pairs, *product(settings.windows, stacked)])}
+    stacks: dict[int, Stack] = {}
+    for window, combiner in product(settings.windows, stacked):
+        parts = tuple(numbers[window, _unlabelled(part)] for part in combiner.parts)
+        alone = replace(settings, combiners=(replace(combiner, parts=()),), windows=(window,))
+        plan = make_plan(alone, score, tuple(part.label for part in combiner.parts))
+        depth = 1 + max(stacks[part].depth if part in stacks else 0 for part in parts)
+        stacks[numbers[window, combiner]] = Stack(plan, parts, depth)
+    asked = product(settings.windows, map(_unlabelled, settings.combiners))
+    outputs = tuple(numbers[pair] for pair in asked)
+    return Plan(
+        settings, score, forecasters, runs, sweeps, weightings, angle_columns, stacks, outputs
+    )
+
+
+def _unlabelled(combiner: Combiner) -> Combiner:
+    return replace(combiner, label="")
 
 
 def _candidates(window: Window, combiner: Combiner) -> Iterator[Candidate]:

@@ -146,6 +146,8 @@ def _held_bytes(job: Job) -> int:
     plan, sizes = job.plan, job.sizes
     evidence = sum(sizes["horizon"] * run.combiner.size for run in plan.runs if run.pools)
     states = len(plan.sources) * sizes["forecaster"]
+    predictions = len(plan.part_runs) + len(plan.stacks)
+    states += predictions * sizes["horizon"] * (len(plan.score.levels) + sizes["forecaster"])
     return 8 * sizes["series"] * sizes["origin"] * (evidence + states)
 
 

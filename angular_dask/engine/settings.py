@@ -80,7 +80,7 @@ def check_settings(
         path_count(paths),
     )
     _check_ratios(settings)
-    total = len(settings.windows) * sum(combiner.size for combiner in settings.combiners)
+    total = len(settings.windows) * sum(it.size for c in settings.combiners for it in c.with_parts)
     if total > MOST_CANDIDATES_IN_A_RUN:
         raise InputError(
             f"These combiners and windows make {total:,} candidates, over the limit of "

@@ -5,6 +5,7 @@ from html import escape
 import pandas as pd
 import xarray as xr
 
+from angular_dask.combiners.descriptions import describe
 from angular_dask.engine.plan import Plan
 from angular_dask.formats.times.spelling import Spelling
 
@@ -41,18 +42,20 @@ def as_html(plan: Plan, history: xr.Dataset, weights: pd.Series) -> str:
 
 
 def _description(plan: Plan, history: xr.Dataset, weights: pd.Series) -> list[str]:
-    run, origins, sizes = plan.runs[0], history["origin"].values, history.sizes
+    (combiner,), (window,) = plan.settings.combiners, plan.settings.windows
+    origins, sizes = history["origin"].values, history.sizes
     fitted = "It learns nothing from the past."
-    if run.combiner.learns:
+    if combiner.learns:
         span = " to ".join(map(Spelling.of(history).origin, origins[[0, -1]]))
         fitted = (
             f"Fitted to {sizes['origin']:,} origins, {span}, of {sizes['series']:,} series"
-            f"{', in real time' * ('vintage' in history)}; window {run.window.label}, score "
+            f"{', in real time' * ('vintage' in history)}; window {window.label}, score "
             f"{plan.settings.score.name}."
         )
     trusted = "Share of the weight, over series and horizons:"
     return [
-        f"Fitted ensemble: {run.combiner.label}",
+        f"Fitted ensemble: {combiner.label}",
+        describe(combiner.definition),
         fitted,
         trusted if len(weights) else "It gives no weights for its last round.",
     ]

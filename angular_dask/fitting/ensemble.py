@@ -152,11 +152,11 @@ class FittedEnsemble:
     @property
     def combiner(self) -> str:
         """Its label."""
-        return self._plan.runs[0].combiner.label
+        return self._plan.settings.combiners[0].label
 
     @property
     def window(self) -> str:
-        return self._plan.runs[0].window.label
+        return self._plan.settings.windows[0].label
 
     @property
     def last_origin(self) -> pd.Timestamp:
@@ -308,7 +308,10 @@ class FittedEnsemble:
         coords = {name: given.variables[name] for name in labels if name in given.variables}
         if last == "quantile":
             coords["quantile"] = xr.Variable("quantile", self._plan.score.levels)
-        axes = {f"chosen_{axis.name}" for axis in self._plan.runs[0].combiner.axes}
+        combiner = self._plan.settings.combiners[0]
+        while len(combiner.parts) == 1 and not combiner.axes:
+            combiner = combiner.parts[0]
+        axes = {f"chosen_{axis.name}" for axis in combiner.axes}
         variables = {
             n: (dims.get(n, cell[:2]), it) for n, it in made.items() if n in dims.keys() | axes
         }
@@ -336,7 +339,7 @@ def _fitted(forecasts: xr.Dataset, settings: Settings) -> FittedEnsemble:
 
 def _keeps_past(plan: Plan) -> bool:
     """Paths follow past observations even where the combiner learns nothing."""
-    return plan.runs[0].combiner.learns or plan.settings.paths > 0
+    return plan.settings.combiners[0].learns or plan.settings.paths > 0
 
 
 def _summary(history: xr.Dataset, settings: Settings, cutoff: Cutoff) -> Summary:

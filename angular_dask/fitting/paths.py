@@ -48,7 +48,7 @@ def with_paths(
             known[places[0]][..., places[1]],
         )
         quantiles, shares = (prediction[name].values[:, at] for name in ("forecast", "weight"))
-        drawn.append(drawer.draw(quantiles, shares, plan.runs[0].combiner.dependence))
+        drawn.append(drawer.draw(quantiles, shares, plan.settings.combiners[0].dependence))
     path = ("series", "origin", "horizon", PATHS.dim), np.stack(drawn, axis=1)
     return prediction.assign(path=path).assign_coords({PATHS.dim: np.arange(count)})
 

@@ -206,6 +206,6 @@ def test_it_prints_what_it_is_and_whom_it_trusts():
     hub = HISTORY.assign_coords(forecaster=["<b>\x1b[2J", *"bcde"])
     model = ad.fit(hub, {"name": "vertical", "weights": {"<b>\x1b[2J": 900, "b": 1}, "label": "v"})
     assert repr(model).splitlines()[0] == "Fitted ensemble: v"
-    assert "<b>?[2J" in repr(model).splitlines()[3] and model.weights.sum() == pytest.approx(1)
+    assert "<b>?[2J" in repr(model).splitlines()[4] and model.weights.sum() == pytest.approx(1)
     assert "&lt;b&gt;" in model._repr_html_()
     assert "13 origins, 2024-01-06 to 2024-03-30, of 3 series" in repr(ad.fit(hub, "steady"))

@@ -170,9 +170,12 @@ class AdditiveLearner(Learner, ABC):
 class SequentialLearner(Learner, ABC):
     """Learns one cell at a time, in the order in which they become known.
 
-    A cell is shown once, with its observation as it then stood, so a revision changes nothing.
+    A cell is shown once, with its observation as it then stood, unless it `takes_revisions`.
     `decay:N` draws the state back toward `start` with that half-life. `rolling:N` starts afresh at
     each origin and shows the window's cells, which costs N times as much.
+
+    Attributes:
+        takes_revisions: Whether a cell is shown again when it is revised, with `cells.previous`.
 
     Example:
         >>> import numpy as np
@@ -188,6 +191,8 @@ class SequentialLearner(Learner, ABC):
         ...         return state["wins"]
         >>> results = ad.backtest("angular-dask-demo/forecasts.zarr", combiners=Wins())
     """
+
+    takes_revisions: bool = False
 
     @abstractmethod
     def start(self, members: Sequence[str], levels: Floats) -> State:

@@ -1,11 +1,12 @@
 """Predicting and scoring each run's chosen forecast on one batch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from angular_dask.combiners.learners.base import State
 from angular_dask.combiners.pool import Flags, Pool
 from angular_dask.combiners.scores import Score
 from angular_dask.combiners.transforms.base import Variant
@@ -28,34 +29,65 @@ class Prediction(NamedTuple):
     angle: Floats
 
 
-def predict(plan: Plan, cells: CellRows, weighted: BySource, picks: Picks) -> dict[str, Floats]:
+class Selection(NamedTuple):
+    """Each run's picks; and by number, the predictions `made` for stacks and their parts."""
+
+    picks: Picks
+    made: Mapping[int, State] = {}
+
+    def map(self, take: Callable[[np.ndarray], np.ndarray]) -> "Selection":
+        made = {at: {n: take(it) for n, it in arrays.items()} for at, arrays in self.made.items()}
+        return Selection([take(picked) for picked in self.picks], made)
+
+
+def predict(plan: Plan, cells: CellRows, weighted: BySource, selection: Selection) -> State:
     """`forecast`, `score` and each `chosen_…`, over (row, window, combiner, …)."""
-    rows, horizons = cells.rows, cells.horizons
-    levels = len(plan.score.levels)
-    shape = rows, len(plan.runs)
-    result = {f"chosen_{name}": np.empty(shape) for name in plan.chosen_axes}
-    result |= {
-        "forecast": np.empty((*shape, horizons, levels)),
-        "score": np.empty((*shape, horizons)),
+    due = [number for number in dict.fromkeys(plan.outputs) if number not in selection.made]
+    made = {**selection.made, **_by_run(plan, due, cells, weighted, selection.picks)}
+    grid = cells.rows, len(plan.settings.windows), len(plan.settings.combiners)
+    result, unchosen = {}, np.full(cells.rows, np.nan)
+    for name in ("forecast", "score", *(f"chosen_{axis}" for axis in plan.chosen_axes)):
+        each = np.stack([made[number].get(name, unchosen) for number in plan.outputs], axis=1)
+        result[name] = each.reshape(*grid, *each.shape[2:])
+    return result
+
+
+def predict_parts(
+    plan: Plan, numbers: Sequence[int], cells: CellRows, weighted: BySource, picks: Picks
+) -> dict[int, State]:
+    """What some runs predict, with their `share`, by row."""
+    return {
+        number: arrays | {"share": shares(plan, number, cells, weighted, Selection(picks))}
+        for number, arrays in _by_run(plan, numbers, cells, weighted, picks).items()
     }
-    every = _predict_runs(plan, cells, weighted, picks)
-    for number, (run, picked, made) in enumerate(zip(plan.runs, picks, every, strict=True)):
-        result["forecast"][:, number] = cells.by_row(made.forecast)
-        result["score"][:, number] = cells.by_row(made.score)
-        for name in plan.chosen_axes:
-            values = run.combiner.values(name, np.nan)[picked].reshape(rows, -1)
-            if name == "angle" and np.isnan(values).all():
-                values = cells.by_row(made.angle)
-            result[f"chosen_{name}"][:, number] = _mean(values)
-    grid = rows, len(plan.settings.windows), len(plan.settings.combiners)
-    return {name: array.reshape(*grid, *array.shape[2:]) for name, array in result.items()}
 
 
-def shares(run: Run, cells: CellRows, weighted: BySource, picks: Integers) -> Floats:
-    """(row, horizon, forecaster): each member's part in the run's forecast, 0 for others."""
-    blended = cells.by_cell(picks).T
+def shares(
+    plan: Plan, number: int, cells: CellRows, weighted: BySource, selection: Selection
+) -> Floats:
+    """(row, horizon, forecaster): each member's part in a run or stack, 0 for others."""
+    if number in selection.made:
+        return selection.made[number]["share"]
+    run, blended = plan.runs[number], cells.by_cell(selection.picks[number]).T
     each = [run.combiner.method.shares(_pool(run, weighted, places)) for places in blended]
     return cells.by_row(sum(each[1:], each[0]) / len(each))
+
+
+def _by_run(
+    plan: Plan, numbers: Sequence[int], cells: CellRows, weighted: BySource, picks: Picks
+) -> dict[int, State]:
+    runs, picks = [plan.runs[n] for n in numbers], [picks[n] for n in numbers]
+    every, result = _predict_runs(plan.score, runs, cells, weighted, picks), {}
+    for number, run, picked, made in zip(numbers, runs, picks, every, strict=True):
+        chosen = {"angle": cells.by_row(made.angle)}
+        for axis in run.combiner.axes:
+            chosen[axis.name] = run.combiner.values(axis.name)[picked].reshape(cells.rows, -1)
+        result[number] = {f"chosen_{name}": _mean(values) for name, values in chosen.items()}
+        result[number] |= {
+            "forecast": cells.by_row(made.forecast),
+            "score": cells.by_row(made.score),
+        }
+    return result
 
 
 def _mean(values: Floats) -> Floats:
@@ -66,22 +98,21 @@ def _mean(values: Floats) -> Floats:
 
 
 def _predict_runs(
-    plan: Plan, cells: CellRows, weighted: BySource, picks: Picks
+    score: Score, runs: Sequence[Run], cells: CellRows, weighted: BySource, picks: Picks
 ) -> list[Prediction]:
     chosen = [cells.by_cell(picked) for picked in picks]
-    identities = [run.identities[places] for run, places in zip(plan.runs, chosen, strict=True)]
+    identities = [run.identities[places] for run, places in zip(runs, chosen, strict=True)]
     repeats = [_repeats(found, identities[:number]) for number, found in enumerate(identities)]
     every: list[Prediction] = []
     # Runs share tables with their neighbours, but only so many runs' weights are held at once.
-    for start in range(0, len(plan.runs), _RUNS_AT_ONCE):
-        numbers = range(start, min(start + _RUNS_AT_ONCE, len(plan.runs)))
+    for start in range(0, len(runs), _RUNS_AT_ONCE):
+        numbers = range(start, min(start + _RUNS_AT_ONCE, len(runs)))
         parts = [
-            _parts(plan.score, plan.runs[n], cells, weighted, chosen[n], repeats[n] < 0)
-            for n in numbers
+            _parts(score, runs[n], cells, weighted, chosen[n], repeats[n] < 0) for n in numbers
         ]
-        _walk_together([part for of_run in parts for part in of_run], plan.score.levels)
+        _walk_together([part for of_run in parts for part in of_run], score.levels)
         for number in numbers:
-            every.append(_prediction(plan.score, cells, parts.pop(0)))
+            every.append(_prediction(score, cells, parts.pop(0)))
             for earlier in np.unique(repeats[number][repeats[number] >= 0]):
                 same = repeats[number] == earlier
                 for mine, theirs in zip(every[-1], every[earlier], strict=True):

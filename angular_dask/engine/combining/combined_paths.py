@@ -30,15 +30,15 @@ def draw_paths(
     horizon, forecaster).
     """
     count, windows, combiners, horizons, _ = forecast.shape
-    quantiles = forecast.reshape(count, len(plan.runs), horizons, -1)
-    paths = np.empty((count, len(plan.runs), horizons, plan.settings.paths))
-    ours = np.empty((count, len(plan.runs), len(JOINT_SCORES)))
+    quantiles = forecast.reshape(count, len(plan.outputs), horizons, -1)
+    paths = np.empty((count, len(plan.outputs), horizons, plan.settings.paths))
+    ours = np.empty((count, len(plan.outputs), len(JOINT_SCORES)))
     theirs = np.full((count, len(plan.forecasters), len(JOINT_SCORES)), np.nan)
     every_observed = batch.cells.by_row(batch.cells.observed)[rows]
     for at, drawer in _drawers(plan, batch, rows):
         observed, wanted = every_observed[at], drawer.wanted
-        for number, run in enumerate(plan.runs):
-            drawn = drawer.draw(quantiles[at, number], shares[number][at], run.combiner.dependence)
+        for number, combiner in enumerate(map(plan.combiner_of, plan.outputs)):
+            drawn = drawer.draw(quantiles[at, number], shares[number][at], combiner.dependence)
             paths[at, number], ours[at, number] = drawn, joint_scores(drawn, observed, wanted)
         if given := drawer.given:
             for member, place in enumerate(given.places):

@@ -1,6 +1,6 @@
 """A batch of cells with what one source of weights has learned for them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from angular_dask.combiners.methods.learned import (
 from angular_dask.combiners.pool import Pool, cell_scales, normalized, remoteness, trimmed
 from angular_dask.combiners.weighting import Weighting
 from angular_dask.engine.inputs.cells import CellRows
-from angular_dask.engine.plan import WeightSource
+from angular_dask.engine.plan import Plan, WeightSource
 from angular_dask.kernels.curves import Floats
 from angular_dask.kernels.weights import inverse_weights
 
@@ -97,6 +97,12 @@ class WeightedCells:
 
 
 BySource = Mapping[WeightSource, WeightedCells]
+
+
+def weighted_cells(plan: Plan, cells: CellRows, states: Sequence[State]) -> BySource:
+    """From each of the plan's sources' state, by row."""
+    each = zip(plan.sources, states, strict=True)
+    return {source: WeightedCells(cells, source.weighting, state) for source, state in each}
 
 
 def _remoteness(cells: Cells) -> Floats:

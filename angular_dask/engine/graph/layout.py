@@ -7,6 +7,7 @@ tasks take tiles, and meet once a block to weigh and once to rank.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from operator import attrgetter
 from typing import ParamSpec, TypeVar
 
@@ -30,7 +31,7 @@ Result = TypeVar("Result")
 Position = tuple[int, int]
 # A task's result: still to come, or in hand.
 Node = TaskRef | DataNode
-# A block's findings, and the totals over all blocks, for the weights and then for the choice.
+# A block's findings, and the totals over all blocks, for the weights, the choice and the stacks.
 Known = tuple[Node | None, ...]
 
 
@@ -64,7 +65,7 @@ class Graph(ABC):
     def _lay_out(self, describe_apart: bool) -> None:
         plan = self._job.plan
         pools = any(weighting.pools for weighting in plan.weightings)
-        waits = any(run.pools for run in plan.runs)
+        waits = any(run.pools for run in plan.runs) or bool(plan.stacks)
         in_one = self._by_block and not (pools or waits or describe_apart)
         learned: list[Known] = [(None, None)] * len(self._blocks)
         if not in_one and any(weighting.learns for weighting in plan.weightings):
@@ -76,8 +77,27 @@ class Graph(ABC):
         if self._by_block and not waits:
             self._steps("backtest", (*first, *last), learned)
             return
-        ranked = self._with_total("choice", self._rank(first, learned), waits)
-        self._steps("predict", last, [a + b for a, b in zip(learned, ranked, strict=True)])
+        known = self._with_choice(first, learned)
+        if plan.stacks:
+            known = [a + b for a, b in zip(known, self._stack(known), strict=True)]
+        self._steps("predict", last, known)
+
+    def _with_choice(self, first: tuple[str, ...], learned: Sequence[Known]) -> list[Known]:
+        pools = any(run.pools for run in self._job.plan.runs)
+        ranked = self._with_total("choice", self._rank(first, learned), pools)
+        return [a + b for a, b in zip(learned, ranked, strict=True)]
+
+    def _stack(self, known: Sequence[Known]) -> Sequence[Known]:
+        """Each block's findings at the last stage of the stacks."""
+        for number, stage in enumerate(self._job.plan.stages):
+            name = f"stack-{number}"
+            call = partial(tasks.advance_stacks, number) if number else tasks.start_stacks
+            nodes = [
+                self._on(name, block, call, self._given(block), *found)
+                for block, found in zip(self._blocks, known, strict=True)
+            ]
+            known = self._with_total(name, nodes, stage.pools)
+        return known
 
     def _weigh(self) -> list[Node]:
         if self._by_block or states.needs_cells(self._job.plan):

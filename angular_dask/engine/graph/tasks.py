@@ -3,22 +3,26 @@
 import pickle
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import cloudpickle
+import numpy as np
 
 from angular_dask.combiners.learners.base import State
+from angular_dask.combiners.pool import CellLabels
+from angular_dask.engine import stacking
+from angular_dask.engine.combining.combined_forecasts import Selection
 from angular_dask.engine.graph.tile_steps import Tile
 from angular_dask.engine.graph.working_files import Spilled, fetch, fetch_all, spill
 from angular_dask.engine.inputs.batches import Batch, BatchReader, Given
 from angular_dask.engine.learning import choice, shrinkage, states
-from angular_dask.engine.learning.block_past import BlockPast
+from angular_dask.engine.learning.block_past import BlockPast, part_of, under
 from angular_dask.engine.learning.history import ScoreHistory
 from angular_dask.engine.learning.shrinkage import Totals
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.result_variables import Variable
-from angular_dask.engine.reuse.result_cache import ResultCache, StepOutput
+from angular_dask.engine.reuse.result_cache import NoCache, ResultCache, StepOutput
 from angular_dask.engine.tiling import Region, Tiling
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.location import Location
@@ -81,10 +85,15 @@ class TaskSpec:
         self, batches: Sequence[Batch], measures: states.AllMeasures | None = None
     ) -> BlockPast:
         """For a whole block. The measures are taken from its batches unless they are given."""
-        context = self.pickled.open()
-        labels = context.reader.labels._replace(series=self.series)
-        measures = measures or states.measure(context.plan, batches)
-        return BlockPast(context.plan.score, labels, measures, batches)
+        plan = self.pickled.open().plan
+        return BlockPast(
+            plan.score, self.labels, measures or states.measure(plan, batches), batches
+        )
+
+    @property
+    def labels(self) -> CellLabels:
+        """The task's series, with all origins."""
+        return self.pickled.open().reader.labels._replace(series=self.series)
 
     def read(self, given: Given) -> list[Batch]:
         context = self.pickled.open()
@@ -160,11 +169,14 @@ def take_steps(
     weight_totals: HeldTotals | None,
     ranked: Learned | None = None,
     choice_totals: HeldTotals | None = None,
+    stacked: Learned | None = None,
+    stack_totals: HeldTotals | None = None,
 ) -> PartialResult:
     """Take some of the steps describe, sweep, rank, predict, share and draw."""
     context, region, result = task.pickled.open(), task.region, TaskResult()
     plan, cache = context.plan, context.cache()
-    tiles = tiles_of(task, task.read(given), cache, weighed, weight_totals)
+    batches = task.read(given)
+    tiles = tiles_of(task, batches, cache, weighed, weight_totals)
     histories = []
     for position, tile in tiles.items():
         if "describe" in steps:
@@ -181,8 +193,10 @@ def take_steps(
             else choice.rank(plan, ScoreHistory.joined(histories))
         )
         picks = choice.select(plan, rankings, _totals_during(choice_totals, region))
+        progress = finished(task, len(plan.stages) - 1, batches, stacked, stack_totals)
+        made = {at: part_of(found, "made") for at, found in enumerate(progress) if found}
         for position, tile in tiles.items():
-            picked = [array[:, tile.region.within(region)] for array in picks]
+            picked = Selection(picks, made).map(partial(_within, tile.region.within(region)))
             result.outputs["predict", position] = tile.predict(picked)
             if "share" in steps:
                 result.outputs["share", position] = tile.share(picked)
@@ -206,9 +220,60 @@ def take_last_steps(
     weight_totals: HeldTotals | None,
     ranked: Learned | None = None,
     choice_totals: HeldTotals | None = None,
+    stacked: Learned | None = None,
+    stack_totals: HeldTotals | None = None,
 ) -> TaskResult:
     """As `take_steps`, for steps that leave nothing to others."""
-    return take_steps(task, given, steps, weighed, weight_totals, ranked, choice_totals).result
+    known = weighed, weight_totals, ranked, choice_totals, stacked, stack_totals
+    return take_steps(task, given, steps, *known).result
+
+
+def start_stacks(
+    task: TaskSpec,
+    given: Given,
+    weighed: Learned | None,
+    weight_totals: HeldTotals | None,
+    ranked: Learned,
+    choice_totals: HeldTotals | None,
+) -> Learned:
+    """Predict the runs that stacks combine, and take the first stage on them."""
+    context, batches, region = task.pickled.open(), task.read(given), task.region
+    plan = context.plan
+    picks = choice.select(
+        plan, ranked.during(region.origins), _totals_during(choice_totals, region)
+    )
+    tiles = tiles_of(task, batches, NoCache({}, 0), weighed, weight_totals).values()
+    each = [tile.parts([it[:, tile.region.origins] for it in picks]) for tile in tiles]
+    progress: list[State] = [{} for _ in range(len(plan.runs) + len(plan.stacks))]
+    for at, first in each[0].items():
+        progress[at] = under("made", {n: np.hstack([it[at][n] for it in each]) for n in first})
+    return Learned.of(context, *stacking.advance(plan, 0, task.labels, batches, progress))
+
+
+def advance_stacks(
+    stage: int, task: TaskSpec, given: Given, stacked: Learned, totals: HeldTotals | None
+) -> Learned:
+    """Finish the stage before, and take this one."""
+    context, batches = task.pickled.open(), task.read(given)
+    progress = finished(task, stage - 1, batches, stacked, totals)
+    return Learned.of(
+        context, *stacking.advance(context.plan, stage, task.labels, batches, progress)
+    )
+
+
+def finished(
+    task: TaskSpec,
+    stage: int,
+    batches: Sequence[Batch],
+    stacked: Learned | None,
+    totals: HeldTotals | None,
+) -> stacking.Progress:
+    """The stacks' progress over the task's origins, once that stage's totals are in."""
+    if stacked is None:
+        return []
+    plan, region = task.pickled.open().plan, task.region
+    progress = stacked.during(region.origins)
+    return stacking.finish(plan, stage, batches, progress, _totals_during(totals, region))
 
 
 def tiles_of(
@@ -233,6 +298,10 @@ def tiles_of(
         found = _during(pooled, part.within(region))
         tiles[position] = Tile(plan, cache, context.variables, part, inside, found)
     return tiles
+
+
+def _within(origins: slice, array: np.ndarray) -> np.ndarray:
+    return array[:, origins]
 
 
 def _during(each: Sequence[State], origins: slice) -> list[State]:

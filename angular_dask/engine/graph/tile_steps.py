@@ -4,14 +4,21 @@ import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
+from angular_dask.combiners.learners.base import State
 from angular_dask.combiners.pool import Flags
 from angular_dask.engine.combining.candidate_scores import score_candidates
-from angular_dask.engine.combining.combined_forecasts import predict, shares
+from angular_dask.engine.combining.combined_forecasts import (
+    Selection,
+    predict,
+    predict_parts,
+    shares,
+)
 from angular_dask.engine.combining.combined_paths import draw_paths, path_digests
-from angular_dask.engine.combining.weighted_cells import BySource, WeightedCells
+from angular_dask.engine.combining.weighted_cells import BySource, weighted_cells
 from angular_dask.engine.inputs.batches import Batch
 from angular_dask.engine.inputs.cells import CellRows, text_digest
 from angular_dask.engine.learning.choice import Picks
@@ -20,6 +27,7 @@ from angular_dask.engine.learning.states import States
 from angular_dask.engine.plan import Plan, WeightSource, as_slice
 from angular_dask.engine.result_variables import CANDIDATE_SCORE, SUPERSEDED_SCORE, Arrays, Variable
 from angular_dask.engine.reuse.result_cache import ResultCache, StepOutput
+from angular_dask.engine.stacking import by_series_and_origin
 from angular_dask.engine.tiling import Region
 from angular_dask.kernels.curves import Floats
 from angular_dask.kernels.diagnostics import diagnose, importance
@@ -51,12 +59,19 @@ class Tile:
             )
         return output, self._history(output.arrays)
 
-    def predict(self, picks: Picks) -> StepOutput:
+    def parts(self, picks: Picks) -> dict[int, State]:
+        """The predictions of the runs that stacks combine, over (series, origin, …)."""
+        plan, each = self.plan, []
+        for number, batch in enumerate(self.batches):
+            rows = np.ones(batch.cells.rows, bool)
+            picked = [self._rows(array, number, rows) for array in picks]
+            each.append(predict_parts(plan, plan.part_runs, *self._inputs(number, rows), picked))
+        return {at: by_series_and_origin(self.batches, [it[at] for it in each]) for at in each[0]}
+
+    def predict(self, selection: Selection) -> StepOutput:
         def compute(number: int, rows: Flags) -> Arrays:
             cells, weighted = self._inputs(number, rows)
-            arrays = predict(
-                self.plan, cells, weighted, [self._rows(p, number, rows) for p in picks]
-            )
+            arrays = predict(self.plan, cells, weighted, self._selected(selection, number, rows))
             if rows.all() and self.plan.settings.paths:
                 self._forecasts[number] = arrays["forecast"]
             if "diagnostics" not in self.variables["predict"]:
@@ -65,42 +80,46 @@ class Tile:
             levels = self.plan.score.levels
             return arrays | {"diagnostics": diagnose(arrays["forecast"], levels, observed)}
 
-        return self.cache.obtain("predict", self.region, lambda: self._keys_with(picks), compute)
+        return self.cache.obtain(
+            "predict", self.region, lambda: self._keys_with(selection), compute
+        )
 
-    def share(self, picks: Picks) -> StepOutput:
+    def share(self, selection: Selection) -> StepOutput:
         plan = self.plan
 
         def compute(number: int, rows: Flags) -> Arrays:
             cells, weighted = self._inputs(number, rows)
+            selected, asked = (
+                self._selected(selection, number, rows),
+                cycle(plan.settings.combiners),
+            )
             each = [
-                shares(run, cells, weighted, self._rows(picked, number, rows))
-                for run, picked in zip(plan.runs, picks, strict=True)
-                if run.combiner.changes_weights
+                shares(plan, output, cells, weighted, selected)
+                for output, combiner in zip(plan.outputs, asked, strict=False)
+                if combiner.changes_weights
             ]
             shape = cells.rows, len(plan.settings.windows), -1, *each[0].shape[1:]
             return {"share": np.stack(each, axis=1).reshape(shape)}
 
         return self.cache.obtain(
-            "share", self.region, lambda: self._keys_with(picks) ^ self._roster, compute
+            "share", self.region, lambda: self._keys_with(selection) ^ self._roster, compute
         )
 
-    def draw(self, picks: Picks) -> StepOutput:
+    def draw(self, selection: Selection) -> StepOutput:
         plan = self.plan
 
         def keys() -> Digests:
             others = np.hstack([path_digests(batch) for batch in self.batches])
-            return (self._keys_with(picks) ^ self._roster) + others
+            return (self._keys_with(selection) ^ self._roster) + others
 
         def compute(number: int, rows: Flags) -> Arrays:
             cells, weighted = self._inputs(number, rows)
-            picked = [self._rows(array, number, rows) for array in picks]
+            picked = self._selected(selection, number, rows)
             whole = self._forecasts.pop(number, None)
             forecast = (
                 predict(plan, cells, weighted, picked)["forecast"] if whole is None else whole[rows]
             )
-            each = [
-                shares(run, cells, weighted, it) for run, it in zip(plan.runs, picked, strict=True)
-            ]
+            each = [shares(plan, output, cells, weighted, picked) for output in plan.outputs]
             return draw_paths(plan, self.batches[number], rows, forecast, each)
 
         return self.cache.obtain("draw", self.region, keys, compute)
@@ -140,9 +159,17 @@ class Tile:
         learned = np.where(present, by_member, nothing).sum(axis=2)
         return self.input_digests + learned + np.where(present.any(axis=2), by_row, nothing)
 
-    def _keys_with(self, picks: Picks) -> Digests:
-        places = [picked.reshape(*self.region.shape, -1) for picked in picks]
-        return digest(np.concatenate(places, axis=-1), self._keys)
+    def _keys_with(self, selection: Selection) -> Digests:
+        shape, keys = self.region.shape, self._keys
+        for number in self.plan.stacks:
+            # A share runs over forecasters, so a newcomer would change every row's key.
+            for name, array in selection.made[number].items():
+                keys = keys if name == "share" else digest(array.reshape(*shape, -1), keys)
+        places = [picked.reshape(*shape, -1) for picked in selection.picks]
+        return digest(np.concatenate(places, axis=-1), keys)
+
+    def _selected(self, selection: Selection, number: int, rows: Flags) -> Selection:
+        return selection.map(lambda array: self._rows(array, number, rows))
 
     def _rows(self, array: np.ndarray, number: int, rows: Flags) -> np.ndarray:
         region = self.batches[number].region
@@ -151,10 +178,9 @@ class Tile:
     def _inputs(self, number: int, rows: Flags) -> tuple[CellRows, BySource]:
         if rows.all() and number in self._whole_batches:
             return self._whole_batches[number]
-        cells, weighted = self.batches[number].cells.take(rows), {}
-        for source, state in zip(self.plan.sources, self.states, strict=True):
-            by_row = {name: self._rows(array, number, rows) for name, array in state.items()}
-            weighted[source] = WeightedCells(cells, source.weighting, by_row)
+        cells = self.batches[number].cells.take(rows)
+        by_row = [{n: self._rows(it, number, rows) for n, it in s.items()} for s in self.states]
+        weighted = weighted_cells(self.plan, cells, by_row)
         if rows.all():
             self._whole_batches[number] = cells, weighted
         return cells, weighted

@@ -5,11 +5,12 @@ All lanes take their first step together, then their second, and so on.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from angular_dask.combiners.cells import Cells
-from angular_dask.combiners.learners.base import State
+from angular_dask.combiners.learners.base import SequentialLearner, State
 from angular_dask.combiners.weighting import Weighting
 from angular_dask.engine.learning.block_past import (
     HAS_LEARNED,
@@ -91,7 +92,7 @@ class _Stepper:
 
 def at_every_origin(weighting: Weighting, window: Window, past: BlockPast) -> State:
     stepper, lanes = _stepper(weighting, window, past), lanes_in_series(weighting, past.labels)
-    shown = _in_order(past.versions, _first_versions(past), lanes)
+    shown = _in_order(past.versions, _to_show(weighting, past), lanes)
     count = len(past.labels.series) * lanes
     run = _replayed if window.span < past.origins else _traced
     state = run(stepper, past.versions.take(shown), shown, lanes, (count, past.origins))
@@ -104,7 +105,7 @@ def at_every_origin(weighting: Weighting, window: Window, past: BlockPast) -> St
 def summary(weighting: Weighting, window: Window, past: BlockPast, expected: Cutoff) -> Summary:
     stepper, lanes = _stepper(weighting, window, past), lanes_in_series(weighting, past.labels)
     inside = past.origins - past.versions.origin <= window.span
-    shown = _in_order(past.versions, _first_versions(past) & inside, lanes)
+    shown = _in_order(past.versions, _to_show(weighting, past) & inside, lanes)
     versions, fresh = past.versions.take(shown), stepper.fresh(len(past.labels.series) * lanes)
     state = stepper.after(fresh, 0, lanes_of(versions, lanes), versions.start, shown, past.origins)
     return {name: array.reshape(-1, lanes, *array.shape[1:]) for name, array in state.items()}
@@ -117,12 +118,19 @@ def at_next_origin(
     cells, lanes = next_origin.cells, lanes_in_series(weighting, labels)
     assert cells is not None
     start = start_state(weighting, next_origin.score, labels)
-    stepper = _Stepper(weighting, window, start, lambda at: Cells(cells.only(at), is_past=True))
+    cell, before = versions.is_first.cumsum() - 1, versions.in_force(now - 1)
+    previous = np.full(len(cell), np.nan)
+    previous[cell[before]] = cells.observed[before]
+    previous = previous[cell]
+    stepper = _Stepper(
+        weighting, window, start, lambda at: Cells(cells.only(at), True, previous[at])
+    )
     state = {
         name: padded(kept[name].reshape(-1, *kept[name].shape[2:]), fresh.shape, fresh).copy()
         for name, fresh in stepper.fresh(len(labels.series) * lanes).items()
     }
-    is_new = (versions.first_start >= now) & (now - versions.origin <= window.span)
+    is_news = cells.observed != previous if _takes_revisions(weighting) else np.isnan(previous)
+    is_new = is_news & (now - versions.origin <= window.span)
     versions = versions._replace(start=np.full(len(is_new), now))
     shown = _in_order(versions, next_origin.in_force & is_new, lanes)
     at = lanes_of(versions.take(shown), lanes)
@@ -132,14 +140,19 @@ def at_next_origin(
 
 def _stepper(weighting: Weighting, window: Window, past: BlockPast) -> _Stepper:
     start = start_state(weighting, past.score, past.labels)
-    return _Stepper(weighting, window, start, past.cells_of)
-
-
-def _first_versions(past: BlockPast) -> np.ndarray:
-    versions = past.versions
-    return np.asarray(
-        versions.is_first & (versions.start < past.origins) & ~np.isnan(past.observed)
+    previous = np.where(past.versions.is_first, np.nan, np.roll(past.observed, 1))
+    return _Stepper(
+        weighting, window, start, lambda at: Cells(past.arrays_of(at), True, previous[at])
     )
+
+
+def _takes_revisions(weighting: Weighting) -> bool:
+    return cast(SequentialLearner, weighting.learner).takes_revisions
+
+
+def _to_show(weighting: Weighting, past: BlockPast) -> np.ndarray:
+    wanted = past.versions.is_first | _takes_revisions(weighting)
+    return np.asarray(wanted & (past.versions.start < past.origins) & ~np.isnan(past.observed))
 
 
 def _in_order(versions: CellVersions, wanted: np.ndarray, lanes: int) -> Integers:
