@@ -1,14 +1,11 @@
 """`angular-dask baseline`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from angular_dask.cli.ingest_flags import truth_flags
 from angular_dask.cli.options import HubFolder, Overwrite, RoundName, with_flags
-
-if TYPE_CHECKING:
-    from angular_dask.formats.choices import CommonChoices
 
 
 @with_flags(truth_flags)
@@ -26,7 +23,7 @@ def command(
     start: Annotated[
         str | None, typer.Option("--from", metavar="DATE", help="The first date of truth to use.")
     ] = None,
-    flags: "CommonChoices",
+    flags: dict[str, Any],
     overwrite: Overwrite = False,
 ) -> None:
     """Write a round's flat-line baseline, from the truth as published by its deadline."""

@@ -1,15 +1,12 @@
 """`angular-dask check`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from angular_dask.cli.ingest_flags import truth_flags
 from angular_dask.cli.options import HubFolder, RoundName, with_flags
-
-if TYPE_CHECKING:
-    from angular_dask.formats.choices import CommonChoices
 
 
 @with_flags(truth_flags)
@@ -24,7 +21,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="GLOB", help="Models not to screen. By default, the hub's own."),
     ] = None,
-    flags: "CommonChoices",
+    flags: dict[str, Any],
 ) -> None:
     """Screen a round's files for slips, and print rows for the exclusion table.
 

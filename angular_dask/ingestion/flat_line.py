@@ -12,8 +12,8 @@ _POINTS, _MULTIPLIER = 10_007, 3_395
 
 def flat_line(
     history: np.ndarray,
-    places: Sequence[int],
-    levels: Sequence[float],
+    places: Sequence[int] | np.ndarray,
+    levels: Sequence[float] | np.ndarray,
     bounds: tuple[float | None, float | None] = (None, None),
 ) -> np.ndarray:
     """Quantiles by series, place and level. NaN for a series with no two observations in a row.

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from itertools import product
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pandas as pd
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import series_names
 from angular_dask.formats.account import Tally, counted, some
-from angular_dask.formats.choices import CommonChoices, Date, Place
+from angular_dask.formats.choices import Date, Place
 from angular_dask.formats.hub_config import Allowed, OutputType
 from angular_dask.formats.hub_targets import Task
 from angular_dask.formats.options import Options
@@ -57,7 +57,7 @@ def baseline(
     start: Date | None = None,
     overwrite: bool = False,
     storage_options: Mapping[str, Any] | None = None,
-    **choices: Unpack[CommonChoices],
+    **choices: Any,
 ) -> str:
     """Write a round's flat-line baseline, from the truth as published by its deadline.
 

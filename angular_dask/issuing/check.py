@@ -7,12 +7,12 @@ import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from angular_dask.errors import InputError
-from angular_dask.formats.choices import CommonChoices, Place
+from angular_dask.formats.choices import Place
 from angular_dask.formats.file_names import model_of
 from angular_dask.formats.model_metadata import read_metadata
 from angular_dask.issuing import member_forecasts
@@ -61,7 +61,7 @@ def check(
     eligibility: Place | None = None,
     reference: str | Sequence[str] | None = None,
     storage_options: Mapping[str, Any] | None = None,
-    **choices: Unpack[CommonChoices],
+    **choices: Any,
 ) -> RoundCheck:
     """Screen a round's files against each other, the last observation and the round before.
 

@@ -152,7 +152,9 @@ def measure_round(files, options, faults, rng):
         if not changes:
             continue
         target, values = next(iter(changes))[1], pd.concat(changes.values())
-        rows = files.rows[files.rows["target_name"] == target].copy()
+        # Faults are planted in quantiles, so the target's other output types are set aside.
+        rows = files.rows[files.rows["output_type"] == "quantile"]
+        rows = rows[rows["target_name"] == target].copy()
         rows.loc[values.index, "value"] = values
         hits = flagged(replace(files, rows=rows), options, changes)
         for unit, new in changes.items():
