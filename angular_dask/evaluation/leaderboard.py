@@ -9,13 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.evaluation import categories
 from angular_dask.evaluation.averaging import period_totals, ratio, total
-from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.groups import Periods, periods_asked
-from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.pairwise import shared_totals, tournament
-from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
+from angular_dask.evaluation.paths import by_joint_score
 from angular_dask.evaluation.results import (
     Results,
     in_blocks,
@@ -27,8 +24,9 @@ from angular_dask.evaluation.results import (
     score_name,
     series_names,
 )
+from angular_dask.evaluation.scoring import scoring_of
 from angular_dask.formats.times.spelling import Spelling
-from angular_dask.store.categories import is_categorical
+from angular_dask.outputs import PATHS
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import as_results
 from angular_dask.store.stored import load
@@ -95,7 +93,7 @@ def leaderboard(
     board["share"] = ratio(board["n"], totals["cells"])
     listed = (board["n"] > 0) & ((board["share"] >= min_share) | (board["forecaster"] == baseline))
     board["relative"] = _relative(totals["shared"], listed, board[scores[0]], baseline)
-    for name in () if log or "horizon" in splits else joint_scores_in(dataset):
+    for name in () if log or "horizon" in splits else PATHS.scores(dataset):
         board = board.assign(
             _joint(by_joint_score(dataset, name), entered, splits, in_period, listed, baseline)
         )
@@ -106,7 +104,7 @@ def leaderboard(
 
 def ranked_scores(results: xr.Dataset) -> list[str]:
     """The columns of means. The first is the one to rank by."""
-    return categories.score_columns(results) if is_categorical(results) else ["wis", *METRICS]
+    return scoring_of(results).columns(results)
 
 
 def _last_rounds(results: xr.Dataset, last: int | None) -> xr.Dataset:
@@ -134,23 +132,6 @@ def _entered(
     return [name for name in known if name in wanted]
 
 
-def _quantile_parts(
-    results: xr.Dataset, combiners: list[str], log: bool, over: list[str]
-) -> tuple[xr.DataArray, xr.DataArray, xr.Dataset]:
-    """For the forecasters and then the combiners: WIS and importance by cell, and every total."""
-    sides = [diagnostics_of(results, "forecaster_", log)]
-    if combiners:
-        ours = diagnostics_of(results, "", log).isel(window=0, drop=True)
-        if len(combiners) < ours.sizes["combiner"]:
-            ours = ours.sel(combiner=combiners)
-        sides.append(ours.rename(combiner="forecaster"))
-    # Each side is summed on its own, since joining their chunks would copy them all.
-    levels = results["quantile"].values
-    sums = xr.concat([metric_totals(side, None, levels, over) for side in sides], "forecaster")
-    wis = xr.concat([side.sel(diagnostic="wis", drop=True) for side in sides], "forecaster")
-    return wis, importance_of(results, log), sums
-
-
 def _totals(
     results: xr.Dataset,
     combiners: list[str],
@@ -160,10 +141,7 @@ def _totals(
 ) -> xr.Dataset:
     """Sums and counts in each part of the table, in one pass over the chunks."""
     over = ["origin"] * (in_period is None) + ["horizon"] * ("horizon" not in splits)
-    if is_categorical(results) and not log:
-        wis, importance, sums = categories.board_parts(results, combiners, over)
-    else:
-        wis, importance, sums = _quantile_parts(results, combiners, log, over)
+    wis, importance, sums = scoring_of(results).board_parts(results, combiners, log, over)
     everyone = {"forecaster": wis["forecaster"]}
     sums = sums.assign(
         importance=total(importance, over).reindex(everyone, fill_value=0),
@@ -235,7 +213,7 @@ def _rows(board: xr.Dataset, results: xr.Dataset, combiners: list[str]) -> pd.Da
         keys.insert(1, "series_name")
     first, *others = ranked_scores(results)
     others += [
-        it for name in joint_scores_in(results) for it in (name, f"relative_{name}") if it in board
+        it for name in PATHS.scores(results) for it in (name, f"relative_{name}") if it in board
     ]
     columns = ["forecaster", "n", first, "relative", *others, "share", "importance", "role", *keys]
     return frame[columns].rename(columns={"relative": f"relative_{first}"})

@@ -14,11 +14,6 @@ from angular_dask.store.opening import open_results
 _CURE = "Backtest again with --paths 200."
 
 
-def joint_scores_in(results: xr.Dataset) -> tuple[str, ...]:
-    """The joint scores that these results hold."""
-    return tuple(map(str, results["joint_score"].values)) if "path_score" in results else ()
-
-
 def by_joint_score(results: Results, joint_score: str = "energy") -> xr.Dataset:
     """The results with a joint score of the paths in place of `score`, for any table or test.
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from angular_dask.engine.rescoring import with_scores_checked
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.store.categories import is_categorical
+from angular_dask.outputs import output_of
 from angular_dask.store.opening import Place, as_results
 
 Results = xr.Dataset | Place
@@ -89,13 +89,17 @@ def score_name(results: xr.Dataset) -> str:
     return str(results.attrs.get("configuration", {}).get("score", "mqs"))
 
 
+def refuse_without_quantiles(results: xr.Dataset) -> None:
+    if not (output := output_of(results)).has_quantiles:
+        raise InputError(
+            f"This needs quantiles, and these results hold {output.noun}. The summary, the "
+            "leaderboard and the report take those, though not on the log scale."
+        )
+
+
 def kept(results: xr.Dataset, variable: str) -> xr.DataArray:
     """A variable of quantiles, which the backtest may have been told not to store."""
-    if is_categorical(results):
-        raise InputError(
-            "This needs quantiles, and these results hold probabilities of categories. The "
-            "summary, the leaderboard and the report take those, though not on the log scale."
-        )
+    refuse_without_quantiles(results)
     if variable not in results:
         raise InputError(
             f"This needs the variable `{variable}`, which these results do not hold. Backtest "

@@ -8,18 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from angular_dask.engine.negatives import note_negative_forecasts
-from angular_dask.evaluation import categories
 from angular_dask.evaluation.averaging import group_mean, group_sum, period_totals, ratio, total
 from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.coverage import PREFIX, covered, interval_widths
 from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
-from angular_dask.evaluation.metrics import METRICS, metric_totals
-from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
+from angular_dask.evaluation.paths import by_joint_score
 from angular_dask.evaluation.results import BurnIn, Results, names_of
+from angular_dask.evaluation.scoring import EVERY_METRIC, scoring_of
 from angular_dask.evaluation.skill import SkillScale
 from angular_dask.formats.losses import loss_lines
 from angular_dask.formats.times.spelling import Spelling
-from angular_dask.store.categories import is_categorical
+from angular_dask.outputs import PATHS
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.opening import open_results
 from angular_dask.store.stored import load
@@ -99,7 +98,7 @@ def summarize(
         # For a store, `save` has said so.
         note_negative_forecasts(comparison.results)
     _give_notice(comparison, table["n"].sel(group=ALL), zero_series(by_series))
-    for name in () if log or "horizon" in splits else joint_scores_in(comparison.results):
+    for name in () if log or "horizon" in splits else PATHS.scores(comparison.results):
         of_paths = replace(comparison, results=by_joint_score(comparison.results, name))
         joint = tabulate(series_means(of_paths, in_period=in_period), members)
         table = table.assign({name: joint["score"], f"{name}_skill": joint["skill"]})
@@ -128,12 +127,8 @@ def series_means(
     sums = xr.Dataset(
         {"score": total(score, over), "against": total(against, over), "n": score.count(over)}
     )
-    if metrics and is_categorical(comparison.results):
-        sums = sums.assign(categories.metric_sums(comparison, over).data_vars)
-    elif metrics:
-        levels = comparison.results["quantile"].values
-        found = metric_totals(comparison.diagnostics, comparison.counted, levels, over, METRICS)
-        sums = sums.assign(found[list(METRICS)].data_vars)
+    if metrics:
+        sums = sums.assign(scoring_of(comparison.results).metric_sums(comparison, over).data_vars)
     sums = sums.assign(covered(comparison, widths, over).data_vars)
     (totals,) = load(period_totals(sums, in_period).assign(size=comparison.skill_scale.size))
     n, size, totals = totals["n"], totals["size"], totals.drop_vars(["n", "size"])
@@ -146,7 +141,7 @@ def series_means(
 def tabulate(by_series: xr.Dataset, members: Mapping[str, list[int]]) -> xr.Dataset:
     """The summary as xarray, from `series_means`."""
     intervals = [str(name) for name in by_series if str(name).startswith(PREFIX)]
-    metrics = (*METRICS, *categories.COLUMNS.values(), *intervals)
+    metrics = (*EVERY_METRIC, *intervals)
     return xr.Dataset(
         {
             "score": group_mean(by_series["score"], members),

@@ -11,9 +11,8 @@ from angular_dask.formats import hub_targets
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_config import as_date
 from angular_dask.formats.layout import Names
+from angular_dask.outputs import CATEGORIES
 from angular_dask.tables.dates import DAY, NO_DATE, readings, spelt
-
-PMF = "pmf"
 
 _UNORDERED_TYPES = ("nominal", "binary", "compositional")
 _ORDERED_TYPES = ("ordinal", "date")
@@ -30,10 +29,10 @@ def declared_categories(hub: Hub) -> Declared:
     if not hub.config.rounds:
         return Declared({}, None)
     every = hub_targets.tasks_of_target(hub_targets.every_task(hub.config), hub.target)
-    tasks = [task for task in every if PMF in task.model_task.output_types]
+    tasks = [task for task in every if CATEGORIES.name in task.model_task.output_types]
     by_round: dict[str, Names] = {}
     for task in tasks:
-        labels = task.model_task.output_types[PMF].ids.texts
+        labels = task.model_task.output_types[CATEGORIES.name].ids.texts
         for round_id in task.round.ids:
             by_round[round_id] = tuple(dict.fromkeys((*by_round.get(round_id, ()), *labels)))
     kind = tasks[-1].target.target_type if tasks else None

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 from angular_dask.formats.options import LEVEL_DECIMALS
+from angular_dask.outputs import QUANTILES
 from angular_dask.tables.text import cell_text, clean
 
 Scalar: TypeAlias = str | int | float | bool
@@ -66,11 +67,11 @@ class OutputType:
     @property
     def levels(self) -> tuple[float, ...]:
         """The quantile levels that a forecast must give, rising."""
-        return _as_levels(self.ids.required) if self.name == "quantile" else ()
+        return _as_levels(self.ids.required) if self.name == QUANTILES.name else ()
 
     @property
     def allowed_levels(self) -> tuple[float, ...]:
-        return _as_levels(self.ids.values) if self.name == "quantile" else ()
+        return _as_levels(self.ids.values) if self.name == QUANTILES.name else ()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from angular_dask.formats import account
 from angular_dask.formats.hub_config import Allowed, HubConfig, ModelTask, Round, Target, as_date
 from angular_dask.formats.hub_documents import TASKS
 from angular_dask.formats.options import OUTPUT_TYPES, Options
+from angular_dask.outputs import CATEGORIES
 from angular_dask.tables.dates import date_in_name
 
 
@@ -48,7 +49,7 @@ class Task(NamedTuple):
     def is_of_a_series(self) -> bool:
         """Whether it takes distributions of a number at some horizons."""
         kinds = self.model_task.output_types.keys() & set(OUTPUT_TYPES)
-        return self.is_readable and not self.has_no_horizon and kinds != {"pmf"}
+        return self.is_readable and not self.has_no_horizon and kinds != {CATEGORIES.name}
 
 
 def every_task(config: HubConfig) -> list[Task]:

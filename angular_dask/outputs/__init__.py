@@ -19,6 +19,14 @@ CATEGORIES, PATHS = CategoryProbabilities(), SamplePaths()
 BY_NAME: dict[str, OutputType] = {it.name: it for it in (QUANTILES, SAMPLES, CDF, CATEGORIES)}
 
 
+_POINT = OutputType()
+
+
+def output_named(name: str) -> OutputType:
+    """The type of rows with this `output_type`. A mean or the like is a plain value."""
+    return BY_NAME.get(name, _POINT)
+
+
 def output_of(dataset: xr.Dataset | xr.DataArray) -> OutputType:
     """How the marginals of these forecasts or results are stored."""
     if CATEGORIES.dim in dataset.dims:

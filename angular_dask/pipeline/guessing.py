@@ -21,10 +21,10 @@ from angular_dask.formats.references import kind_by_name, team_and_model
 from angular_dask.ingestion.ingest import write_store
 from angular_dask.ingestion.observing.past_horizons import OnlyNowcasts
 from angular_dask.ingestion.selecting.hub_models import plain_combiner
-from angular_dask.outputs import PATHS
+from angular_dask.outputs import PATHS, output_of
 from angular_dask.pipeline.request import TOLERATED_SHARE, EvaluateRequest
 from angular_dask.pipeline.schema import PLACES, Keys
-from angular_dask.store.categories import is_categorical, is_ordered
+from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import Location
 from angular_dask.tables.dates import date_in_name
 
@@ -156,9 +156,13 @@ def _complete(request: EvaluateRequest, labels: xr.Dataset, rounds: int | None) 
         tables["summary"].setdefault("benchmark", record.get("benchmark", plain_combiner(labels)))
     elif "benchmark" in record:
         tables["summary"].setdefault("benchmark", record["benchmark"])
-    usual: Keys = {"combiners": [*COMBINERS], "windows": ["expanding"], "score": "mqs"}
+    usual: Keys = {
+        "combiners": [*COMBINERS],
+        "windows": ["expanding"],
+        "score": output_of(labels).scores(labels)[0],
+    }
     if is_categorical(labels):
-        usual |= {"combiners": ["default", "auto"], "score": "rps" if is_ordered(labels) else "log"}
+        usual["combiners"] = ["default", "auto"]
     if backtest.get("paths") and "path" in labels:
         usual["combiners"] = [*COMBINERS, PATHS.plain_pool]
     tables["backtest"] = usual | backtest

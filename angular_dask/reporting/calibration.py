@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from angular_dask.evaluation import categories
+from angular_dask.evaluation import category_scoring
 from angular_dask.evaluation.averaging import mean_over, ratio
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
@@ -31,7 +31,9 @@ def calibration(findings: Findings) -> Calibration:
     if "diagnostics" not in results:
         table = pd.DataFrame(columns=[*_COVERAGE, "importance"])
         if is_categorical(results):
-            rises = categories.importance_of(results).where(Comparison.of(findings.entries).counted)
+            rises = category_scoring.importance_of(results).where(
+                Comparison.of(findings.entries).counted
+            )
             table["importance"] = load(mean_over(rises, [*CELL]))[0].to_series()
         return Calibration(pd.DataFrame(columns=METRICS), table)
     levels, counted = results["quantile"].values, Comparison.of(findings.entries).counted

@@ -5,15 +5,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from angular_dask.evaluation.bootstrap import skill_intervals
-from angular_dask.evaluation.paths import by_joint_score, joint_scores_in
+from angular_dask.evaluation.paths import by_joint_score
 from angular_dask.evaluation.results import in_window, names_of
 from angular_dask.evaluation.summary import summarize
+from angular_dask.outputs import PATHS
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.tables import Rows
 from angular_dask.store.stored import load
-
-# The plain pool of whole paths is the usual practice, so it is what paths must beat.
-_PLAIN_POOL = "path-pool"
 
 
 class PathTable(NamedTuple):
@@ -26,7 +24,7 @@ class PathTable(NamedTuple):
 def path_table(findings: Findings) -> PathTable | None:
     """The combiners, in the best one's window; None unless their paths were scored."""
     results = in_window(findings.results, findings.window)
-    if not (scores := joint_scores_in(results)) or not findings.is_scored:
+    if not (scores := PATHS.scores(results)) or not findings.is_scored:
         return None
     (ours,) = load(
         results["path_score"].notnull().any(["window", "series", "origin", "joint_score"])
@@ -34,7 +32,7 @@ def path_table(findings: Findings) -> PathTable | None:
     if not (scored := names_of(ours[ours], "combiner")):
         return None
     benchmark = next(
-        it for it in (_PLAIN_POOL, findings.benchmark, "vertical", *scored) if it in scored
+        it for it in (PATHS.plain_pool, findings.benchmark, "vertical", *scored) if it in scored
     )
     columns = {}
     for name in scores:

@@ -13,7 +13,7 @@ from angular_dask.evaluation.results import (
 )
 from angular_dask.evaluation.significance import overlapping_steps
 from angular_dask.formats.times.spelling import Spelling
-from angular_dask.reporting.categories import SCORE_WORDS
+from angular_dask.reporting.category_pictures import SCORE_WORDS
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.wording import counted, listed
 from angular_dask.store.categories import categories_of, has_no_horizon

@@ -10,7 +10,7 @@ from angular_dask.evaluation.results import Results, opened
 from angular_dask.progress import stage
 from angular_dask.reporting import provenance, tables
 from angular_dask.reporting.calibration import calibration
-from angular_dask.reporting.categories import category_pictures
+from angular_dask.reporting.category_pictures import category_pictures
 from angular_dask.reporting.caveats import caveats_of
 from angular_dask.reporting.descriptions import descriptions
 from angular_dask.reporting.findings import Findings, find

@@ -8,6 +8,7 @@ import pandas as pd
 
 from angular_dask.formats.account import some
 from angular_dask.formats.hub_config import ModelTask, OutputType
+from angular_dask.outputs import output_named
 from angular_dask.submission.required import missing_rows
 from angular_dask.submission.rules import (
     ID,
@@ -37,9 +38,9 @@ def check_rows(rows: pd.DataFrame, rules: Rules) -> list[Problem]:
     outputs = list(rules.by_output(rows))
     for output, own in outputs:
         problems += _out_of_range(own, output)
-        if output.name in ("quantile", "cdf"):
+        if output_named(output.name).falling_values:
             problems += falling_values(own, rules.keys, _places(own, output, rules))
-        elif output.name == "pmf":
+        elif output_named(output.name).values_sum_to_one:
             problems += _wrong_sums(own, rules.round.task_columns)
         elif output.samples:
             problems += sample_problems(own, output.samples, rules.keys)

@@ -14,6 +14,7 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import parsing
 from angular_dask.formats.account import some
 from angular_dask.formats.times.spelling import Spelling
+from angular_dask.outputs import OutputType, output_of
 from angular_dask.submission.source import SourceDescription, round_id
 from angular_dask.submission.thin_cells import cells_in_words
 
@@ -45,8 +46,8 @@ class IssuedForecast:
         return bool(self.forecast.isnull().all())
 
     @property
-    def is_categorical(self) -> bool:
-        return "category" in self.forecast.dims
+    def output(self) -> OutputType:
+        return output_of(self.forecast)
 
     @property
     def source(self) -> SourceDescription:

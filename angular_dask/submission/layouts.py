@@ -75,9 +75,8 @@ def output_rows(
 def own_output(issued: IssuedForecast) -> tuple[str, list[str]]:
     """The output type and ids of the forecast as it stands."""
     labels = map(str, issued.forecast[issued.forecast.dims[-1]].values)
-    if issued.is_categorical:
-        return "pmf", list(labels)
-    return "quantile", list(map(number_text, labels))
+    output = issued.output
+    return output.name, list(labels if output.ids_are_labels else map(number_text, labels))
 
 
 def round_table(rows: pd.DataFrame, rules: Rules) -> pa.Table:
@@ -104,7 +103,7 @@ def require_columns(rows: pd.DataFrame, columns: Sequence[str]) -> None:
 def hubverse_table(issued: IssuedForecast, rules: Rules | None) -> pa.Table:
     """The forecast as it stands, whatever the round asks for."""
     source = issued.source
-    whole = source.get("value_type") == "integer" and not issued.is_categorical
+    whole = source.get("value_type") == "integer" and not issued.output.values_are_probabilities
     values = issued.values.round() if whole else issued.values
     rows = output_rows(task_cells(issued), *own_output(issued), values)
     if rules:

@@ -19,7 +19,7 @@ _DIMS = ("series", "horizon", "forecaster", "quantile")
 
 def describe_outliers(issued: IssuedForecast) -> str | None:
     """Which series are wildly off, whose fault that is, and the cure. None if all is well."""
-    members = None if issued.is_categorical else _members(issued)
+    members = _members(issued) if issued.output.has_quantiles else None
     if members is None:
         return None
     forecast = issued.forecast.values[:, :, None]

@@ -13,7 +13,7 @@ from angular_dask.errors import InputError
 from angular_dask.formats.account import counted, some
 from angular_dask.formats.hub_config import ModelTask, OutputType
 from angular_dask.formats.options import LEVEL_DECIMALS
-from angular_dask.outputs import PATHS
+from angular_dask.outputs import PATHS, QUANTILES
 from angular_dask.submission.layouts import output_rows, own_output, require_columns, task_cells
 from angular_dask.submission.rules import Rules, number_text
 from angular_dask.submission.sample_rows import samples_for
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_FROM_QUANTILES = ("quantile", "cdf", "median", "mean")
 _PROBABILITY_DECIMALS = 12
 
 
@@ -60,7 +59,10 @@ def rows_for_round(issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
 
 def unwritable_types(issued: IssuedForecast, rules: Rules) -> list[str]:
     """The output types that the round cannot do without for this target, and we cannot give."""
-    possible, found = (*_possible(issued), *[PATHS.name] * (issued.paths is not None)), set()
+    possible, found = (
+        (*issued.output.written_as, *PATHS.written_as * (issued.paths is not None)),
+        set(),
+    )
     for task in rules.tasks_of(issued.source.get("target")):
         others = [it for it in task.output_types.values() if it.name not in possible]
         takes_ours = len(others) < len(task.output_types)
@@ -68,25 +70,23 @@ def unwritable_types(issued: IssuedForecast, rules: Rules) -> list[str]:
     return sorted(found)
 
 
-def _possible(issued: IssuedForecast) -> tuple[str, ...]:
-    return ("pmf",) if issued.is_categorical else _FROM_QUANTILES
-
-
 def _wanted(task: ModelTask, issued: IssuedForecast) -> Iterator[OutputType]:
     """The fullest output type that the task takes and we can give, and any that it requires."""
-    offered = [task.output_types[name] for name in _possible(issued) if name in task.output_types]
+    offered = [
+        task.output_types[name] for name in issued.output.written_as if name in task.output_types
+    ]
     return (output for output in offered if output is offered[0] or output.is_required)
 
 
 def _convert(
     issued: IssuedForecast, values: np.ndarray, output: OutputType, rules: Rules
 ) -> tuple[list[str], np.ndarray]:
-    if output.name == "pmf":
+    if issued.output.ids_are_labels:
         return _probabilities(own_output(issued)[1], values, output, rules)
     levels = issued.forecast["quantile"].values.round(LEVEL_DECIMALS)
-    if output.name in ("quantile", "median"):
+    if output.name in (QUANTILES.name, "median"):
         wanted = sorted({*output.levels, *np.intersect1d(output.allowed_levels, levels)} or {0.5})
-        ids = [number_text(str(it)) for it in wanted] if output.name == "quantile" else [""]
+        ids = [number_text(str(it)) for it in wanted] if output.name == QUANTILES.name else [""]
         _check_levels(levels, [level for level in wanted if 0 < level < 1])
         if wanted[0] == 0 or wanted[-1] == 1:
             logger.warning("The levels 0 and 1 are the ends of the combined curve.")
@@ -126,7 +126,7 @@ def _probabilities(
     categories: list[str], values: np.ndarray, output: OutputType, rules: Rules
 ) -> tuple[list[str], np.ndarray]:
     """With 0 for a required category that no member gave, and summing to 1 once rounded."""
-    given = pd.DataFrame(values, columns=[rules.spell_id("pmf", it) for it in categories])
+    given = pd.DataFrame(values, columns=[rules.spell_id(output.name, it) for it in categories])
     given = given.dropna(axis=1, how="all").fillna(0.0)
     required, used = rules.ids(output, only_required=True), given.columns[given.any()]
     ids = [it for it in rules.ids(output) if it in required or it in given]
@@ -143,7 +143,7 @@ def bounded(values: np.ndarray, output: OutputType) -> np.ndarray:
     high = np.inf if output.maximum is None else output.maximum
     if outside := int(((values < low) | (values > high)).sum()):
         logger.warning("Moved %s into the hub's bounds.", counted(outside, f"{output.name} value"))
-    if output.name == "quantile":
+    if output.name == QUANTILES.name:
         # Rounding error can put a value a hair below the one before it.
         values = np.maximum.accumulate(values, axis=1)
     if output.value_type == "integer":

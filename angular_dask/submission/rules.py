@@ -13,6 +13,7 @@ import pandas as pd
 
 from angular_dask.formats.hub_config import Allowed, HubConfig, ModelTask, OutputType, Round
 from angular_dask.formats.options import LEVEL_DECIMALS
+from angular_dask.outputs import output_named
 
 TYPE, ID, VALUE = "output_type", "output_type_id", "value"
 # Goes into the message of a problem that hubValidations lets pass.
@@ -98,7 +99,7 @@ class Rules:
         return text.upper() if datatype == "logical" else text
 
     def spell_id(self, output_type: str, text: str) -> str:
-        by_number = output_type in ("quantile", "cdf")
+        by_number = output_named(output_type).falling_values is not None
         return self.spell(ID, number_text(text) if by_number else text)
 
     def respelt(self, rows: pd.DataFrame) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import logging
 from urllib.parse import unquote
 
 from angular_dask.formats.account import some
+from angular_dask.outputs import PATHS
 from angular_dask.store.location import Location
 from angular_dask.submission.files import SubmittedFile
 from angular_dask.submission.rules import ID, TYPE, Rules
@@ -39,7 +40,7 @@ def with_runs_as_ids(submitted: SubmittedFile) -> SubmittedFile:
     cells = submitted.cells
     if not cells.columns.is_unique or not {*_RUNS, TYPE, ID} <= set(cells):
         return submitted
-    samples = cells[cells[TYPE] == "sample"]
+    samples = cells[cells[TYPE] == PATHS.name]
     if not samples[ID].isin(["", "NA"]).all():
         return submitted
     logger.warning("Note: `%s` and `%s` number the samples, as only scenario hubs allow.", *_RUNS)

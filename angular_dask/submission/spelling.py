@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from angular_dask.formats.hub_config import HubConfig, ModelTask
+from angular_dask.outputs import PATHS
 from angular_dask.submission.rules import ID, TYPE, Problem, Rules, problem_in, shown
 
 # Outside this range R and Arrow disagree on when to use an exponent, so either form may be right.
@@ -40,7 +41,7 @@ def misspelt_cells(cells: pd.DataFrame, respelt: pd.DataFrame, rules: Rules) -> 
         listed = listed_ids if column == ID else rules.round.texts(column)
         differs = (cells[column] != proper[column]) & proper[column].isin(listed)
         if column == ID:
-            differs &= cells[TYPE] != "sample"
+            differs &= cells[TYPE] != PATHS.name
         pairs = pd.DataFrame({"given": cells[column], "proper": proper[column]})[differs]
         excused = [given for given, it in pairs.drop_duplicates().values if _may_match(given, it)]
         if len(wrong := pairs[~pairs["given"].isin(excused)]):

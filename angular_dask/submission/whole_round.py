@@ -12,6 +12,7 @@ import pyarrow as pa
 from angular_dask.errors import InputError
 from angular_dask.formats.account import counted, some
 from angular_dask.formats.hub_config import HubConfig
+from angular_dask.outputs import PATHS
 from angular_dask.submission.checks import unknown_values
 from angular_dask.submission.files import from_table
 from angular_dask.submission.issued import IssuedForecast
@@ -118,7 +119,7 @@ def _loss(issued: IssuedForecast, rules: Rules, checks: set[str]) -> str:
     """Why none of a target's rows is left, given the checks that they failed."""
     lost = f"no forecast of {issued.source.get('target')!r}"
     if types := unwritable_types(issued, rules):
-        cause = "Backtest with --paths 100" if "sample" in types else "The results cannot give it"
+        cause = "Backtest with --paths 100" if PATHS.name in types else "The results cannot give it"
         return f"{lost}, for which the round requires {' and '.join(types)} output. {cause}."
     if "required" in checks:
         return f"{lost}. {_EVALUATE_MORE}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.formats import series_names
-from angular_dask.formats.categories import PMF, key_of
+from angular_dask.formats.categories import key_of
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_columns import ORIGINS
 from angular_dask.formats.options import Options
@@ -15,6 +15,7 @@ from angular_dask.formats.truth import oracle
 from angular_dask.formats.truth.columns import AS_OF, DATES, SERIES, TARGETS, VALUES
 from angular_dask.formats.truth.files import TruthFile
 from angular_dask.formats.truth.wanted import NotTheTruth, WantedCells
+from angular_dask.outputs import CATEGORIES
 from angular_dask.tables.dates import NO_DATE
 from angular_dask.tables.table import Table
 
@@ -73,13 +74,17 @@ class OutcomeReader:
     @property
     def _roles(self) -> dict[str, tuple[str, ...]]:
         layout, declared = self.hub.layout, self.hub.config.date_column
-        own = ("category", "outcome") if self.hub.output_type == PMF else ("peak", "outcome")
+        own = (
+            ("category", "outcome")
+            if self.hub.output_type == CATEGORIES.name
+            else ("peak", "outcome")
+        )
         usual = {
             "value": (
                 *layout.observed,
                 *own,
                 *VALUES,
-                *((_ID,) if self.hub.output_type == PMF else ()),
+                *((_ID,) if self.hub.output_type == CATEGORIES.name else ()),
             ),
             "date": (*layout.target_date, *filter(None, [declared]), *DATES),
             "origin": (*layout.origin, *ORIGINS, "origin"),
@@ -103,16 +108,16 @@ class OutcomeReader:
     def _of_target(self, table: Table, marks: Mapping[str, str]) -> Table:
         for column, cell in marks.items():
             table = table.take(_holds(table, column, cell.casefold()))
-        if self.hub.output_type != PMF:
+        if self.hub.output_type != CATEGORIES.name:
             table = oracle.measured_rows(table)
         elif "output_type" in table:
-            table = table.take(_holds(table, "output_type", PMF, *_BLANKS))
+            table = table.take(_holds(table, "output_type", CATEGORIES.name, *_BLANKS))
         if not len(table):
             raise NotTheTruth(f"{table.name} has no rows of {self.target or 'the target'}.")
         return table
 
     def _values(self, table: Table, column: str) -> pd.DataFrame:
-        if self.hub.output_type != PMF:
+        if self.hub.output_type != CATEGORIES.name:
             values = table.numbers(column)
             table.refuse(np.isinf(values), column, "is infinite. Correct it, or leave it blank.")
             return pd.DataFrame({"value": values, "may_tie": False})

@@ -11,7 +11,6 @@ import pandas as pd
 from angular_dask.errors import InputError
 from angular_dask.formats import account, series_names
 from angular_dask.formats.account import Guess, Tally
-from angular_dask.formats.categories import PMF
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.previews import first_header
 from angular_dask.formats.source import Source
@@ -26,6 +25,7 @@ from angular_dask.ingestion.observing.peaks import Peaks
 from angular_dask.ingestion.observing.seasons import SeasonTiming, refuse_time_series
 from angular_dask.ingestion.observing.timing import Timing
 from angular_dask.ingestion.selecting.category_axis import Categories
+from angular_dask.outputs import CATEGORIES
 from angular_dask.tables.dates import date_in_name
 from angular_dask.tables.files import is_table_file
 
@@ -36,7 +36,7 @@ _DATE_IN_SEASON = (
 
 def has_outcomes(hub: Hub) -> bool:
     """Whether its truth is something else than a series of numbers."""
-    return hub.output_type == PMF or hub.layout.no_horizon
+    return hub.output_type == CATEGORIES.name or hub.layout.no_horizon
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from angular_dask.formats.references import (
 from angular_dask.formats.source import Source
 from angular_dask.ingestion.reading.groups import Group
 from angular_dask.ingestion.selecting.averages import find_averages
-from angular_dask.store.categories import is_categorical
+from angular_dask.outputs import output_of
 
 # Comparisons use only the cells that the benchmark forecast.
 _LEAST_COVERAGE = 0.5
@@ -63,7 +63,7 @@ def note_hub_models(
 
 def plain_combiner(forecasts: xr.Dataset) -> str:
     """The benchmark of a hub that has no ensemble."""
-    return "linear" if is_categorical(forecasts) else "vertical"
+    return output_of(forecasts).plain_pool
 
 
 def _find(

@@ -11,9 +11,10 @@ from angular_dask.formats.hub import Hub
 from angular_dask.formats.options import Options
 from angular_dask.ingestion.reading.reports import Report
 from angular_dask.ingestion.selecting.selected import Selection
+from angular_dask.outputs import BY_NAME
 from angular_dask.tables.dates import date_in_name, spelt
 
-_OF_A_NUMBER = ("quantile", "sample", "cdf")
+_OF_A_NUMBER = tuple(name for name, output in BY_NAME.items() if output.has_quantiles)
 CURES = {account.INCOMPLETE: f" {losses.cure_for(account.INCOMPLETE)}"}
 
 

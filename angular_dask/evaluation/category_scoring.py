@@ -5,8 +5,13 @@ import xarray as xr
 
 from angular_dask.evaluation.averaging import total
 from angular_dask.evaluation.comparison import Comparison
-from angular_dask.evaluation.results import chunked_like, in_blocks, score_name
-from angular_dask.store.categories import CATEGORY, is_ordered
+from angular_dask.evaluation.results import (
+    chunked_like,
+    in_blocks,
+    refuse_without_quantiles,
+    score_name,
+)
+from angular_dask.outputs import CATEGORIES
 
 # Each score's name in a backtest, and its column.
 COLUMNS = {"rps": "rps", "log": "log_score"}
@@ -18,12 +23,14 @@ def score_columns(results: xr.Dataset) -> list[str]:
 
 
 def board_parts(
-    results: xr.Dataset, combiners: list[str], over: list[str]
+    results: xr.Dataset, combiners: list[str], log: bool, over: list[str]
 ) -> tuple[xr.DataArray, xr.DataArray, xr.Dataset]:
     """For the forecasters and these combiners: score and importance by cell, and every total.
 
     Of results that do not keep the probabilities, all but the backtest's own score is NaN.
     """
+    if log:
+        refuse_without_quantiles(results)
     scores = _scores(results, "forecaster_")
     if combiners:
         ours = _scores(results.sel(combiner=combiners).isel(window=0, drop=True), "")
@@ -63,7 +70,7 @@ def importance_of(results: xr.Dataset) -> xr.DataArray:
         rise,
         forecast,
         *(chunked_like(results[name], forecast) for name in ("member", "observed")),
-        input_core_dims=[["forecaster", CATEGORY], ["forecaster"], []],
+        input_core_dims=[["forecaster", CATEGORIES.dim], ["forecaster"], []],
         output_core_dims=[["forecaster"]],
         dask="parallelized",
         output_dtypes=[float],
@@ -77,7 +84,7 @@ def _totals(scores: xr.Dataset, over: list[str]) -> xr.Dataset:
 
 
 def _names(results: xr.Dataset) -> list[str]:
-    return list(dict.fromkeys([score_name(results), *(COLUMNS if is_ordered(results) else ())]))
+    return list(dict.fromkeys([score_name(results), *CATEGORIES.scores(results)]))
 
 
 def _scores(results: xr.Dataset, prefix: str) -> xr.Dataset:
@@ -97,7 +104,7 @@ def _rescored(results: xr.Dataset, prefix: str, name: str) -> xr.DataArray:
         CATEGORY_SCORES[name].of,
         forecast,
         chunked_like(results["observed"], forecast),
-        input_core_dims=[[CATEGORY], []],
+        input_core_dims=[[CATEGORIES.dim], []],
         dask="parallelized",
         output_dtypes=[float],
     )
