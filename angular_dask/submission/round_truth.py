@@ -18,6 +18,7 @@ from angular_dask.formats.hub_targets import Task, every_task
 from angular_dask.formats.options import Options
 from angular_dask.formats.source import Source
 from angular_dask.formats.time_steps import WEEKLY, Step, fit_step, step_between
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.formats.truth.finding import find_truth
 from angular_dask.formats.truth.wanted import WantedCells
 from angular_dask.formats.truth.words import TargetWords
@@ -45,7 +46,8 @@ def truth_options(
     if hasattr(choices.get("truth"), "__arrow_c_stream__"):
         raise InputError("A round's truth must be a file or a folder. Save the table as one.")
     given = {name: it for name, it in choices.items() if it is not None}
-    return Options.of(hub_round.hub.options, **{"real_time": "auto", **fixed, **given})
+    options = Options.of(hub_round.hub.options, **{"real_time": "auto", **fixed, **given})
+    return options.spelt_as(Spelling())
 
 
 def source_beside_forecasts(hub_round: HubRound) -> Source:

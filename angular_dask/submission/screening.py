@@ -58,7 +58,10 @@ def screen_round(files: RoundFiles, options: Options | None = None) -> list[Flag
     for name in rows.loc[rows[TYPE].isin(NUMERIC_TYPES), TARGET].unique():
         target = RoundTarget.of(files.round, name, rows, options)
         earlier = RoundTarget.of(files.round, name, before, options).rows
-        flags += (it for it in _slips(target, earlier) if (it.model, name) not in resent)
+        try:
+            flags += [it for it in _slips(target, earlier) if (it.model, name) not in resent]
+        except InputError as error:
+            logger.warning("Note: %r was not screened. %s", name, error)
     return sorted(flags, key=lambda flag: (flag.model, flag.target))
 
 

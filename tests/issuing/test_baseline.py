@@ -115,3 +115,10 @@ def test_it_is_the_rsv_hubs_own_baseline(shared, tmp_path):
     theirs = hub / f"model-output/RSVHub-baseline/{day}-RSVHub-baseline.csv"
     found = compare(read_quantiles(ours), read_quantiles(theirs))
     assert len(found) == 140 and found["same_median"].all() and found["gap"].max() < 0.04
+
+
+def test_the_history_can_start_later(tmp_path):
+    hub = weekly_hub(tmp_path)
+    truth = pd.DataFrame({"date": days(-1, 0, 1), "location": "01", "value": [50, 90, 92]})
+    options = {"truth": save(truth, tmp_path / "truth.csv"), "start": days(0)[0]}
+    assert written(hub, ROUNDS[2], **options)["value"].tolist()[:3] == [91, 92, 93]

@@ -57,6 +57,13 @@ def test_a_wrong_scale_is_flagged_in_its_series(hub, factor, words):
     assert words in str(ad.check(hub, ROUND))
 
 
+def test_the_first_round_is_screened_with_none_before_it(hub):
+    send(hub, "cedar-c", 0, scaled("cedar-c", 10, week=0))
+    assert ad.check(hub, ROUNDS[0]).exclusions[["model", "location"]].values.tolist() == [
+        ["cedar-c", "01"]
+    ]
+
+
 def test_a_whole_file_in_other_units_takes_one_row(hub):
     send(hub, "cedar-c", 2, scaled("cedar-c", 1000, ["01", "02"]))
     assert flags(hub) == [("cedar-c", "cases", "", "wrong scale")]
