@@ -179,6 +179,16 @@ POOLS = {
     "fixed events at uneven fractions": Pool(
         fixed_events(HALF_YEARS, YEAR_ENDS, lambda start, end: round((end - start).days / 365, 1))
     ),
+    "fixed events with blank horizons": Pool(
+        fixed_events(HALF_YEARS, YEAR_ENDS, lambda *_: None), {"horizon": "horizon"}
+    ),
+    "fixed events at exact fractions": Pool(
+        fixed_events(HALF_YEARS, YEAR_ENDS, lambda start, end: (end - start).days / 365.25),
+        {"horizon": "horizon"},
+    ),
+    "pandas periods": Pool(
+        stepping(list(pd.period_range("2019Q3", periods=ROUNDS + 2, freq="Q"))), ending="parquet"
+    ),
     "uneven events": Pool(fixed_events(MONDAYS, MEETINGS), UNCOUNTED),
     "years from quarters": Pool(
         cells(

@@ -38,7 +38,7 @@ _WITH_UNIT = re.compile(rf"({_NUMBER})[-_ ]*({'|'.join(_UNITS)})s?(?:[-_ ]ahead)
 _ISO = re.compile(rf"P(T?)({_NUMBER})([YMWDHS])", re.I)
 # As Python and pandas print a time difference.
 _ON_A_CLOCK = re.compile(r"(?:(-?\d{1,6}) days?,? )?\+?(\d{1,4}):(\d\d):(\d\d)")
-_SCALES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 20, 100, 1000)
+_SCALES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 20, 100, 1000, 10_000)
 # How far from a whole number of steps a horizon may be, as thirds written to four places are.
 ROUNDING = 1e-3
 # A unit or a fraction in fewer of the rows than this is taken for a slip.
@@ -100,11 +100,13 @@ def in_units(cell: str, unit: Step | None) -> float | None:
     )
 
 
-def scale_of(numbers: Sequence[float]) -> int:
-    """The fewest parts of a unit in which these horizons are whole; 1 if there are none."""
+def scale_of(numbers: Sequence[float]) -> int | None:
+    """The fewest parts of a unit in which these horizons are whole, and not too large."""
     exact = np.array(numbers)
     errors = ((it, np.abs(exact * it - (exact * it).round())) for it in _SCALES)
-    return next((scale for scale, error in errors if (error <= ROUNDING).all()), 1)
+    scale = next((scale for scale, error in errors if (error <= ROUNDING).all()), None)
+    is_large = scale and scale > 1 and np.abs(exact).max() * scale > LONGEST_HORIZON
+    return None if is_large else scale
 
 
 def wording(numbers: Mapping[str, float], scale: int) -> tuple[str, tuple[tuple[int, str], ...]]:

@@ -96,7 +96,7 @@ def _unconfigured(hub: Hub, options: Options, previews: Previews) -> Hub:
     inference.refuse_ambiguous_columns(hub.layout, previews)
     hub = seasons.with_no_horizon_found(hub, previews)
     hub = with_times_found(hub, options, previews)
-    if not head.find(*layout.horizon) and head.find(*hub.layout.target_date):
+    if not head.find(*hub.layout.horizon) and head.find(*hub.layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
     hub = inference.with_output_type_found(hub, options, previews)
     head = previews.header(hub.layout.wanted)

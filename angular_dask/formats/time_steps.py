@@ -39,8 +39,10 @@ class Step(NamedTuple):
         return self.unit == SECONDS and self.count % DAY > 0
 
     def divided(self, parts: int) -> "Step | None":
-        """So many equal parts of this step, if each is a whole number of its unit."""
-        return None if self.count % parts else self._replace(count=self.count // parts)
+        """So many equal parts of this step, if each is whole. A week has only whole days."""
+        part = self._replace(count=self.count // parts)
+        is_broken = parts > 1 and part.is_sub_daily and self.exceeds_a_day
+        return None if self.count % parts or is_broken else part
 
     def target_dates(self, origins: np.ndarray, horizons: np.ndarray) -> np.ndarray:
         return _moved(origins, horizons * self.count + self.shift, self.unit)

@@ -1,5 +1,6 @@
 """Parquet and Arrow files, whose columns may have any type."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import IO
 
@@ -19,6 +20,7 @@ _Cells = tuple[pa.Table, bool]
 
 # What a row takes once read, however well it was packed.
 _ROW_BYTES = 16
+_PERIOD = "pandas.period"
 # Without a buffer, a column of a row group is read whole, and one group may be all the file.
 _BUFFER_BYTES = 2**21
 
@@ -127,12 +129,38 @@ def _columns(
     for key, name in names.items():
         cells = table[name]
         cells.validate(full=True)
+        if len(cells) and (frequency := _period_frequency(table.schema.field(name))):
+            columns[key] = _periods(cells, frequency)
+            continue
         numeric = pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)
         if not len(cells):
             columns[key] = Labels.of([])
         else:
             columns[key] = whole_array(cells) if key in measures and numeric else _typed(cells)
     return columns
+
+
+def _period_frequency(field: pa.Field) -> str | None:
+    """pandas saves a Period as a count, with its frequency in the type or beside it."""
+    if getattr(field.type, "extension_name", None) == _PERIOD:
+        return str(field.type.freq)
+    marks = field.metadata or {}
+    if marks.get(b"ARROW:extension:name") != _PERIOD.encode():
+        return None
+    return str(json.loads(marks[b"ARROW:extension:metadata"])["freq"])
+
+
+def _periods(cells: pa.ChunkedArray, frequency: str) -> Labels:
+    """Months, and the calendar's quarters and years, by name; other periods by their last day."""
+    import pandas as pd
+
+    array = whole_array(cells)
+    counts = getattr(array, "storage", array).fill_null(np.iinfo(np.int64).min).to_numpy()
+    distinct, codes = np.unique(counts, return_inverse=True)
+    periods = pd.PeriodIndex.from_ordinals(distinct, freq=frequency)
+    if frequency.startswith(("W", "Q", "Y")) and not frequency.endswith("DEC"):
+        periods = periods.asfreq("D", "end")
+    return Labels(tuple(map(str, periods)), codes)
 
 
 def as_labels(cells: pa.ChunkedArray) -> Labels:

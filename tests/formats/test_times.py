@@ -323,3 +323,10 @@ def test_a_dated_file_with_other_columns_is_broken_and_not_passed_over(tmp_path,
 def test_a_refusal_names_the_cell_as_the_source_does(ingest, refused):
     rows = POOLS["quarters"].rows.drop(columns=["round", "known"])
     assert "from Q1 2019 at horizon 0" in refused(pd.concat([rows, rows[:1].assign(value=0)]))
+
+
+def test_steps_under_a_second_are_refused_for_that(tmp_path, refused):
+    source, _ = Pool(stepping(list(pd.date_range("2024", periods=11, freq="500ms")))).write(
+        tmp_path
+    )
+    assert "a second is the finest step" in refused(source)

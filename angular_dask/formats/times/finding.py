@@ -1,5 +1,6 @@
 """How a source writes time, told from the start of a few of its files."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -33,6 +34,7 @@ from angular_dask.tables.table import Table
 
 _SATURDAY = 2 * DAY
 _SAMPLED_CELLS = 2000
+_PART_OF_A_SECOND = re.compile(r":\d\d[.,]0*[1-9]")
 
 
 def with_times_found(hub: Hub, options: Options, previews: Previews) -> Hub:
@@ -137,9 +139,14 @@ def _with_horizons(hub: Hub, tables: Sequence[Table]) -> Hub:
     unit = horizons.common_unit(cells)
     numbers = {cell: it for cell in cells if (it := horizons.in_units(cell, unit)) is not None}
     is_dated = any(table.find(*layout.target_date) for table in tables)
+    scale = horizons.scale_of(list(numbers.values()))
+    is_blank = all(map(dates.is_missing, cells))
+    if is_dated and layout.origin and (is_blank or scale is None):
+        # The dates say how far ahead each row is.
+        return replace(hub, layout=replace(layout, horizon=()))
     step = unit or hub.step or (None if is_dated and layout.origin else spelling.targets.step)
     # With neither a unit nor target dates, nothing says what a fraction is a fraction of.
-    scale = horizons.scale_of(list(numbers.values())) if step or is_dated else 1
+    scale = scale if scale and (step or is_dated) else 1
     spelling = replace(spelling, horizon_scale=scale)
     if unit:
         template, texts = horizons.wording(numbers, scale)
@@ -187,12 +194,26 @@ def _with_clock(hub: Hub, options: Options, tables: Sequence[Table]) -> Hub:
     layout = replace(layout, keeps_times=keeps)
     if layout.spelling.counts or not keeps:
         return replace(hub, layout=replace(layout, day_zone=options.time_zone))
+    _refuse_parts_of_seconds(layout, tables)
     zone = options.time_zone or _zone_of(cells, layout, tables)
     hub = replace(hub, layout=replace(layout, spelling=replace(layout.spelling, zone=zone)))
     if zone in (None, "UTC") or options.time_zone:
         return hub
     what = f"Times are stored in UTC, and shown as in {zone}"
     return hub.guessing(Guess(what=what, why="the files' offsets fit it", flag="--time-zone ZONE"))
+
+
+def _refuse_parts_of_seconds(layout: Layout, tables: Sequence[Table]) -> None:
+    for table in tables:
+        if column := table.find(*layout.target_date, *layout.origin):
+            texts = table.raw(column).used()[:_SAMPLED_CELLS]
+            if not any(map(_PART_OF_A_SECOND.search, texts)):
+                continue
+            if len({(dates.readings(it), dates.utc_offset(it)) for it in texts}) < len(texts):
+                raise InputError(
+                    f"{table.name}, column `{column}`: has times less than a second apart, and a "
+                    "second is the finest step. Number the times 0, 1, 2 and so on instead."
+                )
 
 
 def _keeps_times(layout: Layout, tables: Sequence[Table]) -> bool | None:
