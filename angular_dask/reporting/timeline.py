@@ -11,7 +11,8 @@ def drawn_at(results: xr.Dataset) -> xr.DataArray:
         dates = results["target_date"].reset_coords(drop=True)
         # Surveys ask about one date in several rounds; those are drawn at their origins.
         first = dates.isel(horizon=0).values
-        if first.ndim == 1 and len(np.unique(first)) == len(first) and dates.notnull().all():
+        is_spread = results.sizes["horizon"] > 1 or len(np.unique(first)) == len(first)
+        if first.ndim == 1 and is_spread and dates.notnull().all():
             return dates
         if results.sizes["horizon"] == 1:
             return origins.broadcast_like(results["horizon"])

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import angular_dask as ad
+from angular_dask.reporting.timeline import drawn_at
 from tests.time_pools import POOLS
 
 # For one origin of each pool: how to ask for it, and its last row's times in an export.
@@ -92,3 +93,8 @@ def test_a_fitted_ensemble_reads_a_new_round_on_its_own_axis():
     assert issued["horizon"].values.tolist() == [0, 1]
     with pytest.raises(ad.InputError, match="written in another way"):
         fitted.predict(autumn.assign(target_year=autumn["target_year"] - 2000))
+
+
+def test_fixed_events_are_drawn_at_their_own_dates(tmp_path, ingest):
+    store = ingest(POOLS["fixed events at uneven fractions"].write(tmp_path)[0])
+    assert (drawn_at(store) == store["target_date"]).all()
