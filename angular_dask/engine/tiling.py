@@ -10,11 +10,13 @@ from numbers import Integral
 from typing import NamedTuple
 
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.store.schema import block_shape
+from angular_dask.store.schema import USUAL_BLOCK, block_shape
 
 _BLOCK_BYTES = 128 * 2**20
 _SMALL_CHUNK_BYTES = 2**20
-_MOST_ORIGINS_IN_A_TILE = 128
+# Enough that a task's fixed costs, of Python and of files, are small beside its arithmetic.
+_ENOUGH_ROWS = 2**13
+_MOST_ORIGINS_IN_A_TILE, _SHORT_HISTORY = 128, 32
 _LEAST_TILES = 16
 # Tiles keep every core busy, but are read once for each step.
 _LEAST_BUSY = 0.75
@@ -82,6 +84,8 @@ def make_tiling(
 ) -> Tiling:
     """The bytes are those of one (series, origin): its largest array, and its candidate scores."""
     block, batch = block_shape(series, origins, row_bytes)
+    while block > USUAL_BLOCK and block * origins > _ENOUGH_ROWS:
+        block //= 4
     while block > 1 and block * origins * table_bytes > _BLOCK_BYTES:
         block //= 2
     asked = _checked(chunks, {"series": series, "origin": origins})
@@ -89,6 +93,8 @@ def make_tiling(
     if "origin" in asked:
         return Tiling(series, origins, block, asked["origin"], asked["origin"], False)
     tile, blocks = _MOST_ORIGINS_IN_A_TILE, -(-series // block)
+    # Chunks are padded to their full size, which a short history would be mostly made of.
+    tile = _SHORT_HISTORY if origins <= _SHORT_HISTORY else tile
     while tile > batch and blocks * -(-origins // tile) < _LEAST_TILES:
         tile //= 2
     return Tiling(series, origins, block, tile, batch, block * origins * row_bytes <= _BLOCK_BYTES)

@@ -65,8 +65,8 @@ def _quantiles(
     result: Floats,
 ) -> None:
     for cell in range(len(weights)):
-        own = weights[cell], lines[cell], scales[cell]
-        sweep_cell(values, probabilities, counts, cell, *own, levels, scratch, result[cell])
+        pool = weights[cell], lines[cell], scales[cell]
+        sweep_cell(values, probabilities, counts, cell, *pool, levels, scratch, result[cell])
 
 
 @kernel
@@ -86,8 +86,8 @@ def _scores(
     sources, levels, start, end, share, floor, ceiling = remap
     for cell in range(len(weights)):
         if not np.isnan(observed[cell]):
-            own = weights[cell], lines, scales[cell]
-            sweep_cell(values, probabilities, counts, cell, *own, sources, scratch, held)
+            pool = weights[cell], lines, scales[cell]
+            sweep_cell(values, probabilities, counts, cell, *pool, sources, scratch, held)
             for angle in range(len(lines)):
                 scores = result[cell, angle]
                 score_variants(

@@ -181,10 +181,10 @@ def _quantiles(
 def _mean_distances(quantiles: Floats, centres: Floats, result: Floats) -> None:
     for cell in range(len(result)):
         for forecaster in range(result.shape[1]):
-            own, total = quantiles[cell, forecaster], 0.0
-            for level in range(len(own)):
-                total += abs(own[level] - centres[cell, level])
-            result[cell, forecaster] = total / len(own)
+            forecast, total = quantiles[cell, forecaster], 0.0
+            for level in range(len(forecast)):
+                total += abs(forecast[level] - centres[cell, level])
+            result[cell, forecaster] = total / len(forecast)
 
 
 @kernel

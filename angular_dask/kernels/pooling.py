@@ -149,8 +149,8 @@ def _curves(
     result: Curves,
 ) -> None:
     for cell in range(len(weights)):
-        own = weights[cell], lines[cell], scales[cell]
-        size = _pool_cell(values, probabilities, counts, cell, *own, scratch)
+        pool = weights[cell], lines[cell], scales[cell]
+        size = _pool_cell(values, probabilities, counts, cell, *pool, scratch)
         result.counts[cell, 0] = size
         for k in range(size):
             result.values[cell, 0, k] = scratch.knots[0, k]
@@ -172,7 +172,7 @@ def _crps(
     for cell in range(len(weights)):
         if not np.isnan(observed[cell]):
             for angle in range(len(lines)):
-                own = weights[cell], lines[angle], scales[cell]
-                size = _pool_cell(values, probabilities, counts, cell, *own, scratch)
+                pool = weights[cell], lines[angle], scales[cell]
+                size = _pool_cell(values, probabilities, counts, cell, *pool, scratch)
                 x, p = scratch.knots[0, :size], scratch.knots[1, :size]
                 result[cell, angle] = curve_crps(x, p, observed[cell])

@@ -9,9 +9,6 @@ from angular_dask.kernels.lanes import WIDTH, address, larger, load, spread, sto
 from angular_dask.kernels.scores import Remap, score_variants
 from angular_dask.kernels.sweep import Scratch, sweep_cell
 
-# For more levels than this, building the whole curve is quicker than solving for each.
-MOST_LEVELS = 128
-
 
 def angular_mqs_against(
     curves: Curves,
@@ -26,10 +23,12 @@ def angular_mqs_against(
     result = np.empty((len(cells), len(angles), len(remap.share)))
     scratch = Scratch.sized(curves, len(remap.sources))
     held = np.empty((len(angles), len(remap.sources)))
-    own = np.arange(len(remap.levels))
-    plain = len(remap.share) == 1 and np.array_equal(remap.start[0], own) and not remap.share.any()
+    places = np.arange(len(remap.levels))
+    plain = (
+        len(remap.share) == 1 and np.array_equal(remap.start[0], places) and not remap.share.any()
+    )
     # Levels by angles, and a last row for sums, so that neighbouring angles are scored together.
-    turned = np.zeros((len(own) + 1 if plain else 0, -(-len(angles) // WIDTH) * WIDTH))
+    turned = np.zeros((len(places) + 1 if plain else 0, -(-len(angles) // WIDTH) * WIDTH))
     pool = floats(weights), cotangents(angles), floats(scales)
     truth = np.array(cells, dtype=np.int64), floats(observed)
     _scores_against(*curves, *pool, remap, *truth, scratch, held, turned, result)
@@ -69,8 +68,8 @@ def _scores_against(
     for row in range(len(cells)):
         cell = cells[row]
         if row == 0 or cell != cells[row - 1]:
-            own = weights[cell], lines, scales[cell]
-            sweep_cell(values, probabilities, counts, cell, *own, sources, scratch, held)
+            pool = weights[cell], lines, scales[cell]
+            sweep_cell(values, probabilities, counts, cell, *pool, sources, scratch, held)
             for index in range(len(turned) - 1):
                 for angle in range(len(lines)):
                     turned[index, angle] = held[angle, index]

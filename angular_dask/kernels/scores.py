@@ -26,8 +26,8 @@ class Remap(NamedTuple):
 
     @classmethod
     def unchanged(cls, levels: Floats) -> "Remap":
-        own = np.arange(len(levels), dtype=np.int64)[None]
-        return cls(floats(levels), floats(levels), own, own, np.zeros(own.shape))
+        places = np.arange(len(levels), dtype=np.int64)[None]
+        return cls(floats(levels), floats(levels), places, places, np.zeros(places.shape))
 
 
 def remapped(quantiles: Floats, remap: Remap, variant: int = 0) -> Floats:

@@ -160,9 +160,9 @@ def solve(
         gain = spread(shares[member]) / (load(lanes, at + STEEPNESS) + shears)
         total = total + gain
         moment = multiply_add(gain, load(lanes, at + AT_LEVEL), moment)
-        own_start = multiply_add(shears, load(lanes, at + P_LOW), load(lanes, at + X_LOW))
-        own_end = multiply_add(shears, load(lanes, at + P_HIGH), load(lanes, at + X_HIGH))
-        start, end = larger(start, own_start), smaller(end, own_end)
+        member_start = multiply_add(shears, load(lanes, at + P_LOW), load(lanes, at + X_LOW))
+        member_end = multiply_add(shears, load(lanes, at + P_HIGH), load(lanes, at + X_HIGH))
+        start, end = larger(start, member_start), smaller(end, member_end)
     return moment / total, start, end
 
 

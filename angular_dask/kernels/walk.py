@@ -117,9 +117,9 @@ def _average(group: _Group, at: int, members: int, low: float, high: float, mean
     for index in range(len(mean)):
         mean[index] = 0.0
     for member in range(members):
-        share, own = group.shares[at, member], group.quantiles[member]
+        share, quantiles = group.shares[at, member], group.quantiles[member]
         for index in range(len(mean)):
-            mean[index] += share * own[index]
+            mean[index] += share * quantiles[index]
     for index in range(len(mean)):
         mean[index] = min(max(mean[index], low), high)
 
@@ -194,12 +194,12 @@ def _walk(
                     member += 1
             size, slanted = 0, False
             for step in order[cell]:
-                own, scale = weights[pools[step], cell], scales[pools[step], cell]
-                if group.state[step] < 0 and _same_members(taken, own):
+                of_step, scale = weights[pools[step], cell], scales[pools[step], cell]
+                if group.state[step] < 0 and _same_members(taken, of_step):
                     shear = lines[cell, step] * (1.0 if np.isnan(scale) else scale / (high - low))
                     flat = members < 2 or high == low or not shear <= MOST_SHEAR
                     group.shears[size], slanted = np.inf if flat else shear, slanted or not flat
-                    size = _enlist(group, size, members, own, step)
+                    size = _enlist(group, size, members, of_step, step)
             row = 0
             for member in range(members):
                 x, p = knots_of(values, probabilities, counts, cell, group.members[member])

@@ -24,6 +24,9 @@ PATH_DIMS = (*FORECAST_DIMS[:-1], PATHS.dim)
 VINTAGE_DIMS = ("series", "truth_date", "revision")
 
 _CHUNK_BYTES = 16 * 2**20
+# Small series are taken four times as many at once, within this size and number of blocks.
+_GROWN_CHUNK_BYTES, _LEAST_BLOCKS = 4 * 2**20, 16
+USUAL_BLOCK = 16
 _DIMS = {
     "forecast": FORECAST_DIMS,
     "probability": FORECAST_DIMS,
@@ -48,7 +51,11 @@ def block_shape(n_series: int, n_origins: int, row_bytes: int) -> tuple[int, int
     update can keep the chunks that it does not touch. It may exceed the number of origins.
     """
     origins = 128 if n_origins > 1000 else 16
-    series = 16
+    series = USUAL_BLOCK
+    while 4 * series <= min(
+        _GROWN_CHUNK_BYTES / (origins * max(row_bytes, 8)), n_series / _LEAST_BLOCKS
+    ):
+        series *= 4
     while series > 1 and (series * origins * row_bytes > _CHUNK_BYTES or series >= 2 * n_series):
         series //= 2
     return series, origins

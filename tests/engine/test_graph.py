@@ -10,11 +10,14 @@ import xarray as xr
 from distributed import Client
 
 import angular_dask as ad
+from angular_dask.combiners.methods import angular
+from angular_dask.combiners.methods.base import Method
 from angular_dask.engine import save
 from angular_dask.engine.graph import passes, tasks
 from angular_dask.engine.inputs.batches import BatchReader
 from angular_dask.engine.reuse.store_cache import StoreCache
 from angular_dask.engine.tiling import Tiling, make_tiling
+from angular_dask.store.schema import block_shape
 from angular_dask.store.transaction import write_dataset
 from tests.plain.hubs import quantile_hub, with_vintages
 
@@ -152,3 +155,30 @@ def test_an_update_with_nothing_new_runs_no_task_unless_something_changed(tmp_pa
     np.testing.assert_array_equal(ad.open_results(target)["observed"], revised["observed"])
     assert passes_of_update(burn_in=2) == 1
     assert ad.open_results(target).attrs["configuration"]["burn_in"] == 2
+
+
+@pytest.mark.parametrize(
+    ("series", "origins", "block", "tile"),
+    [(50_000, 20, 256, 32), (2_000, 20, 64, 32), (50_000, 100, 64, 128), (500, 20, 16, 32)],
+)
+def test_small_series_share_a_block_by_the_work_in_them(series, origins, block, tile):
+    tiling = make_tiling(series, origins, 8 * 5 * 9, 8 * 182, None)
+    assert (tiling.block, tiling.tile) == (block, tile)
+    assert block_shape(series, origins, 8 * 5 * 9)[0] % block == 0
+
+
+def test_many_levels_are_swept_and_give_what_whole_curves_do(monkeypatch):
+    hub = quantile_hub().isel(series=[0], origin=slice(3))
+    levels = np.linspace(*hub["quantile"].values[[0, -1]], 199)
+    hub = (
+        hub.drop_vars("forecast")
+        .drop_vars("quantile")
+        .assign(forecast=hub["forecast"].interp(quantile=levels))
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(Method, "mqs", None)
+        swept = ad.backtest(hub, combiners="angular")["score_by_angle"].compute()
+    monkeypatch.setattr(angular, "_MOST_LEVELS_AT_ONE_ANGLE", 1)
+    from_curves = ad.backtest(hub, combiners="angular")["score_by_angle"].compute()
+    assert swept.notnull().any()
+    xr.testing.assert_allclose(swept, from_curves, rtol=1e-8)

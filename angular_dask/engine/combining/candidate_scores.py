@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from angular_dask.combiners.methods.angular import Angular
+from angular_dask.combiners.methods.angular import Angular, is_solved_by_level
 from angular_dask.combiners.pool import Flags, Pool
 from angular_dask.combiners.scores import (
     ContinuousRankedProbabilityScore,
@@ -19,7 +19,7 @@ from angular_dask.engine.combining.weighted_cells import BySource
 from angular_dask.engine.inputs.cells import CellRows
 from angular_dask.engine.plan import Plan, Sweep, as_slice
 from angular_dask.kernels.curves import Curves, Floats, Integers
-from angular_dask.kernels.rescoring import MOST_LEVELS, angular_mqs_against
+from angular_dask.kernels.rescoring import angular_mqs_against
 from angular_dask.kernels.scores import Remap, crps, mqs, remapped
 
 # Up to this many angles, sweeps are quicker walked together; and this many combinations at once.
@@ -123,7 +123,7 @@ def _scores(score: Score, sweep: Sweep, pool: Pool, cells: Integers, observed: F
     if (
         type(score) is MultipleQuantileScore
         and type(family.method) is Angular
-        and len(remap.sources) <= MOST_LEVELS
+        and is_solved_by_level(len(remap.sources), len(grid))
     ):
         return angular_mqs_against(
             pool.curves, pool.weights, grid, pool.scales, remap, cells, observed
