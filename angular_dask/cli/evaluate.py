@@ -41,7 +41,8 @@ def command(
         int | None, _option("N", "First origins left out. By default 10, or fewer in a short hub.")
     ] = None,
     combiner: Annotated[
-        list[str] | None, _option("NAME", "In place of default, auto and steady. Repeatable.")
+        list[str] | None,
+        _option("NAME", "In place of default, auto, steady and hedged. Repeatable."),
     ] = None,
     window: Annotated[
         list[str] | None, _option("KIND", "expanding, rolling:N or decay:N. Repeatable.")

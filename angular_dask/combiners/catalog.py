@@ -90,6 +90,7 @@ _AUTO: dict[str, Option] = {
     "per_horizon": True,
     "blend": 6,
 }
+_HEDGED = "steady+auto+(boa:screen=5,pooling=0.7,angle=45,scale=robust,label=boa)"
 
 CATALOG: dict[str, Entry] = {
     **_TABLE_1,
@@ -104,6 +105,9 @@ CATALOG: dict[str, Entry] = {
     "steady": Entry(Steady(), {"angle": 60, "scale": "robust"}, {"weights": "steady"}),
     "boa": Entry(Angular(), {"angle": 0}, {"weights": "boa"}),
     "greedy": Entry(Angular(), {"angle": 0}, {"weights": "greedy"}),
+    "hedged": Entry(Angular(), {"angle": 0, "members": _HEDGED}, {"weights": "hedged"}),
 }
+# What a verdict advises unless something else is clearly ahead.
+RECOMMENDED = "hedged"
 DEFAULTS = (*_TABLE_1, "median")
 GROUPS = {"default": DEFAULTS, "paper": (*_TABLE_1, *_TABLE_2, *_TABLE_3, *_TABLE_4)}

@@ -101,4 +101,5 @@ COUNTERPARTS = {
     "vertical": "linear",
     "weighted-vertical": "weighted-linear",
     "auto": "power-mean:weights=relative,power=0,2,4,8,16,exponent=0,0.5,1,pooling=0.8,blend=4",
+    "hedged": "linear:weights=hedged,members=auto+linear+logarithmic",
 }

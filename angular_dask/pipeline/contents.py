@@ -20,6 +20,7 @@ class ShownVerdict(BaseModel):
     reasons: list[str] = []
     caveats: list[str] = []
     losses: list[str] = []
+    advice: list[str] = []
 
 
 class Contents(BaseModel):

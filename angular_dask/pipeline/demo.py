@@ -128,10 +128,12 @@ def _write_hub(place: Location, world: World) -> None:
     record(written=True)
 
 
-def _own_texts(world: World) -> tuple[bytes, bytes]:
-    """The pipeline as the demo writes it, and as the first release did."""
+def _own_texts(world: World) -> tuple[bytes, ...]:
+    """The pipeline as the demo writes it, and as earlier releases did."""
     text = _pipeline_text(world)
-    return text.encode(), text.replace(', "steady"', "").partition("\n[summary]")[0].encode()
+    second = text.replace(', "hedged"', "")
+    first = second.replace(', "steady"', "").partition("\n[summary]")[0]
+    return text.encode(), second.encode(), first.encode()
 
 
 def _pipeline_text(world: World) -> str:
@@ -144,7 +146,7 @@ source = "{_HUB}"
 reference = ["{ENSEMBLE}"]
 
 [backtest]
-combiners = ["default", "auto", "steady"]
+combiners = ["default", "auto", "steady", "hedged"]
 windows = ["expanding"]
 burn_in = {min(_USUAL_BURN_IN, (world.origins - 1) // 2)}
 

@@ -73,7 +73,8 @@ def evaluate(
             as `forecasts_from` takes them.
         output: A folder or URL. By default `HUB-evaluation`, or `HUB-TARGET-evaluation`.
         target: A target's name, several, or `"all"`. Each of several gets a folder of its own.
-        combiners: Names as for `backtest`. By default, the default ones, `auto` and `steady`.
+        combiners: Names as for `backtest`. By default, the default ones, `auto`, `steady` and
+            `hedged`.
         windows: As for `backtest`.
         score: As for `backtest`.
         burn_in: The first origins, which comparisons leave out. By default 10, or fewer for a

@@ -30,7 +30,7 @@ from angular_dask.tables.dates import date_in_name
 
 logger = logging.getLogger(__name__)
 
-COMBINERS = ("default", "auto", "steady")
+COMBINERS = ("default", "auto", "steady", "hedged")
 
 # A dry run reads about this much.
 _SAMPLE_BYTES = 20_000_000
@@ -162,7 +162,7 @@ def _complete(request: EvaluateRequest, labels: xr.Dataset, rounds: int | None) 
         "score": output_of(labels).scores(labels)[0],
     }
     if is_categorical(labels):
-        usual["combiners"] = ["default", "auto"]
+        usual["combiners"] = ["default", "auto", "hedged"]
     if backtest.get("paths") and "path" in labels:
         usual["combiners"] = [*COMBINERS, PATHS.plain_pool]
     tables["backtest"] = usual | backtest

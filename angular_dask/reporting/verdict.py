@@ -11,6 +11,7 @@ from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.results import Results, names_of, opened, references
 from angular_dask.formats.losses import loss_lines
 from angular_dask.reporting.findings import TIE, Findings, close_to_best, find
+from angular_dask.reporting.recommendation import recommend
 from angular_dask.reporting.wording import counted, listed, number, percent, signed
 from angular_dask.store.stored import load
 
@@ -25,9 +26,10 @@ _ROUNDING = 0.15
 class Verdict:
     """`tone` is gain, unsure or none; `strength` says the same in words.
 
-    The headline is in pieces: plain words and a name in turn. `recommended` is the combiner that
-    came first, and `window` its window; there are none if nothing was scored. `caveats` come only
-    with a report. `losses` come before all else: a sentence, and then a line for each cause.
+    The headline is in pieces: plain words and a name in turn. `advice` says what to use, and
+    `command` issues it. `recommended` is that combiner, or with no advice the one that came first,
+    and `window` its window; there are none if nothing was scored. `caveats` come only with a
+    report. `losses` come before all else: a sentence, and then a line for each cause.
     """
 
     tone: str
@@ -38,12 +40,15 @@ class Verdict:
     window: str | None = None
     caveats: list[str] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    command: str | None = None
 
     @property
     def text(self) -> str:
         """The verdict as plain lines, with no control codes but the breaks between them."""
         lines = [*self.losses[:1], *(f"  {line}" for line in self.losses[1:])]
-        lines += [f"{self.strength}. {''.join(self.headline)}", *self.reasons]
+        lines += [f"{self.strength}. {''.join(self.headline)}", *self.reasons, *self.advice]
+        lines += [f"To issue it each round: {self.command}"] if self.command else []
         return "\n".join(map(visible, lines))
 
 
@@ -59,8 +64,12 @@ def verdict_from(findings: Findings) -> Verdict:
         return replace(verdict, losses=losses)
     if not findings.is_scored:
         return replace(_unscored(findings), losses=losses)
+    verdict = replace(_scored(findings), losses=losses)
+    if advice := recommend(findings):
+        verdict = replace(verdict, advice=advice.sentences, command=advice.command)
+        return replace(verdict, recommended=advice.combiner, window=advice.window)
     best = str(findings.combiners["combiner"].iloc[0])
-    return replace(_scored(findings), recommended=best, window=findings.window, losses=losses)
+    return replace(verdict, recommended=best, window=findings.window)
 
 
 def _of_a_pool_of_one(results: xr.Dataset) -> Verdict | None:

@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 # A linear pool's tails follow its widest member, so honest forecasts can be many spreads away.
 _MOST_SPREADS = 20
-_ROBUST = ("steady", "median")
+_ROBUST = ("hedged", "steady", "median")
 _DIMS = ("series", "horizon", "forecaster", "quantile")
 
 

@@ -22,6 +22,7 @@ ALWAYS = ["auto", "steady", stretched]
 IN_TURN = [
     *(name for name in CATALOG if name not in ALWAYS),
     "horizontal:weights=optimized",
+    "median:recalibrate=0.3",
     "angular:angle=0:90:30,pooling=0.5,widen=0.8,1,2",
 ]
 

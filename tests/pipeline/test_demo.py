@@ -28,7 +28,7 @@ def test_running_again_reuses_the_demo_and_replaces_it_only_when_asked(tmp_path)
     first = ad.demo(tmp_path, **SIZES)
     (tmp_path / "notes.txt").write_text("mine")
     file = tmp_path / "pipeline.toml"
-    as_released = file.read_text().replace(', "steady"', "").partition("\n[summary]")[0]
+    as_released = file.read_text().replace(', "steady", "hedged"', "").partition("\n[summary]")[0]
     file.write_text(as_released)
     pd.testing.assert_frame_equal(ad.demo(tmp_path, **SIZES), first)
     with pytest.raises(ad.InputError, match="another seed or size.*overwrite=True"):

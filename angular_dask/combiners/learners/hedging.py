@@ -23,7 +23,7 @@ class HedgedMix(AdditiveLearner):
     are scored, and not members, since a mix often beats all its members.
     """
 
-    rate: float = 2.0
+    rate: float = 3.0
     pooling = 1.0
     takes_categories = True
     limits = {"rate": (0, 1e6)}
