@@ -56,3 +56,13 @@ def test_results_report_and_update(tmp_path, version, forecasts):
     xr.testing.assert_equal(new.compute(), lazy.compute())
     for name in old.data_vars.keys() - {"input_digest"}:
         xr.testing.assert_allclose(new[name], old[name])
+
+
+def test_stores_with_paths_open_whole_and_the_same_paths_are_drawn_again():
+    forecasts, results = V2 / "paths.zarr", V2 / "path-results.zarr"
+    xr.testing.assert_equal(ad.open_forecasts(forecasts).load(), xr.open_zarr(forecasts))
+    stored = ad.open_results(results).load()
+    assert stored["path"].notnull().all()
+    again = ad.backtest(forecasts, combiners="path-pool", paths=4)
+    for name in ("path", "path_score", "forecaster_path_score"):
+        np.testing.assert_allclose(again[name], stored[name], rtol=1e-9)

@@ -15,6 +15,7 @@ from angular_dask.reporting.explorer.packing import packed
 from angular_dask.store.stored import load
 
 _SHOWN = ("observed", "member", "score", "forecast", "forecaster_score", "forecaster_forecast")
+_MOST_PATHS = 8
 # The shares, the teams' records and the clock come from these.
 _BEHIND = ("weight", "share", "diagnostics", "forecaster_diagnostics", "known_at")
 _READ_BYTES = 32_000_000
@@ -76,6 +77,10 @@ def packed_series(some: xr.Dataset, shares: xr.DataArray | None) -> Iterator[str
     """The text for each series of a batch."""
     shown = {name: _at_levels(some, name) for name in _variables_shown(some)}
     shown["learns_from"] = _first_with_a_past(some)
+    if "path" in shown:
+        shown["path_count"] = xr.Variable(
+            "series", [shown["path"].sizes["sample"]] * some.sizes["series"]
+        )
     if shares is not None:
         shown["share"] = shares.variable
     # A forecaster's absences then lie together, and compress to nothing.
@@ -89,7 +94,7 @@ def packed_series(some: xr.Dataset, shares: xr.DataArray | None) -> Iterator[str
 
 def _variables_shown(results: xr.Dataset) -> list[str]:
     chosen = [str(name) for name in results.data_vars if str(name).startswith("chosen_")]
-    return [name for name in (*_SHOWN, *chosen) if name in results]
+    return [name for name in (*_SHOWN, "path", *chosen) if name in results]
 
 
 def _variables_read(results: xr.Dataset) -> list[str]:
@@ -97,8 +102,8 @@ def _variables_read(results: xr.Dataset) -> list[str]:
 
 
 def _at_levels(some: xr.Dataset, name: str) -> xr.Variable:
-    """A variable; of quantiles, only the median and the ends of each interval."""
-    values = some[name].variable
+    """A variable; of quantiles, only the median and the ends of each interval; of paths, a few."""
+    values = some[name].variable.isel(sample=slice(_MOST_PATHS), missing_dims="ignore")
     if "quantile" not in values.dims:
         return values
     values, levels = values.transpose(..., "quantile"), some["quantile"].values

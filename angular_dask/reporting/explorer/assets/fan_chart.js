@@ -8,6 +8,7 @@ const LEAST_FILL = { close: 0.85, near: 0.55, whole: 0 };
 const FAN_LAYERS = {
   bands: ["xs", "ys", "colour", "shade", "edge"],
   bars: ["x", "low", "high", "colour", "shade"],
+  samples: ["xs", "ys"],
   medians: ["xs", "ys", "colour", "dash"],
   marks: ["x", "y", "colour", "words"],
   path: ["x", "y"],
@@ -37,6 +38,7 @@ class FanChart extends Chart {
     figure.patches({ xs, ys, color, fill_alpha: alpha, line_alpha: { field: "edge" }, source: sources.bands });
     const ends = { x0: x, x1: x, y0: { field: "low" }, y1: { field: "high" } };
     figure.segment({ ...ends, color, alpha, line_width: 9, source: sources.bars });
+    figure.multi_line({ xs, ys, color: COLOURS[0], line_width: 1, line_alpha: 0.5, source: sources.samples });
     figure.line({ x, y, color: INK, line_width: 1, source: sources.path });
     figure.multi_line({ xs, ys, color, line_width: 2, line_dash: { field: "dash" }, source: sources.medians });
     const renderers = [
@@ -68,6 +70,9 @@ class FanChart extends Chart {
     const height = (value) => Math.min(Math.max(this.scale.place(value), low - 100 * (high - low)), high + 100 * (high - low));
     const dodge = (11 * (end - start)) / this.box.clientWidth;
     for (const at of [...shown.keys()].reverse()) addFan(layers, shown[at], fans[at], at, height, at * dodge);
+    for (const path of series.paths(shown[0], place)) {
+      addRow(layers.samples, { xs: path.map(([time]) => time), ys: path.map(([, value]) => height(value)) });
+    }
     addTruth(layers, truth, height);
     this.originLine.location = catalogue.origin_times[place.origin];
     this.yAxis.axis_label = plainText(catalogue.value_label + (scale === "log" ? " (log scale)" : ""));

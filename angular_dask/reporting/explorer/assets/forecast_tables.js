@@ -10,6 +10,8 @@ function showLegend(series, shown, place, hasTruth) {
       const words = cells.some((one) => !Number.isNaN(one.score)) ? "not stored" : "no forecast";
       item.append(quiet(` (${words})`));
     }
+    const paths = at ? 0 : series.paths(entrant, place).length;
+    if (paths) item.append(quiet(` (thin lines: ${paths} of its sample paths)`));
     const removal = { "data-key": entrant.id, "aria-label": `Remove ${entrant.name}` };
     if (at) item.append(button(removal, () => takeOff(entrant.id), "×"));
     return item;

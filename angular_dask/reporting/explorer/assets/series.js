@@ -21,6 +21,14 @@ class Series {
     return { median: level(0), intervals, probabilities, isThere, score: this.value(`${prefix}score`, own) };
   }
 
+  /** A few of a combiner's sample paths, each as [time, value] by horizon. */
+  paths(entrant, place) {
+    const length = entrant.role === "combiner" ? this.value("path_count", {}) || 0 : 0;
+    const point = (sample) => (time, horizon) => [time, this.value("path", { ...place, combiner: entrant.at, horizon, sample })];
+    const whole = Array.from({ length }, (_, sample) => catalogue.times[place.origin].map(point(sample)));
+    return whole.map((path) => path.filter(([, value]) => !Number.isNaN(value))).filter((path) => path.length > 1);
+  }
+
   members(origin) {
     return forecasters.filter(({ at }) => this.value("member", { origin, forecaster: at }) > 0);
   }
