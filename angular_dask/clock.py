@@ -103,14 +103,14 @@ class Clock:
     @cached_property
     def overlap(self) -> int:
         """How many origins in a row await one observation, so that their errors go together."""
-        count, own = len(self.origins), np.arange(len(self.origins))[:, None]
-        shared = int((self.released_from - own).max())
+        count, positions = len(self.origins), np.arange(len(self.origins))[:, None]
+        shared = int((self.released_from - positions).max())
         usable = self.usable_from.reshape(-1, count, len(self.horizons))
-        waits = (usable - own).max(axis=2)
+        waits = (usable - positions).max(axis=2)
         ended = usable.max(axis=2) < count
         if not ended.any():
             dated = ~np.isnat(np.broadcast_to(self.known_at, usable.shape))
-            return max(shared, int(np.where(dated, usable - own, 1).max()))
+            return max(shared, int(np.where(dated, usable - positions, 1).max()))
         # One release that came very late should not set the lag for all.
         return max(shared, int(np.quantile(waits[ended], 0.9, method="higher")))
 
@@ -205,14 +205,18 @@ class OpenClock(Clock):
 def _passed(targets: Dates | NDArray[np.float64]) -> Numbers:
     """By cell, the first origin from which all targets are later than the cell's."""
     if targets.ndim == 3:
-        return np.stack([_passed(own) for own in targets])
+        return np.stack([_passed(of_series) for of_series in targets])
     earliest = np.minimum.accumulate(targets.min(axis=1)[::-1])[::-1]
     return np.searchsorted(earliest, targets, side="right")
 
 
 def _each_series(known_at: Dates, answer: Callable[[Dates], Numbers]) -> Numbers:
     """Series are judged apart, so that the answer does not depend on which are together."""
-    return answer(known_at) if known_at.ndim == 2 else np.stack([answer(own) for own in known_at])
+    return (
+        answer(known_at)
+        if known_at.ndim == 2
+        else np.stack([answer(of_series) for of_series in known_at])
+    )
 
 
 def _by_cell(dataset: xr.Dataset, name: str) -> Dates | None:

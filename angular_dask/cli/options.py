@@ -49,8 +49,10 @@ def with_flags(
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        own = signature(command).parameters
-        shared = {name: it for name, it in signature(group).parameters.items() if name not in own}
+        declared = signature(command).parameters
+        shared = {
+            name: it for name, it in signature(group).parameters.items() if name not in declared
+        }
 
         @wraps(command)
         def spliced(**given: object) -> None:
@@ -59,7 +61,7 @@ def with_flags(
 
         parameters = [
             parameter.replace(kind=Parameter.KEYWORD_ONLY)
-            for it in own.values()
+            for it in declared.values()
             for parameter in (shared.values() if it.name == "flags" else [it])
         ]
         vars(spliced)["__signature__"] = Signature(parameters)

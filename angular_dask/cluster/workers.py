@@ -87,17 +87,19 @@ def wait_for_a_worker(client: Client) -> None:
 
 def check_versions(client: Client) -> None:
     """Raise InputError naming each worker, or the scheduler, that lacks this very code."""
-    probe, own = _build_probe(), f"{__version__} (code {code_digest()})"
+    probe, client_build = _build_probe(), f"{__version__} (code {code_digest()})"
     answers = client.run(probe, on_error="ignore")
     found = {f"worker {address}": build for address, build in sorted(answers.items())}
     found["the scheduler"] = client.run_on_scheduler(probe)
     wrong = [
-        f"{name} has {build or 'no angular-dask'}" for name, build in found.items() if build != own
+        f"{name} has {build or 'no angular-dask'}"
+        for name, build in found.items()
+        if build != client_build
     ]
     if wrong:
         more = len(wrong) - _NAMED_AT_MOST
         listed = "; ".join(wrong[:_NAMED_AT_MOST]) + (f"; and {more} more" if more > 0 else "")
         raise InputError(
-            f"The client has angular-dask {own}, but {listed}. Install the same build in the "
-            "cluster's environment or image, and restart whatever began before the install."
+            f"The client has angular-dask {client_build}, but {listed}. Install the same build "
+            "in the cluster's environment or image, and restart whatever began before the install."
         )

@@ -80,7 +80,9 @@ def importance_of(results: xr.Dataset) -> xr.DataArray:
 def _totals(scores: xr.Dataset, over: list[str]) -> xr.Dataset:
     """A score that cannot be had, where the first can, must not add up to 0."""
     first = next(iter(scores.data_vars.values()))
-    return scores.map(lambda own: total(own, over).where(own.count(over) == first.count(over)))
+    return scores.map(
+        lambda score: total(score, over).where(score.count(over) == first.count(over))
+    )
 
 
 def _names(results: xr.Dataset) -> list[str]:
@@ -88,10 +90,10 @@ def _names(results: xr.Dataset) -> list[str]:
 
 
 def _scores(results: xr.Dataset, prefix: str) -> xr.Dataset:
-    own, *others = _names(results)
+    chosen, *others = _names(results)
     stored = in_blocks(results[f"{prefix}score"])
     scores = {COLUMNS[name]: _rescored(results, prefix, name) for name in others}
-    return xr.Dataset({COLUMNS[own]: stored, **scores})
+    return xr.Dataset({COLUMNS[chosen]: stored, **scores})
 
 
 def _rescored(results: xr.Dataset, prefix: str, name: str) -> xr.DataArray:

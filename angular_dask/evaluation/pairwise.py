@@ -56,7 +56,7 @@ def relative_wis(
         score = score.sel(combiner=comparison.forecasters)
 
     within = ["origin", "horizon"]
-    shared, own, n = load(
+    shared, totals_of_each, n = load(
         shared_totals(score, "combiner", within).sum("series"),
         score.clip(max=VAST).sum(within),
         score.count(within),
@@ -65,7 +65,7 @@ def relative_wis(
         {
             "forecaster": names_of(score, "combiner"),
             "relative_wis": tournament(shared.values),
-            "score": mean_over(ratio(own, n), ["series"]).values,
+            "score": mean_over(ratio(totals_of_each, n), ["series"]).values,
             "n": n.sum("series").values,
         }
     )

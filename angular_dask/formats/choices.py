@@ -260,11 +260,11 @@ def check_names(choices: Iterable[str]) -> None:
 def spelling_out_choices(function: Function) -> Function:
     """Show each option in place of `**choices`, in the signature and the docstring."""
     signature = inspect.signature(function)
-    *own, _ = signature.parameters.values()
+    *declared, _ = signature.parameters.values()
     options = [
         inspect.Parameter(it, inspect.Parameter.KEYWORD_ONLY, default=None) for it in OPTIONS
     ]
-    vars(function)["__signature__"] = signature.replace(parameters=[*own, *options])
+    vars(function)["__signature__"] = signature.replace(parameters=[*declared, *options])
     before, _, after = inspect.cleandoc(function.__doc__ or "").partition("    **choices:")
     lines = "".join(f"{name}: {option.help}\n" for name, option in OPTIONS.items())
     function.__doc__ = before + textwrap.indent(lines, "    ") + after.partition("\n")[2]

@@ -141,8 +141,8 @@ def describe(source: Source, options: Options) -> Hub:
         )
     files, layout = long_table.tables_of(source, options), _LAYOUT.mapped(options)
     # A partitioned archive names the variable in each path.
-    own = [path for path in files if f"variable={options.target}/" in path]
-    files = {path: files[path] for path in own or files}
+    of_target = [path for path in files if f"variable={options.target}/" in path]
+    files = {path: files[path] for path in of_target or files}
     previews = Previews(source, files, options.encoding)
     if "series" not in options.columns and _DEPTH in previews.header({*layout.wanted, _DEPTH}):
         layout = replace(layout, series=(*layout.series, _DEPTH))

@@ -111,10 +111,14 @@ def scale_of(numbers: Sequence[float]) -> int | None:
 
 def wording(numbers: Mapping[str, float], scale: int) -> tuple[str, tuple[tuple[int, str], ...]]:
     """The template that spells most of these cells, and by horizon the cells that it does not."""
-    own = {cell.strip(): f"{number:.8g}" for cell, number in numbers.items()}
-    fitting = (re.sub(_NUMBER, "{}", it) for it in own if re.findall(_NUMBER, it) == [own[it]])
+    spellings = {cell.strip(): f"{number:.8g}" for cell, number in numbers.items()}
+    fitting = (
+        re.sub(_NUMBER, "{}", it) for it in spellings if re.findall(_NUMBER, it) == [spellings[it]]
+    )
     template = next(iter(Counter(fitting).most_common(1)), ("{}",))[0]
-    others = {round(float(n) * scale): it for it, n in own.items() if template.format(n) != it}
+    others = {
+        round(float(n) * scale): it for it, n in spellings.items() if template.format(n) != it
+    }
     return template, tuple(sorted(others.items()))
 
 

@@ -89,8 +89,8 @@ class HubverseLayout(Layout):
         marks = series_names.joined(
             [table.labels(table.require(it), blank=True) for it in self.target]
         )
-        own = series_names.JOINT.join(cells).casefold()
-        return marks.renamed(lambda it: name if it.casefold() == own else series_names.shown(it))
+        joined = series_names.JOINT.join(cells).casefold()
+        return marks.renamed(lambda it: name if it.casefold() == joined else series_names.shown(it))
 
 
 PLAIN = HubverseLayout(

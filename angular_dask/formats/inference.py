@@ -107,13 +107,13 @@ def without_times_as_series(hub: Hub, options: Options, previews: Previews) -> H
 
 def _splits(table: Table, layout: Layout, column: str) -> bool:
     """Whether the column differs among rows that would otherwise be of one forecast."""
-    if column not in table or len((own := table.labels(column, blank=True)).used()) < 2:
+    if column not in table or len((found := table.labels(column, blank=True)).used()) < 2:
         return False
     roles = (layout.series, layout.origin, layout.horizon, layout.target_date, layout.target)
     keys = [name for names in (*roles, layout.forecaster) for name in names if name in table]
     parts = [table.labels(name, blank=True) for name in keys]
     forecasts = series_names.joined(parts or [Labels.constant("", len(table))])
-    return len(series_names.joined([forecasts, own]).used()) > len(forecasts.used())
+    return len(series_names.joined([forecasts, found]).used()) > len(forecasts.used())
 
 
 def with_horizons_derived(hub: Hub, previews: Previews) -> Hub:
@@ -188,7 +188,7 @@ def previewed_targets(source: Source, hub: Hub, options: Options) -> dict[str, t
         except InputError:
             continue
         for name in targets.used() if targets else ():
-            own = table.take(targets.where(name.__eq__)) if targets else table
+            of_target = table.take(targets.where(name.__eq__)) if targets else table
             first = spellings.setdefault(name.casefold(), name)
-            found.setdefault(first, set()).update(output_types_in(own, hub.layout))
+            found.setdefault(first, set()).update(output_types_in(of_target, hub.layout))
     return {name: tuple(sorted(kinds)) for name, kinds in found.items() if name != "NA"}

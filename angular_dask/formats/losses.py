@@ -51,8 +51,8 @@ def is_a_loss(cause: str) -> bool:
 
 def touch(touched: Touched, cause: str, **names: Iterable[object]) -> None:
     """Note that these members, series or rounds lost rows."""
-    for kind, own in names.items():
-        touched.setdefault(kind, {}).update(dict.fromkeys(map(str, own), cause))
+    for kind, of_kind in names.items():
+        touched.setdefault(kind, {}).update(dict.fromkeys(map(str, of_kind), cause))
 
 
 def merge(touched: Touched, more: Touched) -> None:

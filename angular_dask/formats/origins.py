@@ -43,7 +43,7 @@ def usual_gap(files: Collection[str]) -> int | None:
     for path in files:
         if (named := date_in_name(path)) is not None:
             dates[model_of(path)].add(named)
-    gaps = sorted(int(gap) for own in dates.values() for gap in np.diff(sorted(own)))
+    gaps = sorted(int(gap) for team_dates in dates.values() for gap in np.diff(sorted(team_dates)))
     return gaps[len(gaps) // 2] if gaps else None
 
 
@@ -148,10 +148,12 @@ def _moves_in_table(hub: Hub, previews: Previews) -> _Moves:
             return _Moves()
         made = np.unique([origins, layout.forecasters(table).codes], axis=1)
         teams = {day: set(made[1, made[0] == day]) for day in set(made[0].tolist()) - {NO_DATE}}
-        dates = Counter({day: len(own) for day, own in teams.items()})
+        dates = Counter({day: len(day_teams) for day, day_teams in teams.items()})
         offsets = {day: _horizon_offset(hub, table.take(origins % WEEK == day)) for day in days}
         moves = _by_target_dates(dates, offsets)
-        arrivals = Counter((moves.get(day, day), it) for day, own in teams.items() for it in own)
+        arrivals = Counter(
+            (moves.get(day, day), it) for day, day_teams in teams.items() for it in day_teams
+        )
         return _Moves(
             {day: to for day, to in moves.items() if all(arrivals[to, it] < 2 for it in teams[day])}
         )

@@ -66,23 +66,23 @@ def day(given: Date | int, flag: str, spelling: Spelling | None = None) -> int |
     Without the source's `spelling`, it is None for what only that can make sense of.
     """
     text, is_last = clean(str(given)), flag == "--to"
-    own = spelling.origins if spelling else Notation()
-    place = own.read(text)
-    if place is None and own.kind != NUMBER:
+    notation = spelling.origins if spelling else Notation()
+    place = notation.read(text)
+    if place is None and notation.kind != NUMBER:
         try:
-            own = notation_of("", [text])
+            notation = notation_of("", [text])
         except UnclearPeriods:
-            own = Notation.usual(NUMBER)
-        if own.kind != DATE and not spelling:
+            notation = Notation.usual(NUMBER)
+        if notation.kind != DATE and not spelling:
             return None
-        place = own.read(text) if own.is_period else None
+        place = notation.read(text) if notation.is_period else None
     if place is None or place == dates.NO_DATE:
         example = (spelling or Spelling()).origins.example
         raise InputError(f"Cannot read {flag} {text!r} as one date. Write it as {example}.")
-    if own.kind == NUMBER:
+    if notation.kind == NUMBER:
         return place
     if not is_last and dates.readings(text).day_first is None:
-        place = int(own.beginning(np.array(place)))
+        place = int(notation.beginning(np.array(place)))
     # A bare date stands for all of its day.
     place += dates.DAY - 1 if is_last and not place % dates.DAY else 0
     return spelling.instant(place, dates.utc_offset(text)) if spelling else place

@@ -54,8 +54,8 @@ def choose_references(
     """Those that match a pattern or, with `guess` and no pattern, the hub's own models."""
     if patterns or not guess:
         return find_references(forecasters, patterns)
-    own = own_models(forecasters, read_metadata(source, forecasters), hub_titles(source))
-    return np.array([name in own for name in forecasters], dtype=bool)
+    hub_models = own_models(forecasters, read_metadata(source, forecasters), hub_titles(source))
+    return np.array([name in hub_models for name in forecasters], dtype=bool)
 
 
 def own_models(

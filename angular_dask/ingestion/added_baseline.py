@@ -62,13 +62,13 @@ def _quantiles(
     found = []
     for origin, wanted in enumerate(target_dates):
         known = truth.by_deadline(origin)
-        own = np.full((len(known), len(wanted), len(levels)), np.nan)
+        baseline = np.full((len(known), len(wanted), len(levels)), np.nan)
         for dates in steps_up_to(truth.step, wanted):
             at = truth.dates.searchsorted(dates).clip(max=len(truth.dates) - 1)
             history = np.where(truth.dates[at] == dates, known[:, at], np.nan)
             here = np.isin(wanted, dates)
-            own[:, here] = flat_line(history, dates.searchsorted(wanted[here]), levels, bounds)
-        found.append(own)
+            baseline[:, here] = flat_line(history, dates.searchsorted(wanted[here]), levels, bounds)
+        found.append(baseline)
     return np.stack(found, axis=1)
 
 
@@ -92,7 +92,7 @@ def with_baseline(dataset: xr.Dataset) -> xr.Dataset:
     dims = [dim for dim in FORECAST_DIMS if dim != "forecaster"]
     is_other = xr.Variable("forecaster", names != ADDED_BASELINE)
     return dataset.assign(
-        {it: dataset[it].where(is_other, xr.Variable(dims, own)) for it, own in arrays.items()}
+        {it: dataset[it].where(is_other, xr.Variable(dims, added)) for it, added in arrays.items()}
     )
 
 

@@ -27,7 +27,7 @@ def flat_line(
     low = -np.inf if bounds[0] is None else bounds[0]
     high = np.inf if bounds[1] is None else bounds[1]
     quantiles = np.full((len(history), len(places), len(levels)), np.nan)
-    for own, values in zip(quantiles, history, strict=True):
+    for of_series, values in zip(quantiles, history, strict=True):
         changes = np.diff(values)
         if (changes := changes[~np.isnan(changes)]).size:
             known = np.flatnonzero(~np.isnan(values))
@@ -36,7 +36,7 @@ def flat_line(
             for start in np.unique(starts):
                 ahead = steps[starts == start]
                 walk = _walk(values[start], changes, ahead, np.asarray(levels), low, high)
-                own[starts == start] = walk.clip(low, high)
+                of_series[starts == start] = walk.clip(low, high)
     return quantiles
 
 

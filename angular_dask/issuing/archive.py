@@ -45,9 +45,13 @@ class RoundArchive:
     @cached_property
     def _files(self) -> dict[str, bytes]:
         """The model's forecasts for the round that lie with the record, by their paths."""
-        own = f"{self._round.folder}/{self._rules.model}"
+        ensemble_folder = f"{self._round.folder}/{self._rules.model}"
         start = f"{self._round.id}-{self._rules.model}."
-        paths = [f"{own}/{it}" for it in (self._home / own).file_names() if it.startswith(start)]
+        paths = [
+            f"{ensemble_folder}/{it}"
+            for it in (self._home / ensemble_folder).file_names()
+            if it.startswith(start)
+        ]
         if self._home == self._round.hub:
             paths += self._round.paths.get(self._rules.model, [])
         return {path: (self._home / path).read_bytes() for path in sorted(set(paths))}

@@ -180,8 +180,10 @@ def _rows(target: RoundTarget) -> pd.DataFrame:
         ids, levels = _ids_and_levels(target, output)
         bounds = target.hub.lower_bound, target.hub.upper_bound
         quantiles = flat_line(history, len(truth.dates) - 1 - last + steps, levels, bounds)
-        own = [places[tuple(row)] for row in cells[columns].to_numpy()]
-        values = _as_output(quantiles[own, steps.searchsorted(cells["_steps"])], output, ids)
+        cell_places = [places[tuple(row)] for row in cells[columns].to_numpy()]
+        values = _as_output(
+            quantiles[cell_places, steps.searchsorted(cells["_steps"])], output, ids
+        )
         # A legacy hub states no rules. The European one takes only whole numbers.
         if not target.round.rules and not (target.rows[VALUE] % 1).any():
             values = values.round()

@@ -48,13 +48,15 @@ def _other_members(old: EnsembleRecord, new: EnsembleRecord) -> list[str]:
     )
     found = []
     for target, kind in sorted(before.keys() & now.keys()):
-        then, own = before[target, kind], now[target, kind]
+        then, current = before[target, kind], now[target, kind]
         what = f"{target!r}" + (f" ({kind})" if kind != "quantile" else "")
-        if then["combiner"] != own["combiner"]:
-            found.append(f"the combiner of {what} was {then['combiner']}, and is {own['combiner']}")
+        if then["combiner"] != current["combiner"]:
+            found.append(
+                f"the combiner of {what} was {then['combiner']}, and is {current['combiner']}"
+            )
         for word, names in (
-            ("gains", own["members"].keys() - then["members"].keys()),
-            ("loses", then["members"].keys() - own["members"].keys()),
+            ("gains", current["members"].keys() - then["members"].keys()),
+            ("loses", then["members"].keys() - current["members"].keys()),
         ):
             found += [f"{what} {word} the member {some(sorted(names), 20)}"] if names else []
     return found
@@ -70,8 +72,8 @@ def _other_rules(old: EnsembleRecord, new: EnsembleRecord) -> list[str]:
 
 def _other_truth(old: EnsembleRecord, new: EnsembleRecord) -> list[str]:
     return [
-        f"{some(own['files']) or 'the truth'} has changed in what was known of {target!r} by "
-        f"{own['known_by']}"
-        for target, own in new["truth"].items()
-        if target in old["truth"] and own["sha256"] != old["truth"][target]["sha256"]
+        f"{some(used['files']) or 'the truth'} has changed in what was known of {target!r} by "
+        f"{used['known_by']}"
+        for target, used in new["truth"].items()
+        if target in old["truth"] and used["sha256"] != old["truth"][target]["sha256"]
     ]

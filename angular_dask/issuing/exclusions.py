@@ -53,20 +53,28 @@ def _loose(text: str) -> str:
 def read_exclusions(content: bytes, name: str, hub_round: HubRound) -> list[Exclusion]:
     config = hub_round.config
     task_columns = {column for one in config.rounds for column in one.task_columns}
-    own = [it for it in (hub_round.rules and hub_round.rules.round.column,) if it]
-    known = [*_ROUNDS, *own, *MODELS, "target", *sorted(task_columns or LEGACY_KEYS), TYPE, _REASON]
+    entries = [it for it in (hub_round.rules and hub_round.rules.round.column,) if it]
+    known = [
+        *_ROUNDS,
+        *entries,
+        *MODELS,
+        "target",
+        *sorted(task_columns or LEGACY_KEYS),
+        TYPE,
+        _REASON,
+    ]
     table = parse_table(unpacked(content, name), name, known)
     # A column that went unread would widen each of its rows to everything.
     for column in filter(None, map(column_key, table.header)):
         if column not in known:
             raise InputError(f"{name}: {unknown_name('column', column, dict.fromkeys(known))}")
-    round_column, model = table.require(*_ROUNDS, *own), table.require(*MODELS)
+    round_column, model = table.require(*_ROUNDS, *entries), table.require(*MODELS)
     renamed = {model: MODEL, "target": TARGET}
     columns = {renamed.get(it, it): _cells(table, it) for it in table.columns if it != round_column}
     reasons = columns.pop(_REASON, [""] * len(table))
     found = []
     for at, round_id in enumerate(_round_ids(table, round_column, hub_round)):
-        cells = {column: own[at] for column, own in columns.items() if own[at]}
+        cells = {column: entries[at] for column, entries in columns.items() if entries[at]}
         place = f"{name}, row {table.row_number(at)}"
         if cells:
             found.append(Exclusion(place, round_id, cells, reasons[at] or "no reason given"))

@@ -55,8 +55,8 @@ def find_faults(files: RoundFiles, rows: pd.DataFrame) -> pd.Series:
     for column in files.derived if (rules := files.round.rules) else ():
         taken = [it for task in rules.open_tasks for it in rules.allowed(task, column)]
         found.append(_marked(rows, ~rows[column].isin(taken), NOT_TAKEN))
-    for _, output, own in _by_output(files, rows):
-        found += _faults(files, own, output)
+    for _, output, of_output in _by_output(files, rows):
+        found += _faults(files, of_output, output)
     faults = pd.concat(found)
     return faults[~faults.index.duplicated()]
 
@@ -84,8 +84,8 @@ def stray_dates(files: RoundFiles, forecasts: pd.DataFrame) -> pd.Series:
         ours = forecasts[column].to_numpy(dtype=object)
         wrong = ours != theirs
         faults = [
-            f"its `{column}` is {shown(own)}, where others have {shown(other)}"
-            for own, other in zip(ours[wrong], theirs[wrong], strict=True)
+            f"its `{column}` is {shown(stated)}, where others have {shown(other)}"
+            for stated, other in zip(ours[wrong], theirs[wrong], strict=True)
         ]
         found.append(pd.Series(faults, forecasts.index[wrong], dtype=object))
     faults = pd.concat(found)
@@ -102,22 +102,22 @@ def fault_line(files: RoundFiles, forecast: pd.Series, fault: str) -> str:
 def gather(files: RoundFiles, rows: pd.DataFrame) -> list[MemberForecasts]:
     """Sound rows as arrays. A path has one place among the ids, at every horizon."""
     found = []
-    for target, output, own in _by_output(files, rows):
-        kind = str(own[TYPE].iloc[0])
-        ids = _ids(files, own, output)
+    for target, output, of_output in _by_output(files, rows):
+        kind = str(of_output[TYPE].iloc[0])
+        ids = _ids(files, of_output, output)
         if kind == PATHS.name:
-            places = _path_places(files, own)
+            places = _path_places(files, of_output)
             ids = [str(number + 1) for number in range(places.max() + 1)]
         else:
-            own = own[own[ID].isin(ids)]
-            places = _places(own[ID], ids)
+            of_output = of_output[of_output[ID].isin(ids)]
+            places = _places(of_output[ID], ids)
         keys = [*files.keys, *files.derived]
-        numbers = own.groupby(list(files.keys), observed=True, sort=False).ngroup().to_numpy()
-        cells = own.iloc[np.unique(numbers, return_index=True)[1]][keys].astype(object)
+        numbers = of_output.groupby(list(files.keys), observed=True, sort=False).ngroup().to_numpy()
+        cells = of_output.iloc[np.unique(numbers, return_index=True)[1]][keys].astype(object)
         order = cells.reset_index(drop=True).sort_values(list(files.keys), key=_sort_key).index
-        members = sorted(own[MODEL].unique())
+        members = sorted(of_output[MODEL].unique())
         values = np.full((len(cells), len(members), len(ids)), np.nan)
-        values[numbers, _places(own[MODEL], members), places] = own[VALUE].to_numpy()
+        values[numbers, _places(of_output[MODEL], members), places] = of_output[VALUE].to_numpy()
         values = _comparable(kind, values[order])
         cells = cells.iloc[order].reset_index(drop=True)
         found.append(MemberForecasts(target, kind, output, cells, members, ids, values))
@@ -163,10 +163,10 @@ def _by_output(
 ) -> Iterator[tuple[str, OutputType | None, pd.DataFrame]]:
     """In the hub's order of tasks. The output type is None for rows that no task takes."""
     parts = rows.groupby([TASK, TARGET, TYPE], observed=True).indices
-    for (at, target, kind), own in sorted(parts.items()):
+    for (at, target, kind), positions in sorted(parts.items()):
         is_taken = files.round.rules and at >= 0
         output = files.round.tasks[at].model_task.output_types.get(kind) if is_taken else None
-        yield target, output, rows.iloc[own]
+        yield target, output, rows.iloc[positions]
 
 
 def _ids(files: RoundFiles, rows: pd.DataFrame, output: OutputType | None) -> list[str]:

@@ -26,8 +26,8 @@ def pooled(probabilities: Floats, weights: Floats, exponents: Floats) -> Floats:
         shares = weights / weights.sum(axis=1, keepdims=True)
     for exponent in np.unique(exponents):
         cells = exponents == exponent
-        own = given[cells] ** exponent if exponent else np.log(np.maximum(given[cells], FLOOR))
-        mean = (shares[cells, :, None] * own).sum(axis=1)
+        powered = given[cells] ** exponent if exponent else np.log(np.maximum(given[cells], FLOOR))
+        mean = (shares[cells, :, None] * powered).sum(axis=1)
         # Against the largest, so that a small exponent's root cannot underflow.
         most = mean.max(axis=1, keepdims=True)
         result[cells] = (mean / most) ** (1 / exponent) if exponent else np.exp(mean - most)
@@ -59,11 +59,11 @@ def without_each(probabilities: Floats, member: np.ndarray) -> tuple[Floats, Flo
     The second is NaN for others than members, and where there is only one.
     """
     taking_part = (member & ~np.isnan(probabilities).all(axis=-1))[..., None]
-    own = np.where(taking_part, probabilities, np.nan)
-    offered = ~np.isnan(own).all(axis=-2, keepdims=True)
-    total = np.where(offered, np.nansum(own, axis=-2, keepdims=True), np.nan)
+    of_members = np.where(taking_part, probabilities, np.nan)
+    offered = ~np.isnan(of_members).all(axis=-2, keepdims=True)
+    total = np.where(offered, np.nansum(of_members, axis=-2, keepdims=True), np.nan)
     count = taking_part.sum(axis=-2, keepdims=True)
-    others = (total - np.nan_to_num(own)) / np.maximum(count - 1, 1)
+    others = (total - np.nan_to_num(of_members)) / np.maximum(count - 1, 1)
     return total / np.maximum(count, 1), np.where(taking_part & (count > 1), others, np.nan)
 
 

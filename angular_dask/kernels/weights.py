@@ -27,19 +27,25 @@ def _inverse_weights(
     penalties: Floats, members: NDArray[np.bool_], powers: Floats, result: Floats
 ) -> None:
     for cell in range(len(members)):
-        own, present, weights = penalties[cell], members[cell], result[cell]
+        cell_penalties, present, weights = penalties[cell], members[cell], result[cell]
         known, total, least = 0, 0.0, np.inf
-        for member in range(len(own)):
-            if present[member] and not np.isnan(own[member]):
-                known, total, least = known + 1, total + own[member], min(least, own[member])
+        for member in range(len(cell_penalties)):
+            if present[member] and not np.isnan(cell_penalties[member]):
+                known, total, least = (
+                    known + 1,
+                    total + cell_penalties[member],
+                    min(least, cell_penalties[member]),
+                )
         usual, least = (total / known, max(least, LEAST_PENALTY)) if known else (1.0, 1.0)
         total = 0.0
-        for member in range(len(own)):
-            penalty = max(usual if np.isnan(own[member]) else own[member], LEAST_PENALTY)
+        for member in range(len(cell_penalties)):
+            penalty = max(
+                usual if np.isnan(cell_penalties[member]) else cell_penalties[member], LEAST_PENALTY
+            )
             if present[member] and penalty < np.inf:
                 # Measured against the best member, so that no power can overflow.
                 ratio = least / penalty
                 weights[member] = ratio if powers[cell] == 1 else ratio ** powers[cell]
                 total += weights[member]
-        for member in range(len(own) if total else 0):
+        for member in range(len(cell_penalties) if total else 0):
             weights[member] /= total

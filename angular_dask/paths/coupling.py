@@ -53,9 +53,9 @@ def plain_ranks(values: Floats) -> Integers:
 
 def _from_nearest_horizon(values: Floats) -> Floats:
     horizons = values.shape[-2]
-    own, given = np.arange(horizons)[:, None], ~np.isnan(values)
-    before = np.maximum.accumulate(np.where(given, own, -horizons), axis=-2)
-    after = np.minimum.accumulate(np.where(given, own, 2 * horizons)[..., ::-1, :], axis=-2)
+    positions, given = np.arange(horizons)[:, None], ~np.isnan(values)
+    before = np.maximum.accumulate(np.where(given, positions, -horizons), axis=-2)
+    after = np.minimum.accumulate(np.where(given, positions, 2 * horizons)[..., ::-1, :], axis=-2)
     after = after[..., ::-1, :]
-    nearest = np.where(own - before <= after - own, before, after)
+    nearest = np.where(positions - before <= after - positions, before, after)
     return np.take_along_axis(values, nearest.clip(0, horizons - 1), -2)

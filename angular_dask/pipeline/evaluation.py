@@ -35,10 +35,10 @@ class Evaluation:
         """Each target's guesses, if asked for, and its verdict; then where the report is."""
         several = len(self.guesses) + len(self.failures) > 1
         parts = []
-        for target, own in self.guesses.items():
+        for target, its_guesses in self.guesses.items():
             lines = [f"== {target} =="] if several else []
-            lines += map(guess_line, own if guesses else ())
-            if not (own or self.verdicts):
+            lines += map(guess_line, its_guesses if guesses else ())
+            if not (its_guesses or self.verdicts):
                 lines.append("Nothing had to be guessed.")
             parts.append("\n".join([*lines, self.verdicts.get(target, "")]).strip())
         parts += [f"== {name} ==\nNot evaluated: {why}" for name, why in self.failures.items()]

@@ -64,10 +64,10 @@ def ingest_guessing(
     except OnlyNowcasts as found:
         options = replace(options, horizons=found.horizons, horizons_are_guessed=True)
         labels = write_store(request.source, store, options, overwrite, not overwrite, sample)
-    own = list(labels.attrs["account"].get("hub_models", ()))
-    if options.guess_references and set(own) - set(_references(labels)):
+    hub_models = list(labels.attrs["account"].get("hub_models", ()))
+    if options.guess_references and set(hub_models) - set(_references(labels)):
         # An ensemble that only its values give away is known once the files have been read.
-        options = replace(options, reference=tuple(own))
+        options = replace(options, reference=tuple(hub_models))
         labels = write_store(request.source, store, options, False, True, sample)
     return _complete(request, labels, sample.rounds if sample else None)
 

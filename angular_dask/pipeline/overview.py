@@ -72,9 +72,9 @@ class Overview:
         contents = Contents(hub=str(self._source), folders=self._folders, failures=self._failures)
         contents.write(self._folder)
         rows = [
-            (target, name, own)
+            (target, name, found)
             for target, name in self._folders.items()
-            if (own := Contents.read(self._folder / name))
+            if (found := Contents.read(self._folder / name))
         ]
         rows.sort(key=lambda row: _place_in_list(row[2]))
         page = (

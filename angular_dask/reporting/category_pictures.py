@@ -114,8 +114,14 @@ def _draw_reliability(means: xr.Dataset, *, ax: Axes) -> Axes:
     ax.plot([0, 1], [0, 1], color=style.MUTED, linewidth=0.9)
     entries = []
     for at, name in enumerate(names_of(means, "combiner")):
-        own = means.isel(combiner=at).dropna("bin")
-        (line,) = ax.plot(own["given"], own["happened"], marker="o", markersize=3, **style.line(at))
+        of_combiner = means.isel(combiner=at).dropna("bin")
+        (line,) = ax.plot(
+            of_combiner["given"],
+            of_combiner["happened"],
+            marker="o",
+            markersize=3,
+            **style.line(at),
+        )
         entries.append((line, name))
     style.legend(ax, entries)
     return ax

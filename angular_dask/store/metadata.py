@@ -58,9 +58,11 @@ def describe(dataset: xr.Dataset, prefix: str = "") -> dict[str, Document]:
     nodes = {}
     for name, variable in dataset.variables.items():
         attrs = dict(variable.attrs)
-        own = [str(label) for label in labels if set(dataset[label].dims) <= set(variable.dims)]
-        if own and name in dataset.data_vars:
-            attrs["coordinates"] = " ".join(sorted(own))
+        attached = [
+            str(label) for label in labels if set(dataset[label].dims) <= set(variable.dims)
+        ]
+        if attached and name in dataset.data_vars:
+            attrs["coordinates"] = " ".join(sorted(attached))
         natural = [max(sizes) for sizes in variable.chunks] if variable.chunks else variable.shape
         chunks = variable.encoding.get("chunks")
         if chunks is None or len(chunks) != variable.ndim:

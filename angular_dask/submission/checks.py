@@ -36,15 +36,15 @@ def check_rows(rows: pd.DataFrame, rules: Rules) -> list[Problem]:
     rows = rows[~rows.duplicated([*rules.keys, TYPE, ID])]
     problems += missing_rows(rows, rules)
     outputs = list(rules.by_output(rows))
-    for output, own in outputs:
-        problems += _out_of_range(own, output)
+    for output, of_output in outputs:
+        problems += _out_of_range(of_output, output)
         if output_named(output.name).falling_values:
-            problems += falling_values(own, rules.keys, _places(own, output, rules))
+            problems += falling_values(of_output, rules.keys, _places(of_output, output, rules))
         elif output_named(output.name).values_sum_to_one:
-            problems += _wrong_sums(own, rules.round.task_columns)
+            problems += _wrong_sums(of_output, rules.round.task_columns)
         elif output.samples:
-            problems += sample_problems(own, output.samples, rules.keys)
-    problems += ids_shared_by_tasks([own for output, own in outputs if output.samples])
+            problems += sample_problems(of_output, output.samples, rules.keys)
+    problems += ids_shared_by_tasks([of_output for output, of_output in outputs if output.samples])
     return list(dict.fromkeys(problems))
 
 

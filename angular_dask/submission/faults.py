@@ -94,22 +94,22 @@ class _Pool:
         values, recent = self._on_one_scale(self.quantiles), self._on_one_scale(self.recent)
         usual = _consensus(_with_vote(values[..., 2], _last(recent)), axis=2)
         errors = _nearest(values[..., 2] - usual)
-        own = _nearest(np.where(np.isnan(usual), np.nan, values[..., 2]))
+        medians = _nearest(np.where(np.isnan(usual), np.nan, values[..., 2]))
         widths = _nearest(_median(values[..., -1] - values[..., 0], axis=2))
         spreads = np.fmax(_median(np.abs(errors), axis=1), _LEAST_DISAGREEMENT * widths)[:, 0]
-        for model in range(own.shape[1]):
-            for series, other in _swaps(own[:, model], errors[:, model], spreads):
+        for model in range(medians.shape[1]):
+            for series, other in _swaps(medians[:, model], errors[:, model], spreads):
                 yield Fault(series, model, SWAPPED, other=other)
 
     def collapsed(self) -> Iterator[Fault]:
         """Over all horizons together, since a published one may rightly be a point."""
         usual = np.broadcast_to(_median(self._widths, axis=2), self._widths.shape)
         is_given = ~np.isnan(self._widths)
-        own, theirs = (np.where(is_given, it, 0).sum(axis=1) for it in (self._widths, usual))
-        is_narrow = own <= _COLLAPSED_SHARE * theirs
+        ours, theirs = (np.where(is_given, it, 0).sum(axis=1) for it in (self._widths, usual))
+        is_narrow = ours <= _COLLAPSED_SHARE * theirs
         is_narrow &= theirs > 2 * self._unit * is_given.sum(axis=1)
         for series, model in np.argwhere(is_narrow).tolist():
-            yield Fault(series, model, COLLAPSED, own[series, model] / theirs[series, model])
+            yield Fault(series, model, COLLAPSED, ours[series, model] / theirs[series, model])
 
     @cached_property
     def _widths(self) -> np.ndarray:
@@ -152,9 +152,9 @@ class _Pool:
     @property
     def _beyond_recent(self) -> np.ndarray:
         """By series and model, the log ratio to the nearer end of the recent observations."""
-        own, recent = _nearest(self._log_sizes), self._log_recent
+        sizes, recent = _nearest(self._log_sizes), self._log_recent
         ends = (find(recent, axis=1, keepdims=True) for find in (np.nanmin, np.nanmax))
-        return np.asarray(own - own.clip(*ends))
+        return np.asarray(sizes - sizes.clip(*ends))
 
     def _on_one_scale(self, values: np.ndarray) -> np.ndarray:
         """Logarithms, unless the target can be negative."""
@@ -163,12 +163,14 @@ class _Pool:
         return np.asarray(np.log(np.maximum(values, 0) + np.nanmin(self._slack)))
 
 
-def _swaps(own: np.ndarray, errors: np.ndarray, spreads: np.ndarray) -> Iterator[tuple[int, int]]:
+def _swaps(
+    medians: np.ndarray, errors: np.ndarray, spreads: np.ndarray
+) -> Iterator[tuple[int, int]]:
     """For one model. The further off it is in general, the more it takes."""
     distances = np.abs(errors) / spreads
     habit = max(1.0, np.nanmedian(distances)) if np.isfinite(distances).sum() > 4 else 1.0
     far = np.flatnonzero(distances > _SWAP_DISTANCE * habit)
-    crossed = np.abs(own[far, None] - (own - errors)[far]) / spreads[far]
+    crossed = np.abs(medians[far, None] - (medians - errors)[far]) / spreads[far]
     before, after = distances[far, None] + distances[far], crossed + crossed.T
     fits = np.maximum(crossed, crossed.T) < _SWAP_DISTANCE * habit
     fits &= before > _SWAP_GAIN * np.maximum(after, habit)

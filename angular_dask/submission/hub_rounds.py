@@ -52,13 +52,13 @@ def _later(names: list[str], issued: IssuedForecast, config: HubConfig) -> list[
     source = issued.source
     column = source.get("roles", {}).get("origin")
     days = {name: day for name in names if (day := _day(name, column, config))}
-    own = _day(issued.round_id, column, config) or issued.origin.date()
+    due = _day(issued.round_id, column, config) or issued.origin.date()
     if has_monday_rounds(source):
-        own += LEGACY_GRACE
+        due += LEGACY_GRACE
     listed = [name for one in config.rounds for name in one.ids]
     after = listed[listed.index(issued.round_id) + 1 :] if issued.round_id in listed else []
     undated = [name for name in after if name in names and name not in days]
-    return sorted((name for name in days if days[name] > own), key=days.__getitem__) + undated
+    return sorted((name for name in days if days[name] > due), key=days.__getitem__) + undated
 
 
 def _day(name: str, origin_column: str | None, config: HubConfig) -> date | None:

@@ -195,7 +195,11 @@ def _long_rows(issued: IssuedForecast, values: xr.DataArray) -> pa.Table:
 
 def _times(values: np.ndarray) -> pa.Array:
     if values.dtype.kind != "M":
-        own = pa.array(values)
-        return own.cast(pa.timestamp("s", own.type.tz)) if pa.types.is_timestamp(own.type) else own
+        array = pa.array(values)
+        return (
+            array.cast(pa.timestamp("s", array.type.tz))
+            if pa.types.is_timestamp(array.type)
+            else array
+        )
     days = values.astype("datetime64[D]")
     return pa.array(days if (days == values).all() else values.astype("datetime64[s]"))

@@ -37,21 +37,21 @@ def rows_for_round(issued: IssuedForecast, rules: Rules) -> pd.DataFrame:
         {it: cells[it].map(lambda text, it=it: rules.spell(it, text)) for it in rules.keys}
     )
     for task in rules.round.model_tasks:
-        own = (
+        in_task = (
             left & spelt.isin({it: rules.allowed(task, it) for it in rules.keys}).all(axis=1).values
         )
-        for output in _wanted(task, issued) if own.any() else ():
-            ids, values = _convert(issued, issued.values[own], output, rules)
-            parts.append(output_rows(cells[own], output.name, ids, bounded(values, output)))
-            left &= ~own
+        for output in _wanted(task, issued) if in_task.any() else ():
+            ids, values = _convert(issued, issued.values[in_task], output, rules)
+            parts.append(output_rows(cells[in_task], output.name, ids, bounded(values, output)))
+            left &= ~in_task
         if (
-            own.any()
+            in_task.any()
             and issued.paths is not None
             and (samples := task.output_types.get(PATHS.name))
         ):
-            ids, values = samples_for(issued.paths[own], samples)
-            parts.append(output_rows(cells[own], samples.name, ids, bounded(values, samples)))
-            left &= ~own
+            ids, values = samples_for(issued.paths[in_task], samples)
+            parts.append(output_rows(cells[in_task], samples.name, ids, bounded(values, samples)))
+            left &= ~in_task
     if left.any():
         parts.append(output_rows(cells[left], *own_output(issued), issued.values[left]))
     return rules.respelt(pd.concat(parts, ignore_index=True))

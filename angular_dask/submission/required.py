@@ -22,8 +22,8 @@ Gap = tuple[Cells, str, Cells]
 
 def missing_rows(rows: pd.DataFrame, rules: Rules) -> Iterator[Problem]:
     """Each problem's rows are those that call for the missing ones."""
-    for task, own in rules.by_task(rows):
-        gaps, callers = _gaps(own, task, rules)
+    for task, of_task in rules.by_task(rows):
+        gaps, callers = _gaps(of_task, task, rules)
         if gaps:
             (cells, output_type, ids), count = gaps[0], sum(len(gap[2]) for gap in gaps)
             what = described(pd.Series(cells, rules.keys), rules.keys)
@@ -63,9 +63,9 @@ def _gaps(rows: pd.DataFrame, task: ModelTask, rules: Rules) -> tuple[list[Gap],
 
     gaps = dict.fromkeys(called_for((None,) * len(required), None))
     callers = []
-    for (forecast, name), own in numbers.items():
+    for (forecast, name), positions in numbers.items():
         pairs = zip(forecast, required, strict=True)
         if found := called_for(tuple(None if it in listed else it for it, listed in pairs), name):
             gaps |= dict.fromkeys(found)
-            callers += own
+            callers += positions
     return list(gaps), callers

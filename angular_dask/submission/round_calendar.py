@@ -75,7 +75,10 @@ class HubRound:
         found = defaultdict(list)
         for path in self.sent.get(self.id, ()):
             found[model_of(path)].append(path)
-        return {model: own if self.rules else own[-1:] for model, own in sorted(found.items())}
+        return {
+            model: model_paths if self.rules else model_paths[-1:]
+            for model, model_paths in sorted(found.items())
+        }
 
     @cached_property
     def models(self) -> list[str]:

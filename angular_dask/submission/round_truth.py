@@ -77,8 +77,10 @@ class RoundTarget:
         cls, hub_round: HubRound, name: str, rows: pd.DataFrame, options: Options
     ) -> "RoundTarget":
         """From the rows of all targets, as `read_round` gives them."""
-        own = rows[(rows[TARGET] == name) & (rows[TASK] >= 0) & rows[TYPE].isin(NUMERIC_TYPES)]
-        return cls(hub_round, name, own, replace(options, target=name or None))
+        of_target = rows[
+            (rows[TARGET] == name) & (rows[TASK] >= 0) & rows[TYPE].isin(NUMERIC_TYPES)
+        ]
+        return cls(hub_round, name, of_target, replace(options, target=name or None))
 
     @cached_property
     def tasks(self) -> list[Task]:

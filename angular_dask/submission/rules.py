@@ -155,6 +155,6 @@ class Rules:
             yield task, rows[self.fits(rows, task).all(axis=1)]
 
     def by_output(self, rows: pd.DataFrame) -> Iterator[tuple[OutputType, pd.DataFrame]]:
-        for task, own in self.by_task(rows):
-            for name, part in own.groupby(TYPE, sort=False):
+        for task, of_task in self.by_task(rows):
+            for name, part in of_task.groupby(TYPE, sort=False):
                 yield task.output_types[str(name)], part

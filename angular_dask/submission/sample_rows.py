@@ -35,20 +35,20 @@ def with_sample_ids(rows: pd.DataFrame, rules: Rules, horizon: str | None) -> pd
     if samples.empty:
         return rows
     ids, used = rows[ID].copy(), 0
-    for task, own in rules.by_task(samples):
-        if own.empty:
+    for task, of_task in rules.by_task(samples):
+        if of_task.empty:
             continue
-        partial = own.index[~_at_common_horizons(own, rules, horizon)]
+        partial = of_task.index[~_at_common_horizons(of_task, rules, horizon)]
         if len(partial):
             logger.warning(
                 "Left out %d rows of samples: all must span the same horizons.", len(partial)
             )
-            own, rows = own.drop(partial), rows.drop(partial)
-        columns = _unit_columns(task, own, rules, horizon)
-        unit = own.groupby(columns, sort=False).ngroup() if columns else 0
-        number = own[ID].astype(int)
+            of_task, rows = of_task.drop(partial), rows.drop(partial)
+        columns = _unit_columns(task, of_task, rules, horizon)
+        unit = of_task.groupby(columns, sort=False).ngroup() if columns else 0
+        number = of_task[ID].astype(int)
         renumbered = used + unit * number.max() + number
-        ids[own.index], used = renumbered.astype(str), renumbered.max()
+        ids[of_task.index], used = renumbered.astype(str), renumbered.max()
     return rows.assign(**{ID: ids})
 
 

@@ -88,9 +88,9 @@ def _resent(
     # The forecast of a season's peak may rightly stand still, once the peak is past.
     seasonal = {task.target.name for task in hub_round.tasks if task.has_no_horizon}
     for model, target in is_same.index[is_same]:
-        own = groups.get_group((model, target))[VALUE]
+        sent = groups.get_group((model, target))[VALUE]
         is_whole_file = is_same[model].all() and not set(is_same[model].index) <= seasonal
-        if own.nunique() >= _LEAST_DISTINCT and (is_whole_file or target not in seasonal):
+        if sent.nunique() >= _LEAST_DISTINCT and (is_whole_file or target not in seasonal):
             yield Flag(model, target, {}, RESENT, f"every value is as in the round {round_id}")
 
 
@@ -152,17 +152,17 @@ def _quantiles(
     found = np.full((int(np.prod(shape)), len(LEVELS)), np.nan)
     given = set(rows[TYPE].unique())
     for kind in (it for it in NUMERIC_TYPES if it in given):
-        own = rows[(rows[TYPE] == kind).to_numpy() & np.isnan(found[rows["cell"], 2])]
-        if own.empty:
+        of_kind = rows[(rows[TYPE] == kind).to_numpy() & np.isnan(found[rows["cell"], 2])]
+        if of_kind.empty:
             continue
         if kind == "sample":
-            table = own.groupby("cell")[VALUE].quantile(np.array(LEVELS)).unstack()
+            table = of_kind.groupby("cell")[VALUE].quantile(np.array(LEVELS)).unstack()
             found[table.index] = table.to_numpy()
         elif kind in ("quantile", "cdf"):
-            cells, values = _at_levels(own, kind)
+            cells, values = _at_levels(of_kind, kind)
             found[cells] = values
         else:
-            found[own["cell"], 1:4] = own[[VALUE]].to_numpy()
+            found[of_kind["cell"], 1:4] = of_kind[[VALUE]].to_numpy()
     return found.reshape(*shape, len(LEVELS))
 
 
@@ -170,11 +170,13 @@ def _places(rows: pd.DataFrame, columns: list[str], labels: list[tuple[str, ...]
     """Each row's place among the labels, or -1."""
     combined = np.zeros(len(rows), dtype=np.int64)
     cells = [rows[name].array for name in columns]
-    for own in cells:
-        combined = combined * len(own.categories) + own.codes
+    for column_cells in cells:
+        combined = combined * len(column_cells.categories) + column_cells.codes
     _, firsts, numbers = np.unique(combined, return_index=True, return_inverse=True)
     known = {label: at for at, label in enumerate(labels)}
-    places = [known.get(tuple(own[row] for own in cells), -1) for row in firsts.tolist()]
+    places = [
+        known.get(tuple(column_cells[row] for column_cells in cells), -1) for row in firsts.tolist()
+    ]
     return np.array(places, dtype=int)[numbers]
 
 

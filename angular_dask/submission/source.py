@@ -59,8 +59,8 @@ def round_date(origin: pd.Timestamp, source: SourceDescription) -> pd.Timestamp:
 def round_id(origin: pd.Timestamp, source: SourceDescription) -> str:
     """What the names of this origin's submissions start with."""
     named = source.get("rounds", {}).get(spelt(origin))
-    own = Spelling.in_source(source).origin(round_date(origin, source))
-    return named or own.replace(":", "").replace("/", "-")
+    source_text = Spelling.in_source(source).origin(round_date(origin, source))
+    return named or source_text.replace(":", "").replace("/", "-")
 
 
 def spelt(moment: pd.Timestamp) -> str:

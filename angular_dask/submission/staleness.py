@@ -72,7 +72,7 @@ class HubFiles:
 
 def _is_in_round(path: str, issued: IssuedForecast) -> bool:
     name = round_id_of(path)
-    day, own = as_date(name), as_date(issued.round_id)
-    if day and own and has_monday_rounds(issued.source):
-        return timedelta(0) <= own + LEGACY_GRACE - day < timedelta(weeks=1)
+    day, issued_day = as_date(name), as_date(issued.round_id)
+    if day and issued_day and has_monday_rounds(issued.source):
+        return timedelta(0) <= issued_day + LEGACY_GRACE - day < timedelta(weeks=1)
     return name == issued.round_id

@@ -14,12 +14,16 @@ def cells_in_words(cells: Iterable[tuple[str, object]], target: str | None) -> s
     for series, horizon in cells:
         horizons[series][str(horizon)] = None
     alike = defaultdict(list)
-    for series, own in horizons.items():
-        alike[tuple(filter(None, own))].append(series)
+    for series, thin_horizons in horizons.items():
+        alike[tuple(filter(None, thin_horizons))].append(series)
     groups = [
         (f"the series {some(series)}" if any(series) else "the forecast")
-        + (f" at horizon{'s' * (len(own) > 1)} {some(own, 6)}" if own else "")
-        for own, series in alike.items()
+        + (
+            f" at horizon{'s' * (len(thin_horizons) > 1)} {some(thin_horizons, 6)}"
+            if thin_horizons
+            else ""
+        )
+        for thin_horizons, series in alike.items()
     ]
     more = ["others"] if len(groups) > _MOST_GROUPS else []
     return " and ".join(groups[:_MOST_GROUPS] + more) + (f" of {target!r}" if target else "")

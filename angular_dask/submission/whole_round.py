@@ -40,15 +40,22 @@ def in_round(
         {round_id(origin, it.source): origin for origin in it.results.indexes["origin"]}
         for it in latest
     ]
-    by_origin = {spelt(origin): name for own in rounds for name, origin in own.items()}
+    by_origin = {
+        spelt(origin): name
+        for origins_by_round in rounds
+        for name, origin in origins_by_round.items()
+    }
     names = by_origin | {it: it for it in by_origin.values()}
     name = _latest_round(latest, config) if asked == "latest" else names.get(asked)
     if name is None:
         nearest = sorted(get_close_matches(asked, set(by_origin.values()), cutoff=0))
         raise InputError(f"The results have no round {asked!r}. Try {some(nearest)} or latest.")
     found = []
-    for last, own in zip(latest, rounds, strict=True):
-        if name in own and not (issued := replace(last, origin=own[name])).is_empty:
+    for last, origins_by_round in zip(latest, rounds, strict=True):
+        if (
+            name in origins_by_round
+            and not (issued := replace(last, origin=origins_by_round[name])).is_empty
+        ):
             found.append(issued)
         else:
             target = last.source.get("target")

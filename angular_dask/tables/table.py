@@ -153,11 +153,11 @@ class Table:
         self, columns: tuple[str, ...], are_clear: Callable[[Sequence[str]], bool]
     ) -> tuple[tuple[str, ...], ...]:
         """The columns' texts, and then those of the file's other pieces unless they `are_clear`."""
-        own = tuple(self.raw(column).texts for column in columns)
-        if not self.whole_texts or all(map(are_clear, own)):
-            return own
+        column_texts = tuple(self.raw(column).texts for column in columns)
+        if not self.whole_texts or all(map(are_clear, column_texts)):
+            return column_texts
         others = self.whole_texts(columns)
-        return tuple((*texts, *rest) for texts, rest in zip(own, others, strict=True))
+        return tuple((*texts, *rest) for texts, rest in zip(column_texts, others, strict=True))
 
     def raw(self, column: str) -> Labels:
         """A column as the file spells it."""

@@ -105,8 +105,8 @@ class Fingerprint:
         elif isinstance(value, CodeType):
             yield from self._code(value)
         elif isinstance(value, ModuleType):
-            own = self._is_users(value.__name__, value)
-            yield self._namespace(vars(value)) if own else _edition(value.__name__)
+            is_users = self._is_users(value.__name__, value)
+            yield self._namespace(vars(value)) if is_users else _edition(value.__name__)
         elif isinstance(value, FunctionType | type) and self._is_library(value):
             yield f"{_edition(value.__module__)} {value.__qualname__}"
         elif isinstance(value, FunctionType):

@@ -24,8 +24,8 @@ class TruthVersions(NamedTuple):
 
     def take(self, cells: Flags) -> "TruthVersions":
         """The versions of some cells, which are numbered anew."""
-        own = self.only(cells[self.cell])
-        return own._replace(cell=np.cumsum(cells)[own.cell] - 1)
+        taken = self.only(cells[self.cell])
+        return taken._replace(cell=np.cumsum(cells)[taken.cell] - 1)
 
     def differ_from(self, observed: Floats) -> Flags:
         return np.asarray(self.value != observed[self.cell])

@@ -230,11 +230,13 @@ def _keeps_times(layout: Layout, tables: Sequence[Table]) -> bool | None:
             for role, times in enumerate(layout.clock_times(table)):
                 order = teams.codes.argsort(kind="stable")
                 codes, starts = np.unique(teams.codes[order], return_index=True)
-                for code, own in zip(codes, np.split(times[order], starts[1:]), strict=True):
-                    by_team[teams.texts[code], role].append(own)
-    if any(shares_a_day(np.concatenate(own)) for own in by_team.values()):
+                for code, their_times in zip(
+                    codes, np.split(times[order], starts[1:]), strict=True
+                ):
+                    by_team[teams.texts[code], role].append(their_times)
+    if any(shares_a_day(np.concatenate(their_times)) for their_times in by_team.values()):
         return True
-    origins = [it for (_, role), own in by_team.items() if role == 0 for it in own]
+    origins = [it for (_, role), their_times in by_team.items() if role == 0 for it in their_times]
     is_whole = not any(table.whole_texts for table in tables)
     return False if is_whole and origins and shares_a_day(np.concatenate(origins)) else None
 

@@ -87,8 +87,8 @@ class Spelling:
         return self._text(moment, self.targets)
 
     def horizon(self, horizon: int) -> str:
-        own = next((text for it, text in self.horizon_texts if it == horizon), None)
-        return own or self.horizon_template.format(f"{horizon / self.horizon_scale:.8g}")
+        source_text = next((text for it, text in self.horizon_texts if it == horizon), None)
+        return source_text or self.horizon_template.format(f"{horizon / self.horizon_scale:.8g}")
 
     def step(self, step: Step) -> str:
         return str(step.count) if self.counts and step.unit == SECONDS else str(step)

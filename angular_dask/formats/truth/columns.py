@@ -94,8 +94,10 @@ class Columns:
         head, layout = self.known, self.wanted.hub.layout
         keys = set(map(column_key, head.header))
         pairs = [*calendar_columns(head, "target_"), *calendar_columns(head)]
-        own = (*layout.target_date, *layout.origin) if layout.spelling != Spelling() else ()
-        names = [*own, *pairs, *_COUNTERS]
+        forecast_columns = (
+            (*layout.target_date, *layout.origin) if layout.spelling != Spelling() else ()
+        )
+        names = [*forecast_columns, *pairs, *_COUNTERS]
         return [name for name in names if keys.issuperset(parts_of(name))]
 
     def _holds_periods(self, column: str) -> bool:
@@ -160,19 +162,29 @@ class Columns:
     @cached_property
     def series(self) -> dict[str, str]:
         """The file's column for each of the forecasts' series columns that it has."""
-        own = list(self.wanted.parts)
+        series_columns = list(self.wanted.parts)
         if named := self.wanted.options.truth_columns.get("series"):
-            unmatched = [column for column in own if column not in self.known]
-            return {it: it for it in own if it in self.known} | dict(
-                zip(own if len(named) == len(own) else unmatched or own, named, strict=False)
+            unmatched = [column for column in series_columns if column not in self.known]
+            return {it: it for it in series_columns if it in self.known} | dict(
+                zip(
+                    series_columns
+                    if len(named) == len(series_columns)
+                    else unmatched or series_columns,
+                    named,
+                    strict=False,
+                )
             )
         found: dict[str, str] = {}
-        for column in own:
-            name = self._find(column, *(SERIES if len(own) == 1 else ()))
+        for column in series_columns:
+            name = self._find(column, *(SERIES if len(series_columns) == 1 else ()))
             if not name or not self._shared_codes(self.known, name, column):
                 # A column left blank, as for another target's sake, is as good as absent.
-                name = name if name and (len(own) == 1 or sample_of(self.known, name)) else None
-                name = self._series_by_codes(column, {*own, *found.values()}) or name
+                name = (
+                    name
+                    if name and (len(series_columns) == 1 or sample_of(self.known, name))
+                    else None
+                )
+                name = self._series_by_codes(column, {*series_columns, *found.values()}) or name
             if name:
                 found[column] = name
         if not found and len(self.wanted.series) > 1:
@@ -225,10 +237,12 @@ class Columns:
         """The columns of text that play no role."""
         return self._texts_but(*self._date_parts, self.as_of, self.target, *self.series.values())
 
-    def cure_for_lack_of(self, own: str) -> str:
+    def cure_for_lack_of(self, series_column: str) -> str:
         """Naming the truth's column for a series column helps only if one has its codes."""
         parts, spare = self.wanted.parts, self.labelled()
-        if any(self._shared_codes(self.whole, column, own) for column in self.whole.columns):
+        if any(
+            self._shared_codes(self.whole, column, series_column) for column in self.whole.columns
+        ):
             order = ", ".join(f"`{column}`" for column in parts)
             return (
                 f"Name the truth's columns for {order} with --truth-column series="
@@ -237,9 +251,13 @@ class Columns:
         held = (f"`{it}` has {account.some(sample_of(self.whole, it), 2)}" for it in spare[:6])
         return (
             "; ".join(
-                [f"No column has its values, {account.some(sorted(set(parts[own])), 3)}", *held]
+                [
+                    "No column has its values, "
+                    f"{account.some(sorted(set(parts[series_column])), 3)}",
+                    *held,
+                ]
             )
-            + f". Give --truth a file with a column `{own}` of those values."
+            + f". Give --truth a file with a column `{series_column}` of those values."
         )
 
     def _texts_but(self, *taken: str | None) -> list[str]:
@@ -296,11 +314,11 @@ class Columns:
             one, other = (np.array(texts)[codes] for texts, codes in labels)
         return np.array_equal(one, other, equal_nan=role == "value")
 
-    def _series_by_codes(self, own: str, taken: set[str]) -> str | None:
+    def _series_by_codes(self, series_column: str, taken: set[str]) -> str | None:
         taken = {*taken, *self._date_parts, *VALUES, *_PERIODS, "horizon", *self._declared_values}
         taken |= self._spoken_for
         shared = {
-            column: self._shared_codes(self.whole, column, own)
+            column: self._shared_codes(self.whole, column, series_column)
             for column in self.whole.columns
             if column not in taken
         }
@@ -317,8 +335,8 @@ class Columns:
         texts, days = (texts_of(self.whole, it) for it in (column, self.date))
         return len(texts) * len(days) <= 2 * len(self.whole) and len(texts) > 1
 
-    def _shared_codes(self, table: Table, column: str, own: str) -> int:
-        ours = {loosest_code(code) for code in self.wanted.parts[own].unique()}
+    def _shared_codes(self, table: Table, column: str, series_column: str) -> int:
+        ours = {loosest_code(code) for code in self.wanted.parts[series_column].unique()}
         return len(ours.intersection(map(loosest_code, texts_of(table, column))))
 
     def _shared_dates(self, column: str) -> int:

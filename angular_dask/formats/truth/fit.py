@@ -40,8 +40,8 @@ def fit_of(values: np.ndarray, sizes: pd.DataFrame) -> ScaleMatch | None:
     observed = np.abs(values[sizes["series"], sizes["date"]])
     pairs = sizes.assign(observed=observed)[~np.isnan(observed)]
     fits = [
-        _fit(own["size"].to_numpy(), own["observed"].to_numpy())
-        for _, own in pairs.groupby("forecaster")
+        _fit(of_forecaster["size"].to_numpy(), of_forecaster["observed"].to_numpy())
+        for _, of_forecaster in pairs.groupby("forecaster")
     ]
     fits.sort(key=lambda fit: _distance(fit.ratio))
     return fits[len(fits) // 3] if fits else None

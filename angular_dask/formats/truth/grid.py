@@ -68,8 +68,8 @@ class TruthGrid:
     def days(self) -> Days:
         dates, step, rule = self.wanted.dates, self.wanted.step, self.wanted.daily_rule
         found = self.units.of_latest >= 0
-        own = self.truth.latest["date"].to_numpy()[found]
-        if not (step.exceeds_a_day and _is_daily(own, self.units.of_latest[found])):
+        truth_dates = self.truth.latest["date"].to_numpy()[found]
+        if not (step.exceeds_a_day and _is_daily(truth_dates, self.units.of_latest[found])):
             return Days(dates, np.ones(len(dates), dtype=int), None)
         if rule is None:
             raise NotTheTruth(

@@ -74,7 +74,7 @@ class OutcomeReader:
     @property
     def _roles(self) -> dict[str, tuple[str, ...]]:
         layout, declared = self.hub.layout, self.hub.config.date_column
-        own = (
+        for_output = (
             ("category", "outcome")
             if self.hub.output_type == CATEGORIES.name
             else ("peak", "outcome")
@@ -82,7 +82,7 @@ class OutcomeReader:
         usual = {
             "value": (
                 *layout.observed,
-                *own,
+                *for_output,
                 *VALUES,
                 *((_ID,) if self.hub.output_type == CATEGORIES.name else ()),
             ),

@@ -144,8 +144,8 @@ def _label(name: str, files: Sequence[Columns], wanted: WantedCells) -> str | No
     if target.name is None:
         raise AmbiguousTruthTarget(name, found)
     keys = {cell.casefold() for cell in wanted.hub.target_keys.values()}
-    own = next((it for it in found if target.is_called(it) or it.casefold() in keys), None)
-    if label := own or target.closest(found):
+    called = next((it for it in found if target.is_called(it) or it.casefold() in keys), None)
+    if label := called or target.closest(found):
         return label
     others = set(map(str.casefold, target.others))
     raise (OfOtherTargets if others.issuperset(map(str.casefold, found)) else NotTheTruth)(
@@ -183,8 +183,10 @@ def _by_day(rows: pd.DataFrame, cell: list[str], name: str) -> pd.DataFrame:
 
 
 def _cure_for_conflicts(file: Columns) -> str:
-    own = {*map(column_key, file.known.header), *re.findall(r"(\w+)=", file.file.path)}
-    if not (rounds := own.intersection(file.wanted.hub.layout.origin) - {file.date, file.as_of}):
+    file_columns = {*map(column_key, file.known.header), *re.findall(r"(\w+)=", file.file.path)}
+    if not (
+        rounds := file_columns.intersection(file.wanted.hub.layout.origin) - {file.date, file.as_of}
+    ):
         return _TELL_APART
     return (
         f"The truth differs by round (`{min(rounds)}`), but a series can have only one observation "

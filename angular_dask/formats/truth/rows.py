@@ -88,8 +88,8 @@ def _frame(file: Columns, table: Table, value: str, tally: Tally) -> pd.DataFram
         tally.mended["infinite observations read as missing"] += infinite
         values = np.where(np.isinf(values), np.nan, values)
     codes = {}
-    for column, own in file.series.items():
-        labels = table.labels(own, blank=True)
+    for column, file_column in file.series.items():
+        labels = table.labels(file_column, blank=True)
         codes[CODE + column] = pd.Categorical.from_codes(labels.codes, labels.texts)
         # Such rows, as for a country's unassigned cases, belong to no series.
         values = np.where(labels.where(lambda text: not text), np.nan, values)

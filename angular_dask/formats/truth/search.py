@@ -77,12 +77,12 @@ class Search:
             self._say_none(places)
             return None
         parts = self._with_its_kin(chosen, places) + self._fillers(chosen, places)
-        own = reduce(TruthReading.filled_from, (part.reading for part in parts))
+        filled = reduce(TruthReading.filled_from, (part.reading for part in parts))
         added = self._for_gaps(parts, places)
         self.tally.guesses.append(_guess(parts + added))
         paths = [path for part in parts + added for path in part.place.paths]
-        reading = reduce(TruthReading.filled_from, (part.reading for part in added), own)
-        return Found(reading, paths, own.truth if added else None)
+        reading = reduce(TruthReading.filled_from, (part.reading for part in added), filled)
+        return Found(reading, paths, filled.truth if added else None)
 
     def _read(self, places: Sequence[Place]) -> Iterator[TruthTable]:
         for place in places:
@@ -152,10 +152,10 @@ class Search:
 
     def _last_resort(self, places: list[Place]) -> TruthTable | None:
         """What the hub offers as its truth, though its size is odd. Or why it cannot be read."""
-        own = [place for place in places if place.rank <= LEGACY]
+        likeliest = [place for place in places if place.rank <= LEGACY]
         offered = [
             candidate
-            for candidate in self._read(own)
+            for candidate in self._read(likeliest)
             if not candidate.reading.grid.units.doubtful_columns
             and (candidate.place.rank == LEGACY or not self.wanted.target.others)
         ]
@@ -165,9 +165,13 @@ class Search:
         for place in places:
             outcome = self.tried.get(place.name)
             if isinstance(outcome, InputError):
-                if place in own or (isinstance(outcome, TwoColumns) and place.rank < ELSEWHERE):
+                if place in likeliest or (
+                    isinstance(outcome, TwoColumns) and place.rank < ELSEWHERE
+                ):
                     raise outcome
-            elif outcome and place in own and (columns := outcome.grid.units.doubtful_columns):
+            elif (
+                outcome and place in likeliest and (columns := outcome.grid.units.doubtful_columns)
+            ):
                 raise InputError(
                     f"{outcome.truth.name}: has no column `{columns[0]}`, and {outcome.fit}, so it "
                     "seems to be a total. Give --truth a file with these series' own observations."
@@ -177,9 +181,9 @@ class Search:
     def _with_its_kin(self, chosen: TruthTable, places: list[Place]) -> list[TruthTable]:
         """With its namesakes for other seasons, and the tables beside it for other series."""
         parts, observed = [chosen], chosen.reading.observed
-        own, folder = stem(chosen.place.paths[0]), chosen.place.name.rpartition("/")[0]
+        chosen_stem, folder = stem(chosen.place.paths[0]), chosen.place.name.rpartition("/")[0]
         for place in places:
-            is_namesake = stem(place.paths[0]) == own
+            is_namesake = stem(place.paths[0]) == chosen_stem
             is_neighbour = place.rank == chosen.place.rank != STANDARD
             is_neighbour &= place.name.rpartition("/")[0] == folder
             lacks = not (observed.all() if is_namesake else observed.any(axis=1).all())

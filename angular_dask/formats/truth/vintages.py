@@ -51,22 +51,22 @@ def find_vintages(
 ) -> Vintages | None:
     """The truth's own vintages, or else its snapshots'. With `during`, only a few from then."""
     reading, rows = found.reading, found.reading.truth.vintages
-    own = [Vintages(_on_grid(reading.grid, rows), [])] if len(rows) else []
+    of_rows = [Vintages(_on_grid(reading.grid, rows), [])] if len(rows) else []
     has_column = rows["as_of"].nunique() > 1 and not any(map(snapshot_date, found.paths))
     if has_column and _shows_revisions(reading.truth):
-        return own[0]
+        return of_rows[0]
     every = places_in(source, reading.wanted)
     namesakes = snapshots_of(found.paths, every)
     places = namesakes or snapshots_beside(found.paths, every)
     places = places if during is None else [_sample(place, during) for place in places]
     copies, discarded = _usable(source, places, reading, bool(namesakes), tally)
-    if discarded and not own + copies and reading.wanted.options.real_time is True:
+    if discarded and not of_rows + copies and reading.wanted.options.real_time is True:
         raise InputError(f"--real-time needs vintages of the truth. {' '.join(discarded)}")
     tally.notices += discarded
     if has_column and copies:
         dated = _merged(copies, reading.grid.values)
-        return _extended(dated, own[0], during is None)
-    return _merged(own + copies, reading.grid.values) if own + copies else None
+        return _extended(dated, of_rows[0], during is None)
+    return _merged(of_rows + copies, reading.grid.values) if of_rows + copies else None
 
 
 def _shows_revisions(truth: Truth) -> bool:
@@ -74,14 +74,14 @@ def _shows_revisions(truth: Truth) -> bool:
     return bool(truth.vintages.duplicated([*truth.code_columns, "date"]).any())
 
 
-def _extended(dated: Vintages, own: Vintages, is_whole: bool) -> Vintages:
+def _extended(dated: Vintages, in_rows: Vintages, is_whole: bool) -> Vintages:
     """The snapshots, with the truth's own dates for the times and cells that they do not cover."""
     if dated.rows.empty or not is_whole:
-        return dated if len(dated.rows) else own
+        return dated if len(dated.rows) else in_rows
     spans = dated.rows.groupby("series")["as_of"].agg(["min", "max"])
     cells = dated.rows[["series", "date"]].drop_duplicates().join(spans, on="series")
-    rows = own.rows.merge(cells, how="left")
-    rows = rows.loc[~rows["as_of"].between(rows["min"], rows["max"]), own.rows.columns]
+    rows = in_rows.rows.merge(cells, how="left")
+    rows = rows.loc[~rows["as_of"].between(rows["min"], rows["max"]), in_rows.rows.columns]
     rows = pd.concat([dated.rows, rows]).sort_values(["series", "date", "as_of"], ignore_index=True)
     return dated._replace(rows=rows)
 

@@ -55,20 +55,20 @@ class TargetWords:
         """How many of the target's words the text has; AGAINST if it speaks of something else."""
         if self.name is None:
             return 0
-        said, own = words(text), words(self.name)
-        described = own.union(*map(words, self.aliases))
-        if "cum" in said - own or self.clash(text):
+        said, target_words = words(text), words(self.name)
+        described = target_words.union(*map(words, self.aliases))
+        if "cum" in said - target_words or self.clash(text):
             return AGAINST
-        if any(len(said & words(other)) > len(said & own) for other in self.others):
+        if any(len(said & words(other)) > len(said & target_words) for other in self.others):
             return AGAINST
-        return len(said & own - {"inc"}) or min(1, len(said & described - {"inc"}))
+        return len(said & target_words - {"inc"}) or min(1, len(said & described - {"inc"}))
 
     def clash(self, text: str) -> tuple[str, str] | None:
         """The text's word and the target's, if they cannot both describe the same observations."""
-        said, own = words(text), words(self.name or "")
-        described = own.union(*map(words, self.aliases))
+        said, target_words = words(text), words(self.name or "")
+        described = target_words.union(*map(words, self.aliases))
         for kind in _KINDS:
-            meant = own & kind.keys() or described & kind.keys()
+            meant = target_words & kind.keys() or described & kind.keys()
             if meant and said & kind.keys() and not meant & said:
                 return min(said & kind.keys()), min(meant)
         return None
@@ -91,7 +91,7 @@ class TargetWords:
 
     def daily_rule(self, counts: bool) -> str | None:
         """How days of truth make a week, if the name says. With `counts`, all targets count."""
-        own = words(self.name or "")
-        if "cum" in own:
+        target_words = words(self.name or "")
+        if "cum" in target_words:
             return "last"
-        return "sum" if counts or ("inc" in own and "prop" not in own) else None
+        return "sum" if counts or ("inc" in target_words and "prop" not in target_words) else None

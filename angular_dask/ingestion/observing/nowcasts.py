@@ -63,8 +63,8 @@ def _seasons_outcomes(table: pd.DataFrame, origins: np.ndarray) -> list[np.ndarr
     """By series and origin: the highest value of the origin's season, and the last."""
     seasons = Seasons.of(origins.tolist())
     by_season = table.T.groupby(seasons.holding(table.columns.to_numpy()))
-    own = seasons.holding(origins)
-    return [it.reindex(own).to_numpy().T for it in (by_season.max(), by_season.last())]
+    in_season = seasons.holding(origins)
+    return [it.reindex(in_season).to_numpy().T for it in (by_season.max(), by_season.last())]
 
 
 def _is_nearer(values: np.ndarray, alternative: np.ndarray, sizes: pd.DataFrame) -> bool:

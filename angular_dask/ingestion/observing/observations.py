@@ -144,7 +144,9 @@ def _unless_published(
 
 def _as_written(hub: Hub, *horizons: list[int]) -> list[list[float]]:
     scale = hub.layout.spelling.horizon_scale
-    return [[it / scale if it % scale else it // scale for it in own] for own in horizons]
+    return [
+        [it / scale if it % scale else it // scale for it in of_origin] for of_origin in horizons
+    ]
 
 
 def as_dates(seconds: np.ndarray) -> np.ndarray:

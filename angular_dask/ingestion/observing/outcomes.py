@@ -74,11 +74,11 @@ class Outcomes:
         except NotTheTruth as error:
             unused = error
         try:
-            observed = self._from(own := self._own_files)
+            observed = self._from(outcome_files := self._own_files)
         except NotTheTruth as error:
             return self._unpublished(error, unused)
         self._pass_over(unused)
-        what = f"The truth is {account.some((file.path for file in own), 2)}"
+        what = f"The truth is {account.some((file.path for file in outcome_files), 2)}"
         why = "it has this target's outcomes"
         self.tally.guesses.append(Guess(what=what, why=why, flag="--truth FILE"))
         return self._with_peaks(observed)

@@ -71,10 +71,10 @@ class Peaks:
     @cached_property
     def _series_target(self) -> TargetWords | None:
         """The hub's target that peaks: the one whose name is nearest to this one's."""
-        hub, own = self.wanted.hub, self.wanted.target
-        plain = TargetWords(" ".join(_PEAK.sub(" ", own.name or "").split()) or None)
+        hub, peak_target = self.wanted.hub, self.wanted.target
+        plain = TargetWords(" ".join(_PEAK.sub(" ", peak_target.name or "").split()) or None)
         listed = {it.target.name for it in every_task(hub.config) if it.is_of_a_series}
-        names = listed or {it for it in own.others if not _PEAK.search(it)}
+        names = listed or {it for it in peak_target.others if not _PEAK.search(it)}
         if not names:
             return plain
         said = words(plain.name or "")
@@ -86,7 +86,9 @@ class Peaks:
         best = [name for name, merit in merits.items() if merit == max(merits.values())]
         if len(best) != 1:
             return None
-        return TargetWords(best[0], (), (*sorted({own.name or "", *own.others} - {best[0]}),))
+        return TargetWords(
+            best[0], (), (*sorted({peak_target.name or "", *peak_target.others} - {best[0]}),)
+        )
 
     @cached_property
     def _reading(self) -> TruthReading | None:

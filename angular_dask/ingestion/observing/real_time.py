@@ -40,8 +40,8 @@ def revisions_to_keep(
     first, deadlines = revisions.as_of[:, :, 0], timing.deadlines[0]
     expected = timing.step.after(dates, _TIMELY_STEPS + 1)
     # Filling gaps must not tip a backtest into learning from the latest truth.
-    own = replace(found.reading, truth=found.unfilled).observed if found.unfilled else observed
-    timely = ((first != NO_DATE) & (first <= expected))[own]
+    unfilled = replace(found.reading, truth=found.unfilled).observed if found.unfilled else observed
+    timely = ((first != NO_DATE) & (first <= expected))[unfilled]
     editions = np.unique(vintages.rows["as_of"])
     is_sound = len(editions) > 1 and timely.sum() >= _TIMELY_SHARE * len(timely)
     if not insisted:
@@ -63,7 +63,7 @@ def revisions_to_keep(
     if (lacking := (observed.any(axis=1) & (first == NO_DATE).all(axis=1)).nonzero()[0]).size:
         series = account.some(series_names.shown(found.reading.wanted.series[it]) for it in lacking)
         tally.notices.append(f"The series {series} have no vintages, so nothing is learned there.")
-    if undated := int(np.sum(observed & ~own & (first == NO_DATE))):
+    if undated := int(np.sum(observed & ~unfilled & (first == NO_DATE))):
         tally.notices.append(
             "Filled from a table without vintages, so scored but not learned from: "
             f"{account.counted(undated, 'observation')}. --no-real-time learns from them."

@@ -97,7 +97,7 @@ def on_grid(
         mended: Each series' name in the store, by its name in the files.
         spelling: How messages write a cell's origin and horizon.
     """
-    series, origins, horizons = ({it: at for at, it in enumerate(own)} for own in labels[:3])
+    series, origins, horizons = ({it: at for at, it in enumerate(part)} for part in labels[:3])
     observed = np.full((len(series), len(origins), len(horizons)), np.nan)
     for path, column in found.items():
         if column is None:
@@ -110,13 +110,13 @@ def on_grid(
         names, steps = list(column.series), list(column.steps)
         of_series = np.array([series.get(mended.get(name, ""), -1) for name in names])
         of_steps = np.array([(origins.get(o, -1), horizons.get(h, -1)) for o, h in steps])
-        step, own = np.divmod(cells, _SERIES)
-        places = np.vstack([of_series[own], of_steps[step].T])
+        step, part = np.divmod(cells, _SERIES)
+        places = np.vstack([of_series[part], of_steps[step].T])
         at = (places >= 0).all(axis=0).nonzero()[0]
         for wrong, other in _put(observed, tuple(places[:, at]), values[at]):
             cell = at[wrong]
             raise _refusal(
-                path, (names[own[cell]], *steps[step[cell]], values[cell], other), spelling
+                path, (names[part[cell]], *steps[step[cell]], values[cell], other), spelling
             )
     return observed
 

@@ -81,10 +81,12 @@ class Scans:
             readings += shared.take(set(files))
 
         def task(batch: list[str]) -> Callable[[], Scanned]:
-            own = [
+            its_readings = [
                 it._replace(paths={path for path in batch if path in it.paths}) for it in readings
             ]
-            return partial(_scan_batch, self.folder, {path: files[path] for path in batch}, own)
+            return partial(
+                _scan_batch, self.folder, {path: files[path] for path in batch}, its_readings
+            )
 
         tasks: Iterable[Callable[[], Scanned]] = map(task, _batches(files))
         if len(files) >= _WORTH_FORKS and self.checkpoints.is_local and not active_client():
@@ -132,11 +134,11 @@ def _scan_batch(
     folder: Location, files: Mapping[str, FileInfo], readings: Sequence[Reading]
 ) -> Scanned:
     """Gives what the first reading found. The others leave theirs in their folders."""
-    name, own = uuid.uuid4().hex, readings[0]
+    name, first = uuid.uuid4().hex, readings[0]
     found: list[dict[str, Report]] = [{} for _ in readings]
     spills = [Spill(reading.folder, name) for reading in readings]
     shared: dict[tuple, tuple] = {}
-    with closing(_fetched(folder, files, own.reader.options.encoding)) as fetched:
+    with closing(_fetched(folder, files, first.reader.options.encoding)) as fetched:
         for path, fetch in zip(files, fetched, strict=True):
             file, digest = cache(fetch), digest_of(folder / path)
             for reading, spill, reports in zip(readings, spills, found, strict=True):
@@ -147,7 +149,7 @@ def _scan_batch(
                     reports[path].digest = digest
                 except InputError as error:
                     # Trouble with the store or the server is not this file's fault.
-                    if reading is own and not str(error).startswith(path):
+                    if reading is first and not str(error).startswith(path):
                         raise
                     reports[path] = Report(error=str(error))
     # The first reading's record comes last, since it tells a resumed run to skip these files.

@@ -74,7 +74,7 @@ class RowSorter:
         firsts = np.unique(ends.searchsorted(np.arange(0, ends[-1], PART_ROWS), side="right"))
         cuts = [self._cuts(run, sizes.index.to_numpy()[firsts]) for run in self._runs]
         for at in range(len(firsts)):
-            ranges = [own[at : at + 2] for own in cuts]
+            ranges = [run_cuts[at : at + 2] for run_cuts in cuts]
             # One slot may be too long by itself, and is then split by its series.
             shares = -(-sum(int(high[1] - low[1]) for low, high in ranges) // (3 * PART_ROWS))
             for share in range(shares):
@@ -143,14 +143,14 @@ class RowSorter:
         for run, ((first, low), (last, high)) in zip(self._runs, ranges, strict=True):
             if high > low:
                 rows = self._read(run.rows, _ROW, low, high)
-                own = self._read(run.spans, _SPAN, first, last)
+                run_spans = self._read(run.spans, _SPAN, first, last)
                 if shares > 1:
                     is_due = rows["series"] % shares == share
-                    starts = own["rows"].cumsum() - own["rows"]
-                    own["rows"] = np.add.reduceat(is_due, starts, dtype=np.int64)
+                    starts = run_spans["rows"].cumsum() - run_spans["rows"]
+                    run_spans["rows"] = np.add.reduceat(is_due, starts, dtype=np.int64)
                     rows = rows[is_due]
                 records.append(rows)
-                spans.append(own)
+                spans.append(run_spans)
         rows = np.concatenate(records)
         return self._as_rows(rows, np.concatenate(spans)) if len(rows) else None
 

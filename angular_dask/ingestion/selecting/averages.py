@@ -82,23 +82,23 @@ class _Averages:
         scaled = np.array(gaps) / np.where(self._spread > 0, self._spread, np.inf)[:, None]
         return np.asarray(np.ma.median(np.ma.masked_invalid(scaled), axis=1).min(0).filled(np.inf))
 
-    def matched(self, own: np.ndarray) -> str | None:
-        own = own[self._rows]
-        given = np.isfinite(own)
+    def matched(self, candidate: np.ndarray) -> str | None:
+        candidate = candidate[self._rows]
+        given = np.isfinite(candidate)
         # A hub of counts rounds its ensemble, which hides the answer where the counts are small.
-        rounding = float((own[given] % 1 == 0).all())
+        rounding = float((candidate[given] % 1 == 0).all())
         usable = given & (self._spread > 10 * rounding)
         if usable.sum() < _VALUES_TO_JUDGE:
             return None
         for name, average in self._averages.items():
-            close = np.abs(own - average) <= _TOLERANCE * self._spread + rounding
+            close = np.abs(candidate - average) <= _TOLERANCE * self._spread + rounding
             if close[usable].mean() >= _LEAST_SHARE:
                 return name
         return None
 
 
-def _has_a_twin(own: np.ndarray, others: np.ndarray) -> bool:
+def _has_a_twin(candidate: np.ndarray, others: np.ndarray) -> bool:
     """Two near copies in the middle of the pack are each the median of the rest."""
-    given = np.isfinite(own)
-    same = np.isclose(others[given], own[given, None], rtol=1e-3, atol=0)
+    given = np.isfinite(candidate)
+    same = np.isclose(others[given], candidate[given, None], rtol=1e-3, atol=0)
     return bool((same.mean(axis=0) >= _LEAST_SHARE).any())

@@ -61,7 +61,7 @@ def choose_categories(selected: Selection, hub: Hub, options: Options) -> None:
     listed = tuple(dict.fromkeys(lists[origin] for origin in sorted(lists)))
     spellings = [
         *sorted(uses, key=lambda it: (uses[it], it)),
-        *(it for own in listed for it in own),
+        *(it for listing in listed for it in listing),
     ]
     labels = {key_of(label): label for label in spellings}
     limits.check_count(len(labels), limits.KNOTS, "categories", "Check the column that names them.")

@@ -58,7 +58,9 @@ class Categories:
 
     def complete(self, chunk: np.ndarray) -> None:
         """In a chunk's forecasts, set what was omitted to 0, and what a round lacks to NaN."""
-        offered = np.array([[key in own for key in self.places] for own in self.offered.values()])
+        offered = np.array(
+            [[key in round_keys for key in self.places] for round_keys in self.offered.values()]
+        )
         present = ~np.isnan(chunk).all(axis=-1, keepdims=True)
         chunk[...] = np.where(present & offered[:, None, None], np.nan_to_num(chunk), np.nan)
 

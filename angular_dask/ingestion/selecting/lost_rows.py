@@ -140,8 +140,8 @@ class LossFinder:
 
     def _other_type(self, report: Report) -> str | None:
         given = [outputs.BY_NAME.get(it) for it in report.findings.output_types]
-        own = outputs.BY_NAME[self.hub.output_type]
-        if self.options.output_type or own in given or not own.has_quantiles:
+        read_type = outputs.BY_NAME[self.hub.output_type]
+        if self.options.output_type or read_type in given or not read_type.has_quantiles:
             return None
         return next((f"only {it.name} output" for it in given if it and it.has_quantiles), None)
 

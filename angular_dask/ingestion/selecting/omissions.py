@@ -50,13 +50,13 @@ def omissions(
 
 
 def _of_other_types(
-    sound: Mapping[str, Report], own: str, options: Options, seen: Collection[str]
+    sound: Mapping[str, Report], read_type: str, options: Options, seen: Collection[str]
 ) -> Iterator[str]:
     """The rounds and the models that forecast the target, but only in another output type."""
     kinds = {path: report.findings.output_types for path, report in sound.items()}
-    read = {date_in_name(path) for path in kinds if own in kinds[path]}
+    read = {date_in_name(path) for path in kinds if read_type in kinds[path]}
     for kind in _OF_A_NUMBER:
-        others = [path for path in kinds if kind in kinds[path] and own not in kinds[path]]
+        others = [path for path in kinds if kind in kinds[path] and read_type not in kinds[path]]
         dated = {
             path: day
             for path in others
@@ -66,7 +66,7 @@ def _of_other_types(
             first, last = spelt(days[0]), spelt(days[-1])
             yield (
                 f"The files of {account.counted(len(days), 'round')}, from {first} to {last}, have "
-                f"{kind} output and no {own} output, so they were not read. Read them with "
+                f"{kind} output and no {read_type} output, so they were not read. Read them with "
                 f"--output-type {kind} --from {first}."
             )
         if models := sorted({model_of(p) for p, day in dated.items() if day in read} - {*seen}):

@@ -65,15 +65,19 @@ def calendar_from(
         return TargetCalendar(rule.step), rule.at_odds, []
     voters = _voters(groups)
     redated = _redated(voters, rule)
-    voters = {cell: own for cell, own in voters.items() if cell not in redated}
-    apart = [cell for cell, own in voters.items() if all((*cell, it) in rule.at_odds for it in own)]
+    voters = {cell: by_date for cell, by_date in voters.items() if cell not in redated}
+    apart = [
+        cell
+        for cell, by_date in voters.items()
+        if all((*cell, it) in rule.at_odds for it in by_date)
+    ]
     is_regular = len(apart) <= (1 - _REGULAR_SHARE) * len(voters)
     chosen = {cell: _favourite(voters[cell]) for cell in (apart if is_regular else voters)}
     stated = {cell: date for cell, date in chosen.items() if date is not None}
     if is_regular and not are_counted:
         stated = {cell: it for cell, it in stated.items() if _is_credible(cell, it, voters, rule)}
     kept = {(*cell, date) for cell, date in stated.items()}
-    claims = {(*cell, date) for cell, own in voters.items() for date in own}
+    claims = {(*cell, date) for cell, by_date in voters.items() for date in by_date}
     moved = {cell: date + rule.moved_by(cell) for cell, date in stated.items()}
     if is_regular:
         notices = [] if are_counted or not stated else [_exceptions(stated, rule.step, hub)]
@@ -96,7 +100,11 @@ def _voters(groups: Collection[Group]) -> _Voters:
 
 def _redated(voters: _Voters, rule: DateRule) -> set[Cell]:
     """Cells that a few teams gave twice: under the round's date, and under one of their own."""
-    claims = [((*cell, date), teams) for cell, own in voters.items() for date, teams in own.items()]
+    claims = [
+        ((*cell, date), teams)
+        for cell, by_date in voters.items()
+        for date, teams in by_date.items()
+    ]
     proper = {claim[1:]: teams for claim, teams in claims if claim not in rule.at_odds}
     return {
         claim[:2]

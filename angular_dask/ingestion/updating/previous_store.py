@@ -106,8 +106,12 @@ class PreviousStore:
     def reused_part(self, series: slice, origins: slice) -> ReusedPart | None:
         """What to take over for these series and one chunk's origins, if anything."""
         standing = []
-        for own, slots in self._standing_cells.get(origins.start // self.axes.chunks[1], ()):
-            if len(here := own[(own >= series.start) & (own < series.stop)]):
+        for group_series, slots in self._standing_cells.get(
+            origins.start // self.axes.chunks[1], ()
+        ):
+            if len(
+                here := group_series[(group_series >= series.start) & (group_series < series.stop)]
+            ):
                 standing.append((here - series.start, slots))
         if not standing:
             return None

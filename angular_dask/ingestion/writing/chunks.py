@@ -181,9 +181,9 @@ def _write(
         fetched = both(copy_reused, partial(overlapped, _Read.rows, reads))[1]
     for read, rows in zip(reads, fetched, strict=True):
         origin, horizon, forecaster = read.slots[rows[:, 0].astype(np.intp)].T
-        own = np.repeat(read.series, read.counts)
-        here = (_within(origin, origins) & _within(own, series)).nonzero()[0]
-        places = own - series.start, origin - origins.start, horizon, forecaster
+        row_series = np.repeat(read.series, read.counts)
+        here = (_within(origin, origins) & _within(row_series, series)).nonzero()[0]
+        places = row_series - series.start, origin - origins.start, horizon, forecaster
         cells = [place[here] for place in places]
         values = (categories or form).arrays(read.knots, rows[here, 1:])
         for array, part in zip(arrays.values(), values, strict=True):

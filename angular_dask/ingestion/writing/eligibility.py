@@ -34,7 +34,9 @@ def read_eligibility(
             table = read_table(file, member_lists.COLUMNS, encoding=options.encoding)
             models = member_lists.eligible_models(table, target)
             by_series = member_lists.at_locations(models, locations)
-            eligible[:, origin] = [[name in own for name in axes.forecasters] for own in by_series]
+            eligible[:, origin] = [
+                [name in listed_names for name in axes.forecasters] for listed_names in by_series
+            ]
             tally.listed[spelt(axes.origins[origin])] = sorted(set().union(*by_series))
             listed.add(origin)
             unheeded |= member_lists.unknown_flags(file, table, options.encoding)

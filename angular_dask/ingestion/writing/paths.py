@@ -111,7 +111,9 @@ class PathAssembly:
             slots = np.full((len(sheet.groups), 3), -1)
             for number, (path, at) in enumerate(sheet.groups):
                 group = self.selected.paths.get((path, ~at))
-                if group and all(it in own for it, own in zip(group.slot, places[1:], strict=True)):
+                if group and all(
+                    it in known for it, known in zip(group.slot, places[1:], strict=True)
+                ):
                     slots[number] = self.axes.slot_places(group.slot)
             if (slots >= 0).any():
                 series = [places[0].get(mended.get(name), -1) for name in sheet.series]

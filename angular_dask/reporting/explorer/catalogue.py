@@ -115,7 +115,7 @@ def _combiners(results: xr.Dataset) -> list[Entrant]:
     definitions = results.attrs.get("configuration", {}).get("definitions", {})
     described, entrants = descriptions(results), []
     for at, name in enumerate(names_of(results, "combiner")):
-        own = definitions.get(name, {})
+        definition = definitions.get(name, {})
         entrants.append(
             Entrant(
                 id=name,
@@ -124,8 +124,12 @@ def _combiners(results: xr.Dataset) -> list[Entrant]:
                 at=at,
                 description=visible(described[name]),
                 why_no_shares=why_no_shares(results, name),
-                tuned=[axis for axis, values in own.get("grid", {}).items() if len(values) > 1],
-                averages_choices=bool(own.get("per_horizon") or own.get("blend", 1) > 1),
+                tuned=[
+                    axis for axis, values in definition.get("grid", {}).items() if len(values) > 1
+                ],
+                averages_choices=bool(
+                    definition.get("per_horizon") or definition.get("blend", 1) > 1
+                ),
             )
         )
     return entrants

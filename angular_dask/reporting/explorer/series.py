@@ -88,8 +88,12 @@ def packed_series(some: xr.Dataset, shares: xr.DataArray | None) -> Iterator[str
     turned = {name: each.transpose(*order, missing_dims="ignore") for name, each in shown.items()}
     arrays = {name: (each.dims[1:], each.values) for name, each in turned.items()}
     for at in range(some.sizes["series"]):
-        own = {name: (dims, np.asarray(values[at])) for name, (dims, values) in arrays.items()}
-        yield packed(own, exact=own if _varies_finely(own["observed"][1]) else ["observed"])
+        of_series = {
+            name: (dims, np.asarray(values[at])) for name, (dims, values) in arrays.items()
+        }
+        yield packed(
+            of_series, exact=of_series if _varies_finely(of_series["observed"][1]) else ["observed"]
+        )
 
 
 def _variables_shown(results: xr.Dataset) -> list[str]:
