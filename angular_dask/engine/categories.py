@@ -20,7 +20,7 @@ from angular_dask.combiners.naming import parse_combiners
 from angular_dask.combiners.scores import ScoreKind
 from angular_dask.engine.settings import Settings
 from angular_dask.errors import InputError
-from angular_dask.store.categories import is_categorical, is_ordered
+from angular_dask.outputs import CATEGORIES, output_of
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def suited(settings: Settings, forecasts: xr.Dataset) -> Settings:
 
     One list may serve all of a hub's targets, so what is meant for the other kind is left out.
     """
-    if is_categorical(forecasts):
+    if output_of(forecasts) is CATEGORIES:
         combiners = _kept(
             _as_pools(settings.combiners),
             _is_plain_pool,
@@ -108,9 +108,9 @@ def _score(asked: ScoreKind, forecasts: xr.Dataset) -> ScoreKind:
             f"The score {asked.name!r} is a function of quantiles, and these forecasts are "
             "probabilities of categories. Use log, or for ordered categories rps."
         )
-    if asked.name in ("rps", "crps") and not is_ordered(forecasts):
+    if asked.name in ("rps", "crps") and not CATEGORIES.is_ordered(forecasts):
         raise InputError(
             f"The score {asked.name} needs categories in order, and these have none. Use log, or "
             "ingest again with their order in --categories."
         )
-    return ScoreKind("rps" if asked.name != "log" and is_ordered(forecasts) else "log")
+    return ScoreKind("rps" if asked.name != "log" and CATEGORIES.is_ordered(forecasts) else "log")

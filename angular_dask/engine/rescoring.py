@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import xarray as xr
 
-from angular_dask.store.categories import is_categorical, last_dim
+from angular_dask.outputs import output_of
 from angular_dask.store.marks import mark_checked, may_be_edited
 
 logger = logging.getLogger(__name__)
@@ -15,8 +15,13 @@ def with_scores_checked(results: xr.Dataset) -> xr.Dataset:
     """Edited cells are scored again; or left unscored, if their quantiles cannot give the score."""
     for prefix in ("", "forecaster_"):
         names = f"{prefix}forecast", "observed"
-        needed = (*names, f"{prefix}score" if is_categorical(results) else f"{prefix}diagnostics")
-        is_whole = all(name in results for name in needed) and last_dim(results) in results.dims
+        needed = (
+            *names,
+            f"{prefix}score" if not output_of(results).has_quantiles else f"{prefix}diagnostics",
+        )
+        is_whole = (
+            all(name in results for name in needed) and output_of(results).dim in results.dims
+        )
         if is_whole and any(may_be_edited(results.variables[name]) for name in names):
             results = _rescored(results, prefix)
     return mark_checked(results)
@@ -26,7 +31,7 @@ def _rescored(results: xr.Dataset, prefix: str) -> xr.Dataset:
     name = results.attrs.get("configuration", {}).get("score", "mqs")
     old = results[f"{prefix}score"]
     changes = {}
-    if is_categorical(results):
+    if not output_of(results).has_quantiles:
         before, after = old, _category_scores(results, prefix, name)
     else:
         diagnostics = changes[f"{prefix}diagnostics"] = _diagnostics(results, prefix)
@@ -36,7 +41,7 @@ def _rescored(results: xr.Dataset, prefix: str) -> xr.Dataset:
     same |= after.isnull() & before.isnull()
     if not (edited := int((~same).sum())):
         return results
-    can_score = is_categorical(results) or name == "mqs"
+    can_score = not output_of(results).has_quantiles or name == "mqs"
     logger.warning(
         "`%sforecast` or `observed` was edited in %s cells, which %s. Weights and choices stay "
         "as they were.",
@@ -72,7 +77,7 @@ def _category_scores(results: xr.Dataset, prefix: str, name: str) -> xr.DataArra
         CATEGORY_SCORES[name].of,
         results[f"{prefix}forecast"],
         results["observed"],
-        input_core_dims=[[last_dim(results)], []],
+        input_core_dims=[[output_of(results).dim], []],
         dask="parallelized",
         output_dtypes=[float],
     )

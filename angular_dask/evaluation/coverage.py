@@ -10,7 +10,7 @@ from angular_dask.errors import InputError
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.metrics import metric_totals, quantile_at
 from angular_dask.evaluation.results import chunked_like, kept
-from angular_dask.store.categories import is_categorical
+from angular_dask.outputs import output_of
 
 PREFIX = "coverage_"
 
@@ -27,7 +27,7 @@ def covered(comparison: Comparison, widths: Iterable[float], over: list[str]) ->
     """For each width, how many of the cells that count lie in the interval, ends included."""
     sums = xr.Dataset()
     for width in widths:
-        if is_categorical(comparison.results):
+        if not output_of(comparison.results).has_quantiles:
             kept(comparison.results, "forecast")
         levels, name = comparison.results["quantile"].values, f"{PREFIX}{100 * width:.10g}"
         ends = (1 - width) / 2, (1 + width) / 2

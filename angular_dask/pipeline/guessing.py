@@ -24,7 +24,6 @@ from angular_dask.ingestion.selecting.hub_models import plain_combiner
 from angular_dask.outputs import PATHS, output_of
 from angular_dask.pipeline.request import TOLERATED_SHARE, EvaluateRequest
 from angular_dask.pipeline.schema import PLACES, Keys
-from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import Location
 from angular_dask.tables.dates import date_in_name
 
@@ -161,7 +160,7 @@ def _complete(request: EvaluateRequest, labels: xr.Dataset, rounds: int | None) 
         "windows": ["expanding"],
         "score": output_of(labels).scores(labels)[0],
     }
-    if is_categorical(labels):
+    if not output_of(labels).has_quantiles:
         usual["combiners"] = ["default", "auto", "hedged"]
     if backtest.get("paths") and "path" in labels:
         usual["combiners"] = [*COMBINERS, PATHS.plain_pool]

@@ -11,8 +11,8 @@ from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.diagnostics import diagnostics_of, importance_of
 from angular_dask.evaluation.metrics import METRICS, metric_totals
 from angular_dask.evaluation.results import CELL
+from angular_dask.outputs import output_of
 from angular_dask.reporting.findings import Findings
-from angular_dask.store.categories import is_categorical
 from angular_dask.store.stored import load
 
 _COVERAGE = ["coverage_50", "coverage_95"]
@@ -30,7 +30,7 @@ def calibration(findings: Findings) -> Calibration:
     results, comparison = findings.results, findings.comparison
     if "diagnostics" not in results:
         table = pd.DataFrame(columns=[*_COVERAGE, "importance"])
-        if is_categorical(results):
+        if not output_of(results).has_quantiles:
             rises = category_scoring.importance_of(results).where(
                 Comparison.of(findings.entries).counted
             )

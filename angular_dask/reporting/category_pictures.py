@@ -12,12 +12,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from angular_dask.evaluation.results import in_blocks, names_of
 from angular_dask.formats.times.spelling import Spelling
 from angular_dask.kernels.categories import FLOOR
+from angular_dask.outputs import CATEGORIES, output_of
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import featured
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.pictures import Picture, picture
 from angular_dask.reporting.reading import sampled_series
-from angular_dask.store.categories import CATEGORY, categories_of, has_no_horizon, is_categorical
+from angular_dask.store.schema import has_no_horizon
 from angular_dask.store.stored import load
 
 SCORE_WORDS = {
@@ -38,7 +39,7 @@ _SHADES = LinearSegmentedColormap.from_list("probability", ["white", style.BLUE]
 def category_pictures(findings: Findings) -> list[Picture]:
     """None unless the results hold probabilities of categories."""
     results = findings.results
-    if not is_categorical(results) or "forecast" not in results:
+    if output_of(results) is not CATEGORIES or "forecast" not in results:
         return []
     shown = results[["forecast", "observed"]].sel(window=findings.window)
     best = shown.sel(combiner=findings.combiners["combiner"].iloc[0]).isel(horizon=0)
@@ -63,7 +64,7 @@ def category_pictures(findings: Findings) -> list[Picture]:
 
 
 def _draw_probabilities(spelling: Spelling, one: xr.Dataset, *, ax: Axes) -> Axes:
-    one = one.transpose(CATEGORY, "origin")
+    one = one.transpose(CATEGORIES.dim, "origin")
     ax = style.axes(ax, "Origin", "Category")
     if (absent := one["forecast"].isnull()).all():
         return style.nothing_to_show(ax, "No forecasts")
@@ -73,7 +74,10 @@ def _draw_probabilities(spelling: Spelling, one: xr.Dataset, *, ax: Axes) -> Axe
         one["forecast"], shades, vmin=0, vmax=1, origin="lower", aspect="auto", interpolation="none"
     )
     (dots,) = ax.plot(one["observed"].values, "o", color=style.INK, markersize=3.4)
-    for axis, labels, most in ((ax.xaxis, origins, 3), (ax.yaxis, categories_of(one), _MOST_TICKS)):
+    for axis, labels, most in (
+        (ax.xaxis, origins, 3),
+        (ax.yaxis, output_of(one).labels(one), _MOST_TICKS),
+    ):
         axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
         axis.set_major_formatter(FuncFormatter(partial(_tick, labels)))
     ax.grid(False)
@@ -94,7 +98,7 @@ def _reliability(findings: Findings, shown: xr.Dataset) -> list[Picture]:
     some = shown.sel(combiner=featured(in_window["combiner"].tolist()))
     some["observed"] = some["observed"].where(findings.comparison.counted)
     some = some.isel(series=sampled_series(findings.results))
-    positions = xr.DataArray(np.arange(some.sizes[CATEGORY]), dims=CATEGORY)
+    positions = xr.DataArray(np.arange(some.sizes[CATEGORIES.dim]), dims=CATEGORIES.dim)
     given = in_blocks(some["forecast"]).where(some["observed"].notnull())
     happened, bins = some["observed"] == positions, (given * _BINS).clip(max=_BINS - 1) // 1
     inside = bins == xr.DataArray(np.arange(_BINS), dims="bin")

@@ -13,10 +13,11 @@ from angular_dask.evaluation.results import (
 )
 from angular_dask.evaluation.significance import overlapping_steps
 from angular_dask.formats.times.spelling import Spelling
+from angular_dask.outputs import output_of
 from angular_dask.reporting.category_pictures import SCORE_WORDS
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.wording import counted, listed
-from angular_dask.store.categories import categories_of, has_no_horizon
+from angular_dask.store.schema import has_no_horizon
 from angular_dask.store.stored import load
 
 Pairs = list[tuple[str, str | float]]
@@ -101,7 +102,7 @@ def configuration(findings: Findings) -> Pairs:
     pairs = [
         ("Source", " ".join(filter(None, [source.get("name"), _bracketed(source.get("format"))]))),
         ("Target", source.get("target")),
-        ("Categories", listed(categories_of(results), 60)),
+        ("Categories", listed(output_of(results).labels(results), 60)),
         ("Combiners", ", ".join(map(_spelt_out, combiners))),
         ("Windows", ", ".join(names_of(results, "window"))),
         ("Score", settings.get("score")),

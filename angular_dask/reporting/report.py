@@ -7,6 +7,7 @@ from dataclasses import replace
 from angular_dask.errors import InputError
 from angular_dask.evaluation.groups import Groups, series_groups
 from angular_dask.evaluation.results import Results, opened
+from angular_dask.outputs import output_of
 from angular_dask.progress import stage
 from angular_dask.reporting import provenance, tables
 from angular_dask.reporting.calibration import calibration
@@ -19,9 +20,9 @@ from angular_dask.reporting.pages import check_links, templates
 from angular_dask.reporting.paths import path_table
 from angular_dask.reporting.trust import trusted
 from angular_dask.reporting.verdict import Verdict, verdict_from
-from angular_dask.store.categories import has_no_horizon, is_categorical
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
+from angular_dask.store.schema import has_no_horizon
 
 logger = logging.getLogger(__name__)
 
@@ -82,7 +83,9 @@ def write_report(
     check_links(links or {})
     dataset = opened(results)
     singles = [alone] if isinstance(alone, str) else list(alone)
-    has_sizes = dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS and not is_categorical(dataset)
+    has_sizes = (
+        dataset.sizes["series"] >= _FEWEST_SERIES_FOR_THIRDS and output_of(dataset).has_quantiles
+    )
     if groups is None and (singles or has_sizes):
         groups = "rank"
     with stage("Ranking the combiners"):
@@ -90,7 +93,7 @@ def write_report(
         series_groups(findings.results, groups, singles)
         verdict = verdict_from(findings)
     with stage("Drawing the report"):
-        has_cells = findings.is_scored and not is_categorical(dataset)
+        has_cells = findings.is_scored and output_of(dataset).has_quantiles
         influence = tables.influence_table(findings) if has_cells else None
         page = render(findings, verdict, influence, groups, singles, links or {})
     file.write_bytes(page.encode())
@@ -117,7 +120,7 @@ def render(
         score_meaning=score_meaning,
         is_signed=findings.comparison.skill_scale.signed,
         is_real_time=provenance.is_real_time(results),
-        is_categorical=is_categorical(results),
+        has_quantiles=output_of(results).has_quantiles,
         has_no_horizon=has_no_horizon(results),
         category_pictures=category_pictures(findings),
         links=links,

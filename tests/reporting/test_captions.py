@@ -5,10 +5,10 @@ import pytest
 
 import angular_dask as ad
 from angular_dask.combiners.descriptions import describe
+from angular_dask.outputs import CATEGORIES
 from angular_dask.reporting.verdict import verdict_of
 from angular_dask.reporting.wording import without_paths
 from angular_dask.simulation.forecasts import simulate_forecasts
-from angular_dask.store.categories import with_categories
 from tests.evaluation.made_up import from_scores
 from tests.reporting.browsing import day, press, rows, visiting
 from tests.reporting.test_page import words_in_figures
@@ -88,7 +88,7 @@ def test_categories_name_the_series_behind_the_mean_and_run_one_way(browser, bro
     levels, ratios = np.array([[1, 1, 9], [0.5, 0.5, 1.2]])[..., None, None]
     scores = {"linear": levels * noisy(1), "a": levels * ratios * noisy(2)}
     made = from_scores(scores, levels=LEVELS, series=["US", "Texas", "Vermont"])
-    made = with_categories(made, ["down", "flat", "up"], ordered=True)
+    made = CATEGORIES.labelled(made, ["down", "flat", "up"], ordered=True)
     made.attrs["configuration"]["score"] = "rps"
     for prefix in ("", "forecaster_"):
         made[f"{prefix}score"] /= 40

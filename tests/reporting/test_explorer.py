@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import angular_dask as ad
+from angular_dask.outputs import CATEGORIES
 from angular_dask.reporting.explorer.site import write_explorer
-from angular_dask.store.categories import with_categories
 from angular_dask.store.location import Location
 from tests.evaluation.made_up import from_scores
 from tests.reporting.browsing import (
@@ -206,7 +206,7 @@ def test_one_horizon_with_no_truth_and_a_vast_forecast(browser, tmp_path):
 def test_categories_are_bars_with_the_outcome_marked(browser, tmp_path):
     labels = ["$$x$$", "<b>flat</b>", "up"]
     made = from_scores({"a": np.ones((1, 3, 2))}, levels=[0.25, 0.5, 0.75])
-    made = with_categories(made, labels, ordered=True)
+    made = CATEGORIES.labelled(made, labels, ordered=True)
     made.attrs["configuration"]["score"] = "rps"
     made["forecast"][:] = made["forecaster_forecast"][:] = [0.1, 0.2, 0.7]
     made["forecast"][..., 1, :], made["observed"][..., 1] = [0.5, 0.3, 0.2], 1

@@ -13,7 +13,7 @@ from angular_dask.ingestion.observing.observations import Observations
 from angular_dask.ingestion.observing.outcomes import has_outcomes
 from angular_dask.ingestion.observing.real_time import ObservationHistory
 from angular_dask.ingestion.selecting.category_axis import Categories
-from angular_dask.store.categories import categories_of
+from angular_dask.outputs import output_of
 from angular_dask.tables.dates import NO_DATE
 
 logger = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ class OldStore:
         for axis, places in enumerate(self.places[:3]):
             old = _taken(old, places, np.nan, axis)
         if categories:
-            old = categories.moved(old, categories_of(self.dataset))
+            old = categories.moved(old, output_of(self.dataset).labels(self.dataset))
         _note_kept(np.isnan(observed) & ~np.isnan(old), tally)
         return np.where(np.isnan(observed), old, observed)
 

@@ -24,7 +24,7 @@ from angular_dask.ingestion.reading.reports import Report
 from angular_dask.ingestion.selecting.omissions import omissions
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.writing.eligibility import read_eligibility
-from angular_dask.store.categories import with_categories
+from angular_dask.outputs import CATEGORIES
 from angular_dask.store.schema import FORECAST_DIMS, VINTAGE_DIMS
 
 
@@ -91,7 +91,7 @@ class Template:
         coords = self._labels() | dates | {"reference": _variable(["forecaster"], references)}
         dataset = xr.Dataset(variables | known, coords, self._attrs())
         if categories := selected.categories:
-            return with_categories(dataset, list(categories.labels), categories.ordered)
+            return CATEGORIES.labelled(dataset, list(categories.labels), categories.ordered)
         return dataset
 
     def account(self, broken: list[dict[str, str]], unopened: int) -> Account:

@@ -11,10 +11,10 @@ from angular_dask.evaluation.blocks import read_in_blocks
 from angular_dask.evaluation.comparison import Comparison
 from angular_dask.evaluation.leaderboard import leaderboard, ranked_scores
 from angular_dask.evaluation.results import DEFAULT_BURN_IN, names_of, references, score_name
+from angular_dask.outputs import output_of
 from angular_dask.reporting.findings import hub_ensemble
 from angular_dask.reporting.provenance import score_words
 from angular_dask.reporting.wording import counted
-from angular_dask.store.categories import is_categorical
 
 # JSON has no infinity, so that is spelt out.
 Row = dict[str, str | float | None]
@@ -96,7 +96,7 @@ def _differences(
         rows.append(("Series", "Summed, so those with high scores count for most", "Count alike"))
     if results.sizes["window"] > 1:
         rows.append(("Window", window, "All, ranked together"))
-    if score_name(results) != "mqs" and not is_categorical(results):
+    if score_name(results) != "mqs" and output_of(results).has_quantiles:
         rows.append(("Score", "WIS", score_words(results)[0]))
     return rows
 

@@ -9,6 +9,7 @@ import xarray as xr
 from angular_dask.evaluation.formatting import visible
 from angular_dask.evaluation.results import names_of, pick, references, series_names
 from angular_dask.formats.times.spelling import Spelling
+from angular_dask.outputs import output_of
 from angular_dask.reporting.descriptions import descriptions
 from angular_dask.reporting.explorer import teams
 from angular_dask.reporting.explorer.board import Board, board_of, hub_models
@@ -17,7 +18,7 @@ from angular_dask.reporting.explorer.series import intervals_of
 from angular_dask.reporting.explorer.shares import why_no_shares
 from angular_dask.reporting.provenance import is_real_time, score_words
 from angular_dask.reporting.timeline import drawn_at
-from angular_dask.store.categories import categories_of, has_no_horizon
+from angular_dask.store.schema import has_no_horizon
 
 
 class Series(TypedDict):
@@ -93,7 +94,7 @@ def catalogue_of(
         windows=names_of(results, "window"),
         entrants=[*_combiners(results), *_forecasters(results)],
         intervals=[interval.name for interval in intervals_of(results)],
-        categories=[visible(label) for label in categories_of(results)],
+        categories=[visible(label) for label in output_of(results).labels(results)],
         has_horizon=not has_no_horizon(results),
         score=visible(score_words(results)[0]),
         is_real_time=is_real_time(results),
