@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from typing import NamedTuple
 
 from angular_dask.formats import hub_targets
 from angular_dask.formats.hub import Hub
@@ -18,16 +17,10 @@ _UNORDERED_TYPES = ("nominal", "binary", "compositional")
 _ORDERED_TYPES = ("ordinal", "date")
 
 
-class Declared(NamedTuple):
+def declared_categories(hub: Hub) -> tuple[dict[str, Names], bool | None]:
     """Each round's categories by its id, and whether they are ordered, if that is said."""
-
-    by_round: dict[str, Names]
-    ordered: bool | None
-
-
-def declared_categories(hub: Hub) -> Declared:
     if not hub.config.rounds:
-        return Declared({}, None)
+        return {}, None
     every = hub_targets.tasks_of_target(hub_targets.every_task(hub.config), hub.target)
     tasks = [task for task in every if CATEGORIES.name in task.model_task.output_types]
     by_round: dict[str, Names] = {}
@@ -37,7 +30,7 @@ def declared_categories(hub: Hub) -> Declared:
             by_round[round_id] = tuple(dict.fromkeys((*by_round.get(round_id, ()), *labels)))
     kind = tasks[-1].target.target_type if tasks else None
     is_said = kind in (*_ORDERED_TYPES, *_UNORDERED_TYPES)
-    return Declared(by_round, kind in _ORDERED_TYPES if is_said else None)
+    return by_round, kind in _ORDERED_TYPES if is_said else None
 
 
 @lru_cache(maxsize=4096)

@@ -40,9 +40,9 @@ def old_positions(old: str, new: str) -> np.ndarray:
 
 def choose_categories(selected: Selection, hub: Hub, options: Options) -> None:
     """Settle the selection's categories, and drop the forecasts that have others."""
-    declared = declared_categories(hub)
+    by_round, declared_order = declared_categories(hub)
     rounds = {
-        group.origin: declared.by_round.get(round_id_of(path), ())
+        group.origin: by_round.get(round_id_of(path), ())
         for (path, _), group in selected.groups.items()
     }
     lists: dict[int, Names] = {}
@@ -65,7 +65,7 @@ def choose_categories(selected: Selection, hub: Hub, options: Options) -> None:
     ]
     labels = {key_of(label): label for label in spellings}
     limits.check_count(len(labels), limits.KNOTS, "categories", "Check the column that names them.")
-    ordered = True if options.categories in listed else declared.ordered
+    ordered = True if options.categories in listed else declared_order
     order, ordered = _order(list(labels), listed, ordered, selected.tally)
     by_origin = {origin: frozenset(keys) for origin, keys in offered.items()}
     selected.categories = Categories(tuple(labels[it] for it in order), ordered, by_origin, listed)
