@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.formats import series_names
-from angular_dask.formats.categories import key_of
+from angular_dask.formats.category_labels import key_of
 from angular_dask.formats.hub import Hub
 from angular_dask.formats.hub_columns import ORIGINS
 from angular_dask.formats.options import Options

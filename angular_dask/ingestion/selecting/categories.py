@@ -10,7 +10,7 @@ import numpy as np
 
 from angular_dask.formats import account
 from angular_dask.formats.account import Guess, Tally
-from angular_dask.formats.categories import (
+from angular_dask.formats.category_labels import (
     agreed_order,
     declared_categories,
     key_of,

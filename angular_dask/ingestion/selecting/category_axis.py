@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from angular_dask.formats.categories import (
+from angular_dask.formats.category_labels import (
     key_of,
 )
 from angular_dask.formats.hub_config import as_date
