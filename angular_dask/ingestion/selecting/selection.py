@@ -12,7 +12,7 @@ from angular_dask.formats.options import Options
 from angular_dask.ingestion.reading.groups import Knots, Slot
 from angular_dask.ingestion.reading.scan import Report
 from angular_dask.ingestion.reading.spill import GroupId
-from angular_dask.ingestion.selecting.categories import choose_categories, far_off_notices
+from angular_dask.ingestion.selecting.category_order import choose_categories, far_off_notices
 from angular_dask.ingestion.selecting.paths import add_members_with_only_paths, dropped_path_notices
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.selecting.stated_dates import calendar_from

@@ -13,7 +13,7 @@ from angular_dask.errors import InputError
 from angular_dask.ingestion.layout.axes import Axes
 from angular_dask.ingestion.layout.form import Form
 from angular_dask.ingestion.reading.spill import GroupId
-from angular_dask.ingestion.selecting.categories import old_positions
+from angular_dask.ingestion.selecting.category_order import old_positions
 from angular_dask.ingestion.selecting.selected import Selection
 from angular_dask.ingestion.updating.manifest import Manifest
 from angular_dask.store.arrays import chunk_key
