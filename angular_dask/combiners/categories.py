@@ -14,7 +14,7 @@ from angular_dask.combiners.methods.base import Method
 from angular_dask.combiners.pool import Frame, Pool
 from angular_dask.combiners.scores import Score
 from angular_dask.combiners.transforms.base import Transform, Variant
-from angular_dask.kernels import categories
+from angular_dask.kernels import category_arithmetic
 from angular_dask.kernels.curves import Curves, Floats
 
 EXPONENT = Axis("exponent", steps(0, 1, 0.1), start=1, least=0, most=1)
@@ -26,7 +26,9 @@ class PowerMean(Method):
     axis = EXPONENT
 
     def curves(self, pool: Pool, settings: Floats) -> Curves:
-        return as_curves(categories.pooled(pool.curves.values, pool.weights, settings)[:, None])
+        return as_curves(
+            category_arithmetic.pooled(pool.curves.values, pool.weights, settings)[:, None]
+        )
 
     def quantiles(self, pool: Pool, settings: Floats, levels: Floats) -> Floats:
         return self.curves(pool, settings).values[:, 0]
@@ -75,11 +77,11 @@ class CategoryScore(Score):
 
 
 class LogScore(CategoryScore):
-    of = staticmethod(categories.log_score)
+    of = staticmethod(category_arithmetic.log_score)
 
 
 class RankedProbabilityScore(CategoryScore):
-    of = staticmethod(categories.ranked_probability_score)
+    of = staticmethod(category_arithmetic.ranked_probability_score)
 
 
 CATEGORY_SCORES: dict[str, type[CategoryScore]] = {"log": LogScore, "rps": RankedProbabilityScore}

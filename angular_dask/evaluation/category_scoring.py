@@ -57,7 +57,7 @@ def importance_of(results: xr.Dataset) -> xr.DataArray:
     if "forecaster_forecast" not in results:
         return in_blocks(results["forecaster_score"]) * np.nan
     from angular_dask.combiners.categories import CATEGORY_SCORES
-    from angular_dask.kernels.categories import without_each
+    from angular_dask.kernels.category_arithmetic import without_each
 
     score = CATEGORY_SCORES[score_name(results)].of
 

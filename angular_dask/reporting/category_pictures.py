@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from angular_dask.evaluation.results import in_blocks, names_of
 from angular_dask.formats.times.spelling import Spelling
-from angular_dask.kernels.categories import FLOOR
+from angular_dask.kernels.category_arithmetic import FLOOR
 from angular_dask.outputs import CATEGORIES, output_of
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import featured
