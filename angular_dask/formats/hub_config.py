@@ -53,7 +53,7 @@ class SampleRules:
 
 
 @dataclass(frozen=True)
-class OutputType:
+class OutputRules:
     """What one model task takes of quantiles, samples, means and so on."""
 
     name: str
@@ -97,7 +97,7 @@ class ModelTask:
     """Targets that share their task ids and output types."""
 
     task_ids: Mapping[str, Allowed]
-    output_types: Mapping[str, OutputType]
+    output_types: Mapping[str, OutputRules]
     targets: tuple[Target, ...]
 
     def allowed(self, column: str | None) -> Allowed:

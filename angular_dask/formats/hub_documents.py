@@ -9,7 +9,7 @@ from angular_dask.formats.hub_config import (
     HubConfig,
     Json,
     ModelTask,
-    OutputType,
+    OutputRules,
     Round,
     SampleRules,
     SubmissionsDue,
@@ -117,7 +117,7 @@ def _allowed(part: Part) -> Allowed:
     return Allowed() if set(allowed.values) == {"NA"} else allowed
 
 
-def _output_type(name: str, part: Part) -> OutputType:
+def _output_type(name: str, part: Part) -> OutputRules:
     ids = part["output_type_id"] or part["type_id"]
     rules, value = part["output_type_id_params"], part["value"]
     if name == "quantile":
@@ -126,7 +126,7 @@ def _output_type(name: str, part: Part) -> OutputType:
                 raise level.wrong("must be a level from 0 to 1")
     # Before version 4 an output type is required if any of its ids is, even a point's "NA".
     implied = rules["is_required"].flag(default=bool(ids["required"].items()))
-    return OutputType(
+    return OutputRules(
         name,
         part["is_required"].flag(default=implied),
         Allowed() if name in _POINTS else _allowed(ids),

@@ -16,7 +16,7 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import series_names
 from angular_dask.formats.account import Tally, counted, some
 from angular_dask.formats.choices import Date, Place
-from angular_dask.formats.hub_config import Allowed, OutputType
+from angular_dask.formats.hub_config import Allowed, OutputRules
 from angular_dask.formats.hub_targets import Task
 from angular_dask.formats.options import Options
 from angular_dask.formats.references import kind_by_name, team_and_model
@@ -141,7 +141,7 @@ def _targets(
     return [RoundTarget.of(hub_round, name, rows, options) for name in asked or names]
 
 
-def _outputs(task: Task) -> list[OutputType]:
+def _outputs(task: Task) -> list[OutputRules]:
     """The fullest output type that a flat line can give, and any that is required."""
     types = task.model_task.output_types
     offered = [types[name] for name in _OUTPUT_TYPES if name in types and not task.has_no_horizon]
@@ -208,12 +208,12 @@ def _history(truth: PublishedTruth, start: int | None) -> np.ndarray:
     return history
 
 
-def _asked_of(target: RoundTarget) -> Iterator[tuple[pd.DataFrame, OutputType]]:
+def _asked_of(target: RoundTarget) -> Iterator[tuple[pd.DataFrame, OutputRules]]:
     """The task cells, with each one's `_steps` from the origin, for each output to be given."""
     rules = target.round.rules
     if rules is None:
         columns = {it: _sent(target, it) for it in ("target", "location", "horizon")}
-        yield _dated(target, columns), OutputType("quantile", True, Allowed())
+        yield _dated(target, columns), OutputRules("quantile", True, Allowed())
         return
     for task in target.tasks:
         columns = {it: rules.allowed(task.model_task, it) for it in rules.round.task_columns}
@@ -261,7 +261,7 @@ def _steps_sent(target: RoundTarget) -> list[int]:
     return list(found)
 
 
-def _ids_and_levels(target: RoundTarget, output: OutputType) -> tuple[list[str], np.ndarray]:
+def _ids_and_levels(target: RoundTarget, output: OutputRules) -> tuple[list[str], np.ndarray]:
     rules = target.round.rules
     if output.name != "quantile":
         assert rules is not None
@@ -273,7 +273,7 @@ def _ids_and_levels(target: RoundTarget, output: OutputType) -> tuple[list[str],
     return [number_text(str(level)) for level in levels], np.array(levels)
 
 
-def _as_output(quantiles: np.ndarray, output: OutputType, ids: list[str]) -> np.ndarray:
+def _as_output(quantiles: np.ndarray, output: OutputRules, ids: list[str]) -> np.ndarray:
     if output.name == "mean":
         quantiles = np.trapezoid(quantiles, _FINE_LEVELS)[:, None]
     elif output.name == "cdf":

@@ -8,7 +8,7 @@ import pandas as pd
 
 from angular_dask.errors import InputError
 from angular_dask.fitting.paths import past_of
-from angular_dask.formats.hub_config import OutputType
+from angular_dask.formats.hub_config import OutputRules
 from angular_dask.issuing import fitted
 from angular_dask.issuing.ensemble_rules import EnsembleRules
 from angular_dask.issuing.history import HubHistory
@@ -43,7 +43,7 @@ class RoundPaths:
                 if len(taken) and output and paths_due(output, self.rules):
                     yield self._drawn(quantiles, rows.index.isin(taken.index), output)
 
-    def _drawn(self, quantiles: Combined, cells: np.ndarray, output: OutputType) -> Combined:
+    def _drawn(self, quantiles: Combined, cells: np.ndarray, output: OutputRules) -> Combined:
         part, values = quantiles.forecasts.take(cells), quantiles.values[cells]
         weights = None if quantiles.weights is None else quantiles.weights[cells]
         shares = (

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import counted
-from angular_dask.formats.hub_config import Allowed, OutputType
+from angular_dask.formats.hub_config import Allowed, OutputRules
 from angular_dask.formats.legacy_targets import DAY_AHEAD
 from angular_dask.issuing.methods import Combined
 from angular_dask.issuing.notes import Notes
@@ -74,7 +74,7 @@ def _fitted(combined: Combined) -> np.ndarray:
         values = np.where(np.isnan(values), np.nan, np.fmax.accumulate(values, axis=1))
     # A legacy hub states no rules. The European one takes only whole numbers.
     is_whole = not (np.nan_to_num(part.values) % 1).any()
-    output = part.output or OutputType("", False, Allowed(), "integer" if is_whole else "double")
+    output = part.output or OutputRules("", False, Allowed(), "integer" if is_whole else "double")
     low = -np.inf if output.minimum is None else output.minimum
     high = np.inf if output.maximum is None else output.maximum
     if output.value_type == "integer":

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from angular_dask.formats.hub_config import OutputType
+from angular_dask.formats.hub_config import OutputRules
 from angular_dask.outputs import PATHS
 from angular_dask.submission.round_files import FILE, MODEL, ROW, TARGET, TASK, RoundFiles
 from angular_dask.submission.rules import ID, TYPE, VALUE, described, shown
@@ -25,7 +25,7 @@ class MemberForecasts:
 
     target: str
     output_type: str
-    output: OutputType | None
+    output: OutputRules | None
     cells: pd.DataFrame
     members: list[str]
     ids: list[str]
@@ -160,7 +160,7 @@ def _places(cells: pd.Series, listed: list[str]) -> np.ndarray:
 
 def _by_output(
     files: RoundFiles, rows: pd.DataFrame
-) -> Iterator[tuple[str, OutputType | None, pd.DataFrame]]:
+) -> Iterator[tuple[str, OutputRules | None, pd.DataFrame]]:
     """In the hub's order of tasks. The output type is None for rows that no task takes."""
     parts = rows.groupby([TASK, TARGET, TYPE], observed=True).indices
     for (at, target, kind), positions in sorted(parts.items()):
@@ -169,7 +169,7 @@ def _by_output(
         yield target, output, rows.iloc[positions]
 
 
-def _ids(files: RoundFiles, rows: pd.DataFrame, output: OutputType | None) -> list[str]:
+def _ids(files: RoundFiles, rows: pd.DataFrame, output: OutputRules | None) -> list[str]:
     """Those that may be issued, in rising order. A legacy hub's are those that most teams give."""
     rules = files.round.rules
     if rules and output:
@@ -199,7 +199,7 @@ def _wrong_round(files: RoundFiles, rows: pd.DataFrame) -> pd.Series:
     return _marked(rows, wrong, f"its `{column}` is not the {rules.round_id} in the file's name")
 
 
-def _faults(files: RoundFiles, rows: pd.DataFrame, output: OutputType | None) -> list[pd.Series]:
+def _faults(files: RoundFiles, rows: pd.DataFrame, output: OutputRules | None) -> list[pd.Series]:
     rules, everything = files.round.rules, np.ones(len(rows), dtype=bool)
     if rules and output is None:
         return [_marked(rows, everything, NOT_TAKEN)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from angular_dask.formats.hub_config import OutputType, SampleRules
+from angular_dask.formats.hub_config import OutputRules, SampleRules
 from angular_dask.issuing.ensemble_rules import EnsembleRules
 from angular_dask.issuing.member_forecasts import MemberForecasts
 from angular_dask.issuing.methods import NONE
@@ -16,7 +16,7 @@ from angular_dask.submission.round_calendar import HubRound
 _USUAL_PATHS = 100
 
 
-def paths_due(output: OutputType | None, rules: EnsembleRules) -> int:
+def paths_due(output: OutputRules | None, rules: EnsembleRules) -> int:
     """How many paths to issue as a task's samples: none unless asked for, or required."""
     named = rules.combiner.get(PATHS.name)
     if output is None or named == NONE or not (rules.paths or named or output.is_required):

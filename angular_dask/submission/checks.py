@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.formats.account import some
-from angular_dask.formats.hub_config import ModelTask, OutputType
+from angular_dask.formats.hub_config import ModelTask, OutputRules
 from angular_dask.outputs import output_named
 from angular_dask.submission.required import missing_rows
 from angular_dask.submission.rules import (
@@ -117,7 +117,7 @@ def _repeats(rows: pd.DataFrame, rules: Rules) -> Iterator[Problem]:
         yield problem_in("repeats", wrong, f"An earlier row also has {what}. Keep one.")
 
 
-def _out_of_range(rows: pd.DataFrame, output: OutputType) -> Iterator[Problem]:
+def _out_of_range(rows: pd.DataFrame, output: OutputRules) -> Iterator[Problem]:
     values = rows[VALUE]
     low = -np.inf if output.minimum is None else output.minimum
     high = np.inf if output.maximum is None else output.maximum
@@ -134,7 +134,7 @@ def _out_of_range(rows: pd.DataFrame, output: OutputType) -> Iterator[Problem]:
             yield problem_in("value", rows[wrong], f"The value {values[wrong].iloc[0]} {fault}.")
 
 
-def _places(rows: pd.DataFrame, output: OutputType, rules: Rules) -> pd.Series:
+def _places(rows: pd.DataFrame, output: OutputRules, rules: Rules) -> pd.Series:
     """As the hub lists the ids. Numbers that it splits between two lists go by their size."""
     numbers = pd.to_numeric(rows[ID], errors="coerce")
     is_one_list = bool(output.ids.required) != bool(output.ids.optional)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import counted, some
-from angular_dask.formats.hub_config import ModelTask, OutputType
+from angular_dask.formats.hub_config import ModelTask, OutputRules
 from angular_dask.formats.options import LEVEL_DECIMALS
 from angular_dask.outputs import PATHS, QUANTILES
 from angular_dask.submission.layouts import output_rows, own_output, require_columns, task_cells
@@ -70,7 +70,7 @@ def unwritable_types(issued: IssuedForecast, rules: Rules) -> list[str]:
     return sorted(found)
 
 
-def _wanted(task: ModelTask, issued: IssuedForecast) -> Iterator[OutputType]:
+def _wanted(task: ModelTask, issued: IssuedForecast) -> Iterator[OutputRules]:
     """The fullest output type that the task takes and we can give, and any that it requires."""
     offered = [
         task.output_types[name] for name in issued.output.written_as if name in task.output_types
@@ -79,7 +79,7 @@ def _wanted(task: ModelTask, issued: IssuedForecast) -> Iterator[OutputType]:
 
 
 def _convert(
-    issued: IssuedForecast, values: np.ndarray, output: OutputType, rules: Rules
+    issued: IssuedForecast, values: np.ndarray, output: OutputRules, rules: Rules
 ) -> tuple[list[str], np.ndarray]:
     if issued.output.ids_are_labels:
         return _probabilities(own_output(issued)[1], values, output, rules)
@@ -123,7 +123,7 @@ def _check_levels(levels: np.ndarray, wanted: list[float]) -> None:
 
 
 def _probabilities(
-    categories: list[str], values: np.ndarray, output: OutputType, rules: Rules
+    categories: list[str], values: np.ndarray, output: OutputRules, rules: Rules
 ) -> tuple[list[str], np.ndarray]:
     """With 0 for a required category that no member gave, and summing to 1 once rounded."""
     given = pd.DataFrame(values, columns=[rules.spell_id(output.name, it) for it in categories])
@@ -138,7 +138,7 @@ def _probabilities(
     return ids, rounded.round(_PROBABILITY_DECIMALS)
 
 
-def bounded(values: np.ndarray, output: OutputType) -> np.ndarray:
+def bounded(values: np.ndarray, output: OutputRules) -> np.ndarray:
     low = -np.inf if output.minimum is None else output.minimum
     high = np.inf if output.maximum is None else output.maximum
     if outside := int(((values < low) | (values > high)).sum()):

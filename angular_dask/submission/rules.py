@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from angular_dask.formats.hub_config import Allowed, HubConfig, ModelTask, OutputType, Round
+from angular_dask.formats.hub_config import Allowed, HubConfig, ModelTask, OutputRules, Round
 from angular_dask.formats.options import LEVEL_DECIMALS
 from angular_dask.outputs import output_named
 
@@ -121,7 +121,7 @@ class Rules:
             return [""]
         return self.allowed(task, column)[: len(task.allowed(column).required)]
 
-    def ids(self, output: OutputType, only_required: bool = False) -> list[str]:
+    def ids(self, output: OutputRules, only_required: bool = False) -> list[str]:
         """In the hub's order. A mean, a median and freely numbered samples have just one, blank."""
         listed = Allowed(output.ids.required) if only_required else output.ids
         return [self.spell_id(output.name, text) for text in listed.texts] if output.ids else [""]
@@ -154,7 +154,7 @@ class Rules:
         for task in self.open_tasks:
             yield task, rows[self.fits(rows, task).all(axis=1)]
 
-    def by_output(self, rows: pd.DataFrame) -> Iterator[tuple[OutputType, pd.DataFrame]]:
+    def by_output(self, rows: pd.DataFrame) -> Iterator[tuple[OutputRules, pd.DataFrame]]:
         for task, of_task in self.by_task(rows):
             for name, part in of_task.groupby(TYPE, sort=False):
                 yield task.output_types[str(name)], part

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.errors import InputError
-from angular_dask.formats.hub_config import ModelTask, OutputType, SampleRules
+from angular_dask.formats.hub_config import ModelTask, OutputRules, SampleRules
 from angular_dask.outputs import PATHS
 from angular_dask.submission.rules import ID, TYPE, Rules
 
 logger = logging.getLogger(__name__)
 
 
-def samples_for(paths: np.ndarray, output: OutputType) -> tuple[list[str], np.ndarray]:
+def samples_for(paths: np.ndarray, output: OutputRules) -> tuple[list[str], np.ndarray]:
     """From paths by cell and sample, the ids and values of as many as the task takes."""
     limits, count = output.samples or SampleRules(), paths.shape[1]
     if count < (limits.least or 1):
