@@ -11,7 +11,7 @@ from angular_dask.combiners.pool import CellLabels, Flags
 from angular_dask.combiners.scores import Score
 from angular_dask.engine.inputs.cells import CellRows, read_cells, text_digest
 from angular_dask.engine.inputs.past_observations import PastObservations
-from angular_dask.engine.inputs.truth_versions import Vintages
+from angular_dask.engine.inputs.truth_versions import VintageArrays
 from angular_dask.engine.tiling import Region
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.digests import Digests
@@ -127,7 +127,7 @@ class BatchReader:
 
     def _vintages(
         self, whole: Mapping[str, np.ndarray], clock: Clock, shape: tuple[int, ...]
-    ) -> Vintages | None:
+    ) -> VintageArrays | None:
         if self.truth_dates is None:
             return None
         order = np.argsort(whole["vintage_as_of"], axis=-1, kind="stable")
@@ -138,4 +138,4 @@ class BatchReader:
         targets = np.broadcast_to(whole["target_date"], shape)
         places = rising[np.searchsorted(self.truth_dates[rising], targets) % len(rising)]
         places = np.where(self.truth_dates[places] == targets, places, -1)
-        return Vintages(values, clock.first_origin_after(as_of), places, clock.never)
+        return VintageArrays(values, clock.first_origin_after(as_of), places, clock.never)

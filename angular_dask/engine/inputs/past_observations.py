@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from angular_dask.engine.inputs.truth_versions import Vintages
+from angular_dask.engine.inputs.truth_versions import VintageArrays
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.paths.templates import PAST_ORIGINS
 
@@ -15,7 +15,7 @@ class PastObservations:
 
     observed: Floats
     usable: Integers
-    vintages: Vintages | None
+    vintages: VintageArrays | None
 
     def known_at(self, origin: int) -> Floats:
         """(series, earlier origin, horizon); NaN for what that origin may not use."""

@@ -63,7 +63,7 @@ def versions_in_force(
 
 
 @dataclass(frozen=True)
-class Vintages:
+class VintageArrays:
     """`values` and `published` are (series, date, revision); `places` gives each cell's date."""
 
     values: Floats
