@@ -212,6 +212,14 @@ class CommonChoices(TypedDict, total=False):
             "month, quarter or year.",
         ),
     ]
+    horizon_unit: Annotated[
+        str | int | None,
+        Option(
+            TRUTH,
+            ValueKind(str, str | int, "UNIT"),
+            "What a horizon counts, such as month or 15min, if no target date shows it.",
+        ),
+    ]
     time_zone: Annotated[
         str | None,
         Option(FILES, ValueKind(str, str, "ZONE"), "The zone of the times, such as Europe/Oslo."),

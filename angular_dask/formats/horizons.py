@@ -61,6 +61,12 @@ def _length(cell: str) -> tuple[float, Step] | None:
     return None
 
 
+def step_called(text: str) -> Step | None:
+    """For `month`, `15min`, or a bare number where time is numbers."""
+    count, unit = _length(text) or _length(f"1 {text}") or _length(f"{text} s") or (0, _SECOND)
+    return unit._replace(count=int(count) * unit.count) if count > 0 and not count % 1 else None
+
+
 def common_cells(tables: Sequence[Table], names: Sequence[str]) -> list[str]:
     """The distinct horizons, but for those of a rare unit and for rare fractions."""
     rows: Counter[str] = Counter()

@@ -142,7 +142,7 @@ def with_rules(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
         hub,
         lower_bound=output.minimum if is_bounded else None,
         upper_bound=output.maximum if is_bounded else None,
-        step=_step(tasks) or hub.layout.spelling.targets.step,
+        step=options.horizon_unit or _step(tasks) or hub.layout.spelling.targets.step,
         lag_steps=_lag_steps(tasks, layout.horizon),
         due=due,
         due_offset=due_offset,

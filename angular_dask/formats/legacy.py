@@ -73,6 +73,11 @@ def describe(source: Source, options: Options) -> Hub:
 def describe_files(source: Source, options: Options, found: Submissions) -> Hub:
     if options.output_type not in (None, "quantile"):
         raise InputError("A legacy hub has only quantiles. Leave out --output-type.")
+    if options.horizon_unit or options.time_format or options.time_zone:
+        raise InputError(
+            "A legacy hub has dates, and its targets name their unit. Leave out --horizon-unit, "
+            "--time-format and --time-zone."
+        )
     previews = Previews(source, found.files, options.encoding)
     head = previews.header(_KNOWN)
     is_projected = _PROJECTED in head and "forecast_date" not in head

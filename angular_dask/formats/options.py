@@ -13,6 +13,7 @@ from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import parsing
 from angular_dask.formats.choices import OPTIONS, PATH, PATHS, SWITCH, check_names
 from angular_dask.formats.surveys.definitions import DEFINITIONS
+from angular_dask.formats.time_steps import Step
 from angular_dask.formats.times.spelling import Spelling
 from angular_dask.outputs.quantiles import LEVEL_DECIMALS as LEVEL_DECIMALS
 from angular_dask.store.location import Location, StorageOptions
@@ -27,7 +28,7 @@ ROLES = (
     *("target", "target_date", "observed", "output_type"),
 )
 TRUTH_ROLES = ("date", "value", "series", "target", "as_of")
-_DURATIONS = ("lag", "deadline", "target_offset")
+_DURATIONS = ("lag", "deadline", "target_offset", "horizon_unit")
 _TIMES = ("start", "end", "horizons", *_DURATIONS)
 DAILY_RULES = ("sum", "mean", "last")
 
@@ -121,6 +122,7 @@ class Options:
     outcome: Annotated[str | None, _outcome] = None
     trust_origin_column: bool | None = None
     time_format: Annotated[str | None, parsing.time_format] = None
+    horizon_unit: Annotated[Step | None, parsing.horizon_unit] = None
     time_zone: Annotated[str | None, parsing.time_zone] = None
     designated_only: bool = False
     add_baseline: bool = False

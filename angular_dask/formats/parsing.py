@@ -9,6 +9,8 @@ from datetime import date, timedelta
 import numpy as np
 
 from angular_dask.errors import InputError, unknown_name
+from angular_dask.formats.horizons import step_called
+from angular_dask.formats.time_steps import Step
 from angular_dask.formats.times.notation import (
     DATE,
     NUMBER,
@@ -92,6 +94,12 @@ def time_format(given: str) -> str:
     if given not in TEMPLATES:
         raise unknown_name("time format", str(given), list(TEMPLATES))
     return given
+
+
+def horizon_unit(given: str | int) -> Step:
+    if step := step_called(text(str(given))):
+        return step
+    raise InputError(f"Cannot use --horizon-unit {given!r}. Give one such as day, month or 15min.")
 
 
 def time_zone(given: object) -> str:

@@ -330,3 +330,17 @@ def test_steps_under_a_second_are_refused_for_that(tmp_path, refused):
         tmp_path
     )
     assert "a second is the finest step" in refused(source)
+
+
+def test_a_horizons_unit_can_be_given_and_its_lack_is_noticed(ingest, refused):
+    starts = [date(2000 + year, 6, 1) for year in range(ROUNDS)]
+    table = cells((0, day, it, day.replace(month=6 + it), 0) for day in starts for it in (1, 2, 3))
+    rows = Pool(table).rows.drop(columns=["round", "known", "target_date"])
+    rows["observed"] -= 50
+    assert "--horizon-unit" in notices(ingest(rows))
+    store = ingest(rows, horizon_unit="month")
+    assert store["target_date"].values.ravel().astype("M8[D]").tolist() == list(
+        table["target_date"]
+    )
+    assert "--horizon-unit" not in notices(store)
+    assert "day, month or 15min" in refused(rows, horizon_unit="0 days")

@@ -41,6 +41,8 @@ def with_times_found(hub: Hub, options: Options, previews: Previews) -> Hub:
     """The hub with its spelling of time, its step if that follows, and whether hours count."""
     tables = _telling_tables(hub, previews)
     hub = _with_notations(hub, options, tables)
+    if unit := options.horizon_unit:
+        hub = replace(hub, layout=replace(hub.layout, horizon_unit=unit), step=unit)
     hub = _with_horizons(hub, tables)
     if not hub.layout.origin:
         hub = _with_origins_derived(hub, tables)
@@ -151,7 +153,7 @@ def _with_horizons(hub: Hub, tables: Sequence[Table]) -> Hub:
     if unit:
         template, texts = horizons.wording(numbers, scale)
         spelling = replace(spelling, horizon_template=template, horizon_texts=texts)
-    layout = replace(layout, horizon_unit=unit, spelling=spelling)
+    layout = replace(layout, horizon_unit=unit or layout.horizon_unit, spelling=spelling)
     return replace(hub, layout=layout, step=step and step.divided(scale))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    Moment = int | np.integer | np.datetime64 | pd.Timestamp
+    Moment: TypeAlias = int | np.integer | np.datetime64 | pd.Timestamp
 
 
 @dataclass(frozen=True)

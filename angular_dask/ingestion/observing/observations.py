@@ -33,6 +33,7 @@ from angular_dask.tables.dates import NO_DATE
 
 # A sample of forecasts tells their size; the nearest horizons, as they are the least wrong.
 _SAMPLED_FORECASTS, _SAMPLED_HORIZONS = 5000, 4
+_SAMPLED_SERIES = 100
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,8 @@ class _Observer:
         else:
             cells = {path: it.findings.observations for path, it in self.reports.items()}
             observed = on_grid(cells, axes.labels, selected.series, selected.spelling)
+            if self.hub.step is None and not _is_dated(selected):
+                tally.notices += _step_doubts(observed, dates, selected)
         tally.notices += _unobserved_notices(observed, axes)
         revisions = revisions_to_keep(found, vintages, timing, tally) if options.real_time else None
         truth = Observations(observed, timing, axes.horizons, revisions)
@@ -227,12 +230,33 @@ class _Observer:
 
     def _wanted(self, selected: Selection, axes: Axes) -> WantedCells:
         dates = axes.target_dates(selected.calendar)
-        is_dated = any(group.target_date != NO_DATE for group in selected.groups.values())
         sizes = _sizes(selected, axes, _places(dates))
         cells = axes.series, selected.step, np.unique(dates)
         apart = series_names.told_apart({group.series for group in selected.groups.values()})
-        wanted = WantedCells(self.hub, self.options, self.target, *cells, sizes, is_dated)
+        wanted = WantedCells(
+            self.hub, self.options, self.target, *cells, sizes, _is_dated(selected)
+        )
         return replace(wanted, told_apart=apart, is_forecast=_is_forecast(selected, axes, dates))
+
+
+def _is_dated(selected: Selection) -> bool:
+    return any(group.target_date != NO_DATE for group in selected.groups.values())
+
+
+def _step_doubts(observed: np.ndarray, dates: np.ndarray, selected: Selection) -> list[str]:
+    """A step that was taken from the rounds' spacing is wrong if one date has many outcomes."""
+    order = dates.argsort(axis=None, kind="stable")
+    twins = np.flatnonzero(np.diff(dates.ravel()[order]) == 0)[:_SAMPLED_FORECASTS]
+    cells = observed.reshape(len(observed), -1)[:_SAMPLED_SERIES]
+    one, other = cells[:, order[twins]], cells[:, order[twins + 1]]
+    both = np.isfinite(one) & np.isfinite(other)
+    if 2 * np.isclose(one, other, rtol=past_horizons.HEAVY_REVISION).sum() >= both.sum():
+        return []
+    return [
+        f"A horizon is taken to count steps of {selected.spelling.step(selected.step)}, as the "
+        "origins do, but the column of observations then gives one date different values. Say "
+        "what it counts with --horizon-unit, such as day or month."
+    ]
 
 
 def _is_forecast(selected: Selection, axes: Axes, dates: np.ndarray) -> np.ndarray:

@@ -146,7 +146,7 @@ def _date_axis(ax: Axes, zone: str | None) -> None:
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, clocks, show_offset=False))
     first, last = (f"{day:%Y}" for day in locator.viewlim_to_dt())
-    ax.set_xlabel(", ".join(filter(None, [ax.get_xlabel(), first == last and first, zone])))
+    ax.set_xlabel(", ".join(filter(None, [ax.get_xlabel(), first * (first == last), zone])))
 
 
 def value_axis(axis: Axis) -> None:
