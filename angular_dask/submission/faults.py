@@ -1,7 +1,7 @@
 """Forecasts that look like slips, beside the other models', the truth and the round before.
 
 Arrays are by series, horizon and model, and quantiles also by the `LEVELS`. NaN is no forecast.
-The thresholds were chosen with tests/benchmarks/screening.py, on its first group of hubs.
+tests/benchmarks/screening.py measures the thresholds, and lists the hubs they were set on.
 """
 
 import warnings
