@@ -73,6 +73,7 @@ class RoundBuilder:
         parts, forecasts = selecting.select(files, self._membership, notes)
         missing = selecting.missing_members(files, forecasts, self._membership, notes)
         selecting.warn_of_emptied(files, forecasts, notes)
+        selecting.warn_of_dropped(files, forecasts, self._membership, notes)
         self._note_inputs(files, forecasts)
         chosen = self._choose(as_marginals(parts, self._rules), forecasts)
         combined = self._combine(chosen, list(files.keys))
@@ -187,7 +188,10 @@ class RoundBuilder:
                 )
             else:
                 done[at] = fitted.by_engine(part, name, self._round, self._rules, history)
-        return [done[at] for at in sorted(done) if len(done[at].values)]
+        issued = (
+            selecting.with_a_result(done[at], self._round, self._notes) for at in sorted(done)
+        )
+        return [it for it in issued if len(it.values)]
 
     def _history(self, parts: Sequence[MemberForecasts]) -> "HubHistory":
         from angular_dask.issuing.history import HubHistory

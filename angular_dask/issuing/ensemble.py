@@ -116,6 +116,8 @@ def ensemble(
         for it in (hub, rules, state, output)
     )
     assert home is not None
+    if folder and folder.is_file():
+        raise InputError(f"{folder} is a file. Give a folder as --output.")
     if amend is not None and not amend.strip():
         raise InputError("--amend needs the reason, which goes on the record.")
     fixed, moment = gather_rules(home, file, located(given, None, storage_options)), read_now(now)

@@ -153,7 +153,8 @@ def _bare_round(
         "series": sorted(set(series)),
         "origin": [np.datetime64(hub_round.day or "2000-01-01", "ns")],
         "horizon": np.unique(horizons),
-        "forecaster": part.members,
+        # A model with a given weight may have sent nothing this round.
+        "forecaster": hub_round.models,
     }
     shape = [len(labels) for labels in coords.values()]
     bare = xr.Dataset({"observed": (list(coords)[:3], np.full(shape[:3], np.nan))}, coords)

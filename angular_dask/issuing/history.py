@@ -21,9 +21,11 @@ from angular_dask.issuing.inputs import EARLIER, EARLIER_LIST, TRUTH, Inputs
 from angular_dask.issuing.member_forecasts import MemberForecasts
 from angular_dask.issuing.members import Membership, lists_round
 from angular_dask.issuing.notes import Notes
+from angular_dask.store import metadata
+from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import Location
-from angular_dask.store.opening import open_forecasts
 from angular_dask.store.overlap import overlapped
+from angular_dask.store.schema import check_forecasts
 from angular_dask.submission.records import TruthUsed
 from angular_dask.submission.round_calendar import HubRound
 from angular_dask.submission.round_files import MODEL, TARGET, digest
@@ -83,8 +85,10 @@ class HubHistory:
 
     def _read(self, store: Location, options: Options) -> xr.Dataset:
         def read(afresh: bool) -> xr.Dataset:
-            write_store(self.round.hub, store, options, afresh, not afresh, unseen=self._unseen)
-            return open_forecasts(store).compute(scheduler="synchronous")
+            hub = self.round.hub
+            return _filled(
+                write_store(hub, store, options, afresh, not afresh, unseen=self._unseen), store
+            )
 
         is_kept = store.exists()
         try:
@@ -246,3 +250,20 @@ class HubHistory:
             it: forecasts[it].where(kept) for it in ("forecast", "probability") if it in forecasts
         }
         return forecasts.assign(member=member, **arrays)
+
+
+def _filled(labels: xr.Dataset, store: Location) -> xr.Dataset:
+    """What was just ingested, with its forecasts. `open_forecasts` is slow to import."""
+    root = metadata.read_document(store / metadata.DOCUMENT) or {}
+    chunks, arrays = ChunkReader(store, metadata.layouts_of(metadata.nodes_of(root))), {}
+    for name in {"forecast", "probability"} & labels.keys():
+        layout = chunks.layouts[name]
+        values, indices = np.empty(layout.shape), list(layout.indices())
+        for index, chunk in zip(
+            indices, chunks.read_many((name, it) for it in indices), strict=True
+        ):
+            if chunk is None:
+                raise InputError(f"{store} is damaged. Remove it.")
+            values[layout.region(index)] = chunk
+        arrays[name] = labels[name].dims, values
+    return check_forecasts(labels.assign(arrays))

@@ -34,6 +34,6 @@ class Notes:
         faults = "".join(f"\n  {fault}" for fault in self._objections)
         flags = " ".join(f"--allow {it}" for it in dict.fromkeys(self._objections.values()))
         raise InputError(
-            f"The round {round_id} was not issued:{faults}\nMend that, or exclude the forecasts "
-            f"with --exclude FILE, or go on without them with {flags}."
+            f"The round {round_id} was not issued:{faults}\nMend that, exclude the forecasts at "
+            f"fault, or go on with {flags}."
         )

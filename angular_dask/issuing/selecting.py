@@ -17,6 +17,7 @@ from angular_dask.issuing.member_forecasts import (
     stray_dates,
 )
 from angular_dask.issuing.members import Membership
+from angular_dask.issuing.methods import Combined
 from angular_dask.issuing.notes import Notes
 from angular_dask.submission.records import LeftOut
 from angular_dask.submission.round_calendar import HubRound
@@ -116,6 +117,33 @@ def warn_of_emptied(files: RoundFiles, forecasts: pd.DataFrame, notes: Notes) ->
     counts = (meant[OUT] == "").groupby([meant[it] for it in keys], observed=True).transform("sum")
     for target, own in meant[counts == 0].groupby(TARGET, observed=True):
         notes.warn(f"No member is left for {_where(own, str(target), files.round)}.")
+
+
+def warn_of_dropped(
+    files: RoundFiles, forecasts: pd.DataFrame, membership: Membership, notes: Notes
+) -> None:
+    """Of those who may be missed, where no list says who should be there."""
+    hub_round, targets = files.round, sorted(set(forecasts.loc[forecasts[OUT] == "", TARGET]))
+    previous = hub_round.previous()
+    gone = (previous.paths.keys() if previous else set()) - hub_round.paths.keys()
+    unlisted = [it for it in targets if membership.listed(it) is None]
+    if absent := [it for it in sorted(gone) if membership.expects(it, unlisted)]:
+        notes.warn(f"{some(absent, 30)} sent a file for the round before, but none for this.")
+    if membership.designations is not None:
+        known = membership.designations.keys() | membership.references.keys()
+        if silent := sorted(hub_round.paths.keys() - known):
+            notes.warn(f"No metadata says whether {some(silent, 30)} is designated, so it is out.")
+
+
+def with_a_result(combined: Combined, hub_round: HubRound, notes: Notes) -> Combined:
+    """Given weights leave a cell without one, if all its members have none."""
+    part, empty = combined.forecasts, np.isnan(combined.values).all(axis=1)
+    if not empty.any():
+        return combined
+    where = _where(part.cells[empty], part.target, hub_round)
+    notes.warn(f"{combined.combiner} gives no member any weight for {where}, which is left out.")
+    weights = None if combined.weights is None else combined.weights[~empty]
+    return Combined(part.take(~empty), combined.combiner, combined.values[~empty], weights)
 
 
 def with_enough_members(

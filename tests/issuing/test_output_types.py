@@ -7,8 +7,8 @@ import xarray as xr
 import angular_dask as ad
 from angular_dask.errors import InputError
 from tests.configured import quantiles, samples
-from tests.issuing.issued import issue, rows_of
-from tests.submission.weekly_hub import SIZES, forecast, model_task, send, weekly_hub
+from tests.issuing.issued import issue, medians, rows_of
+from tests.submission.weekly_hub import SIZES, file_of, forecast, model_task, send, weekly_hub
 
 TEAMS = ["ash-a", "birch-b", "cedar-c"]
 UP = dict(zip(TEAMS, (0.2, 0.5, 0.9), strict=True))
@@ -95,6 +95,16 @@ def test_other_methods_are_the_engines_and_the_mean_agrees_with_the_quantiles(hu
     assert found["cdf"] == pytest.approx([0.375 / 4, 0.375 / 2, 0.375], abs=0.005)
     (cases,) = (it for it in issued.record["targets"] if it["output_type"] == "quantile")
     assert cases["weights"]["rows"][0] == ["0", "01", 0.75, 0, 0.25]
+
+
+def test_given_weights_outlast_an_absent_team_and_a_cell_without_weight_is_named(tmp_path):
+    hub = weekly_hub(tmp_path)
+    file_of(hub, "dune-d", 2).unlink()
+    send(hub, "ash-a", 2, forecast("ash-a", 2, horizon=[0]))
+    issued = issue(hub, combiner="horizontal:weight.ash-a=1,weight.dune-d=2")
+    assert medians(issued) == {("01", 0): 92, ("02", 0): 92}
+    absent, weightless = issued.record["warnings"]
+    assert "dune-d sent a file for the round before" in absent and "horizon 1" in weightless
 
 
 def test_only_levels_that_all_give_are_issued_and_whole_numbers_are_rounded(tmp_path):
