@@ -51,8 +51,8 @@ def eligible_models(table: Table, target: str | None) -> dict[str, set[str]]:
     contradicted = ~included & verdicts[places.codes, models.codes]
     table.refuse(contradicted, model, "is listed both as eligible and as not. Keep one row.")
     found = defaultdict(set)
-    for row, model in np.argwhere(verdicts).tolist():
-        found[places.texts[row]].add(models.texts[model])
+    for row, at in np.argwhere(verdicts).tolist():
+        found[places.texts[row]].add(models.texts[at])
     return {text: found[text] for text in places.texts}
 
 

@@ -86,7 +86,7 @@ class PathDrawer:
 
     @cached_property
     def _seed(self) -> Keys:
-        return keys_of([np.datetime64(self.origin, "s")])
+        return keys_of([self.origin.astype("datetime64[s]")])
 
     @cached_property
     def _noise(self) -> Floats:

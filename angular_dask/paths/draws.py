@@ -20,4 +20,4 @@ def uniform(keys: Keys, count: int) -> NDArray[np.float64]:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         state ^= state >> shift
         state *= factor
-    return ((state ^ (state >> 31)) >> 11).view(np.int64) * 2.0**-53
+    return np.asarray(((state ^ (state >> 31)) >> 11).view(np.int64) * 2.0**-53, np.float64)

@@ -35,11 +35,11 @@ class MemberPaths:
     def of(cls, paths: Floats, names: Sequence[str], seed: Keys) -> "MemberPaths":
         """From paths over (series, horizon, forecaster, sample)."""
         giving = np.flatnonzero(~np.isnan(np.fmax.reduce(paths, axis=(0, 1))).all(axis=-1))
-        places = np.array(sorted(giving, key=lambda at: names[at]), dtype=np.int64)
+        places = np.array(sorted(giving.tolist(), key=lambda at: names[at]), dtype=np.int64)
         values = paths[:, :, places].transpose(0, 2, 1, 3)
         given = np.isfinite(values)
-        horizons = given.any(axis=3)
-        whole = (given == horizons[..., None]).all(axis=2) & horizons.any(axis=2)[..., None]
+        horizons = np.asarray(given.any(axis=3))
+        whole = (given == horizons[..., None]).all(axis=2) & horizons.any(axis=2, keepdims=True)
         shuffle = uniform(keys_of(names[at] for at in places) + seed, paths.shape[-1])
         order = (shuffle + ~whole).argsort(axis=-1)
         values = np.take_along_axis(values, order[:, :, None], -1)
@@ -62,7 +62,7 @@ class MemberPaths:
         member = (ends[:, :-1, None] <= (positions * ends[:, -1:])[:, None]).sum(axis=1)
         sample = np.arange(count) % np.maximum(self.counts[series, member], 1)
         drawn = self.values[series, member, :, sample].transpose(0, 2, 1)
-        return np.where(eligible.any(axis=1)[:, None, None], drawn, np.nan)
+        return np.where(np.reshape(eligible.any(axis=1), (-1, 1, 1)), drawn, np.nan)
 
 
 def past_template(past: Floats, wanted: Flags, count: int) -> Floats:

@@ -34,7 +34,7 @@ def path_table(findings: Findings) -> PathTable | None:
     benchmark = next(
         it for it in (PATHS.plain_pool, findings.benchmark, "vertical", *scored) if it in scored
     )
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name in scores:
         joint = by_joint_score(results.sel(combiner=scored), name)
         means = summarize(joint, benchmark=benchmark).set_index("combiner")

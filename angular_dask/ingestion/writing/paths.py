@@ -178,7 +178,7 @@ def _drop_broken(values: np.ndarray, keys: np.ndarray) -> Iterator[BrokenPaths]:
         for horizon in np.flatnonzero((sizes > 0) & (2 * sizes < sizes.max())).tolist():
             ids[horizon], samples[horizon], sizes[horizon] = np.inf, np.nan, 0
             yield BrokenPaths(series, origin, horizon, forecaster, np.nan, 0)
-        horizons = np.flatnonzero(sizes)
+        horizons = np.flatnonzero(sizes).tolist()
         every, counts = np.unique(ids[np.isfinite(ids)], return_counts=True)
         whole, broken = every[counts == len(horizons)], every[counts < len(horizons)]
         if not len(broken):
