@@ -26,7 +26,7 @@ from angular_dask.ingestion.layout.form import Form
 from angular_dask.ingestion.observing.observations import select_and_observe
 from angular_dask.ingestion.reading.changing import SourceChanged, SourceWatch
 from angular_dask.ingestion.reading.checkpoints import stage
-from angular_dask.ingestion.reading.reports import VARIABLE, Report
+from angular_dask.ingestion.reading.reports import Report
 from angular_dask.ingestion.reading.rows import RowReader
 from angular_dask.ingestion.reading.scan import Scans
 from angular_dask.ingestion.reading.together import shared_reading
@@ -44,7 +44,7 @@ from angular_dask.ingestion.writing.chunks import Assembly
 from angular_dask.ingestion.writing.paths import PATH, PathAssembly
 from angular_dask.ingestion.writing.template import Template
 from angular_dask.store.claim import BeingWritten
-from angular_dask.store.damage import history_refusal, is_appended
+from angular_dask.store.damage import is_appended
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.transaction import Transaction
 from angular_dask.tables.dates import WEEK, date_in_name
@@ -157,16 +157,16 @@ class _HubIngest:
     def _history(self) -> History | None:
         transaction, chunks = self.transaction, self.transaction.previous_chunks
         if chunks and (old := Manifest.read(chunks, self.fingerprint)):
-            described = transaction.previous_attrs["source"]
+            described = transaction.old.attrs["source"]
             return History(old, described, self.hub, self.options, old.damaged_cells(chunks))
-        if self._guards_history and transaction.previous_root:
-            cure = (
-                f"Restore cache/{VARIABLE} from a copy"
-                if transaction.damaged
-                else "Write elsewhere"
+        if self._guards_history and transaction.old.root:
+            files = account.some(sorted(transaction.old.damaged))
+            cure = f"Restore {files} from a copy" if files else "Write to another store"
+            raise InputError(
+                f"{transaction.location} has no record of the files it was made from, so appended "
+                f"history cannot be kept. {cure}. To keep only what the source gives, add "
+                "--drop-history."
             )
-            lost = "whatever the source lacks, since it has no record of the files it was made from"
-            raise history_refusal(transaction.location, lost, cure)
         return None
 
     @property
@@ -245,7 +245,7 @@ class _HubIngest:
 
     @property
     def _guards_history(self) -> bool:
-        appended = self.options.append or is_appended(self.transaction.previous_root)
+        appended = self.options.append or is_appended(self.transaction.old.root)
         return appended and not self.options.drop_history
 
     @cached_property
@@ -256,11 +256,11 @@ class _HubIngest:
         return HistoryGuard(self.transaction, self._history, self.scans.reports, unchanged)
 
     def _old_store(self, selected: Selection, axes: Axes) -> OldStore | None:
-        damaged = self.transaction.damaged_arrays
+        damaged = self.transaction.old.damaged_arrays
         is_wanted = self.options.append or self._guards_history
         if not (is_wanted and self._history and damaged.isdisjoint(KEPT_ARRAYS)):
             return None
-        dataset = self.transaction.previous_without(damaged)
+        dataset = self.transaction.old.sound_arrays()
         given = [it.origin for (path, _), it in selected.groups.items() if path not in self._kept]
         places = old_places(self._history.old.axes, axes, selected)
         return OldStore(dataset, places, ~np.isin(axes.origins, given))

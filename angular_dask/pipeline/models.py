@@ -18,6 +18,7 @@ from angular_dask.cluster.compute import compute
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.pipeline.schema import Keys, Models
 from angular_dask.store.blocks import in_blocks, writing_tasks
+from angular_dask.store.checking import check_store
 from angular_dask.store.chunks import ChunkWriter
 from angular_dask.store.location import Location
 from angular_dask.store.opening import open_forecasts
@@ -59,7 +60,8 @@ class ModelScript:
         """Make the forecast store, unless `reuse` allows one made from the same input."""
         fingerprint = self._fingerprint(output)
         with suppress(InputError):
-            if reuse and (old := open_forecasts(store)).attrs.get(_FINGERPRINT) == fingerprint:
+            old = open_forecasts(store)
+            if reuse and old.attrs.get(_FINGERPRINT) == fingerprint and not check_store(store):
                 logger.info("The models, their options and their data are unchanged.")
                 return old
         with Transaction(store, "forecasts", overwrite=True, identity=fingerprint) as transaction:

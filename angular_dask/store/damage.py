@@ -111,8 +111,8 @@ def cure_for(root: Document) -> str:
     """How to repair this store without losing anything that is still sound."""
     if is_appended(root):
         return (
-            "The store holds appended history that its source cannot rebuild, so do not delete "
-            "it. Restore what is damaged from a copy; or delete just the damaged files and ingest "
+            "The store holds appended history that --overwrite cannot rebuild, so keep it. "
+            "Restore what is damaged from a copy; or delete just the damaged files and ingest "
             "with --append, which repairs all that the source still gives and names the rest."
         )
     cure = "To repair it, delete what is damaged and repeat the command that wrote it with --update"

@@ -14,7 +14,8 @@ from angular_dask.store.claim import WRITERS
 from angular_dask.store.location import FileInfo, Location
 from angular_dask.store.metadata import CACHE, DOCUMENT, EDITION
 from angular_dask.store.overlap import both
-from angular_dask.store.publishing import STAGING, staging_folder, unfinished_root
+from angular_dask.store.publishing import STAGING, pending_plan, staging_folder, unfinished_root
+from angular_dask.store.s3_errors import StorageRefusal
 from angular_dask.store.schema import check_version
 
 logger = logging.getLogger(__name__)
@@ -139,12 +140,25 @@ def survey(store: Location, kind: str) -> Survey:
                 "a backup, or write to another path."
             ) from None
         root, files = None, {name: info for name, info in files.items() if name != DOCUMENT}
+    if root and checksums and _has_lost_its_plan(store, root):
+        # Or it would pass for an unfinished first write, whose chunks are deleted.
+        root, files = None, {name: info for name, info in files.items() if name != DOCUMENT}
     if root is None and checksums:
         return Survey(_of_kind(store, checksums.root, kind), files, checksums, is_rescued=True)
     if root is None and _are_leftovers(store, set(files)):
         return Survey(None, files)
     root = _of_kind(store, root or {}, kind)
     return Survey(root, files, checksums if checksums and checksums.is_of(root) else None)
+
+
+def _has_lost_its_plan(store: Location, root: Document) -> bool:
+    """Whether a publication was stopped, and its staging folder has since been lost or torn."""
+    try:
+        return "publishing" in root.get("attributes", {}) and pending_plan(store, root) is None
+    except StorageRefusal:
+        raise
+    except InputError:
+        return True
 
 
 def _are_leftovers(store: Location, names: set[str]) -> bool:

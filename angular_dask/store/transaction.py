@@ -3,10 +3,9 @@
 import hashlib
 import logging
 import uuid
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,13 +15,14 @@ from angular_dask.errors import InputError
 from angular_dask.store import metadata, publishing
 from angular_dask.store.arrays import Document, chunk_key
 from angular_dask.store.changes import Changes, changes_nothing
-from angular_dask.store.checksums import CHECKSUMS, Checksum, Checksums, checksums_of
+from angular_dask.store.checksums import Checksum, checksums_of
 from angular_dask.store.chunks import Chunk, ChunkReader, ChunkWriter
 from angular_dask.store.claim import Claim
-from angular_dask.store.damage import Inspection, history_refusal, is_appended
-from angular_dask.store.location import FileInfo, Location
+from angular_dask.store.damage import history_refusal, is_appended
+from angular_dask.store.location import Location
 from angular_dask.store.metadata import CACHE, DOCUMENT
-from angular_dask.store.opening import Place, open_group
+from angular_dask.store.old_edition import OldEdition
+from angular_dask.store.opening import Place
 from angular_dask.store.overlap import both, overlapped
 from angular_dask.store.schema import FORMAT_VERSION
 from angular_dask.store.staging import Staging, Survey, published_files, survey, writable_root
@@ -62,13 +62,8 @@ class Transaction:
         self.scratch = publishing.staging_folder(self.location, uuid.uuid4().hex)
         self._stamp = {"format_version": FORMAT_VERSION, "kind": kind}
         self._claim = Claim(self.location)
-        self._old_root: Document | None = None
-        self._old_files: set[str] = set()
-        self._listed: Mapping[str, FileInfo] = {}
-        self._old_checksums: Mapping[str, Checksum] = {}
+        self.old = OldEdition(self.location)
         self._whole_checksums: dict[str, Checksum] = {}
-        # In an update, the keys of the last complete store's chunks that are damaged or missing.
-        self.damaged: frozenset[str] = frozenset()
         self._attrs: Document = {}
         self._nodes: dict[str, Document] = {}
         self._written_whole: dict[str, Chunk] = {}
@@ -110,54 +105,20 @@ class Transaction:
         return chunk_key(name, chunk_index) in self._staging.inherited
 
     @property
-    def previous_attrs(self) -> Document:
-        """In an update, the last complete store's attributes; else empty."""
-        return self._old_root["attributes"] if self._old_root and self.previous_chunks else {}
-
-    @cached_property
     def previous(self) -> xr.Dataset | None:
         """In an update, the last complete store, lazily indexed, unless its labels are damaged."""
-        return self.previous_without(()) if self._has_sound_labels else None
+        return self.old.dataset
 
-    @cached_property
+    @property
     def previous_cache(self) -> xr.Dataset | None:
-        """In an update, the last complete store's `cache` group."""
-        if not (self._has_sound_labels and CACHE in metadata.nodes_of(self.previous_root)):
-            return None
-        return open_group(self.location, self._old_root, group=CACHE)
+        return self.old.cache
 
     @property
-    def previous_root(self) -> Document:
-        """The root document of the store that is being replaced; else empty."""
-        return self._old_root or {}
-
-    @property
-    def damaged_arrays(self) -> set[str]:
-        return {key.rpartition("/")[0] for key in self.damaged}
-
-    def previous_without(self, arrays: Collection[str]) -> xr.Dataset:
-        """The last complete store, without these arrays."""
-        nodes = metadata.nodes_of(self.previous_root)
-        wanted = {name: node for name, node in nodes.items() if name not in arrays}
-        return open_group(self.location, metadata.group(self.previous_attrs, wanted))
-
-    @property
-    def _has_sound_labels(self) -> bool:
-        labels = metadata.labels_of(metadata.nodes_of(self.previous_root))
-        return self.previous_chunks is not None and self.damaged_arrays.isdisjoint(labels)
-
-    @cached_property
     def previous_chunks(self) -> ChunkReader | None:
-        """In an update, the last complete store's chunks, for tasks to read."""
-        if not (self._reuses and self._old_root and metadata.edition_of(self._old_root)):
-            return None
-        layouts = metadata.layouts_of(metadata.nodes_of(self._old_root))
-        return ChunkReader(self.location, layouts, damaged=self.damaged)
+        return self.old.chunks
 
     def can_keep(self, name: str, chunk_index: Sequence[int]) -> bool:
-        """Whether the previous store still has this chunk's file, undamaged."""
-        key = chunk_key(name, chunk_index)
-        return bool(self.previous_chunks) and key in self._old_files and key not in self.damaged
+        return self.old.can_keep(name, chunk_index)
 
     def stage(self, template: xr.Dataset, cache: xr.Dataset | None = None) -> ChunkWriter:
         """Lay out the new store, and write its NumPy-backed variables.
@@ -193,18 +154,20 @@ class Transaction:
         old = {chunk_key(*chunk): chunk for chunk in kept} | self._kept_whole
         old = {key: chunk for key, chunk in old.items() if key not in new}
         changes, previous = Changes(self._nodes, new, old), self.previous_chunks
-        changes.check(self.location, previous.layouts if previous else {}, staged, self._old_files)
-        old_root = self._old_root or {}
-        present = self._old_files | staged if self._staging.in_place else self._old_files
+        old_root, old_files = self.old.root, set(self.old.files)
+        changes.check(self.location, previous.layouts if previous else {}, staged, old_files)
+        present = old_files | staged if self._staging.in_place else old_files
+        files = {key: listed[key] for key in new}
+        checksums = checksums_of(self._staging.chunks, files, self._whole_checksums)
         plan = publishing.Publication(
             self._name,
             changes.root({**self._attrs, **(attrs or {}), **self._stamp, "complete": True}),
             sorted(new),
             changes.stale(old_root, present),
             changes.unchanged(old_root, present) if self._reuses else [],
-            self._checksums(new, old, listed),
+            dict(sorted((self.old.checksums_of(old) | checksums).items())),
         )
-        if self._old_checksums and changes_nothing(plan, old_root):
+        if self.old.checksums and changes_nothing(plan, old_root):
             self._staging.clear()
         elif self._staging.in_place:
             publishing.complete(self.location, plan, self._claim.confirm)
@@ -213,86 +176,58 @@ class Transaction:
             publishing.decide(self.location, plan)
             publishing.carry_out(self.location, plan, self._claim.confirm)
         self._published = True
-        if self.damaged:
+        if self.old.damaged:
             logger.warning("Repaired %s.", self.location)
-
-    def _checksums(
-        self, written: Collection[str], kept: Collection[str], staged: Mapping[str, FileInfo]
-    ) -> dict[str, Checksum]:
-        known = {key: self._old_checksums[key] for key in kept if key in self._old_checksums}
-        unlisted = {key: self._listed[key] for key in kept if key not in known}
-        files = {key: staged[key] for key in written}
-        new = checksums_of(self._staging.chunks, files, self._whole_checksums)
-        return dict(sorted((known | checksums_of(self.location, unlisted) | new).items()))
 
     def _prepare(self) -> None:
         found = survey(self.location, self._kind)
-        root = found.root
         if found.is_rescued:
-            logger.warning("Restoring %s, which is damaged or missing.", self.location / DOCUMENT)
-            (self.location / DOCUMENT).write_bytes(metadata.to_bytes(root or {}))
-            # It may be what is left of this very command's run, in a store deleted under it.
-            is_partial = found.checksums and found.checksums.chunks.keys() - found.files.keys()
-            if is_partial and not self._may_replace:
-                self._may_replace = self._reuses = True
-        if root and (plan := publishing.pending_plan(self.location, root)):
+            self._restore_root(found)
+        if found.root and (plan := publishing.pending_plan(self.location, found.root)):
             logger.info("Finishing the interrupted publication of %s.", self.location)
             publishing.carry_out(self.location, plan, self._claim.confirm)
-            root, found = plan.root, survey(self.location, self._kind)
+            found = survey(self.location, self._kind)
             # The same command names its work otherwise than an earlier release did.
-            earlier = root["attributes"]["format_version"] < FORMAT_VERSION
+            earlier = plan.root["attributes"]["format_version"] < FORMAT_VERSION
             if plan.staging == self._name or earlier:
                 self._may_replace = self._reuses = True
-        if root and root["attributes"].get("complete", True):
-            if not self._may_replace:
-                raise InputError(
-                    f"{self.location} already exists. Use --update to bring it up to date, or "
-                    "--overwrite to replace it (in Python, update=True or overwrite=True)."
-                )
-            if is_appended(root) and not self._minds_history:
-                raise history_refusal(self.location, "all of it", "Write to another store")
-            self._reuses |= is_appended(root)
-            self._old_root = root
-        self._listed, names = found.files, set(found.files)
-        self._old_files = published_files(names) - self._staging.begin(root, names, self._stamp)
-        if self._reuses and metadata.edition_of(self.previous_root):
-            self._inspect(found)
+        is_complete = found.root and found.root["attributes"].get("complete", True)
+        root = found.root if found.root and is_complete else {}
+        if root:
+            self._check_may_replace(root)
+        names = set(found.files)
+        names = published_files(names) - self._staging.begin(found.root, names, self._stamp)
+        self.old = OldEdition(self.location, root, {name: found.files[name] for name in names})
+        if (self._reuses or is_appended(root)) and metadata.edition_of(root):
+            self.old = self.old.inspected(found.checksums)
 
-    def _inspect(self, found: Survey) -> None:
-        """Note the damaged chunks, and write again the documents that the root repeats."""
-        root, nodes = self.previous_root, metadata.nodes_of(self.previous_root)
-        self._old_checksums = found.checksums.chunks if found.checksums else {}
-        inspection = Inspection(self.location, root, found.files, found.checksums)
-        faults = inspection.evident_faults()
-        if faults:
-            (key, fault), others = min(faults.items()), len(faults) - 1
-            more = f" (and {others:,} more of its files)" if others else ""
-            logger.warning("%s is damaged: %s is %s%s.", self.location, key, fault, more)
-        documents = {key: key.rpartition("/")[0] for key in faults if key.endswith(DOCUMENT)}
-        self.location.write_many({k: metadata.to_bytes(nodes[n]) for k, n in documents.items()})
-        self._old_files |= documents.keys()
-        self.damaged = frozenset(faults.keys() - documents.keys())
-        if metadata.edition_of(root).get("checksums") and not (found.checksums or self.damaged):
-            chunks = [key for key in inspection.expected if not key.endswith(DOCUMENT)]
-            self._old_checksums = self._checksums((), chunks, {})
-            (self.location / CHECKSUMS).write_bytes(Checksums(root, self._old_checksums).to_bytes())
+    def _restore_root(self, found: Survey) -> None:
+        logger.warning("Restoring %s, which is damaged or missing.", self.location / DOCUMENT)
+        (self.location / DOCUMENT).write_bytes(metadata.to_bytes(found.root or {}))
+        # It may be what is left of this very command's run, in a store deleted under it.
+        is_partial = found.checksums and found.checksums.chunks.keys() - found.files.keys()
+        if is_partial and not self._may_replace:
+            self._may_replace = self._reuses = True
+
+    def _check_may_replace(self, root: Document) -> None:
+        if not self._may_replace:
+            raise InputError(
+                f"{self.location} already exists. Use --update to bring it up to date, or "
+                "--overwrite to replace it (in Python, update=True or overwrite=True)."
+            )
+        if is_appended(root) and not self._minds_history:
+            raise history_refusal(self.location, "all of it", "Write to another store")
 
     def _write_whole(self, writer: ChunkWriter, arrays: Mapping[str, np.ndarray]) -> None:
         """Stage each chunk of these arrays, unless the store being updated has the same."""
         before = self.previous_chunks.layouts if self.previous_chunks else {}
-
-        def is_as_before(key: str, content: bytes) -> bool:
-            # On S3 the list of checksums saves a request for each chunk.
-            if (old := self._old_checksums.get(key)) and old.is_md5:
-                return old.fits(content)
-            return (self.location / key).read_if_present() == content
 
         def write(chunk: Chunk) -> None:
             name, index = chunk
             layout, key = writer.layouts[name], chunk_key(name, index)
             content = layout.encode(index, arrays[name][layout.region(index)])
             comparable = name in before and replace(before[name], shape=layout.shape) == layout
-            if comparable and self.can_keep(name, index) and is_as_before(key, content):
+            if comparable and self.can_keep(name, index) and self.old.holds(key, content):
                 self._kept_whole[key] = chunk
             else:
                 self._written_whole[key] = chunk
@@ -304,7 +239,7 @@ class Transaction:
         overlapped(write, chunks, not self.location.is_local)
 
     def _may_have_litter(self) -> bool:
-        return not (self._published or (self._old_root and self._staging.is_known_to_be_clear()))
+        return not (self._published or (self.old.root and self._staging.is_known_to_be_clear()))
 
     def _abandon(self) -> None:
         root, left = both(
@@ -320,7 +255,7 @@ class Transaction:
             self.scratch.remove_folder()
             return
         self._staging.discard(left)
-        if not attrs.get("complete") and self._old_files <= {DOCUMENT}:
+        if not attrs.get("complete") and self.old.files.keys() <= {DOCUMENT}:
             self.location.remove_files([DOCUMENT])
 
     def _release(self) -> None:

@@ -1,11 +1,14 @@
 """An update repairs a forecast store, and nothing drops appended history unasked."""
 
 import os
+import shutil
+from unittest.mock import Mock
 
 import pytest
 import xarray as xr
 
 import angular_dask as ad
+from angular_dask.store import publishing
 from angular_dask.store.location import Location
 from tests import hubs
 from tests.formats.truth import made
@@ -119,9 +122,8 @@ def test_damage_to_what_is_known_of_the_history_is_refused(file, store, ingest, 
 
 def test_damaged_history_is_named_and_each_cure_works(file, store, ingest, caplog):
     os.truncate(store / FIRST, 20)
-    with pytest.raises(ad.InputError, match="appended history.*append") as caught:
+    with pytest.raises(ad.InputError, match="appended history that .*overwrite.* cannot"):
         ad.open_forecasts(store).load()
-    assert "overwrite" not in str(caught.value)
     with pytest.raises(ad.InputError, match=f"128 forecasts of 16 origins.*Restore {FIRST}"):
         ingest(file, store, append=True)
     assert_holds(ingest(save(table(WEEKS[:16]), file), store, append=True), table(WEEKS))
@@ -137,3 +139,13 @@ def test_a_store_that_an_earlier_release_appended_to_is_guarded(file, store, ing
     assert '"appended"' not in (store / "zarr.json").read_text()
     with pytest.raises(ad.InputError, match="appended history"):
         ingest(file, store, overwrite=True)
+
+
+def test_history_outlives_a_stopped_publication_whose_plan_is_lost(file, store, ingest):
+    save(table([18]), file)
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(publishing, "carry_out", Mock(side_effect=KeyboardInterrupt))
+        ingest(file, store, append=True)
+    # As when a copy of the store leaves out hidden folders.
+    shutil.rmtree(store / ".staging")
+    assert_holds(ingest(file, store, append=True), table(range(19)))

@@ -88,6 +88,8 @@ def test_models_run_again_only_when_something_changed(study, tmp_path):
     assert chunks_made(0) == CHUNKS
     first = forecast()
     assert chunks_made(0, update=True) == 0
+    min(tmp_path.glob("out/forecasts.zarr/forecast/c.*")).write_bytes(b"")
+    assert chunks_made(0, update=True) == CHUNKS
     assert chunks_made(5, update=True) == CHUNKS
     assert forecast().equals(first + 5)
     (tmp_path / "seed.txt").write_text("2")

@@ -64,10 +64,10 @@ class HistoryGuard:
         if not self._has_subject(target):
             return
         if old is None:
-            notices = transaction.previous_attrs["account"].get("notices", ())
+            notices = transaction.old.attrs["account"].get("notices", ())
             kept = self._only_in_store(selected, self.reports)
             if any(it.startswith("Kept ") for it in notices) or any(kept):
-                files = account.some(sorted(transaction.damaged))
+                files = account.some(sorted(transaction.old.damaged))
                 raise self._refusal("what it knows of earlier rounds", _RESTORE.format(files))
             return
         if truth is None:
@@ -101,11 +101,11 @@ class HistoryGuard:
 
     def _cure(self, lost: Iterable[Group]) -> str:
         history, transaction = self.history, self.transaction
+        if not history.options.append:
+            return _APPEND
         if any(group.origin in history.damaged for group in lost):
-            return _RESTORE.format(account.some(sorted(transaction.damaged)))
-        if history.options.append:
-            return "Give --series and --horizons that include them"
-        return _APPEND
+            return _RESTORE.format(account.some(sorted(transaction.old.damaged)))
+        return "Give --series and --horizons that include them"
 
     def _refusal(self, lost: str, cure: str) -> InputError:
         return history_refusal(self.transaction.location, lost, cure)
