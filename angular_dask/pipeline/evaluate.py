@@ -34,6 +34,7 @@ from angular_dask.pipeline.several_targets import reading_once
 from angular_dask.pipeline.targets import EVERY_TARGET, choose_targets
 from angular_dask.store.claim import BeingWritten
 from angular_dask.store.location import Location
+from angular_dask.submission.records import warn_of_altered_issues
 from angular_dask.tables.files import TABLE_SUFFIX
 from angular_dask.tables.text import clean
 
@@ -216,6 +217,7 @@ def _evaluate(
         if overview and target:
             overview.note(target, evaluation.failures.get(target))
     _unless_all_failed(evaluation)
+    warn_of_altered_issues(request.source)
     whole = pd.concat(summaries, names=["target"]).reset_index(0).reset_index(drop=True)
     evaluation.summary = whole if overview else whole.drop(columns="target")
     return evaluation

@@ -13,7 +13,11 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+import pandas as pd
+
+from angular_dask.submission.round_calendar import open_round
 from tests.benchmarks.measuring import ROOT, run, verdict
+from tests.hubs import as_hubverse, submit
 from tests.real import DATA
 
 RSV = DATA / "unseen" / "rsv"
@@ -37,10 +41,19 @@ def bare_seconds(files):
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def median(scratch, given):
-    from angular_dask.submission.round_calendar import open_round
+def every_location(scratch):
+    """Two rounds of FluSight at their real width, since the hub at hand has five locations."""
+    hub = scratch / "flusight-53-locations"
+    for folder in ("hub-config", "target-data"):
+        shutil.copytree(DATA / "flusight-hub" / folder, hub / folder)
+    rows = pd.read_parquet(DATA / "flusight-table" / "forecasts.parquet")
+    rows = rows[pd.to_datetime(rows["origin"]).isin(pd.to_datetime(["2026-01-03", "2026-01-10"]))]
+    submit(hub, as_hubverse(rows, target="wk inc flu hosp").astype({"reference_date": str}))
+    return hub
 
-    for hub, names in ROUNDS.items():
+
+def median(scratch, given):
+    for hub, names in (ROUNDS | {every_location(scratch): ("2026-01-10",)}).items():
         for name in names:
             files = [hub / path for path in open_round(hub, name).sent[name]]
             words = ["ensemble", hub, "--round", name, "--model=my-median", "--combiner=median"]

@@ -13,7 +13,7 @@ import angular_dask as ad
 from angular_dask.cli.app import app
 from angular_dask.errors import InputError
 from angular_dask.store.location import Location
-from angular_dask.submission.records import read_records
+from angular_dask.submission.records import read_records, warn_of_altered_issues
 from tests.issuing.issued import MODEL, contents, everywhere, issue, medians, write
 from tests.submission.weekly_hub import ROUNDS, file_of, forecast, observe, send, weekly_hub
 
@@ -102,7 +102,7 @@ def test_verify_names_what_changed_and_how_far_the_values_move(hub):
     assert "birch-b.csv is gone" in str(ad.verify(issued.record_file, hub))
 
 
-def test_a_file_that_is_on_no_record_is_never_replaced_unasked(hub):
+def test_a_file_that_is_on_no_record_is_never_replaced_unasked(hub, caplog):
     theirs = send(hub, MODEL, 2, forecast("dune-d", 2)).read_bytes()
     with pytest.raises(InputError, match="(?s)has no record.*--amend"):
         issue(hub)
@@ -112,6 +112,9 @@ def test_a_file_that_is_on_no_record_is_never_replaced_unasked(hub):
     assert "is not the file that was issued" in str(ad.verify(issued.record_file, hub))
     with pytest.raises(InputError, match="is not the file on record"):
         issue(hub)
+    warn_of_altered_issues(Location.of(hub))
+    assert f"scored as amended in {ROUNDS[2]}" in caplog.text
+    assert f"not the one on record in {ROUNDS[2]}" in caplog.text
 
 
 def test_the_hubs_record_freezes_the_round_for_another_folder_too(hub, tmp_path):
