@@ -196,7 +196,7 @@ def _entry(name: str, folder: Location | None, imports: ExitStack) -> Entry:
     return _NAMED[name]
 
 
-def _user_entry(given: Function | Learner) -> Entry:
+def _user_entry(given: Function | Learner | type[Learner]) -> Entry:
     if is_learner(given):
         fixed = {"weights": cast(Option, given)}
         if overrides(given, "quantiles"):

@@ -141,7 +141,7 @@ class Weighting:
     def quantiles(self, cells: Cells, state: State) -> Floats:
         """(cell, level), in rising order; NaN with no members."""
         quantiles = self._by_cell("quantiles", cells, state, {"": cells.levels.shape})[""]
-        combinable = cells.present.any(axis=1)
+        combinable = np.asarray(cells.present.any(axis=1))
         for cell in np.flatnonzero(combinable & ~np.isfinite(quantiles).all(axis=1))[:1]:
             raise self.fault(
                 "quantiles", f"gave a value that is not finite, for {cells.name(cell)}."

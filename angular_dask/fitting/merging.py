@@ -26,7 +26,7 @@ def merged(history: xr.Dataset, newer: xr.Dataset) -> xr.Dataset:
         labels["quantile"] = pd.RangeIndex(max(old.sizes["quantile"], new.sizes["quantile"]))
     vintages = _vintages(history, newer) if "vintage" in history or "vintage" in newer else {}
     old, new = (_on(dataset, labels) for dataset in (old, new))
-    last = old["forecast"].dims[-1]
+    last = str(old["forecast"].dims[-1])
     given, observed = new["forecast"].notnull().any(last), new["observed"].notnull()
     taken = {"forecast": given, "probability": given, "member": given.any("horizon")}
     if "series" in old["known_at"].dims + new["known_at"].dims:

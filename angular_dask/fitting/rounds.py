@@ -17,6 +17,8 @@ from angular_dask.formats.times.spelling import Spelling
 from angular_dask.store.schema import levels_of
 
 _SHOWN = 8
+# The position of a round's one origin.
+_ONLY = np.zeros(1, np.int64)
 
 
 class PlacedRound(NamedTuple):
@@ -38,9 +40,9 @@ class PlacedRound(NamedTuple):
         knots = {}
         for name in ("forecast", "probability") if "probability" in given else ("forecast",):
             knots[name] = np.full(shape, np.nan)
-            knots[name][np.ix_(series, [0], horizons, members)] = given[name].values
+            knots[name][np.ix_(series, _ONLY, horizons, members)] = given[name].values
         member = np.zeros((*cells[:2], shape[3]), bool)
-        member[np.ix_(series, [0], members)] = given["member"].values
+        member[np.ix_(series, _ONLY, members)] = given["member"].values
         return read_cells(
             score,
             labels._replace(origin=labels.origin[-1:]),
@@ -78,7 +80,7 @@ def placed(history: xr.Dataset, round_: xr.Dataset) -> PlacedRound:
             return None
         shape = (len(series),) * (dates.ndim - 2) + (1, len(horizons))
         whole = np.full(shape, np.datetime64("NaT", "ns"))
-        whole[np.ix_(*(places[0], [0], places[1])[-dates.ndim :])] = dates
+        whole[np.ix_(*(places[0], _ONLY, places[1])[-dates.ndim :])] = dates
         return whole
 
     given = Clock.of(round_)

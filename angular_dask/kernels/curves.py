@@ -31,7 +31,7 @@ class Curves(NamedTuple):
         return Curves(self.values[cells], probabilities, self.counts[cells])
 
     def of_forecasters(self, forecasters: Integers) -> "Curves":
-        values, counts = (it.take(forecasters, axis=1) for it in (self.values, self.counts))
+        values, counts = self.values.take(forecasters, 1), self.counts.take(forecasters, 1)
         shared = self.probabilities.shape[:2] == (1, 1)
         probabilities = self.probabilities if shared else self.probabilities.take(forecasters, 1)
         return Curves(values, probabilities, counts)

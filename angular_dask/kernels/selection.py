@@ -26,7 +26,7 @@ def greedy_picks(
     """
     errors = np.where(present[..., None], quantiles - observed[:, None, None], 0)
     sums = errors.sum(axis=1) / present.sum(axis=1)[:, None]
-    order = order[present.any(axis=0)[order]].astype(np.int64)
+    order = order[present[:, order].any(axis=0)].astype(np.int64)
     path, losses = np.empty(steps, np.int64), np.empty(steps + 1)
     ensemble = floats(sums), np.ones(len(sums)), np.empty(len(sums))
     given = floats(errors), np.ascontiguousarray(present), floats(counts), floats(levels)

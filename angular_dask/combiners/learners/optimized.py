@@ -37,7 +37,7 @@ class OptimizedWeights(RefittingLearner):
             return self.start(cells.members, cells.levels)
         # The solver magnifies rounding, so it gets only those seen, and always in one order.
         order = np.argsort(cells.members)
-        order = order[cells.present.any(axis=0)[order]]
+        order = order[cells.present[:, order].any(axis=0)]
         curves, equal = cells.curves.of_forecasters(order), cells.present[:, order].astype(float)
         pool = Pool(curves, equal, cell_scales(self.scale, curves, equal))
         best = np.full(len(fitted), np.nan)

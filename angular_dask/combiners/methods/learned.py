@@ -69,7 +69,7 @@ class ByLevel(LearnedQuantiles):
         weights, levels = _level_weights(pool), pool.frame.levels
         if type(self.method) is Angular and not settings.any():
             means = (weights * np.where(weights > 0, _members(pool), 0)).sum(axis=1)
-            return np.where(pool.weights.any(axis=1)[:, None], np.sort(means), np.nan)
+            return np.where(pool.weights.any(axis=1, keepdims=True), np.sort(means), np.nan)
         each = [
             self.method.quantiles(replace(pool, weights=weights[..., at]), settings, levels[[at]])
             for at in range(len(levels))

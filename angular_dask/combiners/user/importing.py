@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 from types import ModuleType
+from typing import cast
 
 from angular_dask.combiners.user.declaring import Function
 from angular_dask.combiners.user.fingerprint import is_user_file, is_user_module
@@ -31,7 +32,7 @@ def imported(address: str, folder: Location | None) -> Iterator[Function]:
     with _local(folder) as path, _importable(path):
         found = _import(module, folder or path)
         try:
-            function = reduce(getattr, name.split("."), found)
+            function = cast(Function, reduce(getattr, name.split("."), found))
         except AttributeError:
             known = [key for key, value in vars(found).items() if callable(value)]
             raise unknown_name(f"function (in {module})", name, known) from None

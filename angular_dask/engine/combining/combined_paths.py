@@ -81,7 +81,7 @@ def _drawers(plan: Plan, batch: Batch, rows: Flags) -> Iterator[tuple[np.ndarray
                 plan.settings.paths,
                 plan.score.levels,
                 bounds_of(plan),
-                [labels.series[at] for at in series],
+                [labels.series[at] for at in series.tolist()],
                 labels.origin[origin],
                 labels.horizon,
                 plan.forecasters,

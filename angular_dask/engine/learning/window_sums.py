@@ -169,7 +169,7 @@ def _added(
     }
 
 
-def _sum_by(groups: Integers, values: Floats, count: int) -> Floats:
+def _sum_by(groups: Integers, values: np.ndarray, count: int) -> Floats:
     order = np.argsort(groups, kind="stable")
     found, starts = np.unique(groups[order], return_index=True)
     sums = np.zeros((count, *values.shape[1:]))
