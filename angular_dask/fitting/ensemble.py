@@ -18,6 +18,7 @@ from angular_dask.engine.backtest import lazy_results
 from angular_dask.engine.graph.summaries import summarize
 from angular_dask.engine.job import make_job, plan_for, with_calendar
 from angular_dask.engine.learning.block_past import Cutoff, Summary
+from angular_dask.engine.negatives import note_negative_forecasts
 from angular_dask.engine.next_round import can_predict, predict_round
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.settings import Settings, check_settings, path_count
@@ -27,10 +28,11 @@ from angular_dask.fitting import display, storage
 from angular_dask.fitting.merging import is_observations, merged, observations_on
 from angular_dask.fitting.next_calendar import cutoff_of, expected_round, followed_by, open_clock
 from angular_dask.fitting.paths import with_paths
+from angular_dask.fitting.reading import read_history, read_newer
 from angular_dask.fitting.rounds import PlacedRound, conformed, placed
 from angular_dask.formats.choices import Choices, CommonChoices
 from angular_dask.formats.times.spelling import Spelling
-from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
+from angular_dask.ingestion.in_memory import ForecastsLike
 from angular_dask.python_errors import in_python_terms
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place
@@ -79,9 +81,7 @@ def fit(
         ('series', 'origin', 'horizon', 'quantile')
     """
     settings = replace(one_run(combiner, window, score), paths=path_count(paths))
-    return _fitted(
-        forecasts_from(history, storage_options=storage_options, target=target, **choices), settings
-    )
+    return _fitted(read_history(history, {**choices, "target": target}, storage_options), settings)
 
 
 def load(
@@ -211,6 +211,8 @@ class FittedEnsemble:
         is_next = first > last and given.sizes["origin"] == 1
         found = self._one_round(placed(self._history, given)) if is_next else None
         found = self._by_backtest(given) if found is None else found
+        if self._history.attrs.get("lower_bound") is None:
+            note_negative_forecasts(found, given["forecast"])
         if count and "path" not in given and not _keeps_past(self._plan):
             logger.warning(
                 "Note: fitted without `paths`, %s kept no past to shape its paths by.",
@@ -268,12 +270,7 @@ class FittedEnsemble:
         return open_clock(Clock.of(self._history))
 
     def _newer(self, newer: ForecastsLike, choices: Choices) -> xr.Dataset:
-        given = forecasts_from(newer, **choices)
-        if isinstance(newer, xr.Dataset | xr.DataArray):
-            stated = newer.variables if isinstance(newer, xr.Dataset) else newer.coords
-            # The history says how far ahead a horizon is; one round alone can only guess.
-            given = given.drop_vars({"target_date"} - set(stated), errors="ignore")
-        return conformed(self._history, with_calendar(given))
+        return conformed(self._history, with_calendar(read_newer(newer, self._history, choices)))
 
     def _one_round(self, new: PlacedRound) -> xr.Dataset | None:
         """None if its calendar changes what earlier rounds could use."""

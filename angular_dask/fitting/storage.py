@@ -31,7 +31,7 @@ _HISTORY = (
     *("forecast", "probability", "member", "observed", "known_at", "vintage", "vintage_as_of"),
     *("target_date", "deadline", "reference", "series_name"),
 )
-_HISTORY_ATTRS = ("lower_bound", "upper_bound", "levels", "source")
+_HISTORY_ATTRS = ("lower_bound", "upper_bound", "levels", "source", "reading")
 
 
 class SavedEnsemble(NamedTuple):

@@ -95,15 +95,25 @@ def test_in_real_time_an_undated_revision_changes_no_earlier_round():
     assert not updated.predict(ROUND).equals(model.predict(ROUND))
 
 
-def test_frames_in_and_a_frames_round():
-    def frame(hub):
-        rows = hub[["forecast", "observed"]].reset_coords().drop_vars("deadline").to_dataframe()
-        return rows.dropna(subset="forecast").rename(columns={"forecast": "value"}).reset_index()
-
-    rows = frame(LATEST)
-    is_new = rows["origin"] == rows["origin"].max()
-    found = ad.fit(rows[~is_new], "steady").predict(rows[is_new].drop(columns="observed"))
-    expected = ad.backtest(rows, combiners="steady")["forecast"][0, 0, :, -1:]
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2024-01-01", periods=14, freq="D"),
+        pd.date_range("2024-01-01", periods=14, freq="MS"),
+        pd.date_range("2024-03-30 20:00", periods=14, freq="h", tz="Europe/Berlin"),
+        range(5, 19),
+    ],
+    ids=["days", "months", "hours", "numbers"],
+)
+def test_a_frame_of_one_round_is_read_as_the_history_was(times, tmp_path):
+    hub = LATEST[["forecast", "observed"]].reset_coords(drop=True).assign_coords(origin=range(14))
+    rows = hub.to_dataframe().dropna(subset="forecast").reset_index()
+    number, options = rows["origin"], {"columns": {"forecaster": "who", "value": "forecast"}}
+    rows = rows.assign(origin=pd.Index(times)[number]).rename(columns={"forecaster": "who"})
+    ad.fit(rows[number < 12], "steady", **options).save(tmp_path / "m.zarr")
+    model = ad.load(tmp_path / "m.zarr").update(rows[number == 12])
+    found = model.predict(rows[number == 13].drop(columns="observed"))
+    expected = ad.backtest(rows, combiners="steady", **options)["forecast"][0, 0, :, -1:]
     np.testing.assert_allclose(found["forecast"], expected, rtol=1e-9)
 
 

@@ -24,7 +24,7 @@ from types import (
     MemberDescriptorType,
     ModuleType,
 )
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numba.extending import is_jitted
@@ -171,7 +171,7 @@ class Fingerprint:
         return self.of([list(part) if isinstance(part, Iterator) else part for part in reduced])
 
 
-def jit_recipe(compiled: Part) -> tuple[FunctionType, dict[str, bool | str]]:
+def jit_recipe(compiled: Any) -> tuple[FunctionType, dict[str, bool | str]]:
     """The Python function behind a Numba one, and the options to compile it with."""
     return compiled.py_func, dict(compiled.targetoptions)
 
