@@ -31,7 +31,9 @@ class HedgedMix(AdditiveLearner):
     def measure(self, cells: Cells) -> State:
         weights = normalized(cells.present[..., None] * _mixes(len(cells.members)))
         mixed = weights.swapaxes(1, 2) @ np.nan_to_num(cells.quantiles)
-        offered = (weights.sum(axis=1) > 0)[..., None] & ~np.isnan(cells.quantiles).all(1, keepdims=True)
+        offered = (weights.sum(axis=1) > 0)[..., None] & ~np.isnan(cells.quantiles).all(
+            1, keepdims=True
+        )
         return {"score": cells.score(np.where(offered, mixed, np.nan))}
 
     def learn(self, past: Past) -> State:
