@@ -105,7 +105,7 @@ def published_files(names: set[str]) -> set[str]:
     return {name for name in names if not name.startswith((f"{STAGING}/", f"{WRITERS}/"))}
 
 
-class Survey(NamedTuple):
+class StoreState(NamedTuple):
     """What a writer finds. If `is_rescued`, the root is the copy that the checksums hold."""
 
     root: Document | None
@@ -124,10 +124,10 @@ def writable_root(store: Location, kind: str) -> Document | None:
     return _of_kind(store, {}, kind) if is_file else found.root
 
 
-def survey(store: Location, kind: str) -> Survey:
+def survey(store: Location, kind: str) -> StoreState:
     """As `writable_root`, with the files and their checksums, in one round trip."""
-    (content, listed), files = both(lambda: store.read_many([DOCUMENT, CHECKSUMS]), store.files)
-    checksums = Checksums.parse(listed)
+    contents, files = both(lambda: store.read_many([DOCUMENT, CHECKSUMS]), store.files)
+    content, checksums = contents[0], Checksums.parse(contents[1])
     if content is None and DOCUMENT in files:
         # Another writer has begun the store in the meantime.
         content = (store / DOCUMENT).read_if_present()
@@ -144,11 +144,11 @@ def survey(store: Location, kind: str) -> Survey:
         # Or it would pass for an unfinished first write, whose chunks are deleted.
         root, files = None, {name: info for name, info in files.items() if name != DOCUMENT}
     if root is None and checksums:
-        return Survey(_of_kind(store, checksums.root, kind), files, checksums, is_rescued=True)
+        return StoreState(_of_kind(store, checksums.root, kind), files, checksums, is_rescued=True)
     if root is None and _are_leftovers(store, set(files)):
-        return Survey(None, files)
+        return StoreState(None, files)
     root = _of_kind(store, root or {}, kind)
-    return Survey(root, files, checksums if checksums and checksums.is_of(root) else None)
+    return StoreState(root, files, checksums if checksums and checksums.is_of(root) else None)
 
 
 def _has_lost_its_plan(store: Location, root: Document) -> bool:

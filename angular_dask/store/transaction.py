@@ -25,7 +25,7 @@ from angular_dask.store.old_edition import OldEdition
 from angular_dask.store.opening import Place
 from angular_dask.store.overlap import both, overlapped
 from angular_dask.store.schema import FORMAT_VERSION
-from angular_dask.store.staging import Staging, Survey, published_files, survey, writable_root
+from angular_dask.store.staging import Staging, StoreState, published_files, survey, writable_root
 
 logger = logging.getLogger(__name__)
 
@@ -201,7 +201,7 @@ class Transaction:
         if (self._reuses or is_appended(root)) and metadata.edition_of(root):
             self.old = self.old.inspected(found.checksums)
 
-    def _restore_root(self, found: Survey) -> None:
+    def _restore_root(self, found: StoreState) -> None:
         logger.warning("Restoring %s, which is damaged or missing.", self.location / DOCUMENT)
         (self.location / DOCUMENT).write_bytes(metadata.to_bytes(found.root or {}))
         # It may be what is left of this very command's run, in a store deleted under it.
