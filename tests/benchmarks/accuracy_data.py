@@ -16,7 +16,7 @@ class Hub(NamedTuple):
     """A hub with several `targets` counts once, as their mean."""
 
     source: str
-    ensemble: str
+    ensemble: str | None
     options: dict
     targets: tuple = (None,)
 
@@ -86,6 +86,43 @@ VIEWS = {
     "respinow-nowcasts": Hub(
         "more-hubs/respinow", "KIT-MeanEnsemble", _RESPINOW | {"horizons": "-3:4"}
     ),
+}
+
+
+_COUNTS = {"lower_bound": 0, "skip_bad_files": True}
+# Data that played no part in the design of any combiner. Each target counts once.
+TEST_SET = {
+    "rsv": Hub(
+        "unseen/rsv",
+        "RSVHub-ensemble",
+        {"reference": "RSVHub-*", "real_time": True, **_COUNTS},
+        ("wk inc rsv hosp", "wk inc rsv prop ed visits"),
+    ),
+    "rvdss": Hub(
+        "unseen/rvdss",
+        "AI4Casting_Hub-Ensemble_v1",
+        {"reference": _ONTARIO, **_COUNTS},
+        tuple(f"pct wk {disease} lab det" for disease in ("covid", "flu", "rsv")),
+    ),
+    "uk-crowd": Hub(
+        "unseen/uk-crowd",
+        None,
+        {"columns": {"forecaster": "board_name"}, **_COUNTS},
+        ("inc case", "inc death"),
+    ),
+    "weather": Hub("unseen/weather", None, {}, ("temperature", "wind")),
+    "gdp": Hub(
+        "unseen/gdp",
+        "mean_ensemble",
+        {"columns": {"series": "country", "forecaster": "source"}, "reference": "mean_ensemble"},
+        ("ngdp_rpch", "pcpi_pch"),
+    ),
+    "us-covid-deaths": Hub(
+        "us-covid-deaths/forecasts.parquet",
+        None,
+        {"truth": DATA / "us-covid-deaths/truth.csv", **_COUNTS},
+    ),
+    "nmme-nino34": Hub("nmme-nino34", None, {"horizon_unit": "month"}),
 }
 
 
