@@ -20,6 +20,7 @@ from angular_dask.engine.categories import suited
 from angular_dask.engine.inputs.batches import BY_BATCH, BY_BLOCK, BY_TASK, BatchReader
 from angular_dask.engine.plan import Plan, make_plan
 from angular_dask.engine.result_variables import Variable, variables_by_step
+from angular_dask.engine.reuse.units import Units, keys_name, keys_variable, units_by_step
 from angular_dask.engine.settings import Settings
 from angular_dask.engine.tiling import Tiling, make_tiling
 from angular_dask.errors import unknown_name
@@ -54,6 +55,16 @@ class Job:
     @cached_property
     def variables(self) -> dict[str, dict[str, Variable]]:
         return variables_by_step(self.plan, self.real_time)
+
+    @cached_property
+    def units(self) -> dict[str, Units]:
+        return units_by_step(self.plan, self.variables)
+
+    @cached_property
+    def stored_variables(self) -> dict[str, Variable]:
+        """All that tasks write: the steps' variables and their keys."""
+        made = {name: it for of_step in self.variables.values() for name, it in of_step.items()}
+        return made | {keys_name(step): keys_variable(step) for step in self.variables}
 
     @cached_property
     def series_names(self) -> tuple[str, ...]:
@@ -128,6 +139,7 @@ class Job:
     @cached_property
     def sizes(self) -> dict[str, int]:
         sizes = {name: len(labels) for name, labels in self.coords.items() if labels.ndim}
+        sizes |= {f"{step}_unit": len(units.names) for step, units in self.units.items()}
         return sizes | {"candidate": len(self.plan.other_columns)}
 
     def chunk_shape(self, variable: Variable) -> tuple[int, ...]:
@@ -135,7 +147,9 @@ class Job:
         numbers = math.prod(self.sizes[dim] for dim in (*variable.leading, *variable.trailing))
         if variable.dtype is object:
             numbers = self.sizes["horizon"] * self.plan.width
-        cut = {"series": self.tiling.block, "origin": self.tiling.stored_width(8 * numbers)}
+        is_keys = variable in map(keys_variable, self.variables)
+        width = self.tiling.tile if is_keys else self.tiling.stored_width(8 * numbers)
+        cut = {"series": self.tiling.block, "origin": width}
         return tuple(cut.get(dim, self.sizes[dim]) for dim in variable.dims)
 
     @property
@@ -151,12 +165,16 @@ class Job:
 
     @cached_property
     def recipe(self) -> str:
-        """A digest of all that a row's results depend on, other than its own data and choices."""
+        """A digest of all that the results depend on, other than the data."""
+        parts = self.common_recipe, self.units["predict"].names
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    @cached_property
+    def common_recipe(self) -> str:
+        """The part of the recipe that no combiner or window changes."""
         settings, score = self.plan.settings, self.plan.score
         parts = (
             code_digest(*_CODE),
-            [combiner.definition for combiner in settings.combiners],
-            [(window.span, window.fade) for window in settings.windows],
             (settings.score.definition, score.levels.tolist(), score.floor, score.ceiling),
             ("probability" in self.forecasts, self.real_time, settings.paths),
             (
@@ -184,14 +202,16 @@ def make_job(forecasts: xr.Dataset, settings: Settings, chunks: Mapping[str, int
     forecasters = tuple(map(str, forecasts["forecaster"].values))
     plan, sizes = plan_for(forecasts, settings), forecasts.sizes
     _check_names(plan.settings, forecasters, set(map(str, forecasts["series"].values)))
+    given = sizes["forecaster"] * sizes[output_of(forecasts).dim]
     widest = max(
-        sizes["forecaster"] * sizes[output_of(forecasts).dim],
+        given,
         plan.width,
         len(plan.outputs) * max(len(plan.score.levels), plan.settings.paths),
         sizes["forecaster"] * sizes.get(PATHS.dim, 0) if plan.settings.paths else 0,
     )
     row = 8 * sizes["horizon"]
-    tiling = make_tiling(sizes["series"], sizes["origin"], row * widest, row * plan.width, chunks)
+    shape = sizes["series"], sizes["origin"]
+    tiling = make_tiling(*shape, row * given, row * widest, row * plan.width, chunks)
     return Job(plan, with_calendar(forecasts), tiling)
 
 

@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import cycle, product
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,14 @@ class Sweep(NamedTuple):
     columns: slice
 
 
+class SweepGroup(NamedTuple):
+    """Sweeps that differ only in how they reweight members, which a store finds again together."""
+
+    source: WeightSource
+    sweeps: tuple[Sweep, ...]
+    columns: Integers
+
+
 class Run(NamedTuple):
     """One combiner in one window.
 
@@ -86,7 +94,7 @@ class Stack(NamedTuple):
     depth: int
 
 
-class Stage(NamedTuple):
+class StackStage(NamedTuple):
     """Some stacks of one depth learn their weights; or, if it `ranks`, score their candidates."""
 
     stacks: tuple[int, ...]
@@ -120,18 +128,19 @@ class Plan:
     @property
     def pools(self) -> bool:
         """Whether any weights or choices wait for the evidence of all series."""
-        return any(it.pools for it in (*self.weightings, *self.runs, *self.stages))
+        each = self.weightings, self.runs, self.stages
+        return any(it.pools for of_kind in each for it in of_kind)
 
     @cached_property
-    def stages(self) -> tuple[Stage, ...]:
+    def stages(self) -> tuple[StackStage, ...]:
         stages = []
         for depth in sorted({stack.depth for stack in self.stacks.values()}):
             plans = {at: stack.plan for at, stack in self.stacks.items() if stack.depth == depth}
             pools = any(plan.weightings[0].pools for plan in plans.values())
-            stages.append(Stage(tuple(plans), False, pools))
+            stages.append(StackStage(tuple(plans), False, pools))
             if choosing := tuple(at for at, plan in plans.items() if plan.width):
                 stages.append(
-                    Stage(choosing, True, any(plans[at].runs[0].pools for at in choosing))
+                    StackStage(choosing, True, any(plans[at].runs[0].pools for at in choosing))
                 )
         return tuple(stages)
 
@@ -155,6 +164,22 @@ class Plan:
     def reweighted(self) -> tuple[Combiner, ...]:
         """The combiners whose members' shares the results hold apart from their weights."""
         return tuple(combiner for combiner in self.settings.combiners if combiner.changes_weights)
+
+    @cached_property
+    def reweighted_outputs(self) -> tuple[int, ...]:
+        asked = zip(self.outputs, cycle(self.settings.combiners), strict=False)
+        return tuple(output for output, combiner in asked if combiner.changes_weights)
+
+    @cached_property
+    def sweep_groups(self) -> tuple[SweepGroup, ...]:
+        groups: dict[Hashable, list[Sweep]] = defaultdict(list)
+        for sweep in self.sweeps:
+            plain = sweep.family._replace(power=1.0, screen=math.inf, trim=0.0)
+            groups[plain, plain == sweep.family, sweep.grid.tobytes(), sweep.variants].append(sweep)
+        return tuple(
+            SweepGroup(it[0].family.source, tuple(it), np.r_[*(sweep.columns for sweep in it)])
+            for it in groups.values()
+        )
 
     @cached_property
     def other_columns(self) -> Integers:

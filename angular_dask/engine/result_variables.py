@@ -1,5 +1,6 @@
 """The variables of the results, and which step of the backtest makes each."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from angular_dask.combiners.categories import CategoryScore
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.settings import OPTIONAL_VARIABLES
+from angular_dask.kernels.curves import Integers
 from angular_dask.store.metadata import CACHE
 
 Arrays = dict[str, np.ndarray]
@@ -19,7 +21,8 @@ SUPERSEDED_SCORE = f"{CACHE}/superseded_score"
 class Variable(NamedTuple):
     """Its dimensions are `leading`, then series and origin, then `trailing`.
 
-    Steps hold it over (series, origin, *leading, *trailing).
+    Steps hold it over (series, origin, *leading, *trailing). Its *slots* are the places along the
+    leading dimensions, or else along `candidate`; otherwise it has one.
     """
 
     leading: tuple[str, ...] = ()
@@ -39,6 +42,38 @@ class Variable(NamedTuple):
     def by_series_and_origin(self, chunk: np.ndarray) -> np.ndarray:
         return np.moveaxis(chunk, (len(self.leading), len(self.leading) + 1), (0, 1))
 
+    def rearranged(
+        self, array: np.ndarray, places: Integers, shape: Sequence[int], axis: int
+    ) -> np.ndarray:
+        """With the slots at these places, and NaN for -1.
+
+        The leading dimensions start at `axis`, and take the first sizes in `shape`.
+        """
+        stop = axis + len(self.leading)
+        wanted = (*array.shape[:axis], *shape[: len(self.leading)], *array.shape[stop:])
+        if self.leading:
+            array = array.reshape(*array.shape[:axis], -1, *array.shape[stop:])
+        elif self._is_by_candidate:
+            axis, wanted = array.ndim - 1, (*array.shape[:-1], len(places))
+        else:
+            return array
+        if not np.array_equal(places, np.arange(array.shape[axis])):
+            array = array.take(places, axis)
+            if array.dtype.kind == "f":
+                np.moveaxis(array, axis, 0)[places < 0] = np.nan
+        return array.reshape(wanted)
+
+    def slot_indices(self, slots: Integers, row: Sequence[int]) -> list[tuple[int | slice, ...]]:
+        """Indices that between them take these slots from a row of that shape, as views."""
+        if not self._is_by_candidate:
+            return list(zip(*np.unravel_index(slots, row[: len(self.leading)]), strict=True))
+        spans = np.split(slots, np.flatnonzero(np.diff(slots) > 1) + 1)
+        return [(slice(None), slice(span[0], span[-1] + 1)) for span in spans]
+
+    @property
+    def _is_by_candidate(self) -> bool:
+        return "candidate" in self.trailing
+
 
 def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variable]]:
     """Names under `cache/` are kept in a store so that it can be updated, and are not results."""
@@ -48,7 +83,7 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
     if len(plan.other_columns):
         swept[CANDIDATE_SCORE] = Variable((), ("horizon", "candidate"))
     if real_time and plan.width:
-        swept[SUPERSEDED_SCORE] = Variable(dtype=object)
+        swept[SUPERSEDED_SCORE] = Variable(("sweep_unit",), dtype=object)
     run = "window", "combiner"
     last = "category" if isinstance(plan.score, CategoryScore) else "quantile"
     steps = {

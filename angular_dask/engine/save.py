@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -13,21 +14,29 @@ from dask.base import tokenize
 from angular_dask.cluster.client import active_client
 from angular_dask.engine.backtest import job_behind
 from angular_dask.engine.graph.cores import cores_at_hand
-from angular_dask.engine.graph.passes import Passes
+from angular_dask.engine.graph.passes import Passes, carry_over
 from angular_dask.engine.graph.tasks import RunContext, TaskResult
-from angular_dask.engine.inputs.cells import text_digest
 from angular_dask.engine.job import Job
 from angular_dask.engine.negatives import note_negative_forecasts
 from angular_dask.engine.rescoring import with_scores_checked
-from angular_dask.engine.result_variables import Variable
-from angular_dask.engine.reuse.previous_store import Moves, PreviousResults
-from angular_dask.engine.reuse.store_cache import KEYS, Destination, keys_name
+from angular_dask.engine.reuse.finding import (
+    chunks_of,
+    input_stamp,
+    is_up_to_date,
+    old_notes,
+    previous_results,
+    slot_names,
+)
+from angular_dask.engine.reuse.narrowing import Narrowing, OldResultLost, narrowed
+from angular_dask.engine.reuse.result_cache import ResultCache
+from angular_dask.engine.reuse.store_cache import Destination
+from angular_dask.engine.size_notice import note_size
 from angular_dask.engine.window_notices import note_idle_windows
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.categories import last_dim
-from angular_dask.store.chunks import Chunk, ChunkReader
+from angular_dask.store.chunks import Chunk
 from angular_dask.store.location import Location, StorageOptions
-from angular_dask.store.metadata import CACHE
+from angular_dask.store.metadata import CACHE, Document
 from angular_dask.store.opening import Place, as_results, open_results
 from angular_dask.store.transaction import Transaction, write_dataset
 
@@ -90,41 +99,68 @@ def _run(job: Job, results: xr.Dataset, location: Location, overwrite: bool, upd
     results["known_at"].encoding = {}
     if job.known_at.chunks:
         note_idle_windows(job.plan, results)
-    layout = {n: v for made in job.variables.values() for n, v in made.items()}
-    layout |= {keys_name(step): KEYS for step in job.variables}
-    identity = repr((job.recipe, job.tiling, job.sizes, list(layout)))
-    made_from, computed = _made_from(job, results, identity), 0
+    identity = repr((job.recipe, job.tiling, job.sizes, list(job.stored_variables)))
+    stamp, computed = input_stamp(job), 0
+    labels = {name: (v.dims, v.attrs) for name, v in results.variables.items()}
+    coords = {str(name): results[name].values for name in results.coords}
+    made_from = stamp and tokenize(identity, stamp, labels, coords, results.attrs)
+    notes = {"input_stamp": stamp, "made_from": made_from, "slots": slot_names(job)}
     with Transaction(
         location, "results", overwrite=overwrite, update=update, identity=identity
     ) as transaction:
-        if not _is_up_to_date(transaction, made_from):
-            computed = _write(job, results, layout, made_from, transaction)
+        if not is_up_to_date(transaction, made_from):
+            note_size(job, location)
+            computed = _write(job, results, notes, transaction)
     total = job.tiling.series * job.tiling.origins
     logger.info(
         "Computed %d of %d origins of series; reused %d.", computed, total, total - computed
     )
 
 
-def _write(
-    job: Job,
-    results: xr.Dataset,
-    layout: dict[str, Variable],
-    made_from: str | None,
-    transaction: Transaction,
-) -> int:
-    """Gives the number of rows that were computed."""
-    root, cache = _templates(job, results, layout)
-    writer = transaction.stage(root, cache.assign_attrs(made_from=made_from))
-    previous, recipe = _previous(job, transaction, layout), text_digest(job.recipe)
-    to = Destination(writer, job.tiling, job.variables, recipe, previous, transaction.is_resuming)
-    by_block = job.tiling.by_block(cores_at_hand())
+def _write(job: Job, results: xr.Dataset, notes: Document, transaction: Transaction) -> int:
+    """Gives the number of rows that were computed. The `notes` are for the next update."""
+    root, cache = _templates(job, results)
+    writer = transaction.stage(root, cache.assign_attrs(notes))
+    previous = previous_results(job, transaction)
+    layout = job.tiling, job.variables, job.units, job.common_recipe
+    to = Destination(writer, *layout, previous, transaction.is_resuming)
+    stamp, done = old_notes(transaction).get("input_stamp"), None
+    if previous and stamp and stamp == notes["input_stamp"] and not previous.absent:
+        with suppress(OldResultLost):
+            done = _run_what_is_new(job, narrowed(job, previous), to, transaction)
+    done = done or _run_passes(job, to.cache, transaction)
+    kept, computed, digests = _tally(job, done)
+    written = [
+        chunk for chunk in chunks_of(writer, list(job.stored_variables)) if chunk not in kept
+    ]
+    fingerprint = transaction.old.attrs.get("input_fingerprint")
+    if any(result.digests for result in done):
+        fingerprint = _fingerprint(results, digests)
+    transaction.commit(written, kept, {"input_fingerprint": fingerprint})
+    return computed
+
+
+def _run_passes(
+    job: Job, cache: Callable[[], ResultCache], transaction: Transaction
+) -> list[TaskResult]:
     is_large = job.plan.pools and _held_bytes(job) > _MOST_HELD_BYTES
     spill_folder = transaction.scratch if is_large or active_client() else None
-    context = RunContext(job.plan, job.tiling, job.reader, job.variables, to.cache, spill_folder)
-    kept, computed, digests = _tally(job, Passes(job, context, by_block).run())
-    written = [chunk for chunk in _chunks(writer, list(layout)) if chunk not in kept]
-    transaction.commit(written, kept, {"input_fingerprint": _fingerprint(results, digests)})
-    return computed
+    context = RunContext(job.plan, job.tiling, job.reader, job.variables, cache, spill_folder)
+    return Passes(job, context, job.tiling.by_block(cores_at_hand())).run()
+
+
+def _run_what_is_new(
+    job: Job, narrow: Job | None, to: Destination, transaction: Transaction
+) -> list[TaskResult]:
+    """Nothing is done if the job cannot be narrowed."""
+    if narrow is job:
+        return []
+    done, left = [], list(job.variables)
+    if narrow:
+        narrowing = Narrowing(to, narrow.units, len(narrow.plan.settings.windows))
+        done = _run_passes(narrow, narrowing.cache, transaction)
+        left = [step for step in left if step not in narrow.variables]
+    return done + carry_over(job, to.cache, left)
 
 
 def _tally(job: Job, results: Sequence[TaskResult]) -> tuple[set[Chunk], int, Digests]:
@@ -151,38 +187,10 @@ def _held_bytes(job: Job) -> int:
     return 8 * sizes["series"] * sizes["origin"] * (evidence + states)
 
 
-def _made_from(job: Job, results: xr.Dataset, identity: str) -> str | None:
-    """A digest of the whole run, if all its input lies in stores: known without reading a chunk."""
-    if job.unstored:
-        return None
-    reader = job.reader
-    stamps = [one.stamp() for one in {a.edition: a for a in reader.stored.values()}.values()]
-    arrays = {name: (array.edition, array.name) for name, array in reader.stored.items()}
-    labels = {name: (v.dims, v.attrs) for name, v in results.variables.items()}
-    coords = {str(name): results[name].values for name in (*results.coords, "known_at")}
-    return tokenize(identity, stamps, arrays, labels, coords, reader.truth_dates, results.attrs)
-
-
-def _is_up_to_date(transaction: Transaction, made_from: str | None) -> bool:
-    chunks = transaction.previous_chunks
-    if not (made_from and chunks) or transaction.is_resuming:
-        return False
-    cache = transaction.previous_cache
-    if cache is None or cache.attrs.get("made_from") != made_from:
-        return False
-    return all(transaction.can_keep(*chunk) for chunk in _chunks(chunks, list(chunks.layouts)))
-
-
-def _chunks(store: ChunkReader, names: list[str]) -> Iterator[Chunk]:
-    return ((name, index) for name in names for index in store.layouts[name].indices())
-
-
-def _templates(
-    job: Job, results: xr.Dataset, layout: dict[str, Variable]
-) -> tuple[xr.Dataset, xr.Dataset]:
+def _templates(job: Job, results: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """The store's root and its cache, with arrays that stand only for their shapes."""
     root, cache = results.copy(), xr.Dataset()
-    for name, variable in layout.items():
+    for name, variable in job.stored_variables.items():
         group, label = root, name.removeprefix(f"{CACHE}/")
         if label != name:
             shape = [job.sizes[dim] for dim in variable.dims]
@@ -190,22 +198,6 @@ def _templates(
             group, cache[label] = cache, xr.Variable(variable.dims, empty, fastpath=True)
         group[label].encoding = {"chunks": job.chunk_shape(variable), "written_by_tasks": True}
     return root, cache
-
-
-def _previous(
-    job: Job, transaction: Transaction, layout: dict[str, Variable]
-) -> PreviousResults | None:
-    old, chunks = transaction.previous, transaction.previous_chunks
-    if old is None or chunks is None or not {"series", "origin"} <= set(old.indexes):
-        return None
-    series, origins = (
-        Moves.of(old.indexes[dim].get_indexer(job.forecasts.indexes[dim]))
-        for dim in ("series", "origin")
-    )
-    shapes = {name: job.chunk_shape(variable) for name, variable in layout.items()}
-    present = [name for name in layout if name in chunks]
-    absent = frozenset(c for c in _chunks(chunks, present) if not transaction.can_keep(*c))
-    return PreviousResults(chunks, series, origins, shapes, absent)
 
 
 def _fingerprint(results: xr.Dataset, digests: np.ndarray) -> str:

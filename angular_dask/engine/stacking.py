@@ -74,7 +74,7 @@ def finish(
 def as_members(stack: Stack, cells: CellRows, made: Mapping[int, State]) -> CellRows:
     """The cells with the stack's parts for their members. `made` is by row."""
     knots = np.stack([cells.by_cell(made[part]["forecast"]) for part in stack.parts], axis=1)
-    members = ~np.isnan(knots).all(axis=2)
+    members = np.asarray(~np.isnan(knots).all(axis=2))
     frame = replace(
         cells.frame, labels=cells.frame.labels._replace(forecaster=stack.plan.forecasters)
     )

@@ -10,7 +10,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from angular_dask.errors import InputError, unknown_name
-from angular_dask.store.schema import USUAL_BLOCK, block_shape
+from angular_dask.store.schema import CHUNK_BYTES, USUAL_BLOCK, block_shape
 
 _BLOCK_BYTES = 128 * 2**20
 _SMALL_CHUNK_BYTES = 2**20
@@ -80,12 +80,20 @@ class Tiling:
 
 
 def make_tiling(
-    series: int, origins: int, row_bytes: int, table_bytes: int, chunks: Mapping[str, int] | None
+    series: int,
+    origins: int,
+    forecast_bytes: int,
+    row_bytes: int,
+    table_bytes: int,
+    chunks: Mapping[str, int] | None,
 ) -> Tiling:
-    """The bytes are those of one (series, origin): its largest array, and its candidate scores."""
-    block, batch = block_shape(series, origins, row_bytes)
+    """The bytes are one (series, origin)'s: its forecasts, largest array and candidate scores."""
+    # The forecasts lead, so that blocks match their chunks and one more combiner seldom moves them.
+    block, batch = block_shape(series, origins, forecast_bytes)
     while block > USUAL_BLOCK and block * origins > _ENOUGH_ROWS:
         block //= 4
+    while block > 1 and block * batch * row_bytes > CHUNK_BYTES:
+        block //= 2
     while block > 1 and block * origins * table_bytes > _BLOCK_BYTES:
         block //= 2
     asked = _checked(chunks, {"series": series, "origin": origins})

@@ -23,7 +23,7 @@ RESULT_DIMS = ("window", "combiner", "series", "origin", "horizon", "quantile")
 PATH_DIMS = (*FORECAST_DIMS[:-1], PATHS.dim)
 VINTAGE_DIMS = ("series", "truth_date", "revision")
 
-_CHUNK_BYTES = 16 * 2**20
+CHUNK_BYTES = 16 * 2**20
 # Small series are taken four times as many at once, within this size and number of blocks.
 _GROWN_CHUNK_BYTES, _LEAST_BLOCKS = 4 * 2**20, 16
 USUAL_BLOCK = 16
@@ -56,7 +56,7 @@ def block_shape(n_series: int, n_origins: int, row_bytes: int) -> tuple[int, int
         _GROWN_CHUNK_BYTES / (origins * max(row_bytes, 8)), n_series / _LEAST_BLOCKS
     ):
         series *= 4
-    while series > 1 and (series * origins * row_bytes > _CHUNK_BYTES or series >= 2 * n_series):
+    while series > 1 and (series * origins * row_bytes > CHUNK_BYTES or series >= 2 * n_series):
         series //= 2
     return series, origins
 

@@ -61,7 +61,7 @@ def usage(client):
     """Processor seconds and peak MB of the scheduler, the workers and the client, and so on."""
 
     # Defined here, so that they are sent by value.
-    def own():
+    def of_process():
         used = resource.getrusage(resource.RUSAGE_SELF)
         return used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
 
@@ -71,11 +71,11 @@ def usage(client):
     def received(dask_worker):
         return sum(transfer["total"] for transfer in dask_worker.transfer_incoming_log)
 
-    each = client.run(own).values()
+    each = client.run(of_process).values()
     return {
-        "scheduler": client.run_on_scheduler(own),
+        "scheduler": client.run_on_scheduler(of_process),
         "workers": (sum(seconds for seconds, _ in each), max(peak for _, peak in each)),
-        "client": own(),
+        "client": of_process(),
         "tasks": (client.run_on_scheduler(tasks), 0),
         "moved": (sum(client.run(received).values()), 0),
     }
@@ -118,6 +118,12 @@ def measure(folder, series, given):
     return Load(series, sum(used[name] for name in PROCESSES), after["workers"][1])
 
 
+def quieten():
+    """Processes started from now on monitor themselves as little as `--cluster local` does."""
+    for key, value in QUIET.items():
+        os.environ["DASK_" + key.upper().replace(".", "__").replace("-", "_")] = str(value)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, nargs="+", default=[1000, 10000])
@@ -127,8 +133,8 @@ def main():
     parser.add_argument("--results", help="A folder in which to leave the results.")
     parser.add_argument("--quiet", action="store_true", help="Monitor as `--cluster local` does.")
     given = parser.parse_args()
-    for key, value in QUIET.items() if given.quiet else ():
-        os.environ["DASK_" + key.upper().replace(".", "__").replace("-", "_")] = str(value)
+    if given.quiet:
+        quieten()
     with tempfile.TemporaryDirectory() as folder:
         first, *rest = (measure(Path(folder), series, given) for series in given.series)
     for last in rest[-1:]:

@@ -24,7 +24,7 @@ import angular_dask as ad
 from angular_dask.engine.graph import passes, tasks
 from angular_dask.engine.reuse.result_cache import StepOutput
 from angular_dask.store.transaction import Transaction
-from tests.benchmarks.cluster import scheduler
+from tests.benchmarks.cluster import quieten, scheduler
 from tests.benchmarks.measuring import verdict
 from tests.benchmarks.simulated import DISTINCT, store
 
@@ -46,14 +46,14 @@ def seconds_a_series(folder):
 
 
 def serve(address, count, seconds):
-    def asleep(share, given, steps, *learned):
-        time.sleep(seconds * len(share.series))
-        tiling, receipt = share.sealed.open().tiling, tasks.TaskResult()
-        for tile in share.region.cut(tiling.tile):
+    def asleep(task, given, steps, *learned):
+        time.sleep(seconds * len(task.series))
+        tiling, result = task.pickled.open().tiling, tasks.TaskResult()
+        for tile in task.region.cut(tiling.tile):
             at = tiling.position(tile)
-            receipt.digests[at] = np.zeros(tile.shape, np.uint64)
-            receipt.products |= {(s, at): StepOutput({}, np.ones(tile.shape, bool)) for s in steps}
-        return tasks.Done(receipt)
+            result.digests[at] = np.zeros(tile.shape, np.uint64)
+            result.outputs |= {(s, at): StepOutput({}, np.ones(tile.shape, bool)) for s in steps}
+        return tasks.PartialResult(result)
 
     async def work():
         options = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "silence_logs": 40}
@@ -99,6 +99,7 @@ def simulate(folder, count, series):
                 mock.patch.object(passes, "compute_keys", timed),
                 mock.patch.object(Transaction, "commit"),
                 mock.patch("angular_dask.engine.save.open_results"),
+                mock.patch("angular_dask.engine.save.note_negative_forecasts"),
             ):
                 ad.save(ad.backtest(path), folder / "results.zarr")
             whole = time.perf_counter() - start
@@ -111,6 +112,7 @@ def simulate(folder, count, series):
     print("  processor seconds: scheduler {:.1f}, all workers {:.1f}, client {:.1f}".format(*used))
     verdict("  share of that time that workers were busy", work / sum(spans), least=0.7)
     print(f"  counting the client's preparations too: {work / whole:.3f}")
+    verdict("  workers' time over the scheduler's", seconds * series / used[0], least=300)
 
 
 if __name__ == "__main__":
@@ -118,5 +120,6 @@ if __name__ == "__main__":
     parser.add_argument("--workers", type=int, default=200)
     parser.add_argument("--series", type=int, default=32_000)
     given = parser.parse_args()
+    quieten()
     with tempfile.TemporaryDirectory() as scratch:
         simulate(Path(scratch), given.workers, given.series)

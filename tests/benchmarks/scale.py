@@ -1,6 +1,6 @@
-"""How the cost of a backtest grows on one machine, on simulated hubs of the paper's shape.
+"""How a backtest uses one machine, and what an update saves, on simulated weekly hubs.
 
-python -m tests.benchmarks.scale [growth|workers|update|kernels|selection|long …] [--series 520]
+python -m tests.benchmarks.scale [workers|update|one_more|kernels|selection|long …] [--series 520]
 """
 
 import argparse
@@ -21,16 +21,6 @@ from tests.benchmarks.measuring import backtest, run, verdict
 from tests.benchmarks.simulated import ORIGINS, store
 
 
-def growth(folder, series):
-    few = series // 10
-    small = backtest(store(folder, few), repeats=3)
-    wide, long = backtest(store(folder, series)), backtest(store(folder, few, 10 * ORIGINS))
-    print(f"{few} series: {small}; {series} series: {wide}; {10 * ORIGINS} origins: {long}")
-    verdict("Time for ten times the series", wide.seconds / small.seconds, most=11)
-    verdict("Memory for ten times the series", wide.megabytes / small.megabytes, most=1.5)
-    verdict("Time for ten times the origins", long.seconds / small.seconds, most=12)
-
-
 def workers(folder, series):
     for kind in ("threads", "local"):
         path = store(folder, series)
@@ -47,6 +37,21 @@ def update(folder, series):
     print(f"Processor seconds: full {full:.1f}, one more week {added:.1f}, no change {idle:.1f}")
     verdict("One more week over a full run", added / full, most=0.1)
     print(f"  less start-up and the summary, in both: {(added - idle) / (full - idle):.3f}")
+
+
+def one_more(folder, series):
+    """Adding a combiner to `default` and `auto`, and removing it, on 300 series of 20 members."""
+    path, results = store(folder, 300, teams=20), folder / "more.zarr"
+    usual, added = ["--combiner=default", "--combiner=auto"], "--combiner=weighted-median"
+    backtest(store(folder, 2), *usual, added)
+    first, more, fewer = (
+        run("backtest", path, results, "--update", *flags).processor_seconds
+        for flags in (usual, [*usual, added], usual)
+    )
+    alone = backtest(path, added).processor_seconds
+    print(f"Processor seconds: first {first:.1f}, added {more:.1f}, alone {alone:.1f}")
+    verdict("One more combiner over the first run", more / first, most=0.35)
+    print(f"Removing it: {fewer:.1f} s, {fewer / first:.3f} of the first run")
 
 
 def kernels(folder, series):
@@ -118,7 +123,7 @@ def _time_tasks(passes_run, graph, keys, label):
     return list(values)
 
 
-PARTS = {part.__name__: part for part in (growth, workers, update, kernels, selection, long)}
+PARTS = {part.__name__: part for part in (workers, update, one_more, kernels, selection, long)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -14,21 +14,24 @@ ORIGINS, HORIZONS, TEAMS = 84, 4, 25
 DISTINCT = 64
 
 
-def _hub(series, origins):
+def _hub(series, origins, teams):
     """As it stands at its last origin: later outcomes are not yet observed."""
-    hub = simulate_forecasts(seed=0, series=series, origins=origins, horizons=HORIZONS, teams=TEAMS)
+    hub = simulate_forecasts(seed=0, series=series, origins=origins, horizons=HORIZONS, teams=teams)
     return hub.assign(observed=hub["observed"].where(hub["known_at"] <= hub["origin"].values[-1]))
 
 
-def store(folder, series, origins=ORIGINS):
+def store(folder, series, origins=ORIGINS, teams=TEAMS):
     """Its path. Past the first 64 series, the chunks are hard links to theirs."""
-    path = folder / f"{series}x{origins}.zarr"
+    path = folder / f"{series}x{origins}x{teams}.zarr"
     if path.exists():
         return path
     if series <= DISTINCT:
-        write_dataset(_hub(series, origins), path, kind="forecasts")
+        write_dataset(_hub(series, origins, teams), path, kind="forecasts")
         return path
-    first, template = store(folder, DISTINCT, origins), in_blocks(_hub(series, origins))
+    first, template = (
+        store(folder, DISTINCT, origins, teams),
+        in_blocks(_hub(series, origins, teams)),
+    )
     with Transaction(path, "forecasts") as transaction:
         writer, written = transaction.stage(template), []
         for name in ("forecast", "member", "observed"):

@@ -67,7 +67,7 @@ def share_by(monkeypatch, by_block):
     ],
 )
 def test_the_strategy_follows_the_shape(series, origins, cores, by_block, least_tasks):
-    tiling = make_tiling(series, origins, PAPER_ROW, DEFAULT_TABLE, None)
+    tiling = make_tiling(series, origins, PAPER_ROW, PAPER_ROW, DEFAULT_TABLE, None)
     assert tiling.by_block(cores) == by_block
     parts = [p for b in tiling.blocks() for p in ([b] if by_block else b.cut(tiling.tile))]
     assert len(parts) >= least_tasks
@@ -162,7 +162,7 @@ def test_an_update_with_nothing_new_runs_no_task_unless_something_changed(tmp_pa
     [(50_000, 20, 256, 32), (2_000, 20, 64, 32), (50_000, 100, 64, 128), (500, 20, 16, 32)],
 )
 def test_small_series_share_a_block_by_the_work_in_them(series, origins, block, tile):
-    tiling = make_tiling(series, origins, 8 * 5 * 9, 8 * 182, None)
+    tiling = make_tiling(series, origins, 8 * 5 * 9, 8 * 182, 8 * 182, None)
     assert (tiling.block, tiling.tile) == (block, tile)
     assert block_shape(series, origins, 8 * 5 * 9)[0] % block == 0
 
@@ -182,3 +182,13 @@ def test_many_levels_are_swept_and_give_what_whole_curves_do(monkeypatch):
     from_curves = ad.backtest(hub, combiners="angular")["score_by_angle"].compute()
     assert swept.notnull().any()
     xr.testing.assert_allclose(swept, from_curves, rtol=1e-8)
+
+
+def test_on_a_cluster_many_blocks_go_several_to_a_task(store, tmp_path, graphs, monkeypatch):
+    monkeypatch.setattr(passes, "_LEAST_TASKS_FOR_A_CORE", 2)
+    lazy = ad.backtest(store, combiners="switching", chunks={"series": 1})
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1"}
+    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None, **options):
+        ad.save(lazy, tmp_path / "r.zarr")
+    assert [len(graph) for graph in graphs] == [3]
+    xr.testing.assert_equal(ad.open_results(tmp_path / "r.zarr").compute(), lazy.compute())

@@ -117,12 +117,9 @@ def test_a_new_series_that_shifts_the_chunks_is_computed_alone(update):
     assert update(HUB.isel(series=slice(1, None)), HUB) == 21
 
 
-@pytest.mark.parametrize(
-    "change", [{"score": "crps"}, {"windows": ["expanding", "rolling:6"]}, {"combiners": "median"}]
-)
-def test_changed_settings_reuse_nothing(update, change):
+def test_another_score_reuses_nothing(update):
     small = HUB.isel(series=[0], origin=slice(9))
-    assert update(small, small, after=SETTINGS | change) == 9
+    assert update(small, small, after=SETTINGS | {"score": "crps"}) == 9
 
 
 def test_pooled_combiners_feel_a_revision_in_another_series(update):

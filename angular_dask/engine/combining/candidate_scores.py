@@ -1,6 +1,6 @@
 """Scoring every candidate on one batch: the hot step."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -39,10 +39,12 @@ class _Truths(NamedTuple):
         return rows[np.argsort(self.cell[rows], kind="stable")]
 
 
-def score_candidates(plan: Plan, cells: CellRows, weighted: BySource) -> tuple[Floats, Floats]:
+def score_candidates(
+    plan: Plan, cells: CellRows, weighted: BySource, sweeps: Sequence[Sweep] | None = None
+) -> tuple[Floats, Floats]:
     """(cell, column of the plan), and the same by superseded version.
 
-    They are NaN where there is no observation or no member.
+    They are NaN where there is no observation or no member, and outside any `sweeps` given.
     """
     count, old = len(cells.observed), cells.superseded
     truths = _Truths(np.r_[np.arange(count), old.cell], np.r_[cells.observed, old.value])
@@ -51,7 +53,7 @@ def score_candidates(plan: Plan, cells: CellRows, weighted: BySource) -> tuple[F
     table = np.full((len(truths.cell), plan.width), np.nan)
     if scorable.any():
         pool_of = partial(_pool, weighted)
-        lots, apart = _lots(plan)
+        lots, apart = _lots(plan.score, plan.sweeps if sweeps is None else sweeps)
         for lot in lots:
             _walk(plan.score, lot, [pool_of(sweep) for sweep in lot], scorable, truths, table)
         _sweep_apart(
@@ -66,14 +68,14 @@ def _pool(weighted: BySource, sweep: Sweep) -> Pool:
     return weighted[family.source].pool(family.method, *members, family.scale)
 
 
-def _lots(plan: Plan) -> tuple[list[list[Sweep]], list[Sweep]]:
+def _lots(score: Score, sweeps: Sequence[Sweep]) -> tuple[list[list[Sweep]], list[Sweep]]:
     """The sweeps that can share their cells' tables, in lots; and the others."""
     lots: list[list[Sweep]] = []
     apart, room = [], 0
-    for sweep in plan.sweeps:
+    for sweep in sweeps:
         family, size = sweep.family, len(sweep.grid)
-        walks = can_walk(family.method, family.transform, plan.score.levels) and size <= _FEW_ANGLES
-        if not walks or type(plan.score) is not MultipleQuantileScore:
+        walks = can_walk(family.method, family.transform, score.levels) and size <= _FEW_ANGLES
+        if not walks or type(score) is not MultipleQuantileScore:
             apart.append(sweep)
         elif size <= room:
             lots[-1].append(sweep)

@@ -29,27 +29,35 @@ class Prediction(NamedTuple):
     angle: Floats
 
 
-class Selection(NamedTuple):
+class Decisions(NamedTuple):
     """Each run's picks; and by number, the predictions `made` for stacks and their parts."""
 
     picks: Picks
     made: Mapping[int, State] = {}
 
-    def map(self, take: Callable[[np.ndarray], np.ndarray]) -> "Selection":
+    def map(self, take: Callable[[np.ndarray], np.ndarray]) -> "Decisions":
         made = {at: {n: take(it) for n, it in arrays.items()} for at, arrays in self.made.items()}
-        return Selection([take(picked) for picked in self.picks], made)
+        return Decisions([take(picked) for picked in self.picks], made)
 
 
-def predict(plan: Plan, cells: CellRows, weighted: BySource, selection: Selection) -> State:
+def predict(plan: Plan, cells: CellRows, weighted: BySource, decisions: Decisions) -> State:
     """`forecast`, `score` and each `chosen_…`, over (row, window, combiner, …)."""
-    due = [number for number in dict.fromkeys(plan.outputs) if number not in selection.made]
-    made = {**selection.made, **_by_run(plan, due, cells, weighted, selection.picks)}
     grid = cells.rows, len(plan.settings.windows), len(plan.settings.combiners)
-    result, unchosen = {}, np.full(cells.rows, np.nan)
-    for name in ("forecast", "score", *(f"chosen_{axis}" for axis in plan.chosen_axes)):
-        each = np.stack([made[number].get(name, unchosen) for number in plan.outputs], axis=1)
-        result[name] = each.reshape(*grid, *each.shape[2:])
-    return result
+    arrays = predict_outputs(plan, plan.outputs, cells, weighted, decisions)
+    return {name: array.reshape(*grid, *array.shape[2:]) for name, array in arrays.items()}
+
+
+def predict_outputs(
+    plan: Plan, outputs: Sequence[int], cells: CellRows, weighted: BySource, decisions: Decisions
+) -> State:
+    """As `predict`, for these runs and stacks, over (row, output, …)."""
+    due = [number for number in dict.fromkeys(outputs) if number not in decisions.made]
+    made = {**decisions.made, **_by_run(plan, due, cells, weighted, decisions.picks)}
+    unchosen = np.full(cells.rows, np.nan)
+    return {
+        name: np.stack([made[number].get(name, unchosen) for number in outputs], axis=1)
+        for name in ("forecast", "score", *(f"chosen_{axis}" for axis in plan.chosen_axes))
+    }
 
 
 def predict_parts(
@@ -57,18 +65,18 @@ def predict_parts(
 ) -> dict[int, State]:
     """What some runs predict, with their `share`, by row."""
     return {
-        number: arrays | {"share": shares(plan, number, cells, weighted, Selection(picks))}
+        number: arrays | {"share": shares(plan, number, cells, weighted, Decisions(picks))}
         for number, arrays in _by_run(plan, numbers, cells, weighted, picks).items()
     }
 
 
 def shares(
-    plan: Plan, number: int, cells: CellRows, weighted: BySource, selection: Selection
+    plan: Plan, number: int, cells: CellRows, weighted: BySource, decisions: Decisions
 ) -> Floats:
     """(row, horizon, forecaster): each member's part in a run or stack, 0 for others."""
-    if number in selection.made:
-        return selection.made[number]["share"]
-    run, blended = plan.runs[number], cells.by_cell(selection.picks[number]).T
+    if number in decisions.made:
+        return decisions.made[number]["share"]
+    run, blended = plan.runs[number], cells.by_cell(decisions.picks[number]).T
     each = [run.combiner.method.shares(_pool(run, weighted, places)) for places in blended]
     return cells.by_row(sum(each[1:], each[0]) / len(each))
 

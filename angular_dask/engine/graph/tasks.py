@@ -12,7 +12,7 @@ import numpy as np
 from angular_dask.combiners.learners.base import State
 from angular_dask.combiners.pool import CellLabels
 from angular_dask.engine import stacking
-from angular_dask.engine.combining.combined_forecasts import Selection
+from angular_dask.engine.combining.combined_forecasts import Decisions
 from angular_dask.engine.graph.tile_steps import Tile
 from angular_dask.engine.graph.working_files import Spilled, fetch, fetch_all, spill
 from angular_dask.engine.inputs.batches import Batch, BatchReader, Given
@@ -181,7 +181,7 @@ def take_steps(
     for position, tile in tiles.items():
         if "describe" in steps:
             result.outputs["describe", position] = tile.describe()
-            result.digests[position] = tile.input_digests
+            result.digests[position] = tile.keys.inputs
         if "sweep" in steps:
             result.outputs["sweep", position], history = tile.sweep()
             histories.append(history)
@@ -196,7 +196,7 @@ def take_steps(
         progress = finished(task, len(plan.stages) - 1, batches, stacked, stack_totals)
         made = {at: part_of(found, "made") for at, found in enumerate(progress) if found}
         for position, tile in tiles.items():
-            picked = Selection(picks, made).map(partial(_within, tile.region.within(region)))
+            picked = Decisions(picks, made).map(partial(_within, tile.region.within(region)))
             result.outputs["predict", position] = tile.predict(picked)
             if "share" in steps:
                 result.outputs["share", position] = tile.share(picked)

@@ -1,10 +1,9 @@
 """The steps that each tile goes through: describe its input, sweep, predict, share and draw."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import cycle
+from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 
@@ -12,26 +11,28 @@ from angular_dask.combiners.learners.base import State
 from angular_dask.combiners.pool import Flags
 from angular_dask.engine.combining.candidate_scores import score_candidates
 from angular_dask.engine.combining.combined_forecasts import (
-    Selection,
+    Decisions,
     predict,
+    predict_outputs,
     predict_parts,
     shares,
 )
-from angular_dask.engine.combining.combined_paths import draw_paths, path_digests
+from angular_dask.engine.combining.combined_paths import draw_paths
 from angular_dask.engine.combining.weighted_cells import BySource, weighted_cells
+from angular_dask.engine.graph import score_tables
 from angular_dask.engine.inputs.batches import Batch
-from angular_dask.engine.inputs.cells import CellRows, text_digest
+from angular_dask.engine.inputs.cells import CellRows
 from angular_dask.engine.learning.choice import Picks
 from angular_dask.engine.learning.history import ScoreHistory
 from angular_dask.engine.learning.states import States
-from angular_dask.engine.plan import Plan, WeightSource, as_slice
-from angular_dask.engine.result_variables import CANDIDATE_SCORE, SUPERSEDED_SCORE, Arrays, Variable
+from angular_dask.engine.plan import Plan, WeightSource
+from angular_dask.engine.result_variables import Arrays, Variable
+from angular_dask.engine.reuse.keys import TileKeys
 from angular_dask.engine.reuse.result_cache import ResultCache, StepOutput
 from angular_dask.engine.stacking import by_series_and_origin
 from angular_dask.engine.tiling import Region
 from angular_dask.kernels.curves import Floats
 from angular_dask.kernels.diagnostics import diagnose, importance
-from angular_dask.kernels.digests import Digests, digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +46,19 @@ class Tile:
     batches: Sequence[Batch]
     states: States
 
+    @cached_property
+    def keys(self) -> TileKeys:
+        return TileKeys(self.plan, self.batches, self.states)
+
     def describe(self) -> StepOutput:
-        return self.cache.obtain(
-            "describe", self.region, lambda: self._keys ^ self._roster, self._described
-        )
+        return self.cache.obtain("describe", self.region, self.keys.describe, self._described)
 
     def sweep(self) -> tuple[StepOutput, ScoreHistory]:
         """Also gives the history of every candidate."""
         output = StepOutput({}, np.zeros(self.region.shape, bool))
         if self.plan.width:
-            output = self.cache.obtain(
-                "sweep", self.region, lambda: self._keys, self._swept, wanted=True
-            )
-        return output, self._history(output.arrays)
+            output = self.cache.obtain("sweep", self.region, self.keys.sweep, self._swept, True)
+        return output, score_tables.as_history(self.plan, self.region, self.batches, output.arrays)
 
     def parts(self, picks: Picks) -> dict[int, State]:
         """The predictions of the runs that stacks combine, over (series, origin, …)."""
@@ -68,108 +69,75 @@ class Tile:
             each.append(predict_parts(plan, plan.part_runs, *self._inputs(number, rows), picked))
         return {at: by_series_and_origin(self.batches, [it[at] for it in each]) for at in each[0]}
 
-    def predict(self, selection: Selection) -> StepOutput:
-        def compute(number: int, rows: Flags) -> Arrays:
-            cells, weighted = self._inputs(number, rows)
-            arrays = predict(self.plan, cells, weighted, self._selected(selection, number, rows))
-            if rows.all() and self.plan.settings.paths:
-                self._forecasts[number] = arrays["forecast"]
-            if "diagnostics" not in self.variables["predict"]:
-                return arrays
-            observed = cells.by_row(cells.observed)[:, None, None]
-            levels = self.plan.score.levels
-            return arrays | {"diagnostics": diagnose(arrays["forecast"], levels, observed)}
+    def predict(self, decisions: Decisions) -> StepOutput:
+        keys, compute = partial(self.keys.predict, decisions), partial(self._predicted, decisions)
+        return self.cache.obtain("predict", self.region, keys, compute)
 
-        return self.cache.obtain(
-            "predict", self.region, lambda: self._keys_with(selection), compute
-        )
+    def share(self, decisions: Decisions) -> StepOutput:
+        keys, compute = partial(self.keys.share, decisions), partial(self._shared, decisions)
+        return self.cache.obtain("share", self.region, keys, compute)
 
-    def share(self, selection: Selection) -> StepOutput:
-        plan = self.plan
-
-        def compute(number: int, rows: Flags) -> Arrays:
-            cells, weighted = self._inputs(number, rows)
-            selected, asked = (
-                self._selected(selection, number, rows),
-                cycle(plan.settings.combiners),
-            )
-            each = [
-                shares(plan, output, cells, weighted, selected)
-                for output, combiner in zip(plan.outputs, asked, strict=False)
-                if combiner.changes_weights
-            ]
-            shape = cells.rows, len(plan.settings.windows), -1, *each[0].shape[1:]
-            return {"share": np.stack(each, axis=1).reshape(shape)}
-
-        return self.cache.obtain(
-            "share", self.region, lambda: self._keys_with(selection) ^ self._roster, compute
-        )
-
-    def draw(self, selection: Selection) -> StepOutput:
-        plan = self.plan
-
-        def keys() -> Digests:
-            others = np.hstack([path_digests(batch) for batch in self.batches])
-            return (self._keys_with(selection) ^ self._roster) + others
-
-        def compute(number: int, rows: Flags) -> Arrays:
-            cells, weighted = self._inputs(number, rows)
-            picked = self._selected(selection, number, rows)
-            whole = self._forecasts.pop(number, None)
-            forecast = (
-                predict(plan, cells, weighted, picked)["forecast"] if whole is None else whole[rows]
-            )
-            each = [shares(plan, output, cells, weighted, picked) for output in plan.outputs]
-            return draw_paths(plan, self.batches[number], rows, forecast, each)
-
+    def draw(self, decisions: Decisions) -> StepOutput:
+        keys, compute = partial(self.keys.draw, decisions), partial(self._drawn, decisions)
         return self.cache.obtain("draw", self.region, keys, compute)
 
-    @cached_property
-    def _forecasts(self) -> dict[int, Floats]:
-        """Whole batches' forecasts, from when they are predicted until their paths are drawn."""
-        return {}
+    def _described(self, number: int, rows: Flags, units: Flags | None) -> Arrays:
+        (cells, weighted), wanted = self._inputs(number, rows), self.variables["describe"]
+        arrays: Arrays = {}
+        if units is None or units[0]:
+            arrays = _of_forecasters(cells, "importance" in wanted)
+            arrays["input_digest"] = self.batches[number].digests[rows]
+        if "weight" in wanted:
+            arrays["weight"] = _weights(self.plan, weighted)
+        if "weight_reason" in wanted:
+            arrays["weight_reason"] = _reasons(self.plan, weighted)
+        return arrays
 
-    @cached_property
-    def input_digests(self) -> Digests:
-        """(series, origin)."""
-        return np.hstack([batch.digests.reshape(batch.region.shape) for batch in self.batches])
+    def _swept(self, number: int, rows: Flags, units: Flags | None) -> Arrays:
+        plan, (cells, weighted) = self.plan, self._inputs(number, rows)
+        sweeps = plan.sweeps
+        if units is not None and not units.all():
+            sweeps = tuple(it for due in compress(plan.sweep_groups, units) for it in due.sweeps)
+        scores = score_candidates(plan, cells, weighted, sweeps)
+        return score_tables.as_variables(plan, cells, *scores)
 
-    @property
-    def _roster(self) -> np.uint64:
-        """For arrays that run over forecasters, which even an absent newcomer changes."""
-        return text_digest(repr(self.plan.forecasters))
+    def _predicted(
+        self, decisions: Decisions, number: int, rows: Flags, units: Flags | None
+    ) -> Arrays:
+        plan, (cells, weighted) = self.plan, self._inputs(number, rows)
+        due, picked = _due(plan.outputs, units), self._decided(decisions, number, rows)
+        arrays = predict_outputs(plan, due, cells, weighted, picked)
+        if "diagnostics" in self.variables["predict"]:
+            observed = cells.by_row(cells.observed)[:, None]
+            arrays["diagnostics"] = diagnose(arrays["forecast"], plan.score.levels, observed)
+        arrays = {name: self._by_window(array, units) for name, array in arrays.items()}
+        if rows.all() and len(due) == len(plan.outputs) and plan.settings.paths:
+            self._forecasts[number] = arrays["forecast"]
+        return arrays
 
-    @cached_property
-    def _keys(self) -> Digests:
-        """A digest of each row's input, and of what has been learned of its members."""
-        shape, nothing = self.region.shape, np.uint64(0)
-        members = [b.cells.members.reshape(*b.usable.shape, -1).any(axis=2) for b in self.batches]
-        present = np.concatenate(members, axis=1)
-        by_member, by_row = np.broadcast_to(self.batches[0].names, present.shape), nothing
-        for source, state in zip(self.plan.sources, self.states, strict=True):
-            declared = source.weighting.learner.by_member
-            for name, array in state.items():
-                if name in declared:
-                    numbers = np.moveaxis(array, -1, 2).reshape(*present.shape, -1)
-                    by_member = digest(numbers, by_member)
-                else:
-                    by_row = digest(array.reshape(*shape, -1), by_row)
-            if (state or source.weighting.code) and not declared:
-                by_row = digest(np.empty((*shape, 0)), by_row ^ self._roster)
-        learned = np.where(present, by_member, nothing).sum(axis=2)
-        return self.input_digests + learned + np.where(present.any(axis=2), by_row, nothing)
+    def _shared(
+        self, decisions: Decisions, number: int, rows: Flags, units: Flags | None
+    ) -> Arrays:
+        given = *self._inputs(number, rows), self._decided(decisions, number, rows)
+        each = [shares(self.plan, at, *given) for at in _due(self.plan.reweighted_outputs, units)]
+        return {"share": self._by_window(np.stack(each, axis=1), units)}
 
-    def _keys_with(self, selection: Selection) -> Digests:
-        shape, keys = self.region.shape, self._keys
-        for number in self.plan.stacks:
-            # A share runs over forecasters, so a newcomer would change every row's key.
-            for name, array in selection.made[number].items():
-                keys = keys if name == "share" else digest(array.reshape(*shape, -1), keys)
-        places = [picked.reshape(*shape, -1) for picked in selection.picks]
-        return digest(np.concatenate(places, axis=-1), keys)
+    def _drawn(self, decisions: Decisions, number: int, rows: Flags, units: Flags | None) -> Arrays:
+        plan, whole = self.plan, self._forecasts.pop(number, None)
+        given = *self._inputs(number, rows), self._decided(decisions, number, rows)
+        forecast = predict(plan, *given)["forecast"] if whole is None else whole[rows]
+        each = [shares(plan, output, *given) for output in plan.outputs]
+        return draw_paths(plan, self.batches[number], rows, forecast, each)
 
-    def _selected(self, selection: Selection, number: int, rows: Flags) -> Selection:
-        return selection.map(lambda array: self._rows(array, number, rows))
+    def _by_window(self, array: np.ndarray, units: Flags | None) -> np.ndarray:
+        """(row, window, combiner, …), from (row, flagged unit, …)."""
+        if units is not None and not units.all():
+            flagged, array = array, np.full((len(array), len(units), *array.shape[2:]), np.nan)
+            array[:, units] = flagged
+        return array.reshape(len(array), len(self.plan.settings.windows), -1, *array.shape[2:])
+
+    def _decided(self, decisions: Decisions, number: int, rows: Flags) -> Decisions:
+        return decisions.map(lambda array: self._rows(array, number, rows))
 
     def _rows(self, array: np.ndarray, number: int, rows: Flags) -> np.ndarray:
         region = self.batches[number].region
@@ -190,58 +158,28 @@ class Tile:
         """So that a task's steps ask each learner for its weights only once."""
         return {}
 
-    def _described(self, number: int, rows: Flags) -> Arrays:
-        cells, weighted = self._inputs(number, rows)
-        quantiles, levels, observed = cells.quantiles, self.plan.score.levels, cells.observed
-        by_cell = {
-            "forecaster_forecast": quantiles,
-            "forecaster_score": cells.scores,
-            "observed": observed,
-        }
-        if "importance" in self.variables["describe"]:
-            by_cell["forecaster_diagnostics"] = diagnose(quantiles, levels, observed[:, None])
-            by_cell["importance"] = importance(quantiles, cells.members, levels, observed)
-        arrays: Arrays = {name: cells.by_row(array) for name, array in by_cell.items()}
-        arrays["member"] = np.asarray(cells.by_row(cells.members).any(axis=1))
-        arrays["input_digest"] = self.batches[number].digests[rows]
-        if "weight" in self.variables["describe"]:
-            arrays["weight"] = _weights(self.plan, weighted)
-        if "weight_reason" in self.variables["describe"]:
-            arrays["weight_reason"] = _reasons(self.plan, weighted)
-        return arrays
+    @cached_property
+    def _forecasts(self) -> dict[int, Floats]:
+        """Whole batches' forecasts, from when they are predicted until their paths are drawn."""
+        return {}
 
-    def _swept(self, number: int, rows: Flags) -> Arrays:
-        plan, (cells, weighted) = self.plan, self._inputs(number, rows)
-        latest, superseded = score_candidates(plan, cells, weighted)
-        table, arrays = cells.by_row(latest), {}
-        if plan.angle_columns.max() >= 0:
-            by_angle = table.take(plan.angle_columns, axis=2)
-            by_angle[:, :, plan.angle_columns[..., 0] < 0] = np.nan
-            arrays["score_by_angle"] = np.moveaxis(by_angle, 1, 3)
-        if len(plan.other_columns):
-            arrays[CANDIDATE_SCORE] = table.take(plan.other_columns, axis=2)
-        if cells.versions is not None:
-            ends = np.searchsorted(cells.superseded.cell, np.arange(1, cells.rows) * cells.horizons)
-            texts = [base64.b64encode(row.data).decode() for row in np.split(superseded, ends)]
-            arrays[SUPERSEDED_SCORE] = np.array(texts, dtype=object)
-        return arrays
 
-    def _history(self, arrays: Mapping[str, Sequence[np.ndarray]]) -> ScoreHistory:
-        """From what the sweep made, or found in a store."""
-        plan, parts = self.plan, []
-        whole = np.empty((*self.region.shape, self.batches[0].cells.horizons, plan.width))
-        for number, batch in enumerate(self.batches):
-            table = whole[:, batch.region.within(self.region)]
-            if CANDIDATE_SCORE in arrays:
-                table[..., as_slice(plan.other_columns)] = arrays[CANDIDATE_SCORE][number]
-            for window, weighting in np.argwhere(plan.angle_columns[..., 0] >= 0):
-                columns = as_slice(plan.angle_columns[window, weighting])
-                table[..., columns] = arrays["score_by_angle"][number][:, :, window, weighting]
-            texts = arrays[SUPERSEDED_SCORE][number].flat if SUPERSEDED_SCORE in arrays else ()
-            superseded = np.frombuffer(b"".join(map(base64.b64decode, texts)))
-            shape = len(batch.cells.superseded.cell), plan.width
-            parts.append(ScoreHistory.of(batch, table, superseded.reshape(shape)))
-        return ScoreHistory.joined(parts, whole)
+def _due(outputs: Sequence[int], units: Flags | None) -> Sequence[int]:
+    return outputs if units is None else list(compress(outputs, units))
+
+
+def _of_forecasters(cells: CellRows, with_diagnostics: bool) -> Arrays:
+    quantiles, levels, observed = cells.quantiles, cells.score.levels, cells.observed
+    by_cell = {
+        "forecaster_forecast": quantiles,
+        "forecaster_score": cells.scores,
+        "observed": observed,
+    }
+    if with_diagnostics:
+        by_cell["forecaster_diagnostics"] = diagnose(quantiles, levels, observed[:, None])
+        by_cell["importance"] = importance(quantiles, cells.members, levels, observed)
+    arrays: Arrays = {name: cells.by_row(array) for name, array in by_cell.items()}
+    return arrays | {"member": np.asarray(cells.by_row(cells.members).any(axis=1))}
 
 
 def _weights(plan: Plan, weighted: BySource) -> Floats:

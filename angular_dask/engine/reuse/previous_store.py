@@ -43,18 +43,23 @@ class Overlap(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PreviousResults:
-    """`shapes` holds the chunk shapes now wanted, and `absent` the old chunks that are gone."""
+    """`shapes` holds the chunk shapes now wanted, and `absent` the old chunks that are gone.
+
+    `places` gives the old place of each variable's slots, or -1. Those `moved` have other slots.
+    """
 
     chunks: ChunkReader
     series: Moves
     origins: Moves
     shapes: Mapping[str, tuple[int, ...]]
     absent: frozenset[Chunk]
+    places: Mapping[str, Integers]
+    moved: frozenset[str]
 
     def can_keep(self, chunk: Chunk, variable: Variable, region: Region) -> bool:
         """Whether this chunk's file is there, and holds just the rows that it is to hold."""
         name, at = chunk[0], len(variable.leading)
-        if name not in self.chunks or chunk in self.absent:
+        if name not in self.chunks or name in self.moved or chunk in self.absent:
             return False
         if self.chunks.chunk_shape(name) != self.shapes[name]:
             return False

@@ -1,4 +1,4 @@
-"""Where a step's arrays go, and so which of its rows must be computed."""
+"""Where a step's arrays go, and so which of its rows and units must be computed."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,15 +12,16 @@ from angular_dask.engine.tiling import Region
 from angular_dask.kernels.digests import Digests
 from angular_dask.store.chunks import Chunk
 
-# For some rows of the tile's batch of that number, each of the step's variables by row.
-Compute = Callable[[int, Flags], Arrays]
+# For some rows of the tile's batch of that number, the step's variables by row. Only the slots of
+# the flagged units need be right, and a variable that has none may be absent. None flags all.
+Compute = Callable[[int, Flags, Flags | None], Arrays]
 
 
 class StepOutput(NamedTuple):
     """What a step made of a tile.
 
     `arrays` holds one for each batch, over (series, origin, …). `computed` flags the rows that
-    were not reused, and `kept` lists the chunks of the old store that were right already.
+    were not wholly reused, and `kept` lists the chunks of the old store that were right already.
     """
 
     arrays: Mapping[str, Sequence[np.ndarray]]
@@ -41,7 +42,7 @@ class ResultCache(Protocol):
         compute: Compute,
         wanted: bool = False,
     ) -> StepOutput:
-        """Equal keys (series, origin) mean equal results. Arrays may be absent unless `wanted`."""
+        """Equal keys (series, origin, unit) mean equal results. Only `wanted` arrays need come."""
 
     def finish(self) -> None:
         """Called once the task's steps are done."""
@@ -65,9 +66,9 @@ class NoCache:
     ) -> StepOutput:
         arrays: dict[str, list[np.ndarray]] = {name: [] for name in self.variables[step]}
         for number, batch in enumerate(tile.cut(self.batch)):
-            made = compute(number, np.ones(np.prod(batch.shape), bool))
-            for name, own in arrays.items():
-                own.append(made[name].reshape(*batch.shape, *made[name].shape[1:]))
+            made = compute(number, np.ones(np.prod(batch.shape), bool), None)
+            for name, by_batch in arrays.items():
+                by_batch.append(made[name].reshape(*batch.shape, *made[name].shape[1:]))
         return StepOutput(arrays, np.ones(tile.shape, bool))
 
     def finish(self) -> None:
