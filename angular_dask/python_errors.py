@@ -5,39 +5,29 @@ Messages are written once, for the command line. The public functions reword the
 
 import inspect
 import re
-import shlex
 import sys
 from collections.abc import Callable, Collection
 from functools import partial, wraps
 from typing import ParamSpec, TypeVar
 
 from angular_dask.errors import InputError
-from angular_dask.formats.choices import COLUMNS, NUMBER, OPTIONS, flag_of
+from angular_dask.formats.choices import COLUMNS, NUMBER, OPTIONS
+from angular_dask.formats.flags import OPTION_OF_FLAG, RUN_OF_FLAGS, flags_in
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 MOST_LINES, MOST_CHARACTERS = 24, 2000
 
-_ARGUMENTS = {flag: name for name in OPTIONS for flag in flag_of(name).split("/")} | {
+_ARGUMENTS = OPTION_OF_FLAG | {
     "--combiner": "combiners",
     "--window": "windows",
     **{f"--{name.replace('_', '-')}": name for name in ("keep", "burn_in", "overwrite", "update")},
 }
 _SWITCHES = ("overwrite", "update", "dry_run")
-_WORDS = "quantile|sample|cdf|pmf|none|all|sum|mean|last|rank"
-# A value is quoted, has a digit or `=`, is in capitals, or is one of a few words.
-_VALUE = rf"""
-    "[^"\n]*" | '[^'\n]*'
-    | (?: (?!--)[^\s=`]*[\d=][^\s`]*? | [A-Z][A-Z,]+ | {_WORDS} ) (?=[.,;:)]*(?:\s|$))
-"""
-_FLAG = rf"(?<![\w-])(?P<flag>--[a-z][a-z-]*[a-z])(?![\w-])(?:[ =](?P<value>{_VALUE}))?"
 # Commands to type stay as they are.
-_RUN_OF_FLAGS = re.compile(
-    rf"`(?:angular-dask|git)\ [^`]*` | angular-dask\ (?:[a-z]+\ )[^\n]*--[^\n]* | "
-    rf"(?P<run>{_FLAG}(?:[ ]{_FLAG.replace('P<flag>', ':').replace('P<value>', ':')})*)",
-    re.VERBOSE,
-)
+_COMMAND = r"`(?:angular-dask|git) [^`]*`|angular-dask [a-z]+ [^\n]*--[^\n]*"
+_RUN_OF_FLAGS = re.compile(rf"{_COMMAND}|(?P<run>{RUN_OF_FLAGS})")
 
 
 def published(found: object, package: str, name: str) -> object:
@@ -69,23 +59,22 @@ def for_python(message: str, parameters: Collection[str] = ()) -> str:
     arguments = {f"--{name.replace('_', '-')}": name for name in parameters} | _ARGUMENTS
 
     def replace(match: re.Match[str]) -> str:
-        flags = list(re.finditer(_FLAG, match["run"] or "", re.VERBOSE))
-        if not flags or any(it["flag"] not in arguments for it in flags):
+        flags = flags_in(match["run"] or "")
+        if not flags or any(it.name not in arguments for it in flags):
             return match[0]
         values: dict[str, list[str]] = {}
         for it in flags:
-            values.setdefault(it["flag"], []).extend(filter(None, [it["value"]]))
+            values.setdefault(it.name, []).extend(filter(None, [it.value]))
         return ", ".join(_keyword(arguments[flag], flag, values[flag]) for flag in values)
 
     return _within_a_screen(_RUN_OF_FLAGS.sub(replace, message))
 
 
-def _keyword(name: str, flag: str, given: list[str]) -> str:
+def _keyword(name: str, flag: str, values: list[str]) -> str:
     # `--paths` is a switch where forecasts are read, and a number where paths are drawn.
-    kind = OPTIONS[name].kind if name in OPTIONS and not (name == "paths" and given) else None
+    kind = OPTIONS[name].kind if name in OPTIONS and not (name == "paths" and values) else None
     if name in _SWITCHES or (kind and kind.as_flag is bool):
-        return " ".join([f"{name}={not flag.startswith('--no-')}", *given])
-    values = [shlex.split(it)[0] if it[0] in "'\"" and it.count(it[0]) == 2 else it for it in given]
+        return " ".join([f"{name}={not flag.startswith('--no-')}", *values])
     if not values:
         return f"`{name}`"
     if kind is COLUMNS:

@@ -40,7 +40,7 @@ def note_negative_forecasts(results: xr.Dataset, forecasts: xr.DataArray | None 
         worst["combiner"].item() if "combiner" in worst.coords else "The forecast",
         f"{int(worst):,}",
         scope,
-        f", as do {others} other combiners in fewer" if others else "",
+        f" (other combiners that do: {others})" if others else "",
     )
 
 

@@ -18,6 +18,7 @@ FORMATS = (
     "hubverse",
     "legacy",
     "nixtla",
+    "autogluon",
     "efi",
     "model_folders",
     "long_table",

@@ -27,6 +27,14 @@ _OR_DATES = " Or name a column of target dates with --column target_date=NAME."
 _MAP_IT = "Add it, or name the column that holds it with --column {}=NAME."
 
 
+class MissingColumn(InputError):
+    """A file lacks a column for one of the roles in this `layout`."""
+
+    def __init__(self, message: str, layout: "Layout | None" = None) -> None:
+        super().__init__(message)
+        self.layout = layout
+
+
 class RoundFile(NamedTuple):
     """A file's round is `gap` after its name's date, and takes rows so much earlier or later."""
 

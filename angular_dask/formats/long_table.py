@@ -16,7 +16,7 @@ from angular_dask.formats.file_names import (
 )
 from angular_dask.formats.format import RowFormat
 from angular_dask.formats.hub import Hub
-from angular_dask.formats.layout import Layout
+from angular_dask.formats.layout import Layout, MissingColumn
 from angular_dask.formats.legacy_targets import name_of
 from angular_dask.formats.options import OUTPUT_TYPES, Options
 from angular_dask.formats.origins import with_origins_chosen
@@ -73,6 +73,12 @@ KNOWN = frozenset({*_USUAL.wanted, "type", *(it for names in _OTHERS.values() fo
 
 _MOST_HEADERS = 300
 _TRUTH_NAME = re.compile(r"truth|target|observ|location|time-series|oracle", re.I)
+
+
+def usual_layout(options: Options) -> Layout:
+    """With every name that a role is known by, and the columns that the user named."""
+    every = {role: (*getattr(_USUAL, role), *names) for role, names in _OTHERS.items()}
+    return _USUAL.with_roles(every).mapped(options)
 
 
 def names_forecasters(head: Table) -> bool:
@@ -180,7 +186,7 @@ def describe_files(
     stray = tuple(path for path in found.stray if "/" in path)
     hub = Hub("table", layout, found.files, options.target, stray_files=stray)
     if layout.forecaster and not head.find(*layout.forecaster):
-        hub = _with_forecasters_from_paths(hub)
+        hub = with_forecasters_from_paths(hub)
     hub = inference.with_columns_found(hub, options, previews, _OTHERS)
     if not head.find(*layout.quantile, *layout.sample):
         hub = _with_levels_as_columns(hub, head)
@@ -213,10 +219,14 @@ def with_roles_inferred(hub: Hub, options: Options, previews: Previews) -> Hub:
     hub = seasons.with_no_horizon_found(hub, previews)
     hub = with_times_found(hub, options, previews)
     layout = hub.layout
-    if not head.find(*layout.horizon) and head.find(*layout.target_date):
+    if layout.origin and not head.find(*layout.horizon) and head.find(*layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
     if previews.source.is_file:
-        hub.layout.check(hub.layout.long_form(previews.header(hub.layout.wanted)))
+        columns = hub.layout.long_form(previews.header(hub.layout.wanted))
+        try:
+            hub.layout.check(columns)
+        except InputError as error:
+            raise MissingColumn(str(error), hub.layout) from None
     hub = replace(hub, output_type=options.output_type or hub.output_type)
     if hub.output_type == "quantile" and head.find(*layout.output_type, *layout.sample):
         hub = inference.with_output_type_found(hub, options, previews)
@@ -255,7 +265,7 @@ def _is_named_by_file(head: Table, found: Submissions) -> bool:
     return is_dated and is_flat and not names_forecasters(head)
 
 
-def _with_forecasters_from_paths(hub: Hub) -> Hub:
+def with_forecasters_from_paths(hub: Hub) -> Hub:
     """A file for each model, as `arima.csv`, or a folder for each."""
     models = sorted(set(map(model_of, hub.files)))
     if len(models) < 2 or not all(any(map(str.isalpha, name)) for name in models):

@@ -44,7 +44,11 @@ def choose_targets(request: EvaluateRequest, wanted: Sequence[str]) -> Sequence[
     if wanted and EVERY_TARGET not in wanted:
         return list({name.casefold(): name for name in wanted}.values())
     source = Source.at(request.source)
-    found = list_targets(source, request.options)
+    try:
+        found = list_targets(source, request.options)
+    except InputError:
+        # The ingest meets the same fault, and tries the cures before it offers them.
+        return [None]
     if not wanted and len(found) > 1:
         seen = _submitted(source, request.options, found) or found
         raise SeveralTargets(source.location.name, seen, [it for it in found if it not in seen])

@@ -98,7 +98,7 @@ def test_a_signed_score_gets_intervals_and_a_ranking_by_wis():
     assert row["skill"] == pytest.approx(skills(results)["better"])
     assert 40 < row["low"] < 50 < row["high"] < 60
     ranking = ad.evaluation.relative_wis(results, baseline="team", combiners=True)
-    assert ranking["relative_wis"].tolist() == pytest.approx([1, 2, 3], abs=0.1)
+    assert ranking["relative_wis"].tolist() == pytest.approx([1, 1, 2, 3], abs=0.1)
 
 
 def test_a_users_score_is_not_taken_for_zero_beside_large_data():

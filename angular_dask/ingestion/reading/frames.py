@@ -15,6 +15,7 @@ import xarray as xr
 
 from angular_dask.cluster.client import active_client
 from angular_dask.errors import InputError
+from angular_dask.formats.autogluon import WINDOW
 from angular_dask.formats.choices import Choices, FrameLike, Frames
 from angular_dask.store.location import Location
 from angular_dask.tables.text import cell_text
@@ -55,6 +56,9 @@ def _stacked(frames: Frames) -> pa.Table:
         parts = [_labelled(_stacked(it), "forecaster", str(key)) for key, it in frames.items()]
     elif isinstance(frames, Sequence):
         parts = [_stacked(it) for it in frames]
+        if all({"timestamp", "mean"} <= set(it.column_names) for it in parts):
+            # Nothing else in AutoGluon's predictions tells one window from the next.
+            parts = [_labelled(it, WINDOW, str(at)) for at, it in enumerate(parts)]
     else:
         return _as_arrow(frames)
     return pa.concat_tables(parts, promote_options="permissive")

@@ -12,13 +12,13 @@ from angular_dask.ingestion.selecting.omissions import CURES
 from angular_dask.ingestion.selecting.selected import Selection
 
 
-def _targets(reports: Mapping[str, Report]) -> list[str]:
+def targets_in(reports: Mapping[str, Report]) -> list[str]:
     found = sorted({name for report in reports.values() for name in report.findings.targets})
     return list({name.casefold(): name for name in found}.values())
 
 
 def only_target(reports: Mapping[str, Report]) -> str | None:
-    targets = _targets(reports)
+    targets = targets_in(reports)
     if len(targets) > 1:
         listed = account.some(map(repr, targets), 30)
         raise InputError(f"There are several targets: {listed}. Choose one with --target.")
@@ -26,7 +26,7 @@ def only_target(reports: Mapping[str, Report]) -> str | None:
 
 
 def nothing_to_use(reports: Mapping[str, Report], selected: Selection, hub: Hub) -> InputError:
-    targets = _targets(reports)
+    targets = targets_in(reports)
     if hub.target and targets and hub.target.casefold() not in map(str.casefold, targets):
         if hub.config.rounds:
             return InputError(

@@ -1,0 +1,1 @@
+"""Trying a refusal's advice on a sample before it is given."""

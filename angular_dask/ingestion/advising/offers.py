@@ -1,0 +1,103 @@
+"""The flags that a refusal offers, made concrete, and the options that they lead to."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import permutations, product
+
+from angular_dask.formats.choices import COLUMNS, OPTIONS
+from angular_dask.formats.flags import OPTION_OF_FLAG, RUN_OF_FLAGS, Flag, flags_in
+from angular_dask.formats.layout import Layout
+from angular_dask.formats.options import DAILY_RULES, OUTPUT_TYPES, Options
+from angular_dask.ingestion.advising.columns import roles_of, suited
+from angular_dask.store.location import StorageOptions
+from angular_dask.tables.table import Table
+
+# Flags to be given together.
+Offer = tuple[Flag, ...]
+
+_CHOICES = {"--output-type": OUTPUT_TYPES, "--daily-truth": DAILY_RULES}
+_PLACEHOLDER = re.compile(r"(\w+=)?[A-Z][A-Z,]+")
+_ROLE = re.compile(r"(?<![\w-])(\w+)=([A-Z][A-Z,]+)")
+_COLUMN_FLAGS = ("--column", "--truth-column")
+
+
+def with_flags(options: Options, offer: Offer, storage_options: StorageOptions) -> Options:
+    given: dict[str, object] = {}
+    for flag in offer:
+        name = OPTION_OF_FLAG[flag.name]
+        kind, earlier = OPTIONS[name].kind, given.get(name)
+        if kind is COLUMNS:
+            role, _, column = str(flag.value).partition("=")
+            given[name] = (earlier if isinstance(earlier, dict) else {}) | {role: column}
+        elif kind.as_flag is list:
+            given[name] = [*(earlier if isinstance(earlier, list) else ()), flag.value]
+        else:
+            given[name] = not flag.name.startswith("--no-") if kind.as_flag is bool else flag.value
+    new = Options.of(storage_options, **given)
+    changes = {name: getattr(new, name) for name in given}
+    for name in (*(it for it in given if OPTIONS[it].kind is COLUMNS), "given_times"):
+        changes[name] = {**getattr(options, name), **getattr(new, name)}
+    return replace(options, **changes)
+
+
+def stated_offers(text: str) -> list[Offer]:
+    """Those that can be typed as they stand."""
+
+    def is_whole(flag: Flag) -> bool:
+        if flag.name not in OPTION_OF_FLAG:
+            return False
+        if OPTIONS[OPTION_OF_FLAG[flag.name]].kind.as_flag is bool:
+            return flag.value is None
+        return flag.value is not None and not _PLACEHOLDER.fullmatch(flag.value)
+
+    runs = (tuple(flags_in(match[0])) for match in re.finditer(RUN_OF_FLAGS, text))
+    return list(dict.fromkeys(run for run in runs if all(map(is_whole, run))))
+
+
+def is_open(text: str) -> bool:
+    """Whether it leaves the user to find a value that could be found by trying."""
+    return bool(_ROLE.search(text)) or any(
+        flag.name in _CHOICES and flag.value is None for flag in flags_in(text)
+    )
+
+
+@dataclass(frozen=True)
+class Blanks:
+    """The values with which to try open advice. `table` is the one that the refusal is about."""
+
+    table: Table | None
+    layout: Layout
+
+    def filled(self, text: str) -> Iterator[Offer]:
+        flags = flags_in(text)
+        for flag in (it for it in flags if it.name in _CHOICES and it.value is None):
+            yield from ((Flag(flag.name, value),) for value in _CHOICES[flag.name])
+        name = next((flag.name for flag in flags if flag.name in _COLUMN_FLAGS), None)
+        if name is None or self.table is None:
+            return
+        together = [it for it in re.finditer(RUN_OF_FLAGS, text) if len(_ROLE.findall(it[0])) > 1]
+        alone = dict.fromkeys(_ROLE.findall(text))
+        for run in together:
+            roles = _ROLE.findall(run[0])
+            for offers in product(*(self._for_role(name, *it) for it in roles)):
+                if len({str(it.value).partition("=")[2] for it in offers}) == len(offers):
+                    yield offers
+            alone = {it: None for it in alone if it not in roles}
+        yield from ((flag,) for it in alone for flag in self._for_role(name, *it))
+        if ("series", "A,B") in alone:
+            # What tells two rows apart need not be part of the series.
+            played = roles_of(self.table, self.layout).values()
+            for role in (it for it in ("forecaster", "target", "horizon") if it not in played):
+                yield from ((flag,) for flag in self._for_role(name, role, "NAME"))
+
+    def _for_role(self, flag: str, role: str, blank: str) -> Iterator[Flag]:
+        assert self.table is not None
+        taken = roles_of(self.table, self.layout) if flag == "--column" else {}
+        spare = [name for name in suited(self.table, role) if name not in taken]
+        if blank == "A,B":
+            present = [name for name, own in taken.items() if own == role]
+            values = [(*present, name) for name in spare]
+        else:
+            values = list(permutations(spare[:8], blank.count(",") + 1))
+        return (Flag(flag, f"{role}={','.join(value)}") for value in values)
