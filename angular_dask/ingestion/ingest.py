@@ -10,6 +10,7 @@ from typing import Unpack
 
 import xarray as xr
 
+from angular_dask.ingestion.advising.advice import trying_advice
 from angular_dask.errors import InputError
 from angular_dask.formats import stored
 from angular_dask.formats.account import Tally, log_account
@@ -126,7 +127,7 @@ def write_store(
         watch.source = replace(watch.source, files=seen)
         return _write_store(watch, store, options, overwrite, update, narrow)
 
-    with stage("Ingesting"):
+    with stage("Ingesting"), trying_advice(place, options):
         return of_one_edition(place, attempt)
 
 
