@@ -1,6 +1,7 @@
 """The account of an ingest: what it read, what it left out and why, and what it mended."""
 
 import logging
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -32,6 +33,7 @@ AT_ODDS = "target date at odds with its horizon"
 NO_TRUTH = "No truth was found, so nothing can be scored."
 
 _MOST_ALIKE = 10
+_PARTICULARS = re.compile(r"'[^']*'|\d+")
 
 
 class Guess(TypedDict):
@@ -142,15 +144,20 @@ def refuse_broken(broken: Sequence[Mapping[str, str]], skip: bool, hopeless: boo
 
 
 def list_files(broken: Sequence[Mapping[str, str]]) -> str:
-    """A line for each file, or one for many with the same fault."""
-    by_reason: dict[str, list[str]] = defaultdict(list)
+    """A line for each file, or one for many with the same kind of fault."""
+    by_kind: dict[str, list[Mapping[str, str]]] = defaultdict(list)
     for entry in broken:
-        by_reason[entry["reason"]].append(entry["file"])
-    return "\n".join(
-        f"  {name}: {reason}"
-        for reason, files in by_reason.items()
-        for name in (files if len(files) <= _MOST_ALIKE else [some(files, 2)])
-    )
+        by_kind[_PARTICULARS.sub("", entry["reason"])[:40]].append(entry)
+    lines = []
+    for entries in by_kind.values():
+        files, reasons = [it["file"] for it in entries], {it["reason"] for it in entries}
+        if len(files) <= _MOST_ALIKE:
+            lines += [f"{it['file']}: {it['reason']}" for it in entries]
+        elif len(reasons) == 1:
+            lines.append(f"{some(files, 2)}: {entries[0]['reason']}")
+        else:
+            lines += [f"{files[0]}: {entries[0]['reason']}", f"{some(files[1:], 2)}: the like."]
+    return "\n".join(f"  {line}" for line in lines)
 
 
 def log_account(account: Account) -> None:

@@ -92,8 +92,10 @@ class _Search:
         stated = [it for it in stated_offers(message) if self._changes_something(it)]
         failed = [it for it in stated if not self._helps(it)]
         open_text = _as_open(message)
-        self._follow((), open_text, self.start, with_stated=False)
+        self._follow(open_text)
         found = self._best([it for it in self.tried if it not in stated and self._is_further(it)])
+        if found and _SKIP in stated and self.tried[found[0]].rows > self.tried[_SKIP].rows:
+            failed.append(_SKIP)
         text = _without(message, failed, bool(found) or self._budget >= len(self.tried))
         if found:
             these = "this gets" if len(found) == 1 else "each of these gets"
@@ -104,14 +106,23 @@ class _Search:
             return f"{text}\n{roles_in_words(table, self._blanks(self.start).layout)}"
         return text
 
-    def _follow(self, offer: Offer, text: str, outcome: Outcome, with_stated: bool = True) -> None:
-        for more in self._next_offers(text, outcome, with_stated):
+    def _follow(self, message: str) -> None:
+        """The shortest ways first, until one reads a whole pool or the trials are spent."""
+        ends: list[tuple[Offer, Outcome]] = [((), replace(self.start, error=message))]
+        while ends and not any(not it.error and it.forecasters > 1 for it in self._found()):
+            ends = [end for offer, outcome in ends for end in self._step(offer, outcome)]
+
+    def _found(self) -> list[Outcome]:
+        return [self.tried[it] for it in self.tried if _SKIP[0] not in it and self._is_further(it)]
+
+    def _step(self, offer: Offer, outcome: Outcome) -> Iterator[tuple[Offer, Outcome]]:
+        for more in self._next_offers(outcome.error, outcome, with_stated=bool(offer)):
             longer = tuple({_setting(flag): flag for flag in (*offer, *more)}.values())
             is_new = not any(set(longer) == set(it) for it in self.tried)
             if is_new and len(self.tried) <= self._budget:
                 after = self._try(longer)
                 if after.error and after.stage >= outcome.stage and after.error != outcome.error:
-                    self._follow(longer, after.error, after)
+                    yield longer, after
 
     def _next_offers(self, text: str, outcome: Outcome, with_stated: bool) -> Iterator[Offer]:
         if is_open(text):

@@ -97,7 +97,8 @@ class Blanks:
         spare = [name for name in suited(self.table, role) if name not in taken]
         if blank == "A,B":
             present = [name for name, own in taken.items() if own == role]
-            values = [(*present, name) for name in spare]
+            varying = [name for name in spare if len(self.table.raw(name).texts) > 1]
+            values = [(*present, name) for name in varying]
         else:
             values = list(permutations(spare[:8], blank.count(",") + 1))
         return (Flag(flag, f"{role}={','.join(value)}") for value in values)
