@@ -56,7 +56,7 @@ def in_python_terms(function: Callable[Parameters, Result]) -> Callable[Paramete
 
 def for_python(message: str, parameters: Collection[str] = ()) -> str:
     """A flag stays one unless it is a reading option, a common argument or a parameter."""
-    arguments = {f"--{name.replace('_', '-')}": name for name in parameters} | _ARGUMENTS
+    arguments = _ARGUMENTS | {f"--{name.replace('_', '-')}": name for name in parameters}
 
     def replace(match: re.Match[str]) -> str:
         flags = flags_in(match["run"] or "")

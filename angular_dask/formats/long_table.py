@@ -132,7 +132,7 @@ def _is_other_table(source: Source, path: str, options: Options) -> bool:
         raise
     except InputError:
         return False
-    telling = layout.origin, _OTHERS["origin"], layout.horizon, layout.forecaster, layout.quantile
+    telling = _USUAL.origin, _OTHERS["origin"], layout.horizon, layout.forecaster, layout.quantile
     is_forecast = holds_distributions(head) or any(head.find(*names) for names in telling)
     return len(head.header) > 1 and not is_forecast
 

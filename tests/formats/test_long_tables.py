@@ -27,7 +27,7 @@ def test_a_long_table(tmp_path, ingest, name):
 def test_columns_can_be_mapped(tmp_path, ingest, refused):
     names = {"series": "Region", "value": "Best Guess", "origin": "made"}
     file = save(forecasts().rename(columns=names), tmp_path / "t.csv")
-    assert "--column series=NAME" in refused(file)
+    assert "--column series=region" in refused(file)
     assert "Correct --column series=place" in refused(file, columns={"series": "place"})
     assert_holds(ingest(file, columns=names), forecasts())
 

@@ -46,7 +46,7 @@ def test_other_names_count_where_most_files_have_them(tmp_path, ingest, name):
 def test_model_folders_with_columns_of_other_names(tmp_path, ingest, refused):
     names = {"quantile": "prob", "value": "wert"}
     folder = in_folders(tmp_path / "in", with_horizons(forecasts()).rename(columns=names))
-    assert "--column quantile=NAME --column value=NAME" in refused(folder)
+    assert "--column quantile=prob --column value=wert" in refused(folder)
     assert_holds(ingest(folder, columns=names), forecasts())
 
 

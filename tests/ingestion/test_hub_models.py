@@ -221,3 +221,9 @@ def test_a_designation_outranks_a_name():
     names = ["Big_Hub-Ensemble_v1", "Big_Hub-Flatline"]
     metadata = dict.fromkeys(names, {"designated_model": "true"})
     assert kinds(names, metadata) == {"Big_Hub-Ensemble_v1": "ensemble"}
+
+
+def test_an_exact_mean_of_only_some_others():
+    own = cells(5, 6)
+    sample = np.concatenate([own, own[..., :3, :].mean(axis=3, keepdims=True)], axis=3)
+    assert averages(list("abcdefz"), sample) == {"z": "mean"}

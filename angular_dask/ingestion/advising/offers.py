@@ -87,7 +87,8 @@ class Blanks:
         yield from ((flag,) for it in alone for flag in self._for_role(name, *it))
         if ("series", "A,B") in alone:
             # What tells two rows apart need not be part of the series.
-            played = roles_of(self.table, self.layout).values()
+            given = roles_of(self.table, self.layout)
+            played = [given[name] for name in given if len(self.table.raw(name).texts) > 1]
             for role in (it for it in ("forecaster", "target", "horizon") if it not in played):
                 yield from ((flag,) for flag in self._for_role(name, role, "NAME"))
 

@@ -56,12 +56,13 @@ class Outcome:
     targets: list[str] = field(default_factory=list)
     rows: int = 0
     forecasters: int = 0
+    is_observed: bool = False
     # The share of the store that the rows would fill. A column in the wrong role leaves it low.
     density: float = 1
 
     @property
-    def merit(self) -> tuple[Stage, bool, int, float]:
-        return self.stage, self.forecasters > 1, self.rows, round(self.density, 1)
+    def merit(self) -> tuple[float, ...]:
+        return self.stage, self.forecasters > 1, self.is_observed, self.rows, round(self.density, 1)
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,8 @@ class Sample:
         outcome.forecasters = len(axes.forecasters)
         outcome.density = outcome.rows / math.prod(axes.shape)
         with suppress(OnlyNowcasts):
-            select_and_observe(self.source, hub, options, target, reports)
+            truth = select_and_observe(self.source, hub, options, target, reports)[1]
+            outcome.is_observed = truth is not None and not np.isnan(truth.observed).all()
         outcome.stage = Stage.NOTHING
 
     def _narrowed(self, hub: Hub) -> Hub:

@@ -14,6 +14,7 @@ _LEAST_SHARE = 0.8
 # Of the others' interquartile range, which one wild forecaster cannot stretch.
 _TOLERANCE = 0.02
 _SUSPECTS = 3
+_EXACT = 1e-7
 
 
 def find_averages(
@@ -45,7 +46,32 @@ def find_averages(
             rest = values[:, np.arange(len(pool)) != at]
             if average and (is_named or not _has_a_twin(values[:, at], rest)):
                 found.setdefault(name, average)
+    for at, parts in _exact_means(values):
+        if set(teams[parts]) != {teams[at]}:
+            found.setdefault(forecasters[at], "mean")
     return found
+
+
+def _exact_means(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each forecaster that is the mean of only some others, with those. Rounding hides this."""
+    counts = np.isfinite(values).sum(axis=0)
+    regular = (counts >= _LEAST_SHARE * counts.max()).nonzero()[0]
+    rows = values[:, regular][np.isfinite(values[:, regular]).all(axis=1)]
+    rows = rows[np.ptp(rows, axis=1) > 0]
+    if len(regular) <= _FEWEST_OTHERS or len(rows) < len(regular) + _VALUES_TO_JUDGE:
+        return
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+    # Only a forecaster that has a part in a linear relation can be a mean.
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    related = np.abs(directions[sizes < _EXACT * sizes[0]]).max(axis=0, initial=0) > _EXACT**0.5
+    for at in related.nonzero()[0]:
+        others = related & (np.arange(len(regular)) != at)
+        weights = np.linalg.lstsq(rows[:, others], rows[:, at], rcond=None)[0]
+        parts = others.nonzero()[0][weights > 0.5 / len(regular)]
+        if len(parts) >= _FEWEST_OTHERS and np.allclose(
+            rows[:, parts].mean(axis=1), rows[:, at], rtol=0, atol=10 * _EXACT
+        ):
+            yield regular[at], regular[parts]
 
 
 def _narrowed(values: np.ndarray, pool: np.ndarray) -> Iterator[np.ndarray]:
