@@ -19,7 +19,7 @@ _FLAG = rf"(?<![\w-])(--[a-z][a-z-]*[a-z])(?![\w-])(?:[ =]({_VALUE}))?"
 RUN_OF_FLAGS = rf"{_FLAG}(?: {_FLAG})*"
 
 
-class Flag(NamedTuple):
+class GivenFlag(NamedTuple):
     name: str
     value: str | None = None
 
@@ -34,8 +34,8 @@ class Flag(NamedTuple):
         return f"{self.name} {quoted if quoted != self.value else repr(self.value)}"
 
 
-def flags_in(text: str) -> list[Flag]:
+def flags_in(text: str) -> list[GivenFlag]:
     return [
-        Flag(name, value[1:-1] if value[:1] in ("'", '"') else value or None)
+        GivenFlag(name, value[1:-1] if value[:1] in ("'", '"') else value or None)
         for name, value in re.findall(_FLAG, text)
     ]

@@ -113,7 +113,7 @@ def join_spellings(uses: Iterable[Collection[str]], listed: Collection[str]) -> 
     by_slug = defaultdict(list)
     for code in sorted(counts):
         by_slug[slug(code)].append(code)
-    joins = {}
+    joins: dict[str, str] = {}
     for codes in (it for it in by_slug.values() if len(it) > 1):
         if not any(sum(code in use for code in codes) > 1 for use in (*uses, listed)):
             proper = max(codes, key=lambda code: (code in listed, counts[code]))

@@ -36,7 +36,7 @@ def test_samples_are_sorted_at_even_probabilities(tmp_path, ingest, refused):
     many = {"s1": 9, "s2": 3, "s3": 3, "s4": 1, "s5": 4, "s6": None}
     hub = submit(tmp_path / "hub", "sample", a={1: 5, 2: 2}, b=many, c={1: 7})
     message = refused(hub, output_type="quantile")
-    assert "only sample. Choose quantile, sample, cdf or pmf with --output-type" in message
+    assert "only sample" in message and message.endswith("--output-type sample")
     store = ingest(hub)
     assert store.attrs["source"]["output_type"] == "sample"
     assert knots(store, "a") == ([2, 5], [0, 1])

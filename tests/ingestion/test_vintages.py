@@ -102,7 +102,7 @@ def test_a_lag_delays_the_vintages(tmp_path, ingest):
 def test_without_vintages_the_refusal_says_what_was_looked_for(tmp_path, ingest, refused):
     hub = made.hub(tmp_path / "hub")
     message = refused(hub, real_time=True)
-    assert all(it in message for it in ("`as_of`", "snapshots/", "--truth-column as_of=NAME"))
+    assert all(it in message for it in ("`as_of`", "snapshots/", "--no-real-time"))
     save(snapshots().rename(columns={"as_of": "seen"}), hub / TRUTH)
     assert "vintage" in ingest(hub, real_time=True, truth_columns={"as_of": "seen"})
 

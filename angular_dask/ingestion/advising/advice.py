@@ -8,16 +8,16 @@ from dataclasses import dataclass, field, replace
 from angular_dask.errors import InputError
 from angular_dask.formats import long_table
 from angular_dask.formats.detection import detect
-from angular_dask.formats.flags import Flag
+from angular_dask.formats.flags import GivenFlag
 from angular_dask.formats.format import RowFormat
 from angular_dask.formats.options import Options
 from angular_dask.formats.source import Source
 from angular_dask.ingestion.advising.columns import roles_in_words
 from angular_dask.ingestion.advising.offers import Blanks, Offer, is_open, stated_offers, with_flags
 from angular_dask.ingestion.advising.trials import (
-    Outcome,
+    Obstacle,
     Sample,
-    Stage,
+    Trial,
     first_rows,
     sources_to_try,
 )
@@ -29,10 +29,10 @@ from angular_dask.tables.files import is_table_file
 from angular_dask.tables.table import Table
 
 # Counted and not timed, so that one input always gets one message.
-_MOST_TRIALS, _MOST_BYTES = 150, 60_000_000
+_FEWEST_TRIALS, _MOST_TRIALS, _MOST_BYTES = 12, 150, 150_000_000
 _MOST_OFFERS = 4
 _LEAST_DENSITY = 0.02
-_SKIP = (Flag("--skip-bad-files"),)
+_SKIP = (GivenFlag("--skip-bad-files"),)
 _SENTENCE = re.compile(r"((?<=[.?]) (?=[A-Z])|\n *)")
 _CLAUSE = re.compile(r"(; |, (?=or ))")
 _ABOUT_ROLES = re.compile("wrong role|No forecast is left|Correct --column")
@@ -83,8 +83,8 @@ class _Search:
 
     sample: Sample
     options: Options
-    start: Outcome
-    tried: dict[Offer, Outcome] = field(default_factory=dict)
+    start: Trial
+    tried: dict[Offer, Trial] = field(default_factory=dict)
     _tables: dict[str, Table] = field(default_factory=dict)
 
     def reworded(self, message: str) -> str:
@@ -108,14 +108,14 @@ class _Search:
 
     def _follow(self, message: str) -> None:
         """The shortest ways first, until one reads a whole pool or the trials are spent."""
-        ends: list[tuple[Offer, Outcome]] = [((), replace(self.start, error=message))]
+        ends: list[tuple[Offer, Trial]] = [((), replace(self.start, error=message))]
         while ends and not any(not it.error and it.forecasters > 1 for it in self._found()):
             ends = [end for offer, outcome in ends for end in self._step(offer, outcome)]
 
-    def _found(self) -> list[Outcome]:
+    def _found(self) -> list[Trial]:
         return [self.tried[it] for it in self.tried if _SKIP[0] not in it and self._is_further(it)]
 
-    def _step(self, offer: Offer, outcome: Outcome) -> Iterator[tuple[Offer, Outcome]]:
+    def _step(self, offer: Offer, outcome: Trial) -> Iterator[tuple[Offer, Trial]]:
         for more in self._next_offers(outcome.error, outcome, with_stated=bool(offer)):
             longer = tuple({_setting(flag): flag for flag in (*offer, *more)}.values())
             is_new = not any(set(longer) == set(it) for it in self.tried)
@@ -124,23 +124,23 @@ class _Search:
                 if after.error and after.stage >= outcome.stage and after.error != outcome.error:
                     yield longer, after
 
-    def _next_offers(self, text: str, outcome: Outcome, with_stated: bool) -> Iterator[Offer]:
+    def _next_offers(self, text: str, outcome: Trial, with_stated: bool) -> Iterator[Offer]:
         if is_open(text):
             yield from self._blanks(outcome).filled(text)
         if with_stated:
             # To skip files is a cure only once the other flags have mended most of them.
-            may_skip = outcome.broken < self.start.broken or self.start.stage == Stage.HEADER
+            may_skip = outcome.broken < self.start.broken or self.start.stage == Obstacle.HEADER
             may_skip &= 4 * outcome.broken <= len(outcome.files)
             yield from (it for it in stated_offers(text) if it != _SKIP or may_skip)
             if len(outcome.targets) > 1:
-                yield (Flag("--target", outcome.targets[0]),)
+                yield (GivenFlag("--target", outcome.targets[0]),)
 
-    def _try(self, offer: Offer) -> Outcome:
+    def _try(self, offer: Offer) -> Trial:
         if offer not in self.tried:
             try:
                 self.tried[offer] = self.sample.read(self._with(offer))
             except InputError as error:
-                self.tried[offer] = Outcome(error=str(error))
+                self.tried[offer] = Trial(error=str(error))
         return self.tried[offer]
 
     def _with(self, offer: Offer) -> Options:
@@ -160,11 +160,11 @@ class _Search:
     def _is_further(self, offer: Offer) -> bool:
         """A column that was guessed must also stand the reading of the rows."""
         after = self.tried[offer]
-        if after.stage != Stage.ROWS:
+        if after.stage != Obstacle.ROWS:
             return after.stage > self.start.stage and after.density >= _LEAST_DENSITY
         at_fault = re.search(r", column `([^`]+)`:", after.error)
         guessed = {it for flag in offer for it in re.split("[=,]", flag.value or "")[1:]}
-        return self.start.stage == Stage.HEADER and bool(at_fault and at_fault[1] not in guessed)
+        return self.start.stage == Obstacle.HEADER and bool(at_fault and at_fault[1] not in guessed)
 
     def _best(self, offers: list[Offer]) -> list[Offer]:
         merits = {offer: (self.tried[offer].merit, -len(offer)) for offer in offers}
@@ -174,13 +174,14 @@ class _Search:
     def _budget(self) -> int:
         files = self.sample.source.files
         paths = self.start.files or [it for it in files if is_table_file(it)][:10] or files
-        return min(_MOST_TRIALS, _MOST_BYTES // (1 + sum(files[path].size for path in paths)))
+        size = 1 + sum(files[path].size for path in paths)
+        return max(_FEWEST_TRIALS, min(_MOST_TRIALS, _MOST_BYTES // size))
 
-    def _blanks(self, outcome: Outcome) -> Blanks:
+    def _blanks(self, outcome: Trial) -> Blanks:
         layout = outcome.layout or long_table.usual_layout(self.options)
         return Blanks(self._table(outcome), layout)
 
-    def _table(self, outcome: Outcome) -> Table | None:
+    def _table(self, outcome: Trial) -> Table | None:
         """The first rows of the table that a refusal is about."""
         for file, size in self._files(outcome):
             with suppress(InputError):
@@ -189,19 +190,20 @@ class _Search:
                 return self._tables[str(file)]
         return None
 
-    def _files(self, outcome: Outcome) -> Iterator[tuple[Location, int]]:
+    def _files(self, outcome: Trial) -> Iterator[tuple[Location, int]]:
         source, error = self.sample.source, outcome.error
-        if outcome.stage == Stage.TRUTH:
-            named = error.partition(": ")[0].partition(", row")[0]
+        if outcome.stage == Obstacle.TRUTH:
+            place = error.partition(": ")[0].partition(", row")[0]
             with suppress(InputError):
-                truth = Source.at(Location.of(named, source.location.options))
+                truth = Source.at(Location.of(place, source.location.options))
                 yield from ((truth.folder / path, it.size) for path, it in truth.files.items())
             return
-        for path in (*(it for it in source.files if it in error), *outcome.files):
+        named = sorted((it for it in source.files if it in error), key=error.index)
+        for path in (*named, *outcome.files):
             yield source.folder / path, source.files[path].size
 
 
-def _setting(flag: Flag) -> tuple[str, ...]:
+def _setting(flag: GivenFlag) -> tuple[str, ...]:
     """What a later flag would replace."""
     if flag.name.endswith("column") and flag.value:
         return flag.name, flag.value.partition("=")[0]

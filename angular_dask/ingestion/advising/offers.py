@@ -1,12 +1,14 @@
 """The flags that a refusal offers, made concrete, and the options that they lead to."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations, product
 
+import numpy as np
+
 from angular_dask.formats.choices import COLUMNS, OPTIONS
-from angular_dask.formats.flags import OPTION_OF_FLAG, RUN_OF_FLAGS, Flag, flags_in
+from angular_dask.formats.flags import OPTION_OF_FLAG, RUN_OF_FLAGS, GivenFlag, flags_in
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import DAILY_RULES, OUTPUT_TYPES, Options
 from angular_dask.ingestion.advising.columns import roles_of, suited
@@ -14,11 +16,12 @@ from angular_dask.store.location import StorageOptions
 from angular_dask.tables.table import Table
 
 # Flags to be given together.
-Offer = tuple[Flag, ...]
+Offer = tuple[GivenFlag, ...]
 
 _CHOICES = {"--output-type": OUTPUT_TYPES, "--daily-truth": DAILY_RULES}
 _PLACEHOLDER = re.compile(r"(\w+=)?[A-Z][A-Z,]+")
 _ROLE = re.compile(r"(?<![\w-])(\w+)=([A-Z][A-Z,]+)")
+_TWO_ROWS = re.compile(r"rows (\d+) and (\d+): give conflicting")
 _COLUMN_FLAGS = ("--column", "--truth-column")
 
 
@@ -44,7 +47,7 @@ def with_flags(options: Options, offer: Offer, storage_options: StorageOptions) 
 def stated_offers(text: str) -> list[Offer]:
     """Those that can be typed as they stand."""
 
-    def is_whole(flag: Flag) -> bool:
+    def is_whole(flag: GivenFlag) -> bool:
         if flag.name not in OPTION_OF_FLAG:
             return False
         if OPTIONS[OPTION_OF_FLAG[flag.name]].kind.as_flag is bool:
@@ -72,34 +75,48 @@ class Blanks:
     def filled(self, text: str) -> Iterator[Offer]:
         flags = flags_in(text)
         for flag in (it for it in flags if it.name in _CHOICES and it.value is None):
-            yield from ((Flag(flag.name, value),) for value in _CHOICES[flag.name])
+            yield from ((GivenFlag(flag.name, value),) for value in _CHOICES[flag.name])
         name = next((flag.name for flag in flags if flag.name in _COLUMN_FLAGS), None)
         if name is None or self.table is None:
             return
-        together = [it for it in re.finditer(RUN_OF_FLAGS, text) if len(_ROLE.findall(it[0])) > 1]
-        alone = dict.fromkeys(_ROLE.findall(text))
-        for run in together:
-            roles = _ROLE.findall(run[0])
-            for offers in product(*(self._for_role(name, *it) for it in roles)):
-                if len({str(it.value).partition("=")[2] for it in offers}) == len(offers):
-                    yield offers
-            alone = {it: None for it in alone if it not in roles}
-        yield from ((flag,) for it in alone for flag in self._for_role(name, *it))
-        if ("series", "A,B") in alone:
+        roles = dict.fromkeys(_ROLE.findall(text))
+        for run in re.finditer(RUN_OF_FLAGS, text):
+            if len(together := _ROLE.findall(run[0])) > 1:
+                roles = {it: None for it in roles if it not in together}
+                offers = product(
+                    *(self._for_role(name, self.table.columns, *it) for it in together)
+                )
+                yield from filter(_are_of_distinct_columns, offers)
+        among: Collection[str] = self.table.columns
+        if ("series", "A,B") in roles and (rows := _TWO_ROWS.search(text)):
+            among = _differing(self.table, list(map(int, rows.groups())))
             # What tells two rows apart need not be part of the series.
             given = roles_of(self.table, self.layout)
-            played = [given[name] for name in given if len(self.table.raw(name).texts) > 1]
-            for role in (it for it in ("forecaster", "target", "horizon") if it not in played):
-                yield from ((flag,) for flag in self._for_role(name, role, "NAME"))
+            played = [given[it] for it in given if len(self.table.raw(it).texts) > 1]
+            others = (it for it in ("forecaster", "target", "horizon") if it not in played)
+            roles = {(role, "NAME"): None for role in others} | roles
+        yield from ((flag,) for it in roles for flag in self._for_role(name, among, *it))
 
-    def _for_role(self, flag: str, role: str, blank: str) -> Iterator[Flag]:
+    def _for_role(
+        self, flag: str, among: Collection[str], role: str, blank: str
+    ) -> Iterator[GivenFlag]:
         assert self.table is not None
         taken = roles_of(self.table, self.layout) if flag == "--column" else {}
-        spare = [name for name in suited(self.table, role) if name not in taken]
+        spare = [name for name in suited(self.table, role) if name in among and name not in taken]
         if blank == "A,B":
-            present = [name for name, own in taken.items() if own == role]
-            varying = [name for name in spare if len(self.table.raw(name).texts) > 1]
-            values = [(*present, name) for name in varying]
+            present = [name for name in taken if taken[name] == role]
+            values = [(*present, name) for name in spare]
         else:
             values = list(permutations(spare[:8], blank.count(",") + 1))
-        return (Flag(flag, f"{role}={','.join(value)}") for value in values)
+        return (GivenFlag(flag, f"{role}={','.join(value)}") for value in values)
+
+
+def _are_of_distinct_columns(offer: Offer) -> bool:
+    return len({str(flag.value).partition("=")[2] for flag in offer}) == len(offer)
+
+
+def _differing(table: Table, row_numbers: list[int]) -> list[str]:
+    """The columns in which these rows differ; or if they lie further on, in which any do."""
+    chosen = np.isin(table.row_numbers(), row_numbers)
+    rows = table.take(chosen) if chosen.sum() > 1 else table
+    return [name for name in table.columns if len(rows.raw(name).used()) > 1]

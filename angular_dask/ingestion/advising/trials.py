@@ -38,17 +38,17 @@ _SAMPLE_ROWS = 5_000
 _SAMPLE_FILES = 5
 
 
-class Stage(IntEnum):
+class Obstacle(IntEnum):
     """What could not be read."""
 
     HEADER, ROWS, TRUTH, NOTHING = range(4)
 
 
 @dataclass
-class Outcome:
+class Trial:
     """How far one reading got."""
 
-    stage: Stage = Stage.HEADER
+    stage: Obstacle = Obstacle.HEADER
     error: str = ""
     layout: Layout | None = None
     files: list[str] = field(default_factory=list)
@@ -74,8 +74,8 @@ class Sample:
     suspects: Collection[str]
     scratch: Location
 
-    def read(self, options: Options) -> Outcome:
-        outcome = Outcome()
+    def read(self, options: Options) -> Trial:
+        outcome = Trial()
         try:
             # In a context of its own, so that it takes no part in the ingest that failed.
             Context().run(self._read, options, outcome)
@@ -86,10 +86,10 @@ class Sample:
                 outcome.layout = error.layout
         return outcome
 
-    def _read(self, options: Options, outcome: Outcome) -> None:
+    def _read(self, options: Options, outcome: Trial) -> None:
         hub = self._narrowed(self.reader.describe(self.source, options))
         options = options.spelt_as(hub.layout.spelling)
-        outcome.stage, outcome.layout, outcome.files = Stage.ROWS, hub.layout, list(hub.files)
+        outcome.stage, outcome.layout, outcome.files = Obstacle.ROWS, hub.layout, list(hub.files)
         reader = RowReader(hub.layout, options, hub.target, hub.output_type)
         scans = Scans(self.source.folder, hub.files, reader, self.scratch / "spill")
         scans.include(set(hub.files))
@@ -104,13 +104,13 @@ class Sample:
         if not selected.groups:
             raise nothing_to_use(reports, selected, hub)
         axes = Axes.of(selected, hub.output_type)
-        outcome.stage, outcome.rows = Stage.TRUTH, selected.rows_used()
+        outcome.stage, outcome.rows = Obstacle.TRUTH, selected.rows_used()
         outcome.forecasters = len(axes.forecasters)
         outcome.density = outcome.rows / math.prod(axes.shape)
         with suppress(OnlyNowcasts):
             truth = select_and_observe(self.source, hub, options, target, reports)[1]
             outcome.is_observed = truth is not None and not np.isnan(truth.observed).all()
-        outcome.stage = Stage.NOTHING
+        outcome.stage = Obstacle.NOTHING
 
     def _narrowed(self, hub: Hub) -> Hub:
         small = [path for path, info in hub.files.items() if info.size <= PIECE_BYTES]

@@ -112,7 +112,7 @@ def on_grid(
         of_steps = np.array([(origins.get(o, -1), horizons.get(h, -1)) for o, h in steps])
         step, part = np.divmod(cells, _SERIES)
         places = np.vstack([of_series[part], of_steps[step].T])
-        at = (places >= 0).all(axis=0).nonzero()[0]
+        at = np.flatnonzero((places >= 0).all(axis=0))
         for wrong, other in _put(observed, tuple(places[:, at]), values[at]):
             cell = at[wrong]
             raise _refusal(
