@@ -15,6 +15,7 @@ from .engine.shares import shares as shares
 from .errors import InputError as InputError
 from .evaluation.leaderboard import leaderboard as leaderboard
 from .evaluation.summary import summarize as summarize
+from .evaluation.tidy import to_frame as to_frame
 from .fitting.checking import check_learner as check_learner
 from .fitting.ensemble import FittedEnsemble as FittedEnsemble
 from .fitting.ensemble import fit as fit

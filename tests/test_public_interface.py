@@ -54,6 +54,11 @@ def test_mypy_sees_every_signature_and_catches_a_misspelt_keyword(tmp_path):
     assert len(revealed) == len(CALLABLE) and set(revealed) <= {"def", "Overload"}
 
 
+@pytest.mark.parametrize("name", CALLABLE)
+def test_a_signature_is_short_enough_to_read(name):
+    assert len(str(inspect.signature(CALLABLE[name]))) < 1200
+
+
 def test_the_source_seldom_says_any():
     lines = [
         line

@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from angular_dask.errors import InputError
 from angular_dask.evaluation.averaging import ratio
 from angular_dask.evaluation.blocks import sums_by_origin
-from angular_dask.evaluation.comparison import Comparison
+from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.persistence import Uncertainty, uncertainty
 from angular_dask.evaluation.results import BurnIn, Results, names_of
 from angular_dask.evaluation.significance import overlapping_steps
@@ -41,6 +41,7 @@ def skill_intervals(
     *,
     benchmark: str | None = None,
     burn_in: BurnIn = None,
+    forecasters: Forecasters = False,
     log: bool = False,
     confidence: float = 0.95,
     resamples: int = 2000,
@@ -57,6 +58,7 @@ def skill_intervals(
         results: A results Dataset, or the path or URL of a results store.
         benchmark: A combiner or a forecaster. The default is `vertical`, else the first combiner.
         burn_in: In place of the backtest's.
+        forecasters: True, or names, to add individual forecasters' rows, each on its own cells.
         log: Score on log(x + 1).
         confidence: The share of such intervals that should hold the true skill.
         resamples: How many times to draw.
@@ -79,7 +81,9 @@ def skill_intervals(
     for name, value, least in (("resamples", resamples, 100), ("block", block, 1)):
         if value is not None and (not isinstance(value, Integral) or value < least):
             raise InputError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
-    comparison = Comparison.of(results, benchmark=benchmark, burn_in=burn_in, log=log)
+    comparison = Comparison.of(
+        results, benchmark=benchmark, burn_in=burn_in, forecasters=forecasters, log=log
+    )
     (is_used,) = load(comparison.counted.any(["series", "horizon"]))
     used = np.flatnonzero(is_used.values)
     origins, steps = len(used), overlapping_steps(comparison.results, comparison.counted)

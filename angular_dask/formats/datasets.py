@@ -7,9 +7,12 @@ import xarray as xr
 
 from angular_dask.errors import InputError
 from angular_dask.formats.choices import OPTIONS, flag_of
+from angular_dask.formats.losses import refuse_losses
 from angular_dask.formats.options import Options
 from angular_dask.formats.references import find_references
 from angular_dask.formats.time_steps import step_between
+from angular_dask.formats.times.notation import NUMBER, Notation
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.store.opening import as_forecasts
 from angular_dask.store.schema import FORECAST_DIMS
 
@@ -23,6 +26,7 @@ _APPLICABLE = (
     "paths",
     "drop_history",
 )
+_TIMES = ("target_date", "known_at", "deadline", "truth_date", "vintage_as_of")
 # The dimensions that `sel` with one label takes from each variable.
 _DIMS = {
     **dict.fromkeys(("forecast", "probability", "observed"), _CELL),
@@ -42,13 +46,18 @@ def completed(given: xr.Dataset | xr.DataArray, options: Options) -> xr.Dataset:
             "The Dataset has no variable `forecast`. Give one with the dimensions "
             f"{', '.join(FORECAST_DIMS)}; or give a DataFrame."
         )
-    dataset = _with_dimensions_restored(dataset).copy()
+    dataset = _with_counted_times(_with_dimensions_restored(dataset)).copy()
+    options = options.spelt_as(Spelling.of(dataset))
     if "combiner" not in dataset.dims and set(_CELL) <= set(dataset.dims):
         if "observed" not in dataset.variables:
             dataset["observed"] = _CELL, np.full([dataset.sizes[dim] for dim in _CELL], np.nan)
         if "known_at" not in dataset.variables:
             dataset = _with_calendar(dataset, options.lag)
-    return with_options(as_forecasts(dataset), options)
+    dataset = with_options(as_forecasts(dataset), options)
+    if options.strict:
+        members = int(dataset["member"].any(["series", "origin"]).sum())
+        refuse_losses(dataset.attrs.get("account", {}), members)
+    return dataset
 
 
 def _refuse_reading_options(dataset: xr.Dataset, options: Options) -> None:
@@ -73,6 +82,22 @@ def _with_dimensions_restored(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
+def _with_counted_times(dataset: xr.Dataset) -> xr.Dataset:
+    """Whole-number times go on the axis as a table's do, and a horizon is then one of them."""
+    if "origin" not in dataset.dims or dataset["origin"].dtype.kind not in "iu":
+        return dataset
+    if "origin" not in dataset.indexes:
+        return dataset
+    if "target_date" not in dataset.variables and "horizon" in dataset.indexes:
+        dataset = dataset.assign_coords(target_date=dataset["origin"] + dataset["horizon"])
+    times = [name for name in _TIMES if name in dataset.variables]
+    for name in (*(it for it in times if dataset[it].dtype.kind in "iu"), "origin"):
+        dataset = dataset.assign({name: (dataset[name].dims, _dates(dataset[name].values))})
+    numbers = Notation.usual(NUMBER)
+    time = {"time": Spelling(numbers, numbers).as_attribute()}
+    return dataset.assign_attrs(source={**dataset.attrs.get("source", {}), **time})
+
+
 def _with_calendar(dataset: xr.Dataset, lag: int | None) -> xr.Dataset:
     """As for a table: known on its date, or a step later if horizon 0 is still forecast."""
     origins, horizons = dataset["origin"].values, dataset["horizon"].values
@@ -80,7 +105,7 @@ def _with_calendar(dataset: xr.Dataset, lag: int | None) -> xr.Dataset:
     if origins.dtype.kind != "M" or horizons.dtype.kind not in "iu" or not origins.size:
         # The schema's check says what is wrong with these labels.
         return dataset.assign(known_at=(cell, np.zeros((len(origins), len(horizons)), "M8[ns]")))
-    step = step_between(np.unique(_seconds(origins)))
+    step = Spelling.of(dataset).targets.step or step_between(np.unique(_seconds(origins)))
     if "target_date" not in dataset.variables:
         dates = step.target_dates(_seconds(origins)[:, None], horizons)
         dataset = dataset.assign_coords(target_date=(cell, _dates(dates)))

@@ -30,7 +30,8 @@ def build(source: Source, options: Options) -> xr.Dataset:
         values = int(dataset["forecast"].count())
         counts = {"files": 1, "rows": values, "rows_used": values, "skipped_files": []}
         dataset.attrs["account"] = counts | Tally().as_attrs()
-    dataset.attrs.setdefault("source", {"format": "dataset", "name": source.location.name})
+    known = {"format": "dataset", "name": source.location.name}
+    dataset.attrs["source"] = known | dataset.attrs.get("source", {})
     return dataset
 
 

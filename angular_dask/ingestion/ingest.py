@@ -10,7 +10,6 @@ from typing import Unpack
 
 import xarray as xr
 
-from angular_dask.ingestion.advising.advice import trying_advice
 from angular_dask.errors import InputError
 from angular_dask.formats import stored
 from angular_dask.formats.account import Tally, log_account
@@ -24,6 +23,7 @@ from angular_dask.formats.options import Options, Place
 from angular_dask.formats.source import Source
 from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.added_baseline import with_baseline
+from angular_dask.ingestion.advising.advice import trying_advice
 from angular_dask.ingestion.hub_store import write_hub_store
 from angular_dask.ingestion.reading.changing import SourceWatch, of_one_edition
 from angular_dask.ingestion.reading.frames import holding, is_frame

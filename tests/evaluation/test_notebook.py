@@ -6,7 +6,6 @@ import pytest
 from scipy.stats import norm
 
 import angular_dask as ad
-from angular_dask.evaluation.tidy import to_frame
 
 LEVELS = np.array([0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95])
 KEYS = {"combiners": ["vertical", "horizontal"], "burn_in": 0}
@@ -40,15 +39,15 @@ def wis(results):
 
 
 def test_results_as_a_tidy_frame(stored):
-    frame = to_frame(stored)
+    frame = ad.to_frame(stored)
     labels = ["window", "combiner", "series", "origin", "horizon", "target_date", "quantile"]
     assert list(frame) == [*labels, "forecast", "observed", "score"]
     ours = frame[frame["combiner"] == "horizontal"].set_index(["series", "origin", "quantile"])
     means = table().groupby(["series", "origin", "quantile"])[["value", "observed"]].mean()
     np.testing.assert_allclose(ours[["forecast", "observed"]], means)
-    assert len(to_frame(stored.sel(combiner="vertical"), "score")) == 24
+    assert len(ad.to_frame(stored.sel(combiner="vertical"), "score")) == 24
     with pytest.raises(ad.InputError, match="`forecast` varies by quantile"):
-        to_frame(stored, ["score", "forecast"])
+        ad.to_frame(stored, ["score", "forecast"])
 
 
 @pytest.mark.parametrize(("asked", "ends"), [(80, (0.1, 0.9)), (0.6, (0.2, 0.8))])
@@ -98,3 +97,13 @@ def test_a_negative_result_of_members_that_never_are(tmp_path, caplog, shift, bo
     lazy = ad.backtest(table(shift), combiners="vertical:widen=2", lower_bound=bound)
     ad.save(lazy, tmp_path / "r")
     assert ("--lower-bound 0" in caplog.text) == is_said
+
+
+def test_a_forecaster_gets_an_interval_on_its_own_cells():
+    rows = table()
+    rows = rows[(rows["model"] != "c") | (rows["origin"] > "2024-01-13")]
+    results = ad.backtest(rows, lower_bound=0, **KEYS).compute()
+    found = ad.evaluation.skill_intervals(results, forecasters="c").set_index("combiner")
+    summary = ad.summarize(results, forecasters="c").set_index("combiner")
+    np.testing.assert_allclose(found["skill"], summary["skill"], atol=1e-9)
+    assert found.at["c", "low"] < found.at["c", "skill"] < found.at["c", "high"]

@@ -91,3 +91,12 @@ def test_ingest_and_evaluate_take_a_dataset(whole, tmp_path):
         summary = ad.evaluate(source, tmp_path / "out", overwrite=True, **keys).summary
         np.testing.assert_allclose(summary["score"][:2], direct["score"])
     ad.run(tmp_path / "out" / "pipeline.toml", update=True)
+
+
+def test_a_dataset_may_count_time_as_its_table_does():
+    rows = forecasts().drop(columns="target_date")
+    table = forecasts_from(rows.assign(origin=pd.factorize(rows["origin"])[0] + 7))
+    bare = forecasts_from(ad.with_source_times(table)["forecast"].reset_coords(drop=True))
+    for name in ("origin", "known_at", "target_date"):
+        np.testing.assert_array_equal(bare[name], table[name])
+    assert ad.with_source_times(bare)["origin"].values.tolist() == [7, 8, 9]

@@ -114,10 +114,10 @@ def on_grid(
         places = np.vstack([of_series[part], of_steps[step].T])
         at = np.flatnonzero((places >= 0).all(axis=0))
         for wrong, other in _put(observed, tuple(places[:, at]), values[at]):
-            cell = at[wrong]
-            raise _refusal(
-                path, (names[part[cell]], *steps[step[cell]], values[cell], other), spelling
-            )
+            cell = int(at[wrong])
+            origin, horizon = steps[int(step[cell])]
+            conflict = names[int(part[cell])], origin, horizon, float(values[cell]), other
+            raise _refusal(path, conflict, spelling)
     return observed
 
 
