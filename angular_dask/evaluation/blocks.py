@@ -21,7 +21,7 @@ def read_in_blocks(results: xr.Dataset) -> xr.Dataset:
     A graph with a task for each small chunk takes more memory than the numbers do.
     """
     merged = {
-        name: values.variable.copy(data=_merged(stored, values))
+        name: xr.Variable(values.dims, _merged(stored, values), values.attrs, values.encoding)
         for name, values in results.data_vars.items()
         if values.size and {"series", "origin"} <= set(values.dims)
         if (stored := stored_array(values))

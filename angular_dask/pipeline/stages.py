@@ -84,8 +84,8 @@ def backtest_and_report(
         combiner=(pipeline.export and pipeline.export.combiner) or verdicts[issued].recommended,
         hub=str(plan.hub) if plan.hub else None,
         verdict=verdicts[issued].text,
-        shown=ShownVerdict(
-            **vars(verdicts[issued]) | {"headline": "".join(verdicts[issued].headline)}
+        shown=ShownVerdict.model_validate(
+            vars(verdicts[issued]) | {"headline": "".join(verdicts[issued].headline)}
         ),
         explorer=_within(issued, EXPLORER) if pipeline.summary.explore else None,
     ).write(plan.output)

@@ -171,7 +171,7 @@ def test_a_stale_address_or_a_lost_file_is_named(browser, results, tmp_path):
 
 
 def test_results_that_kept_only_scores_still_give_a_page(browser, results, tmp_path):
-    lean = results.drop_vars(["forecast", "forecaster_forecast", "weight"])
+    lean = results.drop_vars(["forecast", "forecaster_forecast", "weight", "share"])
     lean.attrs = lean.attrs | {"configuration": lean.attrs["configuration"] | {"score": "mine"}}
     ad.explore(lean, tmp_path, combiner=TILTED)
     with visiting(browser, tmp_path, origin=day(results, 3)) as page:

@@ -276,14 +276,11 @@ def test_a_forecast_after_a_winter_can_be_zoomed_and_logged(browser, tmp_path):
         press(page, "#zoom [value=whole]")
         whole = page.evaluate(Y_RANGE)
         assert whole[1] > 5000
-        page.drag_and_drop(
-            "#chart",
-            "#chart",
-            source_position={"x": 500, "y": 200},
-            target_position={"x": 900, "y": 300},
-            steps=4,
-        )
-        page.locator("#unzoom").wait_for()
+        corners = {"source_position": {"x": 500, "y": 200}, "target_position": {"x": 900, "y": 300}}
+        for _ in range(10):  # on a busy machine a drag can start so slowly that it is a long press
+            page.drag_and_drop("#chart", "#chart", steps=4, **corners)
+            if page.locator("#unzoom").is_visible():
+                break
         assert page.evaluate(Y_RANGE)[1] < 4000
         press(page, "#unzoom")
         assert page.evaluate(Y_RANGE) == whole

@@ -23,7 +23,7 @@ def data_files(
         teams.add(some, [rows[position] for position in batch])
         if (shares := shares_of(some)) is not None:
             totals.add(some, shares)
-        files = {}
+        files: dict[str, str] = {}
         for position, text in zip(batch, packed_series(some, shares), strict=True):
             keys[position] = _filed(text, files)
             work.advance()

@@ -1,6 +1,7 @@
 """The hub's issued ensembles of this target, as their records tell of them."""
 
 import logging
+from collections.abc import Sequence
 from typing import TypedDict
 
 import numpy as np
@@ -77,7 +78,7 @@ def _origin_of(results: xr.Dataset, round_id: str) -> int | None:
 def _facts(record: EnsembleRecord, target: CombinedTarget) -> list[tuple[str, list[str]]]:
     amendment, truth = record["amendment"], record["truth"].get(target["target"])
     left_out = [it for it in record["left_out"] if it["target"] == target["target"]]
-    facts = {
+    facts: dict[str, Sequence[str | None]] = {
         "Issued": [record["issued_at"]],
         "Deadline": [record["deadline"]],
         "Amended": [amendment["reason"], *amendment["changes"]] if amendment else [],

@@ -169,7 +169,8 @@ def _write_file(
     links: Mapping[str, str],
     file: Location,
 ) -> None:
-    inline, size = {}, 0
+    inline: dict[str, Markup] = {}
+    size = 0
     for batch in batches:
         inline |= {key: Markup(text) for key, text in batch.items()}
         size += sum(map(len, batch.values()))

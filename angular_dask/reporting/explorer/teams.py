@@ -3,6 +3,7 @@
 A record is set against the typical member: the median of the members' scores in the same cell.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -118,8 +119,9 @@ def _median(values: np.ndarray) -> np.ndarray:
 def _worst_along(cells: dict[str, np.ndarray], kept: tuple[int, ...]) -> np.ndarray:
     """(row, entrant, column): the worst forecast at each place along those axes."""
     shape = cells["excess"].shape
-    places = np.moveaxis(np.arange(np.prod(shape[:-1])).reshape(shape[:-1]), kept, range(len(kept)))
-    places = places.reshape(np.prod([shape[axis] for axis in kept]), -1)
+    numbered = np.arange(math.prod(shape[:-1])).reshape(shape[:-1])
+    rows = math.prod(shape[axis] for axis in kept)
+    places = np.moveaxis(numbered, kept, range(len(kept))).reshape(rows, -1)
     worst = cells["excess"].reshape(-1, shape[-1])[places].argmax(axis=1)
     cell = np.unravel_index(np.take_along_axis(places, worst, axis=1), shape[:-1])
     index = (*cell, np.arange(shape[-1]))

@@ -79,6 +79,7 @@ class Chart {
   async show() {
     await Bokeh.Plotting.show(this.figure, this.box);
     this.figure.js_event_callbacks = this.events;
+    new ResizeObserver(() => this.box.clientWidth && this.markAxes()).observe(this.box);
   }
 }
 

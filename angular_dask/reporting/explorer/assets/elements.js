@@ -35,7 +35,7 @@ const tag = (text) => [" ", element("span", { class: "tag" }, text)];
 const option = (value, words = value) => element("option", { value }, words);
 
 /** A cell with a bar behind its text. `fill` runs from 0 to 1. */
-const barCell = (text, fill) => element("td", { class: "weight", style: `--share: ${75 * fill || 0}%` }, text);
+const barCell = (text, fill) => element("td", { class: "weight", style: `--fill: ${fill || 0}` }, text);
 
 function button(attributes, action, ...content) {
   const made = element("button", { type: "button", ...attributes }, ...content);

@@ -22,7 +22,7 @@ function issuedRecord(issued) {
   ]);
   const isDrawn = [selection.forecast, ...selection.with].includes(issued.model);
   const drawing = entrants.has(issued.model)
-    ? isDrawn ? "It is on the chart." : button({ class: "small" }, () => layOver(issued.model), "Show on the chart")
+    ? isDrawn ? "It is on the chart." : button({ class: "small", "data-key": issued.model }, () => layOver(issued.model), "Show on the chart")
     : "These results do not hold its forecasts.";
   return [
     element("h2", {}, `Issued for this round: ${nameOfModel(issued.model)}`),
