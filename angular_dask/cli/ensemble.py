@@ -17,7 +17,7 @@ Truth = Annotated[
 
 
 def _text(metavar: str, help: str, *names: str) -> typer.models.OptionInfo:
-    return typer.Option(*names, metavar=metavar, help=help)  # type: ignore[no-any-return]
+    return typer.Option(*names, metavar=metavar, help=help)
 
 
 def command(

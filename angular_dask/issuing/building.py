@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from angular_dask.errors import InputError
@@ -23,10 +22,10 @@ from angular_dask.issuing.members import Membership
 from angular_dask.issuing.methods import Combined, choose_combiners, row_by_row
 from angular_dask.issuing.notes import Notes
 from angular_dask.issuing.samples import as_marginals, is_stand_in, may_issue_paths
+from angular_dask.issuing.weights_used import weights_used
 from angular_dask.store.location import Location
 from angular_dask.submission.records import (
     RECORD_VERSION,
-    CombinedTarget,
     EnsembleRecord,
     TruthUsed,
 )
@@ -37,8 +36,6 @@ from angular_dask.version import __version__, code_digest
 
 if TYPE_CHECKING:
     from angular_dask.issuing.history import HubHistory
-
-_WEIGHT_DECIMALS = 6
 
 
 @dataclass(frozen=True)
@@ -87,7 +84,7 @@ class RoundBuilder:
             "record_version": RECORD_VERSION,
             "model": self._rules.model,
             "round": hub_round.id,
-            "deadline": hub_round.deadline and hub_round.deadline.isoformat(),
+            "deadline": hub_round.deadline.isoformat() if hub_round.deadline else None,
             "issued_at": self._now.isoformat(timespec="seconds"),
             "amendment": None,
             "package": {"version": __version__, "code": code_digest()},
@@ -95,7 +92,7 @@ class RoundBuilder:
             "rules": self._inputs.rules_as_recorded(),
             "output": {"path": path, "sha256": digest(content), "rows": rows},
             "member_list": None,
-            "targets": [self._account(it, files.keys) for it in combined],
+            "targets": [weights_used(it, hub_round, files.keys) for it in combined],
             "left_out": [*selecting.left_out(forecasts), *missing],
             "designations": self._membership.designations,
             "truth": self._truth,
@@ -208,36 +205,6 @@ class RoundBuilder:
         history = self._history([it.forecasts for it in combined])
         drawn = RoundPaths(self._round, self._rules, history, self._notes, parts).of(combined)
         return [*(it for it in combined if not is_stand_in(it.forecasts)), *drawn]
-
-    def _account(self, combined: Combined, keys: Sequence[str]) -> CombinedTarget:
-        part, present = combined.forecasts, combined.forecasts.present
-        equal = present / present.sum(axis=1, keepdims=True)
-        weights = equal if combined.weights is None else combined.weights
-        shares = zip(part.members, present.sum(axis=0), weights.mean(axis=0), strict=True)
-        account: CombinedTarget = {
-            "target": part.target,
-            "output_type": part.output_type,
-            "combiner": combined.combiner,
-            "cells": len(part.cells),
-            "members": {
-                name: {"cells": int(count), "mean_weight": round(float(share), _WEIGHT_DECIMALS)}
-                for name, count, share in shares
-                if count
-            },
-        }
-        if not np.allclose(weights, equal, rtol=0, atol=1e-9):
-            named = (*self._round.series_columns, self._round.horizon_column)
-            columns = [
-                it
-                for it in part.cells
-                if it in named or it in keys and part.cells[it].nunique() > 1
-            ]
-            pairs = zip(
-                part.cells[columns].to_numpy(), weights.round(_WEIGHT_DECIMALS), strict=True
-            )
-            rows = [[*cell.tolist(), *own.tolist()] for cell, own in pairs]
-            account["weights"] = {"columns": columns, "members": part.members, "rows": rows}
-        return account
 
 
 def _commit(hub: Location) -> str | None:

@@ -106,11 +106,23 @@ def ensemble(
         >>> issued.record["targets"][0]["combiner"]
         'median'
     """
-    given = {"round": round, "model": model, "combiner": combiner, "eligibility": eligibility}
-    given |= {"designated_only": designated_only, "reference": reference, "exclude": exclude}
-    given |= {"paths": paths}
-    given |= {"min_members": min_members, "allow": allow, "window": window, "score": score}
-    given |= {"truth": truth, "metadata": metadata, "check": check}
+    given = {
+        "round": round,
+        "model": model,
+        "combiner": combiner,
+        "eligibility": eligibility,
+        "designated_only": designated_only,
+        "reference": reference,
+        "exclude": exclude,
+        "min_members": min_members,
+        "allow": allow,
+        "check": check,
+        "window": window,
+        "score": score,
+        "truth": truth,
+        "metadata": metadata,
+        "paths": paths,
+    }
     home, file, kept, folder = (
         None if it is None else Location.of(it, storage_options)
         for it in (hub, rules, state, output)

@@ -125,7 +125,8 @@ def _rule(key: str, value: Any) -> Any:
     if key not in _KINDS:
         raise unknown_name("rule", key, (it.name for it in fields(EnsembleRules)))
     kinds, wanted = _KINDS[key]
-    if not isinstance(value, kinds) or (isinstance(value, bool) and bool not in kinds):
+    fits = isinstance(value, kinds) and (bool in kinds or not isinstance(value, bool))
+    if not fits:
         raise InputError(f"`{key}` must be {wanted}, not {value!r}.")
     if key == "model" and not re.fullmatch(MODEL_ID, value):
         raise InputError(

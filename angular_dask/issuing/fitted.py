@@ -1,7 +1,7 @@
 """The combiners that go through the engine, with or without a past to learn from."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -80,10 +80,13 @@ def by_engine(
     is_early = forecasts["horizon"].isin(published) | (forecasts["horizon"] < 0)
     predictions = [
         _predict(
-            forecasts.isel(origin=slice(-1), horizon=own), new.isel(horizon=own), combiner, rules
+            forecasts.isel(origin=slice(-1), horizon=group),
+            new.isel(horizon=group),
+            combiner,
+            rules,
         )
-        for own in (~is_early.values, is_early.values)
-        if np.isin(forecasts["horizon"][own], horizons).any()
+        for group in (~is_early.values, is_early.values)
+        if np.isin(forecasts["horizon"][group], horizons).any()
     ]
     return _combined(part, name, predictions, series, horizons)
 
@@ -92,8 +95,8 @@ def _predict(
     past: xr.Dataset | None, new: xr.Dataset, combiner: Combiner, rules: EnsembleRules
 ) -> xr.Dataset:
     history = past if past is not None and past.sizes["origin"] else new
-    given = {key: it for key, it in (("window", rules.window), ("score", rules.score)) if it}
-    return fit(history, combiner, **given).predict(new)
+    window, score = rules.window or "expanding", rules.score or "mqs"
+    return fit(history, combiner, window=window, score=score).predict(new)
 
 
 def places_of(part: MemberForecasts, hub_round: HubRound) -> tuple[list[str], np.ndarray]:
@@ -149,7 +152,7 @@ def _bare_round(
     part: MemberForecasts, hub_round: HubRound, series: list[str], horizons: np.ndarray
 ) -> xr.Dataset:
     """The labels of a store with this round alone."""
-    coords = {
+    coords: dict[str, Sized] = {
         "series": sorted(set(series)),
         "origin": [np.datetime64(hub_round.day or "2000-01-01", "ns")],
         "horizon": np.unique(horizons),

@@ -113,7 +113,7 @@ class HubHistory:
             self.inputs.read(hub / path, EARLIER)
 
         overlapped(note, seen - self.inputs.files.keys(), not hub.is_local)
-        return {path for own in sent.values() for path in own} - seen
+        return {path for paths in sent.values() for path in paths} - seen
 
     def _options(self, part: MemberForecasts, levels: np.ndarray | None) -> Options:
         steps = pd.to_numeric(part.cells.get(self.round.horizon_column, []), errors="coerce")
@@ -211,9 +211,9 @@ class HubHistory:
             )
 
     def _note_skipped(self, forecasts: xr.Dataset) -> None:
-        own = set(self.round.sent[self.round.id])
+        current = set(self.round.sent[self.round.id])
         skipped = [it["file"] for it in forecasts.attrs["account"].get("skipped_files", ())]
-        if earlier := [path for path in skipped if path not in own]:
+        if earlier := [path for path in skipped if path not in current]:
             count = counted(len(earlier), "broken file")
             self.notes.warn(
                 f"Nothing is learned from {count} of earlier rounds: {some(earlier, 3)}."
@@ -249,7 +249,7 @@ class HubHistory:
         arrays = {
             it: forecasts[it].where(kept) for it in ("forecast", "probability") if it in forecasts
         }
-        return forecasts.assign(member=member, **arrays)
+        return forecasts.assign({"member": member, **arrays})
 
 
 def _filled(labels: xr.Dataset, store: Location) -> xr.Dataset:

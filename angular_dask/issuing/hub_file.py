@@ -129,10 +129,7 @@ def member_list(
     used = {
         (it.forecasts.target, member)
         for it in combined
-        for member, is_in in zip(
-            it.forecasts.members, it.forecasts.present.any(axis=0), strict=True
-        )
-        if is_in
+        for member in np.array(it.forecasts.members)[it.forecasts.present.any(axis=0)].tolist()
     }
     sent = set(zip(forecasts[TARGET], forecasts[MODEL], strict=True))
     text = io.StringIO()

@@ -52,9 +52,10 @@ def list_forecasts(files: RoundFiles) -> tuple[pd.DataFrame, pd.DataFrame]:
 def find_faults(files: RoundFiles, rows: pd.DataFrame) -> pd.Series:
     """What a hub would reject in each faulty forecast, by its number."""
     found = [_wrong_round(files, rows)]
-    for column in files.derived if (rules := files.round.rules) else ():
-        taken = [it for task in rules.open_tasks for it in rules.allowed(task, column)]
-        found.append(_marked(rows, ~rows[column].isin(taken), NOT_TAKEN))
+    if rules := files.round.rules:
+        for column in rules.derived:
+            taken = [it for task in rules.open_tasks for it in rules.allowed(task, column)]
+            found.append(_marked(rows, ~rows[column].isin(taken), NOT_TAKEN))
     for _, output, of_output in _by_output(files, rows):
         found += _faults(files, of_output, output)
     faults = pd.concat(found)

@@ -51,7 +51,7 @@ class Membership:
         self._models = [name for name in hub_round.models if name != rules.model]
         self._source = _metadata_source(hub_round)
         self._metadata = read_metadata(self._source, self._models)
-        self._own = own_models(self._models, self._metadata, hub_titles(self._source))
+        self._hub_models = own_models(self._models, self._metadata, hub_titles(self._source))
         self._listed: dict[str, dict[str, set[str]] | None] = {}
         self._tables: dict[Location, Table] = {}
         files = metadata_paths(self._source, [it for it in self._models if it in hub_round.paths])
@@ -68,13 +68,13 @@ class Membership:
             named = (m for m in self._models if any(m == p or fnmatchcase(m, p) for p in patterns))
             found |= dict.fromkeys(named, "named as a reference")
         else:
-            found |= {name: f"the hub's own {it['kind']}" for name, it in self._own.items()}
+            found |= {name: f"the hub's own {it['kind']}" for name, it in self._hub_models.items()}
         made = (name for name, facts in self._metadata.items() if facts.made_here)
         return found | dict.fromkeys(made, "an ensemble that angular-dask made")
 
     @property
     def hub_ensembles(self) -> set[str]:
-        return {name for name, it in self._own.items() if it["kind"] == "ensemble"}
+        return {name for name, it in self._hub_models.items() if it["kind"] == "ensemble"}
 
     @cached_property
     def exclusions(self) -> list[Exclusion]:
@@ -87,8 +87,8 @@ class Membership:
     def is_designated(self, model: str, target: str) -> bool:
         if self.designations is None:
             return True
-        own = self.designations.get(model, False)
-        return own if isinstance(own, bool) else not target or target.casefold() in own
+        stated = self.designations.get(model, False)
+        return stated if isinstance(stated, bool) else not target or target.casefold() in stated
 
     def reasons(self, forecasts: pd.DataFrame) -> np.ndarray:
         """Why each forecast is out, or a blank."""
@@ -98,13 +98,14 @@ class Membership:
         models, places = (forecasts[name].to_numpy(dtype=object) for name in (MODEL, place))
         for target, rows in forecasts.groupby(TARGET, observed=True).indices.items():
             listed, locations = self.listed(str(target)), sorted(set(places[rows]))
-            eligible = listed is not None and member_lists.at_locations(listed, locations)
-            at = dict(zip(locations, eligible or [None] * len(locations), strict=True))
-            found[rows] = [self._reason(models[it], str(target), at[places[it]]) for it in rows]
+            at: dict[str, set[str]] = {}
+            if listed is not None:
+                at = dict(zip(locations, member_lists.at_locations(listed, locations), strict=True))
+            found[rows] = [self._reason(models[it], str(target), at.get(places[it])) for it in rows]
         for exclusion in (it for it in self.exclusions if it.is_for(self._round.id)):
             matches = exclusion.matches(forecasts)
             found[matches & (found == "")] = f"excluded: {exclusion.reason}"
-            self._warn_if_idle(exclusion, matches.any())
+            self._warn_if_idle(exclusion, bool(matches.any()))
         return found
 
     def expects(self, model: str, targets: Collection[str]) -> bool:

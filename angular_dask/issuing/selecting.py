@@ -47,8 +47,8 @@ def select(
     dates = stray_dates(files, forecasts)
     dates = dates[forecasts.loc[dates.index, OUT] == ""]
     forecasts.loc[dates.index, OUT] = FAULTY + dates
-    for _, own in forecasts.loc[dates.index].groupby(FILE, observed=True):
-        notes.warn(f"{_first_fault(files, own)} {_LEFT_OUT}")
+    for _, group in forecasts.loc[dates.index].groupby(FILE, observed=True):
+        notes.warn(f"{_first_fault(files, group)} {_LEFT_OUT}")
     return gather(files, rows_that_are_in()), forecasts
 
 
@@ -56,20 +56,20 @@ def _object_to_faults(files: RoundFiles, forecasts: pd.DataFrame, notes: Notes) 
     faulty = forecasts[forecasts[OUT].str.startswith(FAULTY)]
     sound = forecasts[forecasts[OUT] == ""]
     issued = set(zip(sound[TARGET], sound[TYPE], strict=True))
-    for (target, kind), own in faulty.groupby([TARGET, TYPE], observed=True):
-        is_outdated = (own[OUT] == FAULTY + NOT_TAKEN).all() and own[MODEL].nunique() > 1
+    for (target, kind), group in faulty.groupby([TARGET, TYPE], observed=True):
+        is_outdated = (group[OUT] == FAULTY + NOT_TAKEN).all() and group[MODEL].nunique() > 1
         if target and is_outdated and (target, kind) not in issued:
-            faulty = faulty.drop(own.index)
+            faulty = faulty.drop(group.index)
             notes.warn(
                 f"The round takes none of the members' {kind} forecasts of {target!r}, so they are "
                 "left out. If the hub's rules have changed since, use a checkout of that time."
             )
-    for _, own in faulty.groupby(FILE, observed=True):
+    for _, group in faulty.groupby(FILE, observed=True):
         # Legacy hubs accepted partial sets of levels, and kept them out of their ensembles.
-        if not files.round.rules and own[OUT].str.contains(f"it lacks|{NOT_TAKEN}").all():
-            notes.warn(f"{_first_fault(files, own)} {_LEFT_OUT}")
+        if not files.round.rules and group[OUT].str.contains(f"it lacks|{NOT_TAKEN}").all():
+            notes.warn(f"{_first_fault(files, group)} {_LEFT_OUT}")
         else:
-            notes.object("broken-file", _first_fault(files, own), _LEFT_OUT)
+            notes.object("broken-file", _first_fault(files, group), _LEFT_OUT)
 
 
 def _first_fault(files: RoundFiles, faulty: pd.DataFrame) -> str:
@@ -115,8 +115,8 @@ def warn_of_emptied(files: RoundFiles, forecasts: pd.DataFrame, notes: Notes) ->
     keys = [*files.keys, TYPE]
     meant = forecasts[forecasts[OUT].str.match(f"$|excluded: |{FAULTY}(?!{NOT_TAKEN})")]
     counts = (meant[OUT] == "").groupby([meant[it] for it in keys], observed=True).transform("sum")
-    for target, own in meant[counts == 0].groupby(TARGET, observed=True):
-        notes.warn(f"No member is left for {_where(own, str(target), files.round)}.")
+    for target, group in meant[counts == 0].groupby(TARGET, observed=True):
+        notes.warn(f"No member is left for {_where(group, str(target), files.round)}.")
 
 
 def warn_of_dropped(

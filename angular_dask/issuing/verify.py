@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -85,7 +86,7 @@ def verify(
     file, home = (Location.of(it, storage_options) for it in (record, hub))
     found, moment = read_record(file), read_now(now)
     hub_round = open_round(home, found["round"])
-    listed = truth if isinstance(truth, list | tuple) else [truth] if truth else []
+    listed = [truth] if isinstance(truth, str | os.PathLike | Location) else truth or ()
     truths = [Location.of(it, storage_options) for it in listed]
     issued, changes = _issued_file(found, file, home)
     with tempfile.TemporaryDirectory() as scratch:

@@ -126,7 +126,9 @@ class HubRound:
         else:
             anchor = self._date_in(due.relative_to or "") or as_date(self.id)
             last_day = anchor and anchor + timedelta(due.end)
-        return last_day and datetime.combine(last_day, time(23, 59, 59), time_zone(self.config))
+        if last_day is None:
+            return None
+        return datetime.combine(last_day, time(23, 59, 59), time_zone(self.config))
 
     def is_closed(self, now: datetime) -> bool:
         return self.deadline is not None and self.deadline < now

@@ -112,7 +112,7 @@ def _with_tasks(rows: pd.DataFrame, hub_round: HubRound) -> pd.DataFrame:
     rules, tasks = hub_round.rules, hub_round.tasks
     if rules is None:
         return rows.assign(**{TARGET: rows["target"], TASK: 0})
-    places, named, typed = np.full((3, len(rows)), -1)
+    places, named, typed = (np.full(len(rows), -1) for _ in range(3))
     for at, task in reversed(list(enumerate(tasks))):
         marked = _all(rows, {column: [cell] for column, cell in task.target.keys.items()})
         fits = marked & _all(rows, {it: rules.allowed(task.model_task, it) for it in rules.keys})
