@@ -18,6 +18,7 @@ from angular_dask.store.schema import FORECAST_DIMS
 
 _CELL = FORECAST_DIMS[:3]
 _APPLICABLE = (
+    "strict",
     "reference",
     "lower_bound",
     "upper_bound",

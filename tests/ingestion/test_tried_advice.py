@@ -123,3 +123,23 @@ def test_a_large_file_is_sampled(tmp_path, monkeypatch):
 def test_in_python_the_offer_is_an_argument():
     with pytest.raises(ad.InputError, match=r"further:\n  columns=\{'value': 'v'\}$"):
         ad.forecasts_from(forecasts().rename(columns={"value": "v"}))
+
+
+def commands_of(cases):
+    """The source and the reading flags of each `evaluate` or `ingest` in the cases' notes."""
+    flags = ("--target", "--truth", "--column")
+    for notes in sorted(cases.glob("*/README.md")):
+        if match := re.search(r"`angular-dask (?:evaluate|ingest) ([^`]+)`", notes.read_text()):
+            source, *words = shlex.split(match[1])
+            pairs = [it for it in zip(words, words[1:], strict=False) if it[0] in flags]
+            if (notes.parent / source).exists():
+                yield notes.parent, source, pairs
+
+
+def test_following_the_advice_makes_progress_on_every_case(shared, monkeypatch):
+    """Without its --column, so that there is advice to follow."""
+    cases = list(commands_of(shared / "cases"))
+    assert len(cases) > 10
+    for folder, source, pairs in cases:
+        monkeypatch.chdir(folder)
+        follow(source, *(word for it in pairs if it[0] != "--column" for word in it))
