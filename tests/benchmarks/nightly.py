@@ -13,6 +13,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from angular_dask.submission.round_calendar import open_round
@@ -68,7 +69,7 @@ def median(scratch, given):
 
 
 def steady(scratch, given):
-    """The last round of the RSV hub. Each version has had the night before, on another checkout."""
+    """The RSV hub's last two rounds, each on a fresh checkout. The second has the first's cache."""
     archive = subprocess.run(["git", "archive", given.commit], capture_output=True, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(scratch / "old", filter="data")
@@ -89,16 +90,20 @@ def steady(scratch, given):
             scratch / "old", name, evaluate, ["export", "nightly", hub, "--round", name, *model]
         )
 
-    def ours(name, *flags):
+    def ours(name):
         model = ["--model=my-steady", "--combiner=steady", "--no-metadata"]
-        return night(ROOT, name, ["ensemble", hub, "--round", name, *model, *lists, *flags])
-
-    earlier(before), ours(before, "--state=state")
-    then = earlier(last)
-    for what, now in (("a kept state", ours(last, "--state=state")), ("none", ours(last))):
-        verdict(
-            f"With {what}, {now:.1f} s over {given.commit}'s {then:.1f} s", now / then, most=0.25
+        return night(
+            ROOT, name, ["ensemble", hub, "--round", name, *model, *lists, "--state=state"]
         )
+
+    # The first pass also compiles each version's kernels.
+    seconds = []
+    for _ in range(3):
+        for kept in ("nightly", "state"):
+            shutil.rmtree(scratch / kept, ignore_errors=True)
+        seconds.append([[ours(name), earlier(name)] for name in (before, last)])
+    for what, (now, then) in zip(("Nothing kept", "Kept"), np.min(seconds, axis=0), strict=True):
+        verdict(f"{what}, {now:.1f} s over {given.commit}'s {then:.1f} s", now / then, most=0.25)
 
 
 PARTS = {"median": median, "steady": steady}
