@@ -76,9 +76,14 @@ def earlier(scratch, given):
                 seconds("backtest", scratch / "f.zarr", f"{out}/auto.zarr", "--combiner=auto"),
                 seconds("report", f"{out}/default.zarr", f"{out}/report.html"),
             ]
+            if totals:
+                both = "--combiner=default", "--combiner=auto", "--update"
+                added = seconds("backtest", scratch / "f.zarr", f"{out}/default.zarr", *both)
         print("default {:.1f} s, auto {:.1f} s, report {:.1f} s:".format(*costs), code)
         totals.append(sum(costs))
     verdict(f"Processor time over that of {given.commit}", totals[1] / totals[0], most=0.6)
+    in_one = (totals[1] - costs[1] + added) / totals[0]
+    verdict(f"  with auto added to the same store, in {added:.1f} s", in_one, most=0.6)
 
 
 PARTS = {"real-time": real_time, "earlier": earlier}

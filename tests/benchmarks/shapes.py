@@ -1,6 +1,6 @@
 """Every command's processor time and peak memory, as each side of the forecasts grows tenfold.
 
-python -m tests.benchmarks.shapes [series|origins|levels|members …] [--commands report explore]
+python -m tests.benchmarks.shapes [series|origins|levels …] [--commands report explore]
 python -m tests.benchmarks.shapes series --commands backtest --earlier CHECKOUT
 
 It prints the table in docs/performance.md. `--earlier` also runs the code in that folder.
@@ -35,7 +35,6 @@ GROWING = {
     "series": (Shape(5_000, 20, 1, 5, 9), Shape(50_000, 20, 1, 5, 9)),
     "origins": (Shape(5, 2_000, 1, 5, 9), Shape(5, 20_000, 1, 5, 9)),
     "levels": (Shape(5, 200, 1, 8, 19), Shape(5, 200, 1, 8, 199)),
-    "members": (Shape(20, 84, 4, 5, 23), Shape(20, 84, 4, 50, 23)),
 }
 COMMANDS = {
     "ingest": ["table.parquet", "forecasts.zarr"],
