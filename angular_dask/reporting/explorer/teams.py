@@ -101,7 +101,7 @@ def _side(some: xr.Dataset, prefix: str, dim: str) -> dict[str, np.ndarray]:
         found["median"] = diagnostics.sel(diagnostic="miss", drop=True) + some["observed"]
         score = metrics["wis"]
     if (forecast := some.get(f"{prefix}forecast")) is not None:
-        sent = forecast.notnull().any([own for own in forecast.dims if own not in score.dims])
+        sent = forecast.notnull().any([axis for axis in forecast.dims if axis not in score.dims])
     else:
         combined = some["member"] if prefix else some["member"].any("forecaster")
         sent = score.notnull() | (combined & some["observed"].isnull())
