@@ -13,7 +13,7 @@ from angular_dask.evaluation.comparison import Comparison, Forecasters
 from angular_dask.evaluation.coverage import PREFIX, covered, interval_widths
 from angular_dask.evaluation.groups import ALL, Groups, Periods, periods_asked, series_groups
 from angular_dask.evaluation.paths import by_joint_score
-from angular_dask.evaluation.results import BurnIn, Results, names_of
+from angular_dask.evaluation.results import CELL, BurnIn, Results, names_of
 from angular_dask.evaluation.scoring import EVERY_METRIC, scoring_of
 from angular_dask.evaluation.skill import SkillScale
 from angular_dask.formats.losses import loss_lines
@@ -99,8 +99,7 @@ def summarize(
         note_negative_forecasts(comparison.results)
     _give_notice(comparison, table["n"].sel(group=ALL), zero_series(by_series))
     for name in () if log or "horizon" in splits else PATHS.scores(comparison.results):
-        of_paths = replace(comparison, results=by_joint_score(comparison.results, name))
-        joint = tabulate(series_means(of_paths, in_period=in_period), members)
+        joint = _joint_table(comparison, name, in_period, members)
         table = table.assign({name: joint["score"], f"{name}_skill": joint["skill"]})
 
     keys = [dim for dim in ("horizon", "period") if dim in table.dims]
@@ -110,6 +109,23 @@ def summarize(
     if "period" in keys and frame["n"].any():
         frame = frame[frame.groupby("period")["n"].transform("any")].reset_index(drop=True)
     return frame[["window", "combiner", "group", *keys, *table.data_vars]]
+
+
+def _joint_table(
+    comparison: Comparison,
+    name: str,
+    in_period: xr.DataArray | None,
+    members: Mapping[str, list[int]],
+) -> xr.Dataset:
+    """A benchmark without paths, such as a hub's ensemble, leaves scores but no skill."""
+    of_paths = replace(comparison, results=by_joint_score(comparison.results, name))
+    table = tabulate(series_means(of_paths, in_period=in_period), members)
+    if table["n"].any():
+        return table
+    (scored,) = load(of_paths.results["score"].count(["window", *CELL]))
+    fullest = replace(of_paths, benchmark=of_paths.combiners[int(scored.values.argmax())])
+    table = tabulate(series_means(fullest, in_period=in_period), members)
+    return table.assign(skill=table["skill"] * float("nan"))
 
 
 def series_means(

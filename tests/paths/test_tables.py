@@ -37,6 +37,9 @@ def test_the_summary_and_the_leaderboard_give_both_scores(chunks):
         assert summary.loc["good", f"{name}_skill"] == pytest.approx(float(skill))
     assert summary.loc["team", "energy_skill"] == pytest.approx(-100)
     assert np.isnan(summary.loc["quiet", "energy"])
+    against_quiet = ad.summarize(results, benchmark="quiet").set_index("combiner")
+    assert against_quiet.loc["good", "energy"] == summary.loc["good", "energy"]
+    assert against_quiet["energy_skill"].isnull().all()
     assert "energy" not in ad.summarize(results, by="horizon")
 
     board = ad.leaderboard(results, baseline="vertical").set_index("forecaster")
