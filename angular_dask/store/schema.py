@@ -9,7 +9,6 @@ import numpy as np
 from angular_dask.errors import InputError
 from angular_dask.outputs import PATHS, output_of
 from angular_dask.outputs.quantiles import HUB_LEVELS as HUB_LEVELS
-from angular_dask.store import categories
 from angular_dask.version import __version__
 
 if TYPE_CHECKING:
@@ -66,6 +65,11 @@ def levels_of(forecasts: xr.Dataset) -> np.ndarray:
     return output_of(forecasts).levels(forecasts)
 
 
+def has_no_horizon(dataset: xr.Dataset) -> bool:
+    """Whether its one horizon only stands in for none, and its target dates are seasons' ends."""
+    return bool((dataset.attrs.get("source") or {}).get("no_horizon"))
+
+
 def check_version(attrs: Document, where: str) -> None:
     """Refuse a store from a later release."""
     version = attrs.get("format_version", FORMAT_VERSION)
@@ -81,9 +85,10 @@ def check_forecasts(forecasts: xr.Dataset) -> xr.Dataset:
     check_version(forecasts.attrs, "The dataset")
     if "combiner" in forecasts.dims:
         raise InputError("These are results, not forecasts. Give the store that `ingest` wrote.")
-    if labels := categories.categories_of(forecasts):
-        as_levels = check_forecasts(categories.as_levels(forecasts))
-        return categories.with_categories(as_levels, labels, categories.is_ordered(forecasts))
+    return output_of(forecasts).checked(forecasts, _checked_by_level)
+
+
+def _checked_by_level(forecasts: xr.Dataset) -> xr.Dataset:
     for name in ("forecast", "observed", "known_at"):
         if name not in forecasts.variables:
             raise InputError(
