@@ -12,7 +12,7 @@ import numpy as np
 
 from angular_dask.combiners.axis import Option
 from angular_dask.combiners.catalog import CATALOG, DEFAULTS, GROUPS, Entry
-from angular_dask.combiners.categories import CATEGORY_CATALOG, CATEGORY_SCORES
+from angular_dask.combiners.category_pools import CATEGORY_CATALOG, CATEGORY_SCORES
 from angular_dask.combiners.combiner import Combiner
 from angular_dask.combiners.learners.base import Learner, is_learner, overrides
 from angular_dask.combiners.methods.angular import Angular

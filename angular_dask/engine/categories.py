@@ -7,7 +7,7 @@ from dataclasses import replace
 import xarray as xr
 
 from angular_dask.combiners.catalog import DEFAULTS
-from angular_dask.combiners.categories import (
+from angular_dask.combiners.category_pools import (
     CATEGORY_CATALOG,
     CATEGORY_DEFAULTS,
     CATEGORY_SCORES,

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from angular_dask.combiners import checks
-from angular_dask.combiners.categories import CATEGORY_SCORES
+from angular_dask.combiners.category_pools import CATEGORY_SCORES
 from angular_dask.combiners.learners.fixed import GivenWeights
 from angular_dask.combiners.methods.angular import ANGLE
 from angular_dask.combiners.pool import CellLabels

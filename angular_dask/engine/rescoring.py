@@ -71,7 +71,7 @@ def _diagnostics(results: xr.Dataset, prefix: str) -> xr.DataArray:
 
 
 def _category_scores(results: xr.Dataset, prefix: str, name: str) -> xr.DataArray:
-    from angular_dask.combiners.categories import CATEGORY_SCORES
+    from angular_dask.combiners.category_pools import CATEGORY_SCORES
 
     return xr.apply_ufunc(
         CATEGORY_SCORES[name].of,

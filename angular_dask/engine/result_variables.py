@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from angular_dask.combiners.categories import CategoryScore
+from angular_dask.combiners.category_pools import CategoryScore
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.settings import OPTIONAL_VARIABLES
 from angular_dask.kernels.curves import Integers

@@ -56,7 +56,7 @@ def importance_of(results: xr.Dataset) -> xr.DataArray:
     """In each cell, by how much the score of the members' linear pool rises without each."""
     if "forecaster_forecast" not in results:
         return in_blocks(results["forecaster_score"]) * np.nan
-    from angular_dask.combiners.categories import CATEGORY_SCORES
+    from angular_dask.combiners.category_pools import CATEGORY_SCORES
     from angular_dask.kernels.category_arithmetic import without_each
 
     score = CATEGORY_SCORES[score_name(results)].of
@@ -99,7 +99,7 @@ def _scores(results: xr.Dataset, prefix: str) -> xr.Dataset:
 def _rescored(results: xr.Dataset, prefix: str, name: str) -> xr.DataArray:
     if f"{prefix}forecast" not in results:
         return in_blocks(results[f"{prefix}score"]) * np.nan
-    from angular_dask.combiners.categories import CATEGORY_SCORES
+    from angular_dask.combiners.category_pools import CATEGORY_SCORES
 
     forecast = in_blocks(results[f"{prefix}forecast"])
     return xr.apply_ufunc(

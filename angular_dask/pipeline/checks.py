@@ -9,7 +9,7 @@ from typing import NamedTuple, TypedDict, cast
 
 from angular_dask.cluster.settings import ClusterSettings
 from angular_dask.combiners.catalog import DEFAULTS
-from angular_dask.combiners.categories import CATEGORY_DEFAULTS
+from angular_dask.combiners.category_pools import CATEGORY_DEFAULTS
 from angular_dask.combiners.combiner import Combiner
 from angular_dask.combiners.naming import parse_combiners, parse_score
 from angular_dask.combiners.scores import ScoreKind

@@ -6,7 +6,7 @@ import xarray as xr
 
 import angular_dask as ad
 from angular_dask.combiners.catalog import CATALOG
-from angular_dask.combiners.categories import CATEGORY_CATALOG
+from angular_dask.combiners.category_pools import CATEGORY_CATALOG
 from angular_dask.fitting.ensemble import FittedEnsemble
 from tests.plain.calendars import DAY, random_hub, with_random_vintages
 from tests.plain.categories import category_hub

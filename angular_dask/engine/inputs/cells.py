@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from angular_dask.combiners.categories import CategoryScore
+from angular_dask.combiners.category_pools import CategoryScore
 from angular_dask.combiners.cells import CellArrays
 from angular_dask.combiners.pool import CellLabels, Flags, Frame
 from angular_dask.combiners.scores import Score
