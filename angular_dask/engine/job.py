@@ -16,12 +16,12 @@ from angular_dask.combiners.category_pools import CATEGORY_SCORES
 from angular_dask.combiners.learners.fixed import GivenWeights
 from angular_dask.combiners.methods.angular import ANGLE
 from angular_dask.combiners.pool import CellLabels
-from angular_dask.engine.categories import suited
 from angular_dask.engine.inputs.batches import BY_BATCH, BY_BLOCK, BY_TASK, BatchReader
 from angular_dask.engine.plan import Plan, make_plan
 from angular_dask.engine.result_variables import Variable, variables_by_step
 from angular_dask.engine.reuse.units import Units, keys_name, keys_variable, units_by_step
 from angular_dask.engine.settings import Settings
+from angular_dask.engine.suited_settings import suited
 from angular_dask.engine.tiling import Tiling, make_tiling
 from angular_dask.errors import unknown_name
 from angular_dask.kernels.curves import floats

@@ -12,8 +12,8 @@ import xarray as xr
 
 from angular_dask.combiners.catalog import GROUPS
 from angular_dask.combiners.combiner import Combiner
-from angular_dask.engine.categories import suited
 from angular_dask.engine.settings import check_settings
+from angular_dask.engine.suited_settings import suited
 from angular_dask.errors import InputError
 from angular_dask.fitting.ensemble import fit
 from angular_dask.formats import series_names
