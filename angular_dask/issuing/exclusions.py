@@ -12,7 +12,7 @@ from angular_dask.formats.hub_config import as_date
 from angular_dask.formats.member_lists import MODELS
 from angular_dask.submission.round_calendar import HubRound, round_of_day
 from angular_dask.submission.round_files import LEGACY_KEYS, MODEL, TARGET
-from angular_dask.submission.rules import TYPE
+from angular_dask.submission.rules import TYPE, number_text
 from angular_dask.tables import dates
 from angular_dask.tables.content import unpacked
 from angular_dask.tables.files import parse_table
@@ -41,22 +41,22 @@ class Exclusion:
         for column, cell in self.cells.items():
             if column not in forecasts:
                 return ~found & found
-            texts = [it for it in forecasts[column].unique() if _loose(it) == _loose(cell)]
+            texts = [it for it in forecasts[column].unique() if loose(it) == loose(cell)]
             found &= forecasts[column].isin([cell] if cell in texts else texts).to_numpy()
         return found
 
 
-def _loose(text: str) -> str:
-    return series_names.loosely(text).casefold()
+def loose(text: str) -> str:
+    return series_names.loosely(number_text(text)).casefold()
 
 
 def read_exclusions(content: bytes, name: str, hub_round: HubRound) -> list[Exclusion]:
     config = hub_round.config
     task_columns = {column for one in config.rounds for column in one.task_columns}
-    entries = [it for it in (hub_round.rules and hub_round.rules.round.column,) if it]
+    by_name = [it for it in (hub_round.rules and hub_round.rules.round.column,) if it]
     known = [
         *_ROUNDS,
-        *entries,
+        *by_name,
         *MODELS,
         "target",
         *sorted(task_columns or LEGACY_KEYS),
@@ -68,9 +68,13 @@ def read_exclusions(content: bytes, name: str, hub_round: HubRound) -> list[Excl
     for column in filter(None, map(column_key, table.header)):
         if column not in known:
             raise InputError(f"{name}: {unknown_name('column', column, dict.fromkeys(known))}")
-    round_column, model = table.require(*_ROUNDS, *entries), table.require(*MODELS)
+    round_column, model = table.require(*_ROUNDS, *by_name), table.require(*MODELS)
     renamed = {model: MODEL, "target": TARGET}
-    columns = {renamed.get(it, it): _cells(table, it) for it in table.columns if it != round_column}
+    columns = {
+        renamed.get(it, it): _cells(table, it, hub_round)
+        for it in table.columns
+        if it != round_column
+    }
     reasons = columns.pop(_REASON, [""] * len(table))
     found = []
     for at, round_id in enumerate(_round_ids(table, round_column, hub_round)):
@@ -83,14 +87,18 @@ def read_exclusions(content: bytes, name: str, hub_round: HubRound) -> list[Excl
     return found
 
 
-def _cells(table: Table, column: str) -> list[str]:
+def _cells(table: Table, column: str, hub_round: HubRound) -> list[str]:
+    """R writes a blank as NA, which is also Namibia's code."""
     texts, codes = table.labels(column, blank=True)
+    is_code = any("NA" in one.texts(column) for one in hub_round.config.rounds)
+    if not is_code and (hub_round.rules or column != "location"):
+        texts = tuple("" if text == "NA" else text for text in texts)
     return [texts[code] for code in codes.tolist()]
 
 
 def _round_ids(table: Table, column: str, hub_round: HubRound) -> list[str]:
     """A date that is no round's would exclude nothing, and nobody would know."""
-    known, cells = {"", *hub_round.round_ids}, _cells(table, column)
+    known, cells = {"", *hub_round.round_ids}, _cells(table, column, hub_round)
     strange = np.array([cell not in known for cell in cells], dtype=bool)
     if not strange.any():
         return cells

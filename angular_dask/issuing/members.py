@@ -17,7 +17,7 @@ from angular_dask.formats.model_metadata import RECORDS, hub_titles, metadata_pa
 from angular_dask.formats.references import find_references, own_models
 from angular_dask.formats.source import Source
 from angular_dask.issuing.ensemble_rules import EnsembleRules
-from angular_dask.issuing.exclusions import Exclusion, read_exclusions
+from angular_dask.issuing.exclusions import Exclusion, loose, read_exclusions
 from angular_dask.issuing.inputs import EXCLUSIONS, LIST, METADATA, Inputs
 from angular_dask.issuing.notes import Notes
 from angular_dask.store.location import FileInfo, Location
@@ -105,7 +105,8 @@ class Membership:
         for exclusion in (it for it in self.exclusions if it.is_for(self._round.id)):
             matches = exclusion.matches(forecasts)
             found[matches & (found == "")] = f"excluded: {exclusion.reason}"
-            self._warn_if_idle(exclusion, bool(matches.any()))
+            if not matches.any():
+                self._warn_if_misspelt(exclusion, forecasts)
         return found
 
     def expects(self, model: str, targets: Collection[str]) -> bool:
@@ -140,19 +141,25 @@ class Membership:
             return "not eligible by the round's list"
         return "" if self.is_designated(model, target) else "not designated"
 
-    def _warn_if_idle(self, exclusion: Exclusion, matched: bool) -> None:
-        model = exclusion.cells.get(MODEL)
-        is_whole = exclusion.cells.keys() <= {MODEL, TARGET}
-        is_known = model in self._round.models or model in self.listed_models(list(self._listed))
-        has_file = model is None or model in self._round.paths
-        is_slip = (model and not is_known) or (exclusion.round_id and has_file and not is_whole)
-        is_misnamed = (it := exclusion.cells.get(TARGET)) and it not in self._targets()
-        if not matched and (is_slip or is_misnamed):
+    def _warn_if_misspelt(self, exclusion: Exclusion, forecasts: pd.DataFrame) -> None:
+        """It matched nothing, which is as it should be only if nobody sent what it names."""
+        hub_round, model = self._round, exclusion.cells.get(MODEL)
+        known = {
+            MODEL: [*hub_round.models, *self.listed_models(list(self._listed))],
+            TARGET: [task.target.name for task in hub_round.tasks],
+        }
+
+        def is_known(column: str, cell: str) -> bool:
+            listed = (text for one in hub_round.config.rounds for text in one.texts(column))
+            sent = forecasts[column].unique() if column in forecasts else ()
+            return loose(cell) in map(loose, (*known.get(column, ()), *listed, *sent))
+
+        # A row for one round was written about a file that was there, unless it is all of a model.
+        is_aimed = exclusion.round_id and model in (None, *hub_round.paths)
+        is_aimed = is_aimed and exclusion.cells.keys() != {MODEL}
+        if is_aimed or not all(is_known(*pair) for pair in exclusion.cells.items()):
             named = ", ".join(map(repr, exclusion.cells.values()))
             self._notes.warn(f"{exclusion.place} ({named}) excludes nothing. Check its spelling.")
-
-    def _targets(self) -> set[str]:
-        return {task.target.name for task in self._round.tasks} | set(self._listed)
 
     def _list(self, target: str) -> Table | None:
         place, day = self._rules.eligibility, self._round.day

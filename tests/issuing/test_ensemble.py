@@ -175,10 +175,11 @@ def test_an_exclusion_that_could_be_misread_is_refused(hub, lines, cause):
 
 
 def test_an_exclusion_that_names_nothing_or_empties_a_cell_is_reported(hub):
-    table = write(hub / "out.csv", HEADER, ",ash-b,,,,typo", ",,,02,1,no data")
+    table = write(hub / "out.csv", HEADER, ",ash-b,,,,typo", "NA,NA,NA,02,1,no data", ",,,,l,typo")
     issued = issue(hub, exclude=table)
     assert set(medians(issued)) == {("01", 0), ("01", 1), ("02", 0)}
-    idle, emptied = issued.record["warnings"]
+    idle, strange, emptied = issued.record["warnings"]
+    assert "row 4 ('l') excludes nothing" in strange
     assert "row 2 ('ash-b') excludes nothing" in idle and "series 02 at horizon 1" in emptied
 
 
