@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from angular_dask.errors import InputError
 from angular_dask.formats import long_table, wide_tables
 from angular_dask.formats.account import Guess
 from angular_dask.formats.format import RowFormat
@@ -33,12 +34,21 @@ class WindowLayout(TableLayout):
 
     def long_form(self, table: Table) -> Table:
         (times,) = table.dates(self.column(table, "target_date"), times=True)
+        named = (*self.series, *self.forecaster, WINDOW)
+        keys = [table.raw(name).codes for name in named if name in table]
+        rows = np.lexsort([times, *keys]) if WINDOW in table else np.arange(len(table))
         is_first = np.ones(len(table), dtype=bool)
-        is_first[1:] = times[1:] <= times[:-1]
-        for name in (it for it in (*self.series, *self.forecaster, WINDOW) if it in table):
-            is_first[1:] |= np.diff(table.raw(name).codes) != 0
-        rows = np.arange(len(table))
-        places = rows - np.maximum.accumulate(np.where(is_first, rows, 0))
+        is_first[1:] = np.diff(times[rows]) <= 0
+        for key in keys:
+            is_first[1:] |= np.diff(key[rows]) != 0
+        starts = is_first.nonzero()[0]
+        # The last is not counted, as a preview may have cut it short.
+        if WINDOW not in table and len(np.unique(np.diff(starts))) > 1:
+            raise InputError(
+                f"{table.name}: has no origins, and its items' runs of rows differ in length. Keep "
+                f"the rows in AutoGluon's order, or add a column `{WINDOW}` or `origin`."
+            )
+        places = np.arange(len(rows)) - starts[is_first.cumsum() - 1]
         horizons = Labels(tuple(map(str, range(1, places.max(initial=0) + 2))), places)
         return super().long_form(wide_tables.rebuilt(table, rows, {_HORIZON: horizons}))
 

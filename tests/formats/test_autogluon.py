@@ -45,3 +45,13 @@ def test_a_file_of_predictions_for_each_model(tmp_path, ingest):
         pd.concat(windows).to_csv(tmp_path / "models" / f"{model}.csv")
     store = ingest(tmp_path / "models")
     assert store["forecast"].shape == (2, 2, 3, 2, 3) and store["forecast"].notnull().all()
+
+
+def test_shuffled_rows_need_their_windows():
+    times = pd.date_range("2024-01-06", periods=20)
+    windows = [window(["A", "B"], times, it, 0).assign(window=it, model="x") for it in (5, 8, 11)]
+    rows = pd.concat(windows)
+    shuffled = rows.sample(frac=1, random_state=0)
+    assert ad.forecasts_from(shuffled).equals(ad.forecasts_from(rows))
+    with pytest.raises(ad.InputError, match="differ in length.*`window`"):
+        ad.forecasts_from(shuffled.drop(columns="window"))
