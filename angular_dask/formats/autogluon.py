@@ -14,6 +14,7 @@ from angular_dask.formats.long_table import TableLayout
 from angular_dask.formats.options import Options
 from angular_dask.formats.previews import Previews, leading_headers
 from angular_dask.formats.source import Source
+from angular_dask.tables.files import read_table
 from angular_dask.tables.table import Labels, Table
 
 # Numbers the frames of a list, each of which is one window of a backtest.
@@ -87,6 +88,13 @@ def describe(source: Source, options: Options) -> Hub:
     hub = Hub("table", WindowLayout(**vars(wide)), files, options.target)
     if not head.find(*layout.forecaster):
         hub = long_table.with_forecasters_from_paths(hub)
+    if not any(previews.tables(hub.layout)):
+        # Previews pass over a file's fault, which would then look like a lack of origins.
+        path = next(iter(files))
+        table = read_table(
+            source.folder / path, hub.layout.wanted, name=path, encoding=options.encoding
+        )
+        hub.layout.long_form(table)
     guess = Guess(
         what="Each run of an item's rows at rising times is one forecast, from horizon 1",
         why="AutoGluon's predictions have no origin",
