@@ -286,10 +286,10 @@ class Layout:
 
     def has_other_origins(self, table: Table, origins: np.ndarray) -> np.ndarray:
         """For each row, whether its forecaster forecasts its series from several origins."""
-        own = series_names.joined([self.forecasters(table), self.series_of(table)]).codes
-        some = np.zeros(int(own.max()) + 1, dtype=np.int64)
-        some[own] = origins
-        return np.isin(own, own[some[own] != origins])
+        pairs = series_names.joined([self.forecasters(table), self.series_of(table)]).codes
+        some = np.zeros(int(pairs.max()) + 1, dtype=np.int64)
+        some[pairs] = origins
+        return np.isin(pairs, pairs[some[pairs] != origins])
 
     def moved(self, origins: np.ndarray) -> np.ndarray:
         """The date of each origin's round."""

@@ -107,9 +107,11 @@ def _files_written(plan: CheckedPipeline) -> list[str]:
         *exhibit_files(pipeline),
         *([EXPLORER] if pipeline.summary.explore else []),
     ]
-    own = [_within(folder, name) for folder in folders for name in (*unshared, *pages)]
-    own += [f"{ALONGSIDE}/{name}/{it}" for name in plan.alongside for it in (FORECASTS, RESULTS)]
-    return [*([] if pipeline.forecasts else [FORECASTS]), *own, *pages, CONTENTS]
+    written = [_within(folder, name) for folder in folders for name in (*unshared, *pages)]
+    written += [
+        f"{ALONGSIDE}/{name}/{it}" for name in plan.alongside for it in (FORECASTS, RESULTS)
+    ]
+    return [*([] if pipeline.forecasts else [FORECASTS]), *written, *pages, CONTENTS]
 
 
 def _forecasts(plan: CheckedPipeline, output: Output, folder: str = "") -> xr.Dataset:
@@ -233,7 +235,7 @@ def _gather(
     first = next(iter(tables))
     whole = {}
     for file in tables[first]:
-        parts = [own[file].assign(selection=name) for name, own in tables.items()]
+        parts = [by_file[file].assign(selection=name) for name, by_file in tables.items()]
         table = pd.concat(parts, ignore_index=True)
         whole[file] = table[[*table.columns.drop("selection"), "selection"]]
     _write(whole, folder)
