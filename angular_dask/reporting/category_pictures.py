@@ -18,7 +18,7 @@ from angular_dask.reporting.figures.selection import featured
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.pictures import Picture, picture
 from angular_dask.reporting.reading import sampled_series
-from angular_dask.store.categories import has_no_horizon
+from angular_dask.store.schema import has_no_horizon
 from angular_dask.store.stored import load
 
 SCORE_WORDS = {

@@ -4,7 +4,7 @@ from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.provenance import is_real_time
 from angular_dask.reporting.tables import InfluenceTable
 from angular_dask.reporting.wording import counted, listed
-from angular_dask.store.categories import has_no_horizon
+from angular_dask.store.schema import has_no_horizon
 
 
 def caveats_of(findings: Findings, influence: InfluenceTable | None) -> list[str]:

@@ -17,7 +17,7 @@ from angular_dask.outputs import output_of
 from angular_dask.reporting.category_pictures import SCORE_WORDS
 from angular_dask.reporting.findings import Findings
 from angular_dask.reporting.wording import counted, listed
-from angular_dask.store.categories import has_no_horizon
+from angular_dask.store.schema import has_no_horizon
 from angular_dask.store.stored import load
 
 Pairs = list[tuple[str, str | float]]

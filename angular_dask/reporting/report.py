@@ -20,9 +20,9 @@ from angular_dask.reporting.pages import check_links, templates
 from angular_dask.reporting.paths import path_table
 from angular_dask.reporting.trust import trusted
 from angular_dask.reporting.verdict import Verdict, verdict_from
-from angular_dask.store.categories import has_no_horizon
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place, as_results
+from angular_dask.store.schema import has_no_horizon
 
 logger = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from angular_dask.reporting.explorer.series import intervals_of
 from angular_dask.reporting.explorer.shares import why_no_shares
 from angular_dask.reporting.provenance import is_real_time, score_words
 from angular_dask.reporting.timeline import drawn_at
-from angular_dask.store.categories import has_no_horizon
+from angular_dask.store.schema import has_no_horizon
 
 
 class Series(TypedDict):

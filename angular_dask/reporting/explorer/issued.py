@@ -10,8 +10,8 @@ import xarray as xr
 from angular_dask.errors import InputError
 from angular_dask.evaluation.formatting import visible
 from angular_dask.formats.times.spelling import Spelling
+from angular_dask.outputs import output_of
 from angular_dask.reporting.wording import counted, without_paths
-from angular_dask.store.categories import is_categorical
 from angular_dask.store.location import Location
 from angular_dask.submission.records import (
     CombinedTarget,
@@ -59,7 +59,7 @@ def issued_rounds(results: xr.Dataset, hub: Location | None) -> list[IssuedRound
 
 def _is_of(results: xr.Dataset, target: CombinedTarget) -> bool:
     name = (results.attrs.get("source") or {}).get("target")
-    kind = "pmf" if is_categorical(results) else "quantile"
+    kind = output_of(results).name
     return name in (None, target["target"]) and target["output_type"] == kind
 
 

@@ -13,8 +13,8 @@ from angular_dask.evaluation.averaging import VAST
 from angular_dask.evaluation.diagnostics import diagnostics_of
 from angular_dask.evaluation.metrics import cell_metrics
 from angular_dask.evaluation.results import CELL
+from angular_dask.outputs import output_of
 from angular_dask.reporting.explorer.packing import packed
-from angular_dask.store.categories import is_categorical
 
 _METRICS = ("coverage_50", "coverage_95", "bias")
 _SUMS = ("asked", "sent", "n", "score", "typical", *_METRICS)
@@ -94,7 +94,7 @@ def _side(some: xr.Dataset, prefix: str, dim: str) -> dict[str, np.ndarray]:
     """The combiners' or the forecasters' cells, by the score that the leaderboard uses."""
     score = some[f"{prefix}score"]
     found = dict.fromkeys(("median", *_METRICS), score * np.nan)
-    if not is_categorical(some):
+    if output_of(some).has_quantiles:
         diagnostics = diagnostics_of(some, prefix)
         metrics = cell_metrics(diagnostics, some["quantile"].values)
         found = {name: metrics[name] for name in _METRICS}

@@ -18,7 +18,7 @@ from angular_dask.evaluation.results import (
 from angular_dask.formats.times.spelling import Spelling
 from angular_dask.reporting.figures import style
 from angular_dask.reporting.figures.selection import series_code
-from angular_dask.store.categories import has_no_horizon
+from angular_dask.store.schema import has_no_horizon
 from angular_dask.store.stored import load
 
 # Far enough from both ends to be seen to differ from them.
