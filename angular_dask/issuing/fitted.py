@@ -4,20 +4,17 @@ import logging
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from angular_dask.combiners.catalog import GROUPS
 from angular_dask.combiners.combiner import Combiner
-from angular_dask.engine.settings import check_settings
-from angular_dask.engine.suited_settings import suited
 from angular_dask.errors import InputError
 from angular_dask.fitting.ensemble import fit
 from angular_dask.formats import series_names
 from angular_dask.formats.account import some
+from angular_dask.issuing.engine_names import parsed
 from angular_dask.issuing.ensemble_rules import EnsembleRules
 from angular_dask.issuing.history import HubHistory
 from angular_dask.issuing.member_forecasts import MemberForecasts
@@ -30,19 +27,6 @@ from angular_dask.submission.rules import number_text
 
 # A CDF given at points is combined at these levels, and read back from them.
 _CDF_LEVELS = np.arange(1, 200) / 200
-
-
-@cache
-def parsed(name: str, output_type: str) -> Combiner | None:
-    """The combiner, if it can combine this type."""
-    if name in GROUPS:
-        raise InputError(f"{name!r} stands for several combiners. Name one, such as median.")
-    settings = check_settings(combiners=[name])
-    kind = xr.Dataset(coords={"category" if output_type == "pmf" else "quantile": ["a", "b"]})
-    try:
-        return suited(settings, kind).combiners[0]
-    except InputError:
-        return None
 
 
 @contextmanager

@@ -90,7 +90,7 @@ def _fits(name: str, part: MemberForecasts, other_types: set[str]) -> bool:
 
 
 def _engine_takes(name: str, output_type: str) -> bool:
-    from angular_dask.issuing.fitted import parsed
+    from angular_dask.issuing.engine_names import parsed
 
     return parsed(name, output_type) is not None
 
