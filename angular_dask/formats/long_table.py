@@ -132,7 +132,7 @@ def _is_other_table(source: Source, path: str, options: Options) -> bool:
         raise
     except InputError:
         return False
-    telling = _USUAL.origin, _OTHERS["origin"], layout.horizon, layout.forecaster, layout.quantile
+    telling = _USUAL.origin, _OTHERS["origin"], layout.horizon, layout.quantile
     is_forecast = holds_distributions(head) or any(head.find(*names) for names in telling)
     return len(head.header) > 1 and not is_forecast
 
@@ -161,7 +161,7 @@ def describe(source: Source, options: Options) -> Hub:
     if others := [it for it in others if not (holds_truth(it) or _TRUTH_NAME.search(it))]:
         guess = Guess(
             what=f"No forecasts are read from {account.some(others, 3)}",
-            why="no column there has origins, horizons, forecasters or levels",
+            why="no column there has origins, horizons or levels",
             flag="--column ROLE=NAME",
         )
         return hub.guessing(guess)
