@@ -11,6 +11,8 @@ from angular_dask.store.schema import FORECAST_DIMS, VINTAGE_DIMS
 from tests.plain.categories import category_hub
 from tests.plain.hubs import LEVELS, quantile_hub, with_vintages
 
+pytestmark = pytest.mark.slow
+
 WEEK = np.timedelta64(7, "D")
 
 

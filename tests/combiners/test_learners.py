@@ -12,6 +12,8 @@ from angular_dask.combiners.naming import parse_combiners
 from tests.plain import learners as plain
 from tests.plain.hubs import LEVELS, quantile_hub
 
+pytestmark = pytest.mark.slow
+
 HUB = quantile_hub(origins=16)
 TWINS = {
     "boa": lambda *given: plain.boa(*given, by_level=False),

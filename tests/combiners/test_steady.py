@@ -10,6 +10,8 @@ from tests.plain import engine
 from tests.plain.hubs import quantile_hub, ragged_hub, with_vintages
 from tests.plain.steady import Steady
 
+pytestmark = pytest.mark.slow
+
 
 def wild_hub():
     hub = quantile_hub(series=3, horizons=3)

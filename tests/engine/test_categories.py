@@ -13,6 +13,8 @@ import angular_dask as ad
 from tests.plain.categories import FLOOR, CategoryHub, category_hub
 from tests.plain.hubs import quantile_hub
 
+pytestmark = pytest.mark.slow
+
 INVERSE = CategoryHub.inverse_weights
 TENTHS = [step / 10 for step in range(11)]
 CASES = {

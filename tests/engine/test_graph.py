@@ -21,6 +21,8 @@ from angular_dask.store.schema import block_shape
 from angular_dask.store.transaction import write_dataset
 from tests.plain.hubs import quantile_hub, with_vintages
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"combiners": ["auto", "weighted-angular:angle=0:90:5"], "chunks": {"series": 2}}
 PAPER_ROW, DEFAULT_TABLE = 8 * 4 * 25 * 23, 8 * 4 * 182
 

@@ -9,6 +9,8 @@ from distributed import Client
 import angular_dask as ad
 from tests.plain.hubs import quantile_hub, ragged_hub
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {
     "combiners": [
         "default",

@@ -13,6 +13,8 @@ from angular_dask.kernels.scores import Remap
 from tests import real
 from tests.plain import curves as plain
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def store(shared, tmp_path_factory):

@@ -10,6 +10,8 @@ import xarray as xr
 import angular_dask as ad
 from tests.plain.hubs import quantile_hub, ragged_hub
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {
     "combiners": ["default", "exterior-vertical"],
     "windows": ["expanding", "rolling:5"],

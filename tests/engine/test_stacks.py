@@ -11,6 +11,8 @@ from angular_dask.engine.tiling import Tiling
 from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, ragged_hub, with_vintages
 
+pytestmark = pytest.mark.slow
+
 HUB = with_vintages(quantile_hub(series=3, origins=20))
 PARTS = ["steady", "auto", "weighted-angular:angle=0,45"]
 TEXT = "steady+auto+(weighted-angular:angle=0,45)"

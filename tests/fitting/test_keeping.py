@@ -15,6 +15,8 @@ from tests.plain.calendars import DAY
 from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, ragged_hub, with_vintages
 
+pytestmark = pytest.mark.slow
+
 FIXTURES = Path(__file__).resolve().parents[1] / "store" / "fixtures"
 REAL_TIME = with_vintages(quantile_hub(series=3))
 LATEST = REAL_TIME.drop_dims(["truth_date", "revision"])

@@ -13,6 +13,8 @@ from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, ragged_hub, with_vintages
 from tests.real import DATA
 
+pytestmark = pytest.mark.slow
+
 WINDOWS = ["expanding", "rolling:7", "decay:3"]
 ALWAYS = ["auto", "steady", "boa:pooling=0.5", "greedy"]
 IN_TURN = [

@@ -9,6 +9,8 @@ from tests import configured, hubs
 from tests.configured import cell, ends, guesses, labels
 from tests.hubs import assert_holds, forecasts, left_out, saturday, save
 
+pytestmark = pytest.mark.slow
+
 
 def in_folders(folder, table, name="{day}-{team}.csv", dated="forecast_date"):
     for (team, day), part in table.groupby(["forecaster", dated]):

@@ -28,6 +28,8 @@ from tests.time_pools import (
     stepping,
 )
 
+pytestmark = pytest.mark.slow
+
 DAY = dates.DAY
 
 

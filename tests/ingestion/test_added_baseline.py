@@ -8,6 +8,8 @@ import angular_dask as ad
 from tests import hubs
 from tests.submission.weekly_hub import ROUNDS, weekly_hub
 
+pytestmark = pytest.mark.slow
+
 NAME = "flatline-baseline"
 
 

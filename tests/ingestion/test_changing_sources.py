@@ -13,6 +13,8 @@ from tests import hubs
 from tests.hubs import forecasts, save
 from tests.servers import upload
 
+pytestmark = pytest.mark.slow
+
 NEW = forecasts().assign(value=lambda rows: rows["value"] + 1)
 
 

@@ -17,6 +17,8 @@ from tests.hubs import (
     with_cell,
 )
 
+pytestmark = pytest.mark.slow
+
 FIRST = "model-output/a-one/2024-01-06-a-one.csv"
 # The table without the forecast in the first rows of the first file.
 ALL_BUT_ONE = forecasts()[4:]

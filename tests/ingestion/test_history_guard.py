@@ -16,6 +16,8 @@ from tests.hubs import assert_holds, forecasts, saturday, save
 from tests.ingestion.test_appending import archive
 from tests.ingestion.test_vintages import as_files
 
+pytestmark = pytest.mark.slow
+
 # Two chunks of origins.
 WEEKS = range(18)
 FIRST, SECOND = "forecast/c.0.0.0.0.0", "forecast/c.0.1.0.0.0"

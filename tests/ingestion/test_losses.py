@@ -10,6 +10,8 @@ from angular_dask.formats.losses import loss_lines
 from tests import hubs
 from tests.hubs import forecasts, saturday, save
 
+pytestmark = pytest.mark.slow
+
 TEAMS = ("a-one", "b-two", "c-three")
 
 

@@ -9,6 +9,8 @@ from tests import configured
 from tests.configured import configure, days, guesses, one_round, rows, task
 from tests.hubs import save
 
+pytestmark = pytest.mark.slow
+
 SEASON, PLACES = days(*range(12)), ["north", "south"]
 SIZE, WEEK = "peak inc flu hosp", "peak week inc flu hosp"
 # From two weeks before the season to two after it, each of which is higher than its peak.

@@ -14,6 +14,8 @@ from angular_dask.formats.flags import RUN_OF_FLAGS
 from tests import hubs
 from tests.hubs import assert_holds, forecasts, save
 
+pytestmark = pytest.mark.slow
+
 TRIED = "Tried on a sample"
 
 

@@ -16,6 +16,8 @@ from tests.configured import configure, days, one_round, quantiles, task
 from tests.hubs import save
 from tests.submission.weekly_hub import ROUNDS, model_task, weekly_hub
 
+pytestmark = pytest.mark.slow
+
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 NAME = "us-baseline"
 

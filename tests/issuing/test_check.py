@@ -23,6 +23,8 @@ from tests.submission.weekly_hub import (
     weekly_hub,
 )
 
+pytestmark = pytest.mark.slow
+
 ROUND = ROUNDS[2]
 SHAPE = np.array([-1.6, -0.7, 0, 0.7, 1.6])
 

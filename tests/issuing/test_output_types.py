@@ -10,6 +10,8 @@ from tests.configured import quantiles, samples
 from tests.issuing.issued import issue, medians, rows_of
 from tests.submission.weekly_hub import SIZES, file_of, forecast, model_task, send, weekly_hub
 
+pytestmark = pytest.mark.slow
+
 TEAMS = ["ash-a", "birch-b", "cedar-c"]
 UP = dict(zip(TEAMS, (0.2, 0.5, 0.9), strict=True))
 POINTS = [50, 100, 150]

@@ -17,6 +17,8 @@ from angular_dask.submission.records import read_records, warn_of_altered_issues
 from tests.issuing.issued import MODEL, contents, everywhere, issue, medians, write
 from tests.submission.weekly_hub import ROUNDS, file_of, forecast, observe, send, weekly_hub
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def hub(tmp_path):

@@ -1,8 +1,11 @@
 """A season of the CDC's RSV hub, issued week by week, against that hub's own ensemble."""
 
 import pandas as pd
+import pytest
 
 import angular_dask as ad
+
+pytestmark = pytest.mark.slow
 
 KEYS = ["target", "horizon", "location", "target_end_date", "output_type_id"]
 # One team dated its forecasts of this target a week early, and the hub published them so.

@@ -9,6 +9,8 @@ import angular_dask as ad
 from tests.configured import quantiles
 from tests.submission.weekly_hub import model_task, weekly_hub
 
+pytestmark = pytest.mark.slow
+
 
 def taking_samples(compound, kind="character", **value):
     rules = {"type": kind, "min_samples_per_task": 4, "max_samples_per_task": 6}

@@ -12,6 +12,8 @@ from angular_dask.simulation.forecasts import simulate_forecasts, write_hub
 from angular_dask.simulation.world import World
 from angular_dask.store.schema import block_shape, check_forecasts
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"series": 3, "origins": 18, "horizons": 2, "teams": 4}
 
 

@@ -18,6 +18,8 @@ from tests.servers import upload
 from tests.store.datasets import small_forecasts
 from tests.store.test_transaction import line, write_line
 
+pytestmark = pytest.mark.slow
+
 FIXTURES = Path(__file__).parent / "fixtures"
 
 

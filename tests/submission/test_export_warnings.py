@@ -7,6 +7,8 @@ from angular_dask.errors import InputError
 from tests.issuing.issued import MODEL, issue, write
 from tests.submission.weekly_hub import ROUNDS, file_of, forecast, send, weekly_hub
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def hub(tmp_path_factory):

@@ -15,6 +15,8 @@ from angular_dask.store.transaction import write_dataset
 from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, with_vintages
 
+pytestmark = pytest.mark.slow
+
 DOCS = Path(__file__).resolve().parents[3] / "docs"
 HUB = quantile_hub()
 

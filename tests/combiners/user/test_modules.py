@@ -21,6 +21,8 @@ from angular_dask.store.transaction import write_dataset
 from tests.plain.hubs import quantile_hub
 from tests.servers import free_port, serving
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[3]
 HELPERS = """
 LIFT = 1.0
