@@ -109,7 +109,7 @@ def _run(job: Job, results: xr.Dataset, location: Location, overwrite: bool, upd
         location, "results", overwrite=overwrite, update=update, identity=identity
     ) as transaction:
         if not is_up_to_date(transaction, made_from):
-            note_size(job, location)
+            note_size(job, location, transaction.previous_chunks)
             computed = _write(job, results, notes, transaction)
     total = job.tiling.series * job.tiling.origins
     logger.info(

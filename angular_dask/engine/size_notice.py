@@ -3,12 +3,14 @@
 import logging
 import math
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from angular_dask.engine.job import Job
 from angular_dask.engine.settings import OPTIONAL_VARIABLES
+from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.location import Location
 
 logger = logging.getLogger(__name__)
@@ -16,14 +18,14 @@ logger = logging.getLogger(__name__)
 _LARGE_BYTES = 250_000_000
 
 
-def note_size(job: Job, location: Location) -> None:
-    """Sizes are before compression."""
+def note_size(job: Job, location: Location, previous: ChunkReader | None) -> None:
+    """Sizes are before compression. An update is noted only if it adds much to the `previous`."""
     sizes = {
-        name: math.prod(job.sizes[dim] for dim in it.dims) * np.dtype(it.dtype).itemsize
+        name: _bytes([job.sizes[dim] for dim in it.dims], it.dtype)
         for name, it in job.stored_variables.items()
     }
-    total = sum(sizes.values())
-    if total < _LARGE_BYTES:
+    total, layouts = sum(sizes.values()), previous.layouts.values() if previous else ()
+    if total - sum(_bytes(it.shape, it.dtype) for it in layouts) < _LARGE_BYTES:
         return
     times = total / job.forecasts["forecast"].nbytes
     text = f"The results will take up to {_spelt(total)}, {times:.1f} times the forecasts."
@@ -34,6 +36,10 @@ def note_size(job: Job, location: Location) -> None:
     if location.is_local and (free := _free_bytes(Path(location.url))) < total:
         text += f" The disk has only {_spelt(free)} free."
     logger.warning("%s", text)
+
+
+def _bytes(shape: Sequence[int], dtype: type | str) -> int:
+    return math.prod(shape) * np.dtype(dtype).itemsize
 
 
 def _free_bytes(path: Path) -> int:

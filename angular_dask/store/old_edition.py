@@ -14,7 +14,7 @@ from angular_dask.store.checksums import CHECKSUMS, Checksum, Checksums, checksu
 from angular_dask.store.chunks import ChunkReader
 from angular_dask.store.damage import Inspection
 from angular_dask.store.location import FileInfo, Location
-from angular_dask.store.metadata import CACHE, DOCUMENT
+from angular_dask.store.metadata import DOCUMENT
 from angular_dask.store.opening import open_group
 
 logger = logging.getLogger(__name__)
@@ -91,13 +91,6 @@ class OldEdition:
     def dataset(self) -> xr.Dataset | None:
         """Lazily indexed; None if it is not to be reused, or its labels are damaged."""
         return open_group(self.store, self.root) if self._has_sound_labels else None
-
-    @cached_property
-    def cache(self) -> xr.Dataset | None:
-        """Its `cache` group, likewise."""
-        if not (self._has_sound_labels and CACHE in metadata.nodes_of(self.root)):
-            return None
-        return open_group(self.store, self.root, group=CACHE)
 
     def sound_arrays(self) -> xr.Dataset:
         """The store without the arrays that have a damaged chunk."""

@@ -110,10 +110,6 @@ class Transaction:
         return self.old.dataset
 
     @property
-    def previous_cache(self) -> xr.Dataset | None:
-        return self.old.cache
-
-    @property
     def previous_chunks(self) -> ChunkReader | None:
         return self.old.chunks
 

@@ -13,6 +13,7 @@ from angular_dask.engine.combining import combined_forecasts
 from angular_dask.engine.graph import tile_steps
 from angular_dask.engine.inputs.batches import BatchReader
 from angular_dask.store.transaction import write_dataset
+from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, with_vintages
 
 HUB = with_vintages(quantile_hub(series=3, origins=18))
@@ -118,6 +119,13 @@ def test_what_was_to_be_carried_over_is_computed_if_it_is_damaged(update):
     assert ("expanding", 91) in update(combiners=[*FIRST, "median"])["predicted"]
 
 
+def test_categories_are_reused_too(update, tmp_path):
+    write_dataset(category_hub(), tmp_path / "c.zarr", kind="forecasts")
+    update(tmp_path / "c.zarr", combiners=["linear"])
+    done = update(tmp_path / "c.zarr", combiners=["logarithmic", "linear"])
+    assert done["predicted"] == {("expanding", 1)}
+
+
 def test_paths_are_reused_too(update):
     update(paths=4, combiners=["vertical"])
     assert update(paths=4, combiners=["switching", "vertical"])["predicted"] == {("expanding", 2)}
@@ -132,6 +140,8 @@ def test_a_large_write_is_announced_with_what_keep_would_save(tmp_path, monkeypa
         monkeypatch.setattr(size_notice, "_LARGE_BYTES", 1000)
         monkeypatch.setattr(size_notice, "_free_bytes", lambda path: 999)
         saved = ad.save(lazy, tmp_path / "large.zarr")
+        ad.save(lazy, tmp_path / "large.zarr", update=True)
+    assert caplog.text.count("will take") == 1
     optional = sum(saved[name].nbytes for name in ("forecast", "forecaster_forecast", "weight"))
     assert f"would save <{optional}>" in caplog.text
     assert "only <999> free" in caplog.text

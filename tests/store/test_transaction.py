@@ -114,7 +114,7 @@ def test_an_update_leaves_kept_chunks_untouched(store):
     assert bare(store).attrs["night"] == 2
     assert store.files()["x/c.0"] == before
     with Transaction(store, "results", update=True) as transaction:
-        assert transaction.previous_cache.seen.values.tolist() == [7]
+        assert transaction.previous_chunks.read("cache/seen", (0,)).tolist() == [7]
 
 
 def test_chunks_of_another_shape_cannot_be_kept(tmp_path):

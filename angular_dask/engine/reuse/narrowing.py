@@ -11,7 +11,8 @@ from typing import ClassVar
 import numpy as np
 
 from angular_dask.combiners.pool import Flags
-from angular_dask.engine.job import Job, plan_for
+from angular_dask.engine.job import Job
+from angular_dask.engine.plan import make_plan
 from angular_dask.engine.result_variables import Arrays
 from angular_dask.engine.reuse.previous_store import PreviousResults
 from angular_dask.engine.reuse.result_cache import Compute, StepOutput
@@ -43,7 +44,7 @@ def narrowed(job: Job, previous: PreviousResults) -> Job | None:
         windows=tuple(settings.windows[at] for at in np.unique(windows)),
         combiners=tuple(settings.combiners[at] for at in np.unique(combiners)),
     )
-    narrow = Job(plan_for(job.forecasts, settings), job.forecasts, job.tiling)
+    narrow = replace(job, plan=make_plan(settings, job.plan.score, job.plan.forecasters))
     return narrow if _suffices(narrow, job, lacking) else job
 
 
