@@ -11,6 +11,7 @@ from angular_dask.reporting.calibration import calibration
 from angular_dask.reporting.findings import find
 from angular_dask.reporting.gallery import Gallery
 from angular_dask.reporting.tables import forecaster_table
+from angular_dask.store.marks import mark_checked
 from tests.evaluation.made_up import from_scores
 from tests.reporting.test_page import words_in_figures
 
@@ -102,6 +103,7 @@ def test_large_results_have_only_a_sample_of_their_quantiles_read(monkeypatch):
 
     results[QUANTILES] = results[QUANTILES].chunk(series=4)
     results["forecast"].data = results["forecast"].data.map_blocks(note, meta=np.empty((0,) * 6))
+    results = mark_checked(results)  # as a store is, which no one has edited
     monkeypatch.setattr(reading, "_SAMPLE_BYTES", results[QUANTILES].nbytes // 6)
     monkeypatch.setattr(reading, "_IN_MEMORY_BYTES", 0)
     captions = [each.caption for each in Gallery(find(results, None), None, []).skill()]
