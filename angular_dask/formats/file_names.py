@@ -44,7 +44,7 @@ def is_inside_a_hub(source: Source) -> bool:
     return source.location.name == "model-output" and (source.folder.parent / TASKS).exists()
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=2**13)
 def model_of(path: str) -> str:
     """The model in MODEL/DATE-MODEL.csv, whatever folders partition it, or in DATE-MODEL.csv."""
     folders, stem = list(map(clean, path.split("/")[:-1])), stem_of(path)

@@ -8,6 +8,7 @@ import numpy as np
 
 from angular_dask.formats.layout import Layout
 from angular_dask.tables.dates import DAY, NO_DATE, WEEK
+from angular_dask.tables.labels import for_column
 from angular_dask.tables.table import Labels, Table
 
 DAY_AHEAD = "day ahead "
@@ -26,6 +27,14 @@ def _parsed(target: str) -> tuple[float, str]:
         return np.nan, " ".join(target.split())
     unit = DAY_AHEAD if match[2].lower() == "day" else ""
     return int(match[1]), unit + " ".join(match[3].split())
+
+
+@lru_cache(maxsize=256)
+def _steps(targets: tuple[str, ...], daily: bool) -> np.ndarray:
+    parsed = map(_parsed, targets)
+    return np.array(
+        [n if name.startswith(DAY_AHEAD) == daily else np.nan for n, name in parsed], dtype=float
+    )
 
 
 def is_step_ahead(target: str) -> bool:
@@ -53,9 +62,7 @@ class LegacyLayout(Layout):
 
     def steps_ahead(self, table: Table, daily: bool) -> np.ndarray:
         texts, codes = table.labels(self.column(table, "target"))
-        parsed = map(_parsed, texts)
-        steps = [n if name.startswith(DAY_AHEAD) == daily else np.nan for n, name in parsed]
-        return np.array(steps, dtype=float).take(codes)
+        return for_column(_steps, len(texts))(texts, daily).take(codes)
 
     def both_dates(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """The forecast date and the target date, neither of which may be missing."""

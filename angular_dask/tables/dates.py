@@ -137,7 +137,7 @@ def _seconds(year: str, month: str | int, day: str | int) -> int | None:
     return (found.toordinal() - _EPOCH) * DAY if number in _YEARS else None
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=2**13)
 def date_in_name(name: str) -> int | None:
     """The first date written as 2024-01-06 in a file's own name."""
     match = _IN_NAME.search(name.rpartition("/")[2])

@@ -16,6 +16,8 @@ from angular_dask.tables.table import Table
 def read_times(table: Table, columns: Mapping[str, Notation], times: bool) -> list[np.ndarray]:
     """Each column as it is written, whatever its zone. Times of day are kept only with `times`."""
     dated = [column for column, notation in columns.items() if notation.kind == DATE]
+    if len(dated) == len(columns):
+        return table.dates(*dated, times=times)
     found = dict(zip(dated, table.dates(*dated, times=times) if dated else (), strict=True))
     return [found[it] if it in found else _read(table, it, columns[it]) for it in columns]
 
