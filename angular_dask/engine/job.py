@@ -19,7 +19,7 @@ from angular_dask.combiners.pool import CellLabels
 from angular_dask.engine.inputs.batches import BY_BATCH, BY_BLOCK, BY_TASK, BatchReader
 from angular_dask.engine.plan import Plan, make_plan
 from angular_dask.engine.result_variables import Variable, variables_by_step
-from angular_dask.engine.reuse.units import Units, keys_name, keys_variable, units_by_step
+from angular_dask.engine.reuse.units import WorkUnits, keys_name, keys_variable, units_by_step
 from angular_dask.engine.settings import Settings
 from angular_dask.engine.suited_settings import suited
 from angular_dask.engine.tiling import Tiling, make_tiling
@@ -57,7 +57,7 @@ class Job:
         return variables_by_step(self.plan, self.real_time)
 
     @cached_property
-    def units(self) -> dict[str, Units]:
+    def units(self) -> dict[str, WorkUnits]:
         return units_by_step(self.plan, self.variables)
 
     @cached_property

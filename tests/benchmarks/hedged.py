@@ -88,7 +88,7 @@ def cost(folder):
 
 
 def advice(folder):
-    """Week by week after the burn-in, with every earlier outcome taken as known."""
+    """Over a season from the burn-in or the ensemble's start, with earlier outcomes as known."""
     print("\nChanges of advice: the first in the ranking without hedged, and the recommendation")
     for name in HUBS:
         forecasts = next(hub_stores(folder, name))
@@ -99,7 +99,10 @@ def advice(folder):
         results = results.sel(forecaster=[HUBS[name].ensemble]).compute()
         results["member"][:] = True
         said = []
-        for origins in range(12, min(results.sizes["origin"], 40) + 1):
+        first = max(
+            10, int(results["forecaster_score"].count(["series", "horizon"]).values.nonzero()[0][0])
+        )
+        for origins in range(first + 2, min(results.sizes["origin"], first + 30) + 1):
             findings = find(results.isel(origin=slice(origins)), HUBS[name].ensemble)
             if findings.is_scored:
                 said.append((findings.combiners.drop("hedged").index[0], recommend(findings).use))

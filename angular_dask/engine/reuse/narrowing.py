@@ -17,7 +17,7 @@ from angular_dask.engine.result_variables import Arrays
 from angular_dask.engine.reuse.previous_store import PreviousResults
 from angular_dask.engine.reuse.result_cache import Compute, StepOutput
 from angular_dask.engine.reuse.store_cache import Destination, StoreCache
-from angular_dask.engine.reuse.units import BLANK, Units, keys_name, places_among
+from angular_dask.engine.reuse.units import BLANK, WorkUnits, keys_name, places_among
 from angular_dask.engine.tiling import Region
 from angular_dask.kernels.curves import Integers
 from angular_dask.kernels.digests import Digests
@@ -48,7 +48,7 @@ def narrowed(job: Job, previous: PreviousResults) -> Job | None:
     return narrow if _suffices(narrow, job, lacking) else job
 
 
-def _lacking(units: Mapping[str, Units], previous: PreviousResults) -> dict[str, set[str]]:
+def _lacking(units: Mapping[str, WorkUnits], previous: PreviousResults) -> dict[str, set[str]]:
     """By step, the units of which the old store lacks a slot."""
     return {
         step: {
@@ -62,7 +62,7 @@ def _lacking(units: Mapping[str, Units], previous: PreviousResults) -> dict[str,
 
 def _suffices(narrow: Job, job: Job, lacking: Mapping[str, set[str]]) -> bool:
     for step, whole in job.units.items():
-        part = narrow.units.get(step, Units((), {}))
+        part = narrow.units.get(step, WorkUnits((), {}))
         if not lacking[step] <= set(part.names) <= set(whole.names):
             return False
         if not part.slots.keys() <= whole.slots.keys():
@@ -74,7 +74,7 @@ def _suffices(narrow: Job, job: Job, lacking: Mapping[str, set[str]]) -> bool:
     return narrow.units.keys() <= job.units.keys()
 
 
-def _places(name: str, wanted: Units, given: Units) -> Integers:
+def _places(name: str, wanted: WorkUnits, given: WorkUnits) -> Integers:
     return places_among(wanted.slot_names(name), given.slot_names(name))
 
 
@@ -83,7 +83,7 @@ class Narrowing:
     """Lets a narrower job, with these `units`, write the whole store."""
 
     to: Destination
-    units: Mapping[str, Units]
+    units: Mapping[str, WorkUnits]
     windows: int
 
     def cache(self) -> "NarrowedCache":

@@ -16,7 +16,7 @@ from angular_dask.engine.inputs.cells import text_digest
 from angular_dask.engine.result_variables import Variable
 from angular_dask.engine.reuse.previous_store import PreviousResults, gather
 from angular_dask.engine.reuse.result_cache import Compute, StepOutput
-from angular_dask.engine.reuse.units import BLANK, Units, keys_name, keys_variable
+from angular_dask.engine.reuse.units import BLANK, WorkUnits, keys_name, keys_variable
 from angular_dask.engine.tiling import Region, Tiling
 from angular_dask.kernels.curves import Integers
 from angular_dask.kernels.digests import Digests
@@ -44,7 +44,7 @@ class Destination:
     writer: ChunkWriter
     tiling: Tiling
     variables: Mapping[str, Mapping[str, Variable]]
-    units: Mapping[str, Units]
+    units: Mapping[str, WorkUnits]
     recipe: str
     previous: PreviousResults | None
     is_resuming: bool

@@ -28,7 +28,7 @@ SlotNames = Sequence[Sequence[str | int]]
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class WorkUnits:
     """One step's. `slots` gives, by variable, the number of each slot's unit."""
 
     names: tuple[str, ...]
@@ -58,12 +58,14 @@ def places_among(wanted: SlotNames, given: SlotNames) -> Integers:
     return np.array([next(turns[it]) if it in turns else -1 for it in _each(wanted)], np.int64)
 
 
-def units_by_step(plan: Plan, variables: Mapping[str, Mapping[str, Variable]]) -> dict[str, Units]:
+def units_by_step(
+    plan: Plan, variables: Mapping[str, Mapping[str, Variable]]
+) -> dict[str, WorkUnits]:
     """In the order in which a tile gives their keys."""
     found = {}
     for step, made in variables.items():
         names, slots = _UNITS[step](plan)
-        found[step] = Units(
+        found[step] = WorkUnits(
             tuple(hashlib.sha256(repr(name).encode()).hexdigest()[:16] for name in names),
             {name: np.array(slots[name], np.int64) for name in made}
             | {keys_name(step): np.arange(len(names))},
