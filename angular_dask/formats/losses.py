@@ -17,12 +17,17 @@ BROKEN_FILES = "broken files"
 STRAY_FILES = "misnamed files"
 NO_TRUTH = "no observations"
 NO_LEVEL, PUBLISHED = "no quantile level", "horizons already published"
+# A survey's rows that answer another question, or none.
+OTHER_VARIABLES, OTHER_PERIODS = "other variables", "other target periods"
+NOMINAL_GROWTH, EARLY_GROWTH = "growth in nominal output", "growth before 1982Q1 (ask with --from)"
+NO_ANSWER = "no probabilities given"
 
 # Rows that were not asked for, say nothing new, or are no forecasts of the kind that is combined.
 _NO_LOSS = {
     *(account.OTHER_TARGETS, account.OTHER_TYPES, account.SCENARIOS, account.OTHER_SERIES),
     *(account.OTHER_ORIGINS, account.OTHER_HORIZONS, account.OTHER_LEVELS, account.REPEATED),
     *(account.SUPERSEDED, account.NEGATIVE_HORIZONS, NO_LEVEL, PUBLISHED),
+    *(OTHER_VARIABLES, OTHER_PERIODS, NOMINAL_GROWTH, EARLY_GROWTH, NO_ANSWER),
 }
 _CURES = {
     account.INCOMPLETE: "To keep them, give --mixed-levels, or --levels that all have.",

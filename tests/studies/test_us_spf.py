@@ -5,7 +5,16 @@ import openpyxl
 import pytest
 
 from angular_dask import InputError
-from tests.studies.survey_files import curve, outcome, read_survey, us_answers, us_vintages, write
+from angular_dask.formats.losses import loss_lines
+from tests.studies.survey_files import (
+    curve,
+    ecb_round,
+    outcome,
+    read_survey,
+    us_answers,
+    us_vintages,
+    write,
+)
 
 # The bins of 1992 to 2013 for inflation: 8 and over, 7 to 8, ... 0 to 1, under 0.
 MIDDLE = [0, 0, 0, 0, 0, 25, 75, 0, 0, 0]
@@ -77,6 +86,17 @@ def test_growth_starts_in_1982_or_when_asked_with_the_first_question_on_real_out
     file = write(tmp_path / "Individual_PRGDP.csv", us_answers("PRGDP", rows))
     assert read_survey(file).origin[0] == np.datetime64("1982-01-01")
     assert read_survey(file, start="1970-01-01").origin[0] == np.datetime64("1981-07-01")
+
+
+def test_only_a_faulty_answer_counts_as_lost(tmp_path):
+    six = [0, 0, 50, 50, 0, 0]
+    rows = [(1981, 2, 1, [100] + [0] * 14), (1981, 3, 1, six), (1982, 1, 1, six), (1982, 1, 2, [])]
+    us = write(tmp_path / "Individual_PRGDP.csv", us_answers("PRGDP", rows))
+    for file in (us, write(tmp_path / "2020Q1.csv", ecb_round(2020))):
+        account = read_survey(file).attrs["account"]
+        assert len(account["left_out"]) == 3 and loss_lines(account) == []
+    write(us, us_answers("PRGDP", [*rows, (1982, 1, 3, [50, 0, 0, 0, 0, 0])]))
+    assert "do not sum" in loss_lines(read_survey(us).attrs["account"])[1]
 
 
 def test_an_outcome_is_the_first_release_and_is_known_from_its_vintage(tmp_path):

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from angular_dask.errors import InputError
+from angular_dask.formats.losses import OTHER_PERIODS, OTHER_VARIABLES
 from angular_dask.formats.surveys.answers import (
     Answer,
     Quarter,
@@ -66,13 +67,13 @@ def read_round(grid: TextGrid, held: Quarter) -> SurveyFile:
         elif block is None:
             raise InputError(f"{where}: has no header TARGET_PERIOD,FCT_SOURCE,… above it. Add it.")
         elif block.series is None:
-            found.left_out["other variables"] += 1
+            found.left_out[OTHER_VARIABLES] += 1
         else:
             _check_fields(row, block, where)
             year = _YEAR.fullmatch(row[block.period])
             years.add(int(year[1]) if year else math.inf)
             if not year or int(year[1]) != held.year:
-                found.left_out["other target periods"] += 1
+                found.left_out[OTHER_PERIODS] += 1
                 continue
             forecaster = read_forecaster(grid, at, block.forecaster)
             cells = blanks_as_zero(read_percentages(grid, at, block.bins))

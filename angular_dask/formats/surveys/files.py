@@ -8,6 +8,7 @@ import xarray as xr
 
 from angular_dask.errors import InputError, unknown_name
 from angular_dask.formats import account
+from angular_dask.formats.losses import NO_ANSWER
 from angular_dask.formats.options import Options
 from angular_dask.formats.source import Source
 from angular_dask.formats.surveys import outcomes as outcome_tables
@@ -114,7 +115,7 @@ def _usable(found: SurveyFile, options: Options) -> list[Answer]:
         elif answer.round not in wanted:
             left_out[account.OTHER_ORIGINS] += 1
         elif not any(answer.percentages):
-            left_out["no probabilities given"] += 1
+            left_out[NO_ANSWER] += 1
         elif not is_whole(answer.percentages):
             left_out[f"probabilities do not sum to 100 ± {ROUNDING}"] += 1
         elif (first := kept.setdefault(answer[:3], answer)) is not answer:

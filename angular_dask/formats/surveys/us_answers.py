@@ -8,6 +8,7 @@ import numpy as np
 
 from angular_dask.errors import InputError
 from angular_dask.formats.account import OTHER_ORIGINS, OTHER_SERIES
+from angular_dask.formats.losses import EARLY_GROWTH, NOMINAL_GROWTH
 from angular_dask.formats.options import Options
 from angular_dask.formats.surveys.answers import (
     Answer,
@@ -115,9 +116,9 @@ def _reason_to_skip(series: str, held: Quarter, options: Options) -> str | None:
     if options.series and series not in options.series:
         return OTHER_SERIES
     if layout_of(series, held) is None:
-        return "growth in nominal output"
+        return NOMINAL_GROWTH
     if series == "growth" and held < GROWTH_FROM and options.start is None:
-        return f"growth before {GROWTH_FROM} (ask with --from)"
+        return EARLY_GROWTH
     # Checked here too, so that --to can stop short of a round whose bins are unknown.
     return None if options.keeps_origins(np.array(held.start)) else OTHER_ORIGINS
 
