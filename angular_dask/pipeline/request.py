@@ -1,14 +1,15 @@
 """What `evaluate` was asked, checked, and as the tables of a pipeline file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 from angular_dask.formats.choices import DATE, DURATION, OPTIONS, CommonChoices
 from angular_dask.formats.options import Options
-from angular_dask.formats.time_steps import duration
+from angular_dask.formats.time_steps import Step, duration
 from angular_dask.pipeline.schema import Keys, Value
 from angular_dask.store.location import Location
-from angular_dask.tables.dates import spelt
+from angular_dask.tables.dates import DAY, spelt
 
 # Broken files beyond this share mean that the hub is misread, not that a team slipped.
 TOLERATED_SHARE = 0.25
@@ -43,16 +44,22 @@ class EvaluateRequest:
             guess_references=not self.options.reference,
         )
 
-    def tables(self) -> dict[str, Keys]:
-        """The user's choices as pipeline keys."""
+    def tables(self, times_as_given: bool = False) -> dict[str, Keys]:
+        """The user's choices as pipeline keys. `times_as_given` is for a source's own calendar."""
         ingest: Keys = {"source": self.path(self.source)}
         for name in ("target", *self.given):
-            value = getattr(self.options, name)
+            value, key = getattr(self.options, name), OPTIONS[name].key or name
+            given = self.options.given_times.get(name)
+            is_unread = times_as_given or value is None or isinstance(value, Step)
+            if is_unread and given is not None and not isinstance(given, timedelta):
+                is_list = isinstance(given, Iterable) and not isinstance(given, str)
+                ingest[key] = ",".join(map(str, given)) if is_list else str(given)
+                continue
             # Leave to drop history is for this run alone.
             if value is None or value in ((), {}) or name == "drop_history":
                 continue
-            write = {DATE: spelt, DURATION: duration}.get(OPTIONS[name].kind)
-            ingest[OPTIONS[name].key or name] = write(value) if write else self._plain(value)
+            write = {DATE: _day, DURATION: duration}.get(OPTIONS[name].kind)
+            ingest[key] = write(value) if write else self._plain(value)
         summary: Keys = {"benchmark": self.benchmark} if self.benchmark else {}
         return {"ingest": ingest, "backtest": dict(self.backtest), "summary": summary}
 
@@ -70,3 +77,8 @@ class EvaluateRequest:
         if isinstance(value, Mapping):
             return {key: self._plain(item) for key, item in value.items()}
         return [self._plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _day(seconds: int) -> str:
+    """The last second of a day is how --to is kept when it is given a bare date."""
+    return spelt(seconds - (DAY - 1) if seconds % DAY == DAY - 1 else seconds)
