@@ -81,8 +81,14 @@ def common_cells(tables: Sequence[Table], names: Sequence[str]) -> list[str]:
     return [cell for cell, kind in kinds.items() if shares[kind] >= _LEAST_SHARE * rows.total()]
 
 
+def _number(cell: str) -> float | None:
+    """With either decimal mark. The scan settles which a file has."""
+    found = (parse_number(cell, mark) for mark in ".,")
+    return next((it for it in found if it is not None and math.isfinite(it)), None)
+
+
 def _kind(cell: str) -> tuple[Step | None, bool]:
-    number, unit = _length(cell) or (parse_number(cell) or 0.0, None)
+    number, unit = _length(cell) or (_number(cell) or 0.0, None)
     return unit, number % 1 > 0
 
 
@@ -98,8 +104,7 @@ def common_unit(cells: Sequence[str]) -> Step | None:
 def in_units(cell: str, unit: Step | None) -> float | None:
     """A horizon as a number of this unit; None if it cannot be one."""
     if unit is None:
-        number = parse_number(cell)
-        return number if number is not None and math.isfinite(number) else None
+        return _number(cell)
     length = _length(cell)
     return (
         length[0] * length[1].count / unit.count if length and length[1].unit == unit.unit else None

@@ -188,7 +188,7 @@ class Layout:
         column = self.column(table, "horizon")
         values, codes = horizons.steps_in(table, column, self.horizon_unit)
         if (scale := self.spelling.horizon_scale) > 1:
-            whole = (values * scale).round()
+            whole = np.nan_to_num(values * scale).round()
             values = np.where(
                 np.abs(values * scale - whole) <= horizons.ROUNDING, whole, values * scale
             )

@@ -125,8 +125,13 @@ def _paired(first: Labels, second: Labels) -> Labels:
     pairs = first.codes.astype(np.int64) * len(second.texts) + second.codes
     distinct, codes = np.unique(pairs, return_inverse=True)
     places = (divmod(pair, len(second.texts)) for pair in distinct.tolist())
-    texts = (f"{clean(first.texts[one])},{clean(second.texts[two])}" for one, two in places)
-    return Labels(tuple(text.replace(".0", "") for text in texts), codes)
+    texts = (f"{_digits(first.texts[one])},{_digits(second.texts[two])}" for one, two in places)
+    return Labels(tuple(texts), codes)
+
+
+def _digits(cell: str) -> str:
+    """A year or a week without what a spreadsheet may add: 2,024 and 6.0."""
+    return re.sub(r"(?<=^\d)[,. ](?=\d{3}$)|\.0{1,2}$", "", clean(cell))
 
 
 def read_grids(

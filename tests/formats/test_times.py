@@ -346,3 +346,15 @@ def test_a_horizons_unit_can_be_given_and_its_lack_is_noticed(ingest, refused):
     )
     assert "--horizon-unit" not in notices(store)
     assert "day, month or 15min" in refused(rows, horizon_unit="0 days")
+
+
+def test_times_as_a_spreadsheet_saves_them(tmp_path, ingest):
+    halves, _ = POOLS["half years with no origin"].write(tmp_path / "halves")
+    pd.read_csv(halves).to_csv(halves, sep=";", decimal=",", index=False)
+    assert ad.with_source_times(ingest(halves))["horizon"].values.tolist() == [0, 0.5, 1, 1.5]
+    weeks, _ = POOLS["years beside weeks"].write(tmp_path / "weeks")
+    rows = pd.read_csv(weeks)
+    save(
+        rows.assign(anno=rows["anno"].map("{:,}".format), settimana=rows["settimana"] * 1.0), weeks
+    )
+    assert origins(ingest(weeks))[0] == "2020-W48"
