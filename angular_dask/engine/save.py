@@ -33,7 +33,7 @@ from angular_dask.engine.reuse.store_cache import Destination
 from angular_dask.engine.size_notice import note_size
 from angular_dask.engine.window_notices import note_idle_windows
 from angular_dask.kernels.digests import Digests
-from angular_dask.store.categories import last_dim
+from angular_dask.outputs import output_of
 from angular_dask.store.chunks import Chunk
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.metadata import CACHE, Document
@@ -202,7 +202,7 @@ def _templates(job: Job, results: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
 
 def _fingerprint(results: xr.Dataset, digests: np.ndarray) -> str:
     """A digest of the forecasts, memberships and observations, and of their labels."""
-    dims = "series", "horizon", last_dim(results)
+    dims = "series", "horizon", output_of(results).dim
     labels = [results[dim].values.astype(str).tolist() for dim in dims]
     dates = results["origin"].values.astype("datetime64[ns]").tobytes()
     return hashlib.sha256(repr(labels).encode() + dates + digests.tobytes()).hexdigest()
