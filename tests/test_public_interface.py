@@ -54,9 +54,21 @@ def test_mypy_sees_every_signature_and_catches_a_misspelt_keyword(tmp_path):
     assert len(revealed) == len(CALLABLE) and set(revealed) <= {"def", "Overload"}
 
 
-@pytest.mark.parametrize("name", CALLABLE)
-def test_a_signature_is_short_enough_to_read(name):
-    assert len(str(inspect.signature(CALLABLE[name]))) < 1200
+METHODS = {
+    f"{name}.{key}": method
+    for name, owner in CALLABLE.items()
+    if inspect.isclass(owner)
+    for key, method in inspect.getmembers(owner, inspect.isroutine)
+    if (key == "__call__" or not key.startswith("_"))
+    and getattr(method, "__module__", None)
+    and method.__module__.startswith("angular_dask")
+}
+
+
+def test_every_signature_is_short_enough_to_read():
+    assert "ad.FittedEnsemble.predict" in METHODS
+    lengths = {name: len(str(inspect.signature(it))) for name, it in (CALLABLE | METHODS).items()}
+    assert not {name: length for name, length in lengths.items() if length >= 1200}
 
 
 def test_the_source_seldom_says_any():
