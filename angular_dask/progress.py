@@ -17,6 +17,9 @@ logger = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 
+# The `extra` of a record below WARNING that commands show even without --verbose.
+EVEN_IN_BRIEF = {"even_in_brief": True}
+
 SECONDS_BEFORE_BAR = 1.0
 SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_FRAMES = 0.2
@@ -92,7 +95,7 @@ class _Display:
     def _log_lines(self) -> None:
         while not self._over.wait(SECONDS_BETWEEN_LINES):
             for work in self._stages[-1:]:
-                logger.info("%s", work)
+                logger.info("%s", work, extra=EVEN_IN_BRIEF)
 
     def _draw_bar(self) -> None:
         if self._over.wait(SECONDS_BEFORE_BAR):

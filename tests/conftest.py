@@ -1,5 +1,6 @@
 """Fixtures for every test."""
 
+import logging
 import os
 import re
 import subprocess
@@ -66,3 +67,17 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture
+def command_log(monkeypatch):
+    """The package's logger as the command sets it up."""
+    from angular_dask.cli.terminal import show_notices
+
+    logger = logging.getLogger("angular_dask")
+    level = logger.level
+    for name in ("handlers", "propagate"):
+        monkeypatch.setattr(logger, name, getattr(logger, name))
+    show_notices()
+    yield logger
+    logger.setLevel(level)

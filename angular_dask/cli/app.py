@@ -8,38 +8,31 @@ from typing import Annotated
 
 import typer
 
+from angular_dask.cli.help_pages import GroupedCommands, GroupedFlags
 from angular_dask.cli.terminal import printable, set_output_encoding, show_notices, showing_work
 from angular_dask.errors import InputError
 from angular_dask.store.disk import writing_to
 from angular_dask.version import __version__
 
-COMMANDS = (
-    "evaluate",
-    "demo",
-    "ingest",
-    "backtest",
-    "summary",
-    "leaderboard",
-    "report",
-    "explore",
-    "check",
-    "baseline",
-    "ensemble",
-    "verify",
-    "export",
-    "validate",
-    "check-store",
-    "run",
-)
+JOBS = {
+    "Judge a pool of forecasts": ("demo", "evaluate", "run"),
+    "Look into the results": ("summary", "leaderboard", "report", "explore"),
+    "Publish a hub's round": ("check", "baseline", "ensemble", "verify", "validate"),
+    "Take one step at a time": ("ingest", "backtest", "export", "check-store"),
+}
+COMMANDS = {name: job for job, names in JOBS.items() for name in names}
 
 app = typer.Typer(
+    cls=GroupedCommands,
+    epilog="For a command's flags, use: angular-dask COMMAND --help",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in COMMANDS:
-    app.command(name)(import_module(f"angular_dask.cli.{name.replace('-', '_')}").command)
+for name, job in COMMANDS.items():
+    module = import_module(f"angular_dask.cli.{name.replace('-', '_')}")
+    app.command(name, cls=GroupedFlags, rich_help_panel=job)(module.command)
 
 
 def _print_version(asked: bool) -> None:
@@ -55,7 +48,10 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Combine probabilistic forecasts, and backtest the ways of doing so."""
+    """Combine probabilistic forecasts, and backtest the ways of doing so.
+
+    Start with `angular-dask demo`, or with `angular-dask evaluate HUB` on your own forecasts.
+    """
 
 
 def main() -> None:

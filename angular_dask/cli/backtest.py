@@ -8,20 +8,24 @@ from angular_dask.cli.options import Cluster, Overwrite, Paths, Update, Workers
 
 
 def command(
-    store: Annotated[str, typer.Argument(help="The forecast store that `ingest` wrote.")],
-    results: Annotated[str, typer.Argument(help="The results store to write.")],
+    store: Annotated[
+        str, typer.Argument(metavar="STORE", help="The forecast store that `ingest` wrote.")
+    ],
+    results: Annotated[str, typer.Argument(metavar="RESULTS", help="The results store to write.")],
     combiner: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="A combiner, such as auto, median, angular:angle=67.5, the groups paper and "
-            "default, or your own as module:name. Repeatable.",
+            help="A combiner, such as auto, median or angular:angle=67.5; a group, paper or "
+            "default (which is run if none is named); or your own, as module:name. Repeatable.",
         ),
     ] = None,
     window: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KIND", help="expanding (the default), rolling:N or decay:N. Repeatable."
+            metavar="KIND",
+            help="The past to learn from: expanding (the default), rolling:N or decay:N. "
+            "Repeatable.",
         ),
     ] = None,
     score: Annotated[
@@ -32,7 +36,7 @@ def command(
         ),
     ] = "mqs",
     burn_in: Annotated[
-        int, typer.Option(min=0, metavar="N", help="First origins left out of summaries.")
+        int, typer.Option(min=0, metavar="N", help="First rounds left out of summaries.")
     ] = 10,
     keep: Annotated[
         list[str] | None,
@@ -48,9 +52,9 @@ def command(
     update: Update = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Combine and score at every origin, then print the summary.
+    """Combine and score a store's forecasts, round by round.
 
-    After an interruption, the same command resumes.
+    Prints the summary. After an interruption, the same command resumes.
     """
     from angular_dask.cluster.client import connect
     from angular_dask.cluster.settings import ClusterSettings

@@ -12,13 +12,16 @@ from angular_dask.cli.options import HubFolder, Overwrite, RoundName, with_flags
 def command(
     *,
     hub: HubFolder,
-    model: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="Its name in the hub.")],
+    model: Annotated[
+        str, typer.Option(metavar="TEAM-MODEL", help="The baseline's name in the hub.")
+    ],
     round_id: RoundName = "closed",
     output: Annotated[
         str | None, typer.Option(metavar="DIR", help="Where to write. By default, the hub.")
     ] = None,
     target: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="By default, all. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only this target. By default, all. Repeatable."),
     ] = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="DATE", help="The first date of truth to use.")
@@ -26,7 +29,10 @@ def command(
     flags: dict[str, Any],
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a round's flat-line baseline, from the truth as published by its deadline."""
+    """Write a round's flat-line baseline forecast.
+
+    It uses the truth as published by the round's deadline, if the hub keeps vintages.
+    """
     from angular_dask.cli.terminal import printable
     from angular_dask.issuing.baseline import baseline
 

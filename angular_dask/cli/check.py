@@ -15,17 +15,20 @@ def command(
     hub: HubFolder,
     round_id: RoundName = "closed",
     eligibility: Annotated[
-        str | None, typer.Option(metavar="DIR", help="The weekly lists of members.")
+        str | None, typer.Option(metavar="DIR", help="The hub's weekly lists of members.")
     ] = None,
     reference: Annotated[
         list[str] | None,
-        typer.Option(metavar="GLOB", help="Models not to screen. By default, the hub's own."),
+        typer.Option(
+            metavar="GLOB", help="Models not to screen. By default, the hub's own. Repeatable."
+        ),
     ] = None,
     flags: dict[str, Any],
 ) -> None:
-    """Screen a round's files for slips, and print rows for the exclusion table.
+    """Flag a round's forecasts that look like mistakes.
 
-    The table goes to standard output, and all else to standard error. Nothing is excluded.
+    Prints a table for `ensemble --exclude`, and all else to standard error. Nothing is excluded
+    until you do so. For the hub's rules on format, use `validate`.
     """
     from angular_dask.cli.terminal import printable
     from angular_dask.formats.account import counted

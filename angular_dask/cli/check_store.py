@@ -13,7 +13,10 @@ def command(
         str, typer.Argument(metavar="STORE", help="A store, or a folder of them: path or URL.")
     ],
 ) -> None:
-    """Check every file of a store against its checksum. Exit 2 if any is damaged or missing."""
+    """Look for damaged or missing files in a store.
+
+    Compares every file with its checksum, and exits with 2 if any is damaged or missing.
+    """
     from angular_dask.store.checking import check_store
 
     found = check_store(store)

@@ -4,12 +4,17 @@ from typing import Annotated
 
 import typer
 
-from angular_dask.cli.options import Cluster, Workers
+from angular_dask.cli.options import Cluster, Verbose, Workers
+from angular_dask.cli.terminal import Brief, shorten_notices
 
 
 def command(
     folder: Annotated[
-        str, typer.Argument(metavar="[DIR]", help="A new or empty folder, or an earlier demo's.")
+        str,
+        typer.Argument(
+            metavar="[DIR]",
+            help="A new or empty folder, or an earlier demo's. By default, angular-dask-demo.",
+        ),
     ] = "angular-dask-demo",
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same hub.")] = 0,
     series: Annotated[int, typer.Option(metavar="N", help="Regions to forecast.")] = 12,
@@ -21,11 +26,14 @@ def command(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an earlier demo of another seed or size.")
     ] = False,
+    verbose: Verbose = False,
 ) -> None:
-    """Simulate a forecast hub, then ingest, backtest and report it."""
+    """Try it out on a simulated hub, with no data of your own."""
     from angular_dask.evaluation.formatting import format_summary
     from angular_dask.pipeline.demo import demo
 
+    if not verbose:
+        shorten_notices(Brief(guesses=False))
     summary = demo(
         folder,
         seed=seed,

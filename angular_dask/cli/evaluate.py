@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from angular_dask.cli.ingest_flags import ingest_flags
-from angular_dask.cli.options import Cluster, Paths, Workers, with_flags
-from angular_dask.cli.terminal import printable
+from angular_dask.cli.options import Cluster, Paths, Verbose, Workers, with_flags
+from angular_dask.cli.terminal import Brief, printable, shorten_notices
 from angular_dask.errors import InputError
 from angular_dask.formats.choices import CommonChoices, flag_of
 
@@ -26,7 +26,8 @@ def command(
         str, typer.Argument(metavar="HUB", help="A hub, a table or a survey: path or URL.")
     ],
     target: Annotated[
-        list[str] | None, _option("NAME", "The target, if there are several; or all. Repeatable.")
+        list[str] | None,
+        _option("NAME", "Which target, if the hub has several; or all. Repeatable."),
     ] = None,
     output: Annotated[
         str | None, _option("DIR", "Where the results go. By default, HUB-TARGET-evaluation.")
@@ -38,17 +39,29 @@ def command(
         str | None, _option("NAME", "What to compare with. By default, the hub's ensemble.")
     ] = None,
     burn_in: Annotated[
-        int | None, _option("N", "First origins left out. By default 10, or fewer in a short hub.")
+        int | None,
+        _option(
+            "N", "First rounds left out of comparisons. By default 10, or fewer in a short hub."
+        ),
     ] = None,
     combiner: Annotated[
         list[str] | None,
-        _option("NAME", "In place of default, auto, steady and hedged. Repeatable."),
+        _option(
+            "NAME",
+            "A method to try, such as median or angular. By default, the group default with "
+            "auto, steady and hedged. Repeatable.",
+        ),
     ] = None,
     window: Annotated[
-        list[str] | None, _option("KIND", "expanding, rolling:N or decay:N. Repeatable.")
+        list[str] | None,
+        _option(
+            "KIND",
+            "The past to learn from: expanding (the default), rolling:N or decay:N. Repeatable.",
+        ),
     ] = None,
     score: Annotated[
-        str | None, _option("NAME", "mqs (the default), crps, or module:name.")
+        str | None,
+        _option("NAME", "mqs (the default), crps, or module:name. For categories, rps or log."),
     ] = None,
     paths: Paths = None,
     flags: CommonChoices,
@@ -60,15 +73,19 @@ def command(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Start afresh, whatever the output holds.")
     ] = False,
+    verbose: Verbose = False,
 ) -> None:
-    """From a hub to a verdict: ingest, backtest and report, saying what was guessed.
+    """Find which way of combining a hub's forecasts does best.
 
-    The same command again brings the output up to date.
+    Reads the hub, backtests the combiners, prints a verdict and writes a report. What you leave
+    out is guessed, and each guess is shown. The same command again brings the output up to date.
     """
     from angular_dask.cluster.forks import forked
     from angular_dask.pipeline.evaluate import evaluate
     from angular_dask.pipeline.targets import SeveralTargets
 
+    if not verbose:
+        shorten_notices(Brief(prints_verdict=True))
     try:
         with forked(source, cluster, workers):
             evaluation = evaluate(
@@ -93,7 +110,7 @@ def command(
         given |= {"--benchmark": benchmark, "--burn-in": burn_in, "--combiner": combiner}
         given |= {"--window": window, "--score": score, "--cluster": cluster, "--workers": workers}
         given |= {"--output": output, "--dry-run": dry_run or None, "--update": update or None}
-        given |= {"--paths": paths}
+        given |= {"--paths": paths, "--verbose": verbose or None}
         rest = list(_words(given | {"--overwrite": overwrite or None}))
         start = ["angular-dask", "evaluate", source, "--target"]
         raise InputError(several.offering(lambda name: _quoted([*start, name, *rest]))) from None

@@ -36,7 +36,10 @@ def command(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a static page for exploring the forecasts, their weights and the leaderboard."""
+    """Write a page for browsing forecasts, weights and teams.
+
+    The page is static, and needs no server.
+    """
     from angular_dask.reporting.explorer.site import explore
 
     explore(

@@ -53,18 +53,24 @@ def command(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="By default the only one, else auto, else angular; with --round, the verdict's.",
+            help="Which combiner. By default the only one, else auto, else angular; with "
+            "--round, the one that the verdict recommends.",
         ),
     ] = None,
     window: Annotated[
-        str | None, typer.Option(metavar="KIND", help="The default is the backtest's first.")
+        str | None,
+        typer.Option(metavar="KIND", help="Which window. By default, the backtest's first."),
     ] = None,
     origin: Annotated[
-        str, typer.Option(metavar="DATE", help="As in the source, or latest.")
+        str,
+        typer.Option(metavar="DATE", help="Without --round: the origin, spelt as in the source."),
     ] = "latest",
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a combined forecast as a submission in the hub's own format."""
+    """Write a backtest's forecast in the hub's own format.
+
+    To publish a hub's ensemble each round, with no backtest, use `ensemble`.
+    """
     import angular_dask as ad
     from angular_dask.cli.terminal import printable
 

@@ -23,7 +23,8 @@ def command(
     min_share: Annotated[
         float,
         typer.Option(
-            metavar="SHARE", help="Leave out those who submitted less of the cells, such as 0.75."
+            metavar="SHARE",
+            help="Leave out those who sent a smaller share of the forecasts, as 0.75.",
         ),
     ] = 0,
     combiners: Annotated[
@@ -38,7 +39,10 @@ def command(
         typer.Option(metavar="NAME", help="The combiners' window. The default is the first."),
     ] = None,
 ) -> None:
-    """Rank the forecasters by relative WIS over every submitted cell, as the hubs do."""
+    """Rank the forecasters by relative WIS, as the hubs do.
+
+    WIS is the weighted interval score. Every submitted forecast counts, with no burn-in.
+    """
     from angular_dask.evaluation.formatting import check_format
     from angular_dask.evaluation.leaderboard import leaderboard
 

@@ -11,7 +11,9 @@ HubFolder = Annotated[str, typer.Argument(metavar="HUB", help="The hub's top fol
 RoundName = Annotated[
     str,
     typer.Option(
-        "--round", metavar="DATE|closed", help="closed is the last round whose window has ended."
+        "--round",
+        metavar="DATE|closed",
+        help="A round's date; or closed, the last past its deadline.",
     ),
 ]
 Overwrite = Annotated[
@@ -29,10 +31,17 @@ Update = Annotated[
         "--update", help="Bring an existing output up to date, redoing only what changed."
     ),
 ]
+Verbose = Annotated[
+    bool,
+    typer.Option(
+        "--verbose", "-v", help="Also show each step, the rows read, and why each guess was made."
+    ),
+]
 Cluster = Annotated[
     str | None,
     typer.Option(
-        metavar="KIND", help="threads (the default), local, gateway, slurm or tcp://HOST:PORT."
+        metavar="KIND",
+        help="Where to compute: threads (the default), local, gateway, slurm or tcp://HOST:PORT.",
     ),
 ]
 Workers = Annotated[

@@ -23,7 +23,7 @@ def command(
     alone: Alone = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one page that says which combiner did best, and shows the evidence."""
+    """Write a page that says which combiner did best, and why."""
     from angular_dask.evaluation.groups_file import groups_from
     from angular_dask.reporting.report import report
 

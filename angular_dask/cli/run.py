@@ -4,19 +4,24 @@ from typing import Annotated
 
 import typer
 
-from angular_dask.cli.options import Cluster, Overwrite, Update, Workers
+from angular_dask.cli.options import Cluster, Overwrite, Update, Verbose, Workers
+from angular_dask.cli.terminal import Brief, shorten_notices
 
 
 def command(
     pipeline: Annotated[str, typer.Argument(metavar="PIPELINE.toml", help="The pipeline file.")],
     data: Annotated[
         str | None,
-        typer.Option(metavar="DIR", help="Where the input lies. The default is beside the file."),
+        typer.Option(
+            metavar="DIR",
+            help="Where the input lies. By default, the file's `data`, else its folder.",
+        ),
     ] = None,
     output: Annotated[
         str | None,
         typer.Option(
-            metavar="DIR", help="Where the results go. The default is output/NAME beside the file."
+            metavar="DIR",
+            help="Where the results go. By default, the file's `output`, else output/NAME.",
         ),
     ] = None,
     settings: Annotated[
@@ -35,15 +40,19 @@ def command(
     workers: Workers = None,
     update: Update = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
-    """Ingest, backtest, summarise, report and export, from one file.
+    """Run a pipeline file: ingest, backtest, report and export.
 
-    After an interruption, the same command resumes.
+    `evaluate` and `demo` each write a pipeline.toml to start from. After an interruption, the
+    same command resumes.
     """
     from angular_dask.evaluation.formatting import format_summary
     from angular_dask.pipeline.file import parse_setting
     from angular_dask.pipeline.run import headline, run
 
+    if not verbose:
+        shorten_notices(Brief(under_guesses="In the pipeline file, flags are keys under [ingest]."))
     summary = run(
         pipeline,
         data=data,

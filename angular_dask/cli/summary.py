@@ -31,7 +31,7 @@ Format = Annotated[str, typer.Option(metavar="KIND", help="table, csv or json.")
 By = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="WHAT", help="series, horizon, origin, month, quarter or year. Repeatable."
+        metavar="WHAT", help="Split by series, horizon, origin, month, quarter or year. Repeatable."
     ),
 ]
 Log = Annotated[

@@ -14,7 +14,10 @@ def command(
         str, typer.Option("--hub", metavar="HUB", help="The hub's top folder, or its URL.")
     ],
 ) -> None:
-    """Check submissions as the hub would. Exit 2 if it would reject one."""
+    """Check submission files against the hub's format rules.
+
+    Exits with 2 if the hub would reject one.
+    """
     from angular_dask.cli.terminal import printable
     from angular_dask.formats.account import counted
     from angular_dask.submission.validate import validate

@@ -17,11 +17,17 @@ def command(
     truth: Truth = None,
     run: Annotated[
         list[str] | None,
-        typer.Option(metavar="MODULE:NAME", help="Code in the record that may be run. Repeatable."),
+        typer.Option(
+            metavar="MODULE:NAME",
+            help="Allow this combiner or score, which the record names, to be run. Repeatable.",
+        ),
     ] = None,
     now: Now = None,
 ) -> None:
-    """Rebuild issued rounds from their records. Exit 2 if one is not the same."""
+    """Rebuild issued ensembles from their records, and compare.
+
+    Exits with 2 if one is not the same.
+    """
     from angular_dask.cli.terminal import printable
     from angular_dask.issuing.verify import verify
 

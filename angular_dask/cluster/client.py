@@ -14,6 +14,7 @@ import dask
 import dask.threaded
 
 from angular_dask.cluster.settings import ClusterSettings
+from angular_dask.progress import EVEN_IN_BRIEF
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -62,7 +63,7 @@ def _exit_on_signals() -> Iterator[None]:
     """Slurm, Kubernetes and a closed terminal stop a job by signals that skip `finally` blocks."""
 
     def leave(number: int, _: object) -> None:
-        logger.info("Stopping on %s.", signal.Signals(number).name)
+        logger.info("Stopping on %s.", signal.Signals(number).name, extra=EVEN_IN_BRIEF)
         raise SystemExit(128 + number)
 
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]

@@ -13,6 +13,7 @@ from dask_jobqueue import SLURMCluster
 from distributed import Scheduler, SchedulerPlugin
 
 from angular_dask.errors import InputError
+from angular_dask.progress import EVEN_IN_BRIEF
 
 logger = logging.getLogger(__name__)
 
@@ -130,7 +131,9 @@ class SlurmJobs:
             f"The last to end was job {job}, as {end}; see slurm-{job}.out, or the folder that "
             "the option `log_directory` names."
         )
-        logger.info("Slurm job %s ended as %s; replacing its worker.", job, end)
+        logger.info(
+            "Slurm job %s ended as %s; replacing its worker.", job, end, extra=EVEN_IN_BRIEF
+        )
 
     async def _note_jobs(self) -> None:
         # Dask forgets a lost worker's job, and keeps its place in the plan.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 from weakref import WeakKeyDictionary
 
 from angular_dask.errors import InputError
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.version import __version__, code_digest
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def wait_for_a_worker(client: Client) -> None:
     if client.nthreads():
         return
     probe, no_workers = client.submit(_build_probe(), pure=False), NoWorkerNotices(client)
-    logger.info("Waiting for the first worker.")
+    logger.info("Waiting for the first worker.", extra=EVEN_IN_BRIEF)
     while True:
         try:
             probe.result(timeout=1)

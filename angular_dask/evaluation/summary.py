@@ -182,7 +182,7 @@ def zero_series(by_series: xr.Dataset) -> list[str]:
 
 def _give_notice(comparison: Comparison, cells: xr.DataArray, left_out: list[str]) -> None:
     if lost := loss_lines(comparison.results.attrs.get("account")):
-        logger.warning("%s", "\n  ".join(lost))
+        logger.warning("%s", "\n  ".join(lost), extra={"in_verdict": True})
     full = cells.sel(combiner=comparison.benchmark, drop=True)
     if not full.any() and comparison.results["observed"].isnull().all():
         logger.warning(

@@ -80,6 +80,14 @@ def guess_line(guess: Guess) -> str:
     return f"{guess['what']}: {guess['why']}. Override with {guess['flag']}."
 
 
+def calendar_guess(account: Calendar) -> list[Guess]:
+    """The account's line on the calendar as a guess, if it has one."""
+    if not (calendar := account.get("calendar")):
+        return []
+    why = re.sub(r" \(--[\w-]+ overrides\)|\.$", "", calendar)
+    return [Guess(what="The calendar", why=why, flag="--target-offset, --lag or --deadline")]
+
+
 @dataclass
 class Tally:
     """Rows left out by reason, mends by kind, and where each fault was first seen."""
@@ -163,7 +171,9 @@ def list_files(broken: Sequence[Mapping[str, str]]) -> str:
 def log_account(account: Account) -> None:
     """Give the account. What the user should look into is logged as a warning."""
     files, rows = counted(account["files"], "file"), counted(account["rows"], "row")
-    logger.info("Read %s with %s, and used %s.", files, rows, f"{account['rows_used']:,}")
+    used = f"{account['rows_used']:,}"
+    # A command without --verbose draws its brief account from this record.
+    logger.info("Read %s with %s, and used %s.", files, rows, used, extra={"account": account})
     tallies = {"Rows left out": account.get("left_out"), "Mended": account.get("mended")}
     for title, counts in tallies.items():
         if counts:

@@ -121,10 +121,10 @@ class CommonChoices(TypedDict, total=False):
         float | None, Option(ROWS, NUMBER, "The greatest possible value; inf for none.")
     ]
     append: Annotated[
-        bool, Option(ROWS, SWITCH, "Update, and keep forecasts whose files have left the source.")
+        bool, Option(FILES, SWITCH, "Update, and keep forecasts whose files have left the source.")
     ]
     drop_history: Annotated[
-        bool, Option(ROWS, SWITCH, "Let an appended store lose what its source cannot rebuild.")
+        bool, Option(FILES, SWITCH, "Let an appended store lose what its source cannot rebuild.")
     ]
 
     truth: Annotated[

@@ -16,6 +16,7 @@ from angular_dask.pipeline.checks import check_pipeline
 from angular_dask.pipeline.file import parse_pipeline
 from angular_dask.pipeline.output import REPORT, Output
 from angular_dask.pipeline.stages import carry_out
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.simulation.hub_files import ENSEMBLE, write_world
 from angular_dask.simulation.world import World
 from angular_dask.store.location import Location
@@ -78,6 +79,7 @@ def demo(
     logger.info(
         "The data is simulated, from seed %d: %d series, %d origins, %d horizons and %d teams.",
         *asdict(world).values(),
+        extra=EVEN_IN_BRIEF,
     )
     if _needs_hub(place, world, overwrite):
         _write_hub(place, world)
@@ -88,6 +90,7 @@ def demo(
         "Open %s for the report on this simulated hub.\n"
         "To try other settings, edit %s and use: angular-dask run %s --update",
         *(Path(folder, REPORT), _PIPELINE, shlex.quote(str(Path(folder, _PIPELINE)))),
+        extra=EVEN_IN_BRIEF,
     )
     return summary[summary["group"] == ALL].reset_index(drop=True)
 

@@ -32,6 +32,7 @@ from angular_dask.pipeline.request import EvaluateRequest
 from angular_dask.pipeline.schema import Keys
 from angular_dask.pipeline.several_targets import reading_once
 from angular_dask.pipeline.targets import EVERY_TARGET, choose_targets
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.store.claim import BeingWritten
 from angular_dask.store.location import Location
 from angular_dask.submission.records import warn_of_altered_issues
@@ -200,7 +201,7 @@ def _evaluate(
     for at, target in enumerate(targets, 1):
         place = overview.place_of(target) if overview and target else writer.top
         if len(targets) > 1:
-            logger.info("Target %d of %d: %s.", at, len(targets), target)
+            logger.info("Target %d of %d: %s.", at, len(targets), target, extra=EVEN_IN_BRIEF)
         try:
             summary, guesses = writer.write(request.of_target(target), place)
         except InputError as error:

@@ -1,7 +1,6 @@
 """Working out what the user left open, and the pipeline keys that repeat each guess."""
 
 import logging
-import re
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -46,11 +45,7 @@ class Guessed:
 
     def with_calendar(self) -> list[Guess]:
         """For where the account, which has a line on the calendar, is not shown."""
-        if not (calendar := self.labels.attrs["account"].get("calendar")):
-            return self.guesses
-        why = re.sub(r" \(--[\w-]+ overrides\)|\.$", "", calendar)
-        flags = "--target-offset, --lag or --deadline"
-        return [*self.guesses, {"what": "The calendar", "why": why, "flag": flags}]
+        return [*self.guesses, *account.calendar_guess(self.labels.attrs["account"])]
 
 
 def ingest_guessing(

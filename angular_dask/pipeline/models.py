@@ -68,7 +68,7 @@ class ModelScript:
             template = in_blocks(self._forecasts().assign_attrs({_FINGERPRINT: fingerprint}))
             writer = transaction.stage(template)
             tasks = writing_tasks(template, writer)
-            compute(*_not_yet_written(tasks, writer), label="Models")
+            compute(*_not_yet_written(tasks, writer), label="Running the models")
             transaction.commit(
                 [(name, at) for name in tasks for at in np.ndindex(tasks[name].shape)]
             )

@@ -10,6 +10,7 @@ from typing import TypedDict
 from angular_dask.errors import InputError
 from angular_dask.pipeline.contents import CONTENTS
 from angular_dask.pipeline.places import beneath
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.store.claim import Claim
 from angular_dask.store.location import Location
 
@@ -120,7 +121,7 @@ class Output:
         with suppress(ValueError, KeyError, TypeError):
             record = json.loads((self.folder / UNFINISHED).read_if_present() or b"")
             self._made_by_run, self._rewritten = set(record["made"]), set(record["rewritten"])
-            logger.info("Going on with the unfinished run in %s.", self.folder)
+            logger.info("Going on with the unfinished run in %s.", self.folder, extra=EVEN_IN_BRIEF)
 
     def _save(self) -> None:
         record = {"made": sorted(self._made_by_run), "rewritten": sorted(self._rewritten)}

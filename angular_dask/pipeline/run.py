@@ -1,16 +1,20 @@
 """`run`: ingest, backtest, summary, report and export, from one file."""
 
+import logging
 from collections.abc import Mapping
 
 import pandas as pd
 
 from angular_dask.pipeline.checks import check_pipeline
 from angular_dask.pipeline.file import read_pipeline
-from angular_dask.pipeline.output import Output
+from angular_dask.pipeline.output import REPORT, Output
 from angular_dask.pipeline.schema import Value
 from angular_dask.pipeline.stages import MAIN_GROUPS, carry_out
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.store.location import Location
 from angular_dask.store.opening import Place
+
+logger = logging.getLogger(__name__)
 
 
 def run(
@@ -57,7 +61,9 @@ def run(
     pipeline = read_pipeline(location, settings or {})
     pipeline = pipeline.with_flags(cluster, workers, skip_bad_files)
     plan = check_pipeline(pipeline, location, data, output)
-    return carry_out(plan, Output(plan.output, update=update, overwrite=overwrite))
+    summary = carry_out(plan, Output(plan.output, update=update, overwrite=overwrite))
+    logger.info("Open %s for the report.", plan.output / REPORT, extra=EVEN_IN_BRIEF)
+    return summary
 
 
 def headline(summary: pd.DataFrame) -> pd.DataFrame:

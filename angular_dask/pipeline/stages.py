@@ -34,6 +34,7 @@ from angular_dask.pipeline.output import (
 )
 from angular_dask.pipeline.places import beneath
 from angular_dask.pipeline.schema import Export
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.reporting.explorer.site import write_explorer
 from angular_dask.reporting.report import write_report
 from angular_dask.reporting.verdict import Verdict
@@ -67,7 +68,7 @@ def backtest_and_report(
     saved, tables, verdicts = {}, {}, {}
     for name in selections:
         if name != _EVERYONE:
-            logger.info("Selection %s:", name)
+            logger.info("Selection %s:", name, extra=EVEN_IN_BRIEF)
         with output.store(_within(name, RESULTS)) as mode:
             saved[name] = save(lazy[name], plan.output / name / RESULTS, **mode)
         tables[name] = _tabulate(plan, saved[name], plan.output / name)
@@ -135,7 +136,7 @@ def _forecasts(plan: CheckedPipeline, output: Output, folder: str = "") -> xr.Da
 
 def _backtest_alongside(plan: CheckedPipeline, name: str, output: Output) -> xr.Dataset:
     other, folder = plan.alongside[name], f"{ALONGSIDE}/{name}"
-    logger.info("Alongside, %s:", name)
+    logger.info("Alongside, %s:", name, extra=EVEN_IN_BRIEF)
     with about(f"{plan.file}: `alongside.{name}`"):
         results = backtest(_forecasts(other, output, folder), **other.backtest)
         Comparison.of(results, benchmark=plan.pipeline.summary.benchmark)

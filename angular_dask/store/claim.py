@@ -21,6 +21,7 @@ from typing import ClassVar
 import psutil
 
 from angular_dask.errors import InputError
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.store.location import Location
 from angular_dask.store.overlap import both
 
@@ -195,7 +196,12 @@ class Claim:
             if evict_dead and name.endswith(".json"):
                 self._folder.remove_files([name])
                 if holder:
-                    logger.info("Taking over %s from %s, which has stopped.", self._store, holder)
+                    logger.info(
+                        "Taking over %s from %s, which has stopped.",
+                        self._store,
+                        holder,
+                        extra=EVEN_IN_BRIEF,
+                    )
         return None
 
     def _read(self, name: str) -> Holder | None:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from angular_dask.progress import EVEN_IN_BRIEF
 from angular_dask.store.s3_errors import answer_in
 
 logger = logging.getLogger(__name__)
@@ -64,6 +65,6 @@ def retry(request: Callable[[], Result], where: str) -> Result:
                     f"{where} kept failing for {PATIENCE_SECONDS:.0f} seconds ({kind}). "
                     f"{cure}, then run the same command again."
                 ) from None
-            logger.info("%s failed (%s); trying again.", where, kind)
+            logger.info("%s failed (%s); trying again.", where, kind, extra=EVEN_IN_BRIEF)
         time.sleep(pause * random.uniform(0.5, 1.5))
         pause = min(2 * pause, 8.0)

@@ -49,7 +49,7 @@ def test_a_pipeline_runs_from_s3_to_s3_with_the_clients_token(
     words = ["run", tmp_path / "p.toml", f"--data={bucket}/hub", f"--output={bucket}/out"]
     with (tmp_path / "log").open("w") as log:
         run = subprocess.Popen(
-            [sys.executable, "-m", "angular_dask", *words], stdout=log, stderr=log
+            [sys.executable, "-m", "angular_dask", *words, "--verbose"], stdout=log, stderr=log
         )
     wait_until(
         lambda: run.poll() is not None or "Backtest" in (tmp_path / "log").read_text(), "work"

@@ -4,6 +4,7 @@ The client takes each task's small result as it finishes, so a run ends even if 
 through it.
 """
 
+import re
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
@@ -24,6 +25,17 @@ from angular_dask.engine.reuse.store_cache import StoreCache
 # Enough that cores finish close together, and few enough that a lost task is soon done again.
 _LEAST_TASKS_FOR_A_CORE, _MOST_IN_A_BUNDLE = 32, 8
 
+_PASSES = {
+    "members": "scoring the members",
+    "weights": "learning weights",
+    "candidates": "trying each setting",
+    "choice": "choosing settings",
+    "stack": "weighing the combiners",
+    "total": "adding up over series",
+    "forecasts": "combining and scoring",
+    "reuse": "copying earlier results",
+}
+
 
 class Passes(Graph):
     def __init__(self, job: Job, context: RunContext, by_block: bool) -> None:
@@ -34,12 +46,12 @@ class Passes(Graph):
 
     def run(self) -> list[TaskResult]:
         self._lay_out(describe_apart=False)
-        self._compute("Backtest", [])
+        self._compute(_label("forecasts"), [])
         return list(self._finished.values())
 
     def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
         if (pools or self._always_waits) and isinstance(nodes[0], TaskRef):
-            return self._compute(f"Backtest ({name})", [node.key for node in nodes])
+            return self._compute(_label(name), [node.key for node in nodes])
         return nodes
 
     def _compute(self, label: str, keys: list[Key]) -> list[Node]:
@@ -53,6 +65,11 @@ class Passes(Graph):
         return [DataNode(None, value) for value in values[: len(keys)]]
 
 
+def _label(name: str) -> str:
+    """What the progress shown calls a pass, such as `stack-0` or `total of the weights`."""
+    return f"Backtesting ({_PASSES.get(re.split('[ -]', name)[0], name)})"
+
+
 def carry_over(job: Job, cache: Callable[[], StoreCache], steps: Sequence[str]) -> list[TaskResult]:
     """Write these steps' variables from the old store, without reading a forecast."""
     if not steps:
@@ -61,7 +78,7 @@ def carry_over(job: Job, cache: Callable[[], StoreCache], steps: Sequence[str]) 
     name, graph = f"carry-{uuid.uuid4().hex}", dict[Key, Task]()
     for at, block in enumerate(job.tiling.blocks()):
         graph[name, at] = Task((name, at), _carry, TaskSpec(context, block, ()), tuple(steps))
-    return _compute_in_bundles(graph, list(graph), "Backtest (reusing)")
+    return _compute_in_bundles(graph, list(graph), _label("reuse"))
 
 
 def _compute_in_bundles(graph: Mapping[Key, Task], keys: list[Key], label: str) -> list[Any]:

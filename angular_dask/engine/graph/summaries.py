@@ -50,7 +50,7 @@ class _SummaryGraph(Graph):
             call = partial(_summary, expected._replace(released=released))
             keys.append(self._on("summarize", block, call, self._given(block), *known).key)
         graph = layered(self._token, self._tasks, [*self._inputs.values()]).cull(set(keys))
-        parts = compute_keys(dict(graph), keys, label="Fit")
+        parts = compute_keys(dict(graph), keys, label="Fitting")
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _wait(self, name: str, nodes: Sequence[Node], pools: bool) -> Sequence[Node]:
