@@ -17,6 +17,7 @@ from angular_dask.formats import account
 from angular_dask.formats.account import Guess
 from angular_dask.formats.hub import Hub, model_of
 from angular_dask.formats.references import kind_by_name, team_and_model
+from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.ingest import write_store
 from angular_dask.ingestion.observing.past_horizons import OnlyNowcasts
 from angular_dask.ingestion.selecting.hub_models import plain_combiner
@@ -125,7 +126,7 @@ def _references(labels: xr.Dataset) -> list[str]:
 
 
 def _complete(request: EvaluateRequest, labels: xr.Dataset, rounds: int | None) -> Guessed:
-    record, tables = labels.attrs["account"], request.tables()
+    record, tables = labels.attrs["account"], request.tables(Spelling.of(labels) != Spelling())
     ingest, backtest = tables["ingest"], tables["backtest"]
     guesses: list[Guess] = list(record.get("guesses", ()))
     if request.benchmark or ("combiners" in backtest and "benchmark" not in record):
