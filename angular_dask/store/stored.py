@@ -80,6 +80,9 @@ class StoredArray:
 
     def lazy(self) -> da.Array:
         _opened.add(self)
+        if 0 in self.shape:
+            # Dask would ask for one block, where Zarr has no chunk.
+            return da.from_array(np.empty(self.shape, self.dtype), chunks=-1)
         return da.map_blocks(
             self._block,
             name=self.dask_name,
