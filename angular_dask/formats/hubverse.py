@@ -82,12 +82,14 @@ def _submissions(source: Source, config: HubConfig) -> Submissions:
 
 
 def _unconfigured(hub: Hub, options: Options, previews: Previews) -> Hub:
-    head = previews.header({*PLAIN.wanted, *ORIGINS, *_SERIES, *_MODEL})
-    is_collected = previews.source.is_file and head.find(*_MODEL)
+    head = previews.header({*PLAIN.wanted, *ORIGINS, *_SERIES, *_MODEL, "forecaster"})
+    # A dict of frames has its keys in `forecaster`.
+    model = _MODEL if head.find(*_MODEL) else ("forecaster",)
+    is_collected = previews.source.is_file and head.find(*model)
     layout = replace(
         PLAIN,
         series=tuple(name for name in _SERIES if name in head) or _SERIES[:1],
-        forecaster=_MODEL if is_collected else (),
+        forecaster=model if is_collected else (),
         has_targets="target" in head,
         leeway=None if is_collected else WEEK - 1,
     ).mapped(options)

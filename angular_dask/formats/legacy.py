@@ -32,7 +32,7 @@ COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "qu
 _MODEL = ("model", "model_id")
 # Scenario hubs in this format date their files by this column, and have no plain forecast.
 _PROJECTED = "model_projection_date"
-_KNOWN = (*COLUMNS, *_MODEL, _PROJECTED, "horizon", "output_type_id")
+_KNOWN = (*COLUMNS, *_MODEL, "forecaster", _PROJECTED, "horizon", "output_type_id")
 _SUNDAY, _MONDAY = 3 * DAY, 4 * DAY
 
 
@@ -81,13 +81,14 @@ def describe_files(source: Source, options: Options, found: Submissions) -> Hub:
     previews = Previews(source, found.files, options.encoding)
     head = previews.header(_KNOWN)
     is_projected = _PROJECTED in head and "forecast_date" not in head
+    model = _MODEL if head.find(*_MODEL) else ("forecaster",)
     layout = WeeklyLayout(
         series=("location", "scenario_id") if is_projected else ("location",),
         origin=(_PROJECTED if is_projected else "forecast_date",),
         horizon=(),
         target_date=("target_end_date",),
         output_type=("type",),
-        forecaster=_MODEL if source.is_file and head.find(*_MODEL) else (),
+        forecaster=model if source.is_file and head.find(*model) else (),
         scenario=() if is_projected else ("scenario_id",),
         leeway=None if options.trust_origin_column else WEEK - 1,
     ).mapped(options)

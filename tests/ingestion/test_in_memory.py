@@ -35,10 +35,11 @@ def test_a_new_round_has_one_origin_and_no_observation():
     assert found["observed"].isnull().all()
 
 
-def test_a_dict_names_the_forecasters():
+@pytest.mark.parametrize("form", [pd.DataFrame, hubs.as_hubverse, hubs.as_legacy])
+def test_a_dict_names_the_forecasters(form):
     frames = {
-        name: [rows.drop(columns="forecaster") for _, rows in own.groupby("origin")]
-        for name, own in forecasts().groupby("forecaster")
+        name: [form(rows).drop(columns="forecaster") for _, rows in team.groupby("origin")]
+        for name, team in forecasts().groupby("forecaster")
     }
     assert_holds(forecasts_from(frames), forecasts())
 
