@@ -8,6 +8,8 @@ from angular_dask.combiners.catalog import CATALOG
 from tests.plain.calendars import DAY, random_hub, with_random_vintages
 from tests.time_pools import POOLS, ROUNDS
 
+pytestmark = pytest.mark.slow
+
 FORMS = ("dated", "undated", "version 1", "vintages")
 SEEDS = 16
 

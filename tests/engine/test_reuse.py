@@ -16,6 +16,8 @@ from angular_dask.store.transaction import write_dataset
 from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, with_vintages
 
+pytestmark = pytest.mark.slow
+
 HUB = with_vintages(quantile_hub(series=3, origins=18))
 FIRST = ["angular", "exterior-vertical", "weighted-switching"]
 SETTINGS = {"combiners": FIRST, "windows": ["expanding"], "chunks": {"series": 2}}

@@ -13,6 +13,8 @@ from angular_dask.ingestion.in_memory import forecasts_from
 from tests import hubs
 from tests.hubs import assert_holds, assert_observes, forecasts
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def whole():

@@ -16,6 +16,8 @@ from tests.issuing.issued import MODEL, contents, everywhere, issue, medians, ro
 from tests.pipeline.samples import command
 from tests.submission.weekly_hub import ROUNDS, designate, file_of, forecast, send, weekly_hub
 
+pytestmark = pytest.mark.slow
+
 HEADER = "round,model,target,location,horizon,reason"
 
 
