@@ -148,3 +148,15 @@ def track(items: Collection[Item], label: str) -> Iterator[Item]:
 def paused() -> AbstractContextManager[None]:
     """A block in which no thread shows progress, so that the process may fork."""
     return _display.paused()
+
+
+@contextmanager
+def logging_from(level: int) -> Iterator[None]:
+    """Within the block, the package logs nothing below this level."""
+    package = logging.getLogger("angular_dask")
+    before = package.level
+    package.setLevel(max(package.getEffectiveLevel(), level))
+    try:
+        yield
+    finally:
+        package.setLevel(before)

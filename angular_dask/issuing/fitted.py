@@ -1,8 +1,7 @@
 """The combiners that go through the engine, with or without a past to learn from."""
 
 import logging
-from collections.abc import Iterator, Sized
-from contextlib import contextmanager
+from collections.abc import Sized
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +21,7 @@ from angular_dask.issuing.methods import Combined, points_of
 from angular_dask.issuing.samples import is_stand_in
 from angular_dask.kernels import curves
 from angular_dask.outputs.knots import CdfPoints
+from angular_dask.progress import logging_from
 from angular_dask.submission.round_calendar import HubRound
 from angular_dask.submission.rules import number_text
 
@@ -29,19 +29,8 @@ from angular_dask.submission.rules import number_text
 _CDF_LEVELS = np.arange(1, 200) / 200
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The store and the fit are means, and what matters of them goes on the record."""
-    package = logging.getLogger("angular_dask")
-    level = package.level
-    package.setLevel(max(package.getEffectiveLevel(), logging.ERROR))
-    try:
-        yield
-    finally:
-        package.setLevel(level)
-
-
-@_quietly()
+# The store and the fit are means, and what matters of them goes on the record.
+@logging_from(logging.ERROR)
 def by_engine(
     part: MemberForecasts, name: str, hub_round: HubRound, rules: EnsembleRules, history: HubHistory
 ) -> Combined:

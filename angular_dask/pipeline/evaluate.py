@@ -5,8 +5,7 @@ from __future__ import annotations
 import logging
 import re
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -32,7 +31,7 @@ from angular_dask.pipeline.request import EvaluateRequest
 from angular_dask.pipeline.schema import Keys
 from angular_dask.pipeline.several_targets import reading_once
 from angular_dask.pipeline.targets import EVERY_TARGET, choose_targets
-from angular_dask.progress import EVEN_IN_BRIEF
+from angular_dask.progress import EVEN_IN_BRIEF, logging_from
 from angular_dask.store.claim import BeingWritten
 from angular_dask.store.location import Location
 from angular_dask.submission.records import warn_of_altered_issues
@@ -124,7 +123,8 @@ def evaluate(
         frames.output = folder
         targets = choose_targets(request, wanted)
         if dry_run:
-            with _without_progress():
+            # A dry run should not report the store that it makes to throw away.
+            with logging_from(logging.WARNING):
                 return _dry_run(request, targets, folder)
         with holding(folder):
             several = len(targets) > 1 or EVERY_TARGET in wanted or holds_several(folder)
@@ -162,18 +162,6 @@ def _backtest_keys(
 def _default_output(source: Location, wanted: Sequence[str]) -> str:
     target = wanted[0] if len(wanted) == 1 and wanted[0] != EVERY_TARGET else ""
     return f"{folder_name(TABLE_SUFFIX.sub('', source.name) + ' ' + target)}-evaluation"
-
-
-@contextmanager
-def _without_progress() -> Iterator[None]:
-    """A dry run should not report that it writes a store, though it makes one to throw away."""
-    package = logging.getLogger("angular_dask")
-    level = package.level
-    package.setLevel(max(package.getEffectiveLevel(), logging.WARNING))
-    try:
-        yield
-    finally:
-        package.setLevel(level)
 
 
 def _dry_run(
