@@ -46,8 +46,8 @@ class Stage:
 
     def __str__(self) -> str:
         if not self.total:
-            return f"{self.label}: still going after {self.seconds} s."
-        return f"{self.label}: {100 * self.done // self.total}% after {self.seconds} s."
+            return f"{self.label}: still going after {self.seconds} s in all."
+        return f"{self.label}: {100 * self.done // self.total}%, after {self.seconds} s in all."
 
 
 class _Display:
@@ -59,6 +59,9 @@ class _Display:
 
     def open(self, work: Stage) -> None:
         with self._lock:
+            # One clock for the whole: a count that fell back to 0 s would look like a restart.
+            if self._stages:
+                work.began = self._stages[0].began
             self._stages.append(work)
             if len(self._stages) == 1:
                 self._start()

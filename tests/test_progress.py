@@ -29,6 +29,13 @@ def test_the_innermost_stage_is_shown_and_then_the_outer_again(logged):
         logged("Outer: still going")
 
 
+def test_an_inner_stage_keeps_the_outer_ones_clock():
+    with progress.stage("Outer") as outer:
+        outer.began -= 100
+        with progress.stage("Inner") as inner:
+            assert inner.seconds >= 100
+
+
 def test_a_failure_leaves_no_thread_that_would_forbid_forks():
     before = set(threading.enumerate())
     with pytest.raises(KeyError), progress.stage("Outer"):

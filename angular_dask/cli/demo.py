@@ -12,7 +12,7 @@ def command(
     folder: Annotated[
         str,
         typer.Argument(
-            metavar="[DIR]",
+            metavar="DIR",
             help="A new or empty folder, or an earlier demo's. By default, angular-dask-demo.",
         ),
     ] = "angular-dask-demo",

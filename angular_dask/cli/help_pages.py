@@ -21,8 +21,9 @@ class GroupedFlags(TyperCommand):
         sections: Sections = {_ARGUMENTS: [], _OPTIONS: []}
         for parameter in self.get_params(ctx):
             if parameter.param_type_name == "argument":
-                name = (parameter.metavar or "").strip("[]")
-                sections[_ARGUMENTS].append((name, getattr(parameter, "help", "")))
+                sections[_ARGUMENTS].append(
+                    (str(parameter.metavar), getattr(parameter, "help", ""))
+                )
             elif row := parameter.get_help_record(ctx):
                 heading = getattr(parameter, "rich_help_panel", None) or _OPTIONS
                 sections.setdefault(heading, []).append(row)
