@@ -229,7 +229,7 @@ def test_any_columns_can_be_named_as_numbering_the_samples(hub, ingest, refused)
     frame = rows("sample", (1, 2, 3, 4), origin_date=FIRST)
     number = frame["output_type_id"]
     submit(hub, FIRST, frame.assign(output_type_id=None, chain=number % 2, draw=number > 2))
-    assert "--column quantile=A,B" in refused(hub)
+    assert "--column quantile=output_type_id,chain,draw" in refused(hub)
     assert cell(ingest(hub, columns={"quantile": ["chain", "draw"]})) == [100, 200, 300, 400]
 
 

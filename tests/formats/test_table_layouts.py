@@ -39,7 +39,7 @@ def test_part_of_a_step_counts_as_one(file, ingest):
 
 def test_a_table_with_neither_horizons_nor_target_dates(file, ingest, refused):
     save(forecasts().drop(columns="target_date").rename(columns={"horizon": "lead"}), file)
-    assert "--column horizon=NAME" in refused(file)
+    assert "--column horizon=lead" in refused(file)
     assert_holds(ingest(file, columns={"horizon": "lead"}), forecasts())
 
 
@@ -86,7 +86,7 @@ def test_rounding_noise_is_a_repeat(file, ingest, refused, value, copy, is_repea
 def test_a_conflict_names_the_columns_that_might_resolve_it(file, ingest, refused):
     table = forecasts(["x"], [0])
     save(pd.concat([table.assign(sex="f"), table.assign(sex="m", value=0)]), file)
-    assert "one of the columns sex tells them apart" in refused(file)
+    assert "--column series=series,sex" in refused(file)
     assert labels(ingest(file, columns={"series": "series,sex"}), "series") == ["x/f", "x/m"]
 
 
@@ -158,7 +158,7 @@ def test_a_wide_tables_faults_name_its_own_rows_and_columns(file, ingest, refuse
 
 def test_columns_that_do_not_say_their_levels(file, refused):
     message = refused(save(wide(["q1", "q2", "q3", "upper"]), file))
-    assert "in a wide table, call each column by its level" in message
+    assert "a wide table, call each column by its level" in message
 
 
 def cross_validation(**models):
@@ -308,7 +308,7 @@ def test_a_table_without_horizons_is_told_to_name_its_target_dates(tmp_path, ing
     table = hubs.forecasts()
     renamed = table.drop(columns="horizon").rename(columns={"target_date": "timestamp"})
     file = hubs.save(renamed, tmp_path / "table.csv")
-    assert "--column target_date=NAME" in refused(file)
+    assert "--column target_date=timestamp" in refused(file)
     hubs.assert_holds(ingest(file, columns={"target_date": "timestamp"}), table)
 
 

@@ -13,7 +13,14 @@ from angular_dask.formats.format import RowFormat
 from angular_dask.formats.options import Options
 from angular_dask.formats.source import Source
 from angular_dask.ingestion.advising.columns import roles_in_words
-from angular_dask.ingestion.advising.offers import Blanks, Offer, is_open, stated_offers, with_flags
+from angular_dask.ingestion.advising.offers import (
+    Blanks,
+    Offer,
+    is_open,
+    listed_offers,
+    stated_offers,
+    with_flags,
+)
 from angular_dask.ingestion.advising.trials import (
     Obstacle,
     Sample,
@@ -132,6 +139,7 @@ class _Search:
             may_skip = outcome.broken < self.start.broken or self.start.stage == Obstacle.HEADER
             may_skip &= 4 * outcome.broken <= len(outcome.files)
             yield from (it for it in stated_offers(text) if it != _SKIP or may_skip)
+            yield from listed_offers(text)
             if len(outcome.targets) > 1:
                 yield (GivenFlag("--target", outcome.targets[0]),)
 

@@ -7,7 +7,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from angular_dask.formats.choices import COLUMNS, OPTIONS
+from angular_dask.formats.choices import COLUMNS, OPTIONS, TEXT
 from angular_dask.formats.flags import OPTION_OF_FLAG, RUN_OF_FLAGS, GivenFlag, flags_in
 from angular_dask.formats.layout import Layout
 from angular_dask.formats.options import DAILY_RULES, OUTPUT_TYPES, Options
@@ -58,6 +58,18 @@ def stated_offers(text: str) -> list[Offer]:
     return list(dict.fromkeys(run for run in runs if all(map(is_whole, run))))
 
 
+def listed_offers(text: str) -> list[Offer]:
+    """A flag with each value that its sentence lists, as in "If it is 'a' or 'b', give --x"."""
+    return [
+        (GivenFlag(flag.name, value),)
+        for sentence in text.split(". ")
+        for flag in flags_in(sentence)[:1]
+        if flag.name in OPTION_OF_FLAG and flag.value is None
+        if OPTIONS[OPTION_OF_FLAG[flag.name]].kind is TEXT
+        for value in re.findall(r"(?<!\w)'([^']+)'", sentence)
+    ]
+
+
 def is_open(text: str) -> bool:
     """Whether it leaves the user to find a value that could be found by trying."""
     return bool(_ROLE.search(text)) or any(
@@ -95,6 +107,9 @@ class Blanks:
             played = [given[it] for it in given if len(self.table.raw(it).texts) > 1]
             others = (it for it in ("forecaster", "target", "horizon") if it not in played)
             roles = {(role, "NAME"): None for role in others} | roles
+            if "quantile" in given.values() and not self.layout.sample:
+                # The user has named columns that number samples, and may need one more.
+                roles[("quantile", "A,B")] = None
         yield from ((flag,) for it in roles for flag in self._for_role(name, among, *it))
 
     def _for_role(

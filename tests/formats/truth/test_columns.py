@@ -90,7 +90,7 @@ def test_a_named_column_must_be_there(tmp_path, refused):
 def test_an_unlike_name_for_the_target_must_be_given(tmp_path, ingest, refused):
     table = pd.concat([truth().assign(signal="s1"), truth(scale=2).assign(signal="s2")])
     hub = with_truth(tmp_path, table)
-    assert "--truth-column as_of=NAME or target=NAME" in refused(hub)
+    assert "--truth-column target=signal --truth-target s1" in refused(hub)
     columns = {"target": "signal"}
     message = refused(hub, truth_columns=columns)
     assert f"no observations of {TARGET!r}" in message and "--truth-target" in message
