@@ -76,12 +76,19 @@ def about(subject: object) -> Iterator[None]:
 
 
 def check_pipeline(
-    pipeline: Pipeline, file: Location, data: Place | None, output: Place | None
+    pipeline: Pipeline,
+    file: Location,
+    data: Place | None,
+    output: Place | None,
+    combiners: tuple[Combiner, ...] = (),
 ) -> CheckedPipeline:
-    """`data` and `output` are taken from the working directory, the file's paths from the file."""
+    """`data` and `output` are taken from the working directory, the file's paths from the file.
+
+    Any `combiners` stand in for the file's.
+    """
     with about(file):
         backtest = _check_backtest(
-            pipeline.backtest, beneath(file.parent, pipeline.backtest.modules)
+            pipeline.backtest, beneath(file.parent, pipeline.backtest.modules), combiners
         )
         with about("[backtest]"):
             settings = check_settings(**backtest)
@@ -155,11 +162,13 @@ def _plans_alongside(plan: CheckedPipeline, data: Location) -> dict[str, Checked
     return plans
 
 
-def _check_backtest(table: Backtest, modules: Location) -> BacktestArguments:
+def _check_backtest(
+    table: Backtest, modules: Location, combiners: tuple[Combiner, ...]
+) -> BacktestArguments:
     """The arguments of `backtest`, with the user's own combiners and score loaded."""
     arguments = table.model_dump(exclude={"modules"}, exclude_none=True)
     with about("`backtest.combiners`"):
-        arguments["combiners"] = parse_combiners(table.combiners, modules)
+        arguments["combiners"] = combiners or parse_combiners(table.combiners, modules)
     with about("`backtest.score`"):
         arguments["score"] = parse_score(table.score, modules)
     for key, value in arguments.items():

@@ -5,15 +5,17 @@ from __future__ import annotations
 import logging
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import pandas as pd
 import xarray as xr
 
 from angular_dask.cluster.client import connect
 from angular_dask.cluster.settings import ClusterSettings
+from angular_dask.combiners.combiner import Combiner
+from angular_dask.combiners.naming import Request, parse_combiners
 from angular_dask.engine.settings import check_settings, path_count
 from angular_dask.errors import InputError
 from angular_dask.formats.choices import CommonChoices, Frames
@@ -28,7 +30,7 @@ from angular_dask.pipeline.one_target import TargetWriter
 from angular_dask.pipeline.output import REPORT, holding
 from angular_dask.pipeline.overview import INDEX, Overview, folder_name
 from angular_dask.pipeline.request import EvaluateRequest
-from angular_dask.pipeline.schema import Keys
+from angular_dask.pipeline.schema import Keys, Value
 from angular_dask.pipeline.several_targets import reading_once
 from angular_dask.pipeline.targets import EVERY_TARGET, choose_targets
 from angular_dask.progress import EVEN_IN_BRIEF, logging_from
@@ -40,6 +42,8 @@ from angular_dask.tables.text import clean
 
 logger = logging.getLogger(__name__)
 
+# In a pipeline file, where a user's object must be given an address before the file can be run.
+_TO_BE_NAMED = "your_module:its_name"
 _IN_A_MODULE = re.compile(r"[\w.-]+:[^\W\d][\w.]*($|[:,])")
 
 
@@ -48,7 +52,7 @@ def evaluate(
     output: Place | None = None,
     *,
     target: str | Sequence[str] | None = None,
-    combiners: str | Sequence[str] | None = None,
+    combiners: Request | Sequence[Request] | None = None,
     windows: str | Sequence[str] | None = None,
     score: str | None = None,
     burn_in: int | None = None,
@@ -74,7 +78,7 @@ def evaluate(
             as `forecasts_from` takes them.
         output: A folder or URL. By default `HUB-evaluation`, or `HUB-TARGET-evaluation`.
         target: A target's name, several, or `"all"`. Each of several gets a folder of its own.
-        combiners: Names as for `backtest`. By default, the default ones, `auto`, `steady` and
+        combiners: As for `backtest`. By default, the default ones, `auto`, `steady` and
             `hedged`.
         windows: As for `backtest`.
         score: As for `backtest`.
@@ -102,7 +106,11 @@ def evaluate(
         >>> print(evaluation)
     """
     wanted = [clean(name) for name in ([target] if isinstance(target, str) else target or ())]
-    backtest = _backtest_keys(combiners, windows, score, burn_in)
+    objects = _given_as_objects(combiners)
+    backtest = _backtest_keys(
+        None if objects else cast(Sequence[str], combiners), windows, score, burn_in
+    )
+    backtest |= {"combiners": [_in_a_file(it) for it in objects]} if objects else {}
     backtest |= {"paths": count} if (count := path_count(paths)) else {}
     settings = ClusterSettings(kind=cluster or "threads", workers=workers)
     check_source(source)
@@ -117,7 +125,7 @@ def evaluate(
             held["paths"] = True
         options, given = Options.of(storage_options, **held), EvaluateRequest.given_in(held)
         request = EvaluateRequest(
-            Location.of(place, storage_options), options, given, backtest, benchmark
+            Location.of(place, storage_options), options, given, backtest, benchmark, objects
         )
         folder = Location.of(output or _default_output(request.source, wanted), storage_options)
         frames.output = folder
@@ -136,6 +144,20 @@ def evaluate(
                 return _evaluate(request, targets, writer, overview)
 
 
+def _given_as_objects(combiners: Request | Sequence[Request] | None) -> tuple[Combiner, ...]:
+    """All the combiners, if any of them is not text."""
+    is_one = isinstance(combiners, str | Mapping) or not isinstance(combiners, Iterable)
+    listed = [combiners] if is_one else list(cast(Iterable[Request], combiners))
+    is_text = all(isinstance(combiner, str | None) for combiner in listed)
+    return () if is_text else parse_combiners(cast(list[Request], listed))
+
+
+def _in_a_file(combiner: Combiner) -> Value:
+    if combiner.request is None:
+        return {"name": _TO_BE_NAMED, "label": combiner.label}
+    return cast(Value, dict(combiner.request))
+
+
 def _backtest_keys(
     combiners: str | Sequence[str] | None,
     windows: str | Sequence[str] | None,
@@ -150,7 +172,7 @@ def _backtest_keys(
         if not all(isinstance(name, str) for name in listed):
             raise InputError(
                 f"A pipeline file must repeat `{key}`, so give it as text: a function as "
-                "module:name. `ad.backtest` takes functions and mappings themselves."
+                "module:name. `ad.backtest` takes the function itself."
             )
         if listed:
             keys[key] = listed[0] if key == "score" else [*listed]

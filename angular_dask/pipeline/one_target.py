@@ -65,7 +65,8 @@ def _guess_and_run(
     write_pipeline(folder, request, forecasts.attrs["source"].get("target"), text)
 
     rest = {"ingest": None, "forecasts": FORECASTS}
-    plan = check_pipeline(parse_pipeline(text, PIPELINE, rest), folder / PIPELINE, folder, folder)
+    pipeline = parse_pipeline(text, PIPELINE, rest)
+    plan = check_pipeline(pipeline, folder / PIPELINE, folder, folder, request.combiners)
     plan = replace(plan, links=links, hub=request.source)
     return backtest_and_report(plan, output, forecasts), guessed.guesses
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
+from angular_dask.combiners.combiner import Combiner
 from angular_dask.formats.choices import DATE, DURATION, OPTIONS, CommonChoices
 from angular_dask.formats.options import Options
 from angular_dask.formats.time_steps import Step, duration
@@ -17,13 +18,17 @@ TOLERATED_SHARE = 0.25
 
 @dataclass(frozen=True)
 class EvaluateRequest:
-    """The source, and only those choices that the user made."""
+    """The source, and only those choices that the user made.
+
+    `combiners` holds them all if some were given as Python objects, which no file can repeat.
+    """
 
     source: Location
     options: Options
     given: tuple[str, ...]
     backtest: Keys
     benchmark: str | None
+    combiners: tuple[Combiner, ...] = ()
 
     @staticmethod
     def given_in(choices: CommonChoices) -> tuple[str, ...]:

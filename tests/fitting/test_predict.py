@@ -121,6 +121,16 @@ def test_a_round_that_does_not_fit_is_refused_briefly(change, message):
     assert len(str(refusal.value)) < 300
 
 
+def test_an_ensemble_that_awaits_no_observation_is_saved_whole(tmp_path):
+    hub = quantile_hub()
+    hub["observed"] = hub["observed"].where(hub["known_at"] <= hub["origin"][-4])
+    model, new = ad.fit(hub.isel(origin=slice(-1)), "hedged"), hub.isel(origin=[-1])
+    assert model._summary["pending/start"].size == 0
+    model.save(tmp_path / "m.zarr")
+    xr.testing.assert_equal(ad.load(tmp_path / "m.zarr").predict(new), model.predict(new))
+    assert not ad.check_store(tmp_path / "m.zarr")
+
+
 def test_one_combiner_is_fitted():
     with pytest.raises(ad.InputError, match="one combiner and one window, not 9"):
         ad.fit(quantile_hub(), "default")
