@@ -12,6 +12,7 @@ import asyncio
 import multiprocessing
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 from unittest import mock
 
@@ -94,6 +95,8 @@ def simulate(folder, count, series):
         process.start()
         try:
             client.wait_for_workers(count)
+            # A scheduler imports the tasks' code once in its life, on meeting its first graph.
+            client.run_on_scheduler(lambda: bool(import_module("angular_dask.engine.save")))
             before, start = processor_seconds(client, process), time.perf_counter()
             with (
                 mock.patch.object(passes, "compute_keys", timed),

@@ -84,6 +84,7 @@ class TileKeys:
 
     def _output(self, number: int, decisions: Decisions, with_shares: bool) -> Digests:
         keys = self.inputs
+        arrays: list[np.ndarray]
         if number in self.plan.stacks:
             arrays = [it for n, it in decisions.made[number].items() if with_shares or n != "share"]
         else:

@@ -118,7 +118,9 @@ class StoreCache:
             self._waiting_keys.append((*of_keys.chunk, of_keys.variable.as_stored(new_keys)))
         self._write_if_due()
         return StepOutput(
-            _by_batch(pieces, arrays, batches) if wanted else {}, missing.any(axis=2), sorted(kept)
+            _by_batch(pieces, arrays, batches) if wanted else {},
+            np.asarray(missing.any(axis=2)),
+            sorted(kept),
         )
 
     def finish(self) -> None:
@@ -215,10 +217,10 @@ class StoreCache:
 
 def _due(missing: Flags) -> Iterator[tuple[Flags, Flags]]:
     """Rows and the units to compute in them: those that all rows lack apart from any others."""
-    everywhere = missing.all(axis=(0, 1))
+    everywhere = np.asarray(missing.all(axis=(0, 1)))
     more = np.asarray((missing & ~everywhere).any(axis=2))
     if more.any():
-        yield more, missing.any(axis=(0, 1))
+        yield more, np.asarray(missing.any(axis=(0, 1)))
     if everywhere.any() and not more.all():
         yield ~more, everywhere
 
