@@ -1,4 +1,4 @@
-"""The accuracy protocol, which gives every figure in docs/auto.md.
+"""The accuracy protocol, which gives the figures in docs/accuracy.md and docs/hedged.md.
 
 All origins count, learning is in real time wherever there are vintages, and a hub's own models are
 references. Run as `python -m tests.benchmarks.accuracy --help`.

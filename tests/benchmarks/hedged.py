@@ -1,5 +1,5 @@
-"""The figures for `hedged` in docs/auto.md: on the design data, on the test set, its cost, and how
-often a verdict's advice changes.
+"""The figures for `hedged` in docs/accuracy.md: on the design data, on the test set, its cost, and
+how often a verdict's advice changes.
 
 All origins count, and learning is in real time wherever there are vintages. The test set is for
 scoring settings that are already committed. Run as `python -m tests.benchmarks.hedged --help`.

@@ -96,7 +96,7 @@ def test_the_store_does_not_depend_on_how_the_work_is_cut(tmp_path, ingest, monk
 
 
 def test_the_manuals_example_of_a_format_works(tmp_path, ingest, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "development.md").read_text(encoding="utf-8")
     module = ModuleType("angular_dask.formats.rivers")
     exec(page.partition("```python")[2].partition("```")[0], vars(module))
     monkeypatch.setitem(sys.modules, module.__name__, module)

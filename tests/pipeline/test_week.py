@@ -18,9 +18,9 @@ from tests.submission.weekly_hub import ROUNDS, file_of, model_task, send, weekl
 
 ROOT = Path(__file__).resolve().parents[2]
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+GUIDE = (ROOT / "docs/guides/publish.md").read_text("utf-8")
 RULES, WORKFLOW = (
-    re.search(rf"```{language}\n(.*?)```", (ROOT / "docs" / "week.md").read_text(), re.DOTALL)[1]
-    for language in ("toml", "yaml")
+    re.search(rf"```{language}\n(.*?)```", GUIDE, re.DOTALL)[1] for language in ("toml", "yaml")
 )
 # Whether a step with this condition runs after another has failed.
 DESPITE_FAILURE = {None: False, "${{ always() }}": True, "${{ !cancelled() }}": True}

@@ -1,4 +1,4 @@
-"""`steady` as loops over cells, written from docs/auto.md and sharing no product code."""
+"""`steady` as loops over cells, written from docs/hedged.md and sharing no product code."""
 
 import math
 import statistics

@@ -1,4 +1,4 @@
-"""The interface for everything that learns. docs/learners.md is its guide."""
+"""The interface for everything that learns. docs/guides/learner.md is its guide."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence

@@ -1,1 +1,1 @@
-"""All of `steady`, which docs/auto.md defines: its learner, and the method that reshapes."""
+"""All of `steady`, which docs/hedged.md defines: its learner, and the method that reshapes."""

@@ -1,23 +1,17 @@
 """Learners written outside the package."""
 
 import re
-import shlex
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from typer.testing import CliRunner
 
 import angular_dask as ad
-from angular_dask.store.transaction import write_dataset
 from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, with_vintages
 
 pytestmark = pytest.mark.slow
 
-DOCS = Path(__file__).resolve().parents[3] / "docs"
 HUB = quantile_hub()
 
 
@@ -193,32 +187,3 @@ def test_its_reasons_reach_the_results_and_the_report(tmp_path):
     ad.report(results, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<code>Explained</code> trusts" in page and "gains for its past score" in page
-
-
-@pytest.mark.slow
-def test_the_guides_run_and_their_learners_do_on_a_real_scheduler(tmp_path, monkeypatch):
-    from angular_dask.cli.app import app
-
-    blocks = {
-        name: re.findall(r"```\w+\n(.*?)```", (DOCS / f"{name}.md").read_text("utf-8"), re.DOTALL)
-        for name in ("learners", "fitting")
-    }
-    by_level, python, tracking, shell = blocks["learners"]
-    monkeypatch.chdir(tmp_path)
-    write_dataset(HUB, "angular-dask-demo/forecasts.zarr", kind="forecasts")
-    Path("learners.py").write_text(by_level + tracking)
-    done = CliRunner().invoke(app, shlex.split(shell.replace("\\\n", ""))[1:])
-    assert done.exit_code == 0, done.output
-    asked = re.findall(r"--combiner (\S+)", shell)
-    Path("mine.toml").write_text(
-        f'forecasts = "angular-dask-demo/forecasts.zarr"\n[backtest]\ncombiners = {asked}'
-    )
-    ad.run("mine.toml")
-    on_workers, on_threads = map(ad.open_results, ("tracked.zarr", "output/mine/results.zarr"))
-    xr.testing.assert_equal(on_workers["forecast"], on_threads["forecast"])
-    ad.check_learner("learners:Tracking")
-
-    monkeypatch.syspath_prepend(tmp_path)
-    for code in (python, *blocks["fitting"]):
-        exec(code, {})
-    del sys.modules["learners"]

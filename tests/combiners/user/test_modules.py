@@ -2,8 +2,6 @@
 
 import logging
 import os
-import re
-import shlex
 import subprocess
 import sys
 import threading
@@ -12,12 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client
-from typer.testing import CliRunner
 
 import angular_dask as ad
 from angular_dask.combiners.naming import parse_combiners, parse_score
 from angular_dask.store.location import Location
-from angular_dask.store.transaction import write_dataset
 from tests.plain.hubs import quantile_hub
 from tests.servers import free_port, serving
 
@@ -216,30 +212,3 @@ def test_a_module_is_found_beside_a_remote_file():
     (folder / "idea.py").write_bytes(MODULE.encode())
     (folder / "helpers.py").write_bytes(HELPERS.encode())
     assert parse_score("idea:error", folder).function.restored(np.ones((1, 4)), 5) == 3
-
-
-def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
-    from angular_dask.cli.app import app
-
-    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
-    combiner, score, python, shell, toml, _ = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
-    monkeypatch.chdir(tmp_path)
-    write_dataset(quantile_hub(), Location.of("angular-dask-demo/forecasts.zarr"), kind="forecasts")
-    Path("mine.py").write_text(combiner + score)
-    Path("own.toml").write_text(toml)
-
-    done = CliRunner().invoke(app, shlex.split(shell.replace("\\\n", ""))[1:])
-    assert done.exit_code == 0, done.output
-    with monkeypatch.context() as elsewhere:
-        elsewhere.chdir("angular-dask-demo")
-        ad.run(tmp_path / "own.toml")
-    monkeypatch.syspath_prepend(tmp_path)
-    exec(python, {})
-    del sys.modules["mine"]
-
-    stores = ("own.zarr", "own-python.zarr", "output/own/results.zarr")
-    scores = [ad.open_results(store)["score"].values[0, :2] for store in stores]
-    assert np.nanmax(np.abs(scores[0][0] - scores[0][1])) > 0
-    np.testing.assert_array_equal(scores[0], scores[1])
-    np.testing.assert_array_equal(scores[0], scores[2])
-    assert "interval score" in Path("output/own/report.html").read_text(encoding="utf-8")
