@@ -9,6 +9,7 @@ from angular_dask.combiners.category_pools import CategoryScore
 from angular_dask.engine.plan import Plan
 from angular_dask.engine.settings import OPTIONAL_VARIABLES
 from angular_dask.kernels.curves import Integers
+from angular_dask.outputs import CATEGORIES, QUANTILES
 from angular_dask.store.metadata import CACHE
 
 Arrays = dict[str, np.ndarray]
@@ -85,7 +86,8 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
     if real_time and plan.width:
         swept[SUPERSEDED_SCORE] = Variable(("sweep_unit",), dtype=object)
     run = "window", "combiner"
-    last = "category" if isinstance(plan.score, CategoryScore) else "quantile"
+    output = CATEGORIES if isinstance(plan.score, CategoryScore) else QUANTILES
+    last = output.dim
     steps = {
         "predict": {
             "forecast": Variable(run, ("horizon", last)),
@@ -116,7 +118,7 @@ def variables_by_step(plan: Plan, real_time: bool) -> dict[str, dict[str, Variab
             "forecaster_path_score": Variable((), ("forecaster", "joint_score")),
         }
     dropped = set(OPTIONAL_VARIABLES) - plan.settings.keep
-    if last == "category":
+    if not output.has_quantiles:
         dropped |= {"diagnostics", "forecaster_diagnostics", "importance"}
     return {
         step: {name: variable for name, variable in made.items() if name not in dropped}

@@ -33,6 +33,7 @@ from angular_dask.fitting.rounds import PlacedRound, conformed, placed
 from angular_dask.formats.choices import Choices, CommonChoices
 from angular_dask.formats.times.spelling import Spelling
 from angular_dask.ingestion.in_memory import ForecastsLike
+from angular_dask.outputs import output_of
 from angular_dask.python_errors import in_python_terms
 from angular_dask.store.location import Location, StorageOptions
 from angular_dask.store.opening import Place
@@ -303,7 +304,7 @@ class FittedEnsemble:
         dims = {"forecast": (*cell, last), "weight": (*cell, "forecaster")}
         labels = *cell, "forecaster", "target_date", "deadline", "series_name", "category"
         coords = {name: given.variables[name] for name in labels if name in given.variables}
-        if last == "quantile":
+        if output_of(given).has_quantiles:
             coords["quantile"] = xr.Variable("quantile", self._plan.score.levels)
         combiner = self._plan.settings.combiners[0]
         while len(combiner.parts) == 1 and not combiner.axes:

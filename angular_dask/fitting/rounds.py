@@ -14,6 +14,7 @@ from angular_dask.combiners.scores import Score
 from angular_dask.engine.inputs.cells import CellRows, read_cells
 from angular_dask.errors import InputError
 from angular_dask.formats.times.spelling import Spelling
+from angular_dask.outputs import output_of
 from angular_dask.store.schema import levels_of
 
 _SHOWN = 8
@@ -96,7 +97,7 @@ def conformed(history: xr.Dataset, newer: xr.Dataset) -> xr.Dataset:
     if kinds[0] != kinds[1]:
         raise InputError(f"These forecasts are {kinds[1]}, and the ensemble's are {kinds[0]}.")
     newer = _on_the_same_axis(history, newer)
-    if "category" in history.dims:
+    if output_of(history).ids_are_labels:
         if extra := sorted(set(_names(newer, "category")) - set(_names(history, "category"))):
             raise InputError(
                 f"These forecasts have the categories {_listed(extra)}, to which the ensemble was "
@@ -131,9 +132,8 @@ def _on_the_same_axis(history: xr.Dataset, newer: xr.Dataset) -> xr.Dataset:
 
 
 def _kind(forecasts: xr.Dataset) -> str:
-    if "category" in forecasts.dims:
-        return "probabilities of categories"
-    return "whole distributions" if "probability" in forecasts else "quantiles"
+    output = output_of(forecasts)
+    return "whole distributions" if output.has_own_knots else output.noun
 
 
 def _names(dataset: xr.Dataset, dim: str) -> pd.Index:

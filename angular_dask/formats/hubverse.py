@@ -21,6 +21,7 @@ from angular_dask.formats.source import Source
 from angular_dask.formats.time_steps import TIME_UNITS, Step
 from angular_dask.formats.times.finding import with_times_found
 from angular_dask.formats.times.notation import DATE, UnclearPeriods, notation_of
+from angular_dask.outputs import CDF, output_named
 from angular_dask.tables.dates import WEEK
 from angular_dask.tables.numbers import parse_number
 
@@ -139,7 +140,7 @@ def with_rules(hub: Hub, tasks: Sequence[Task], options: Options) -> Hub:
     target, output = tasks[-1].target, tasks[-1].model_task.output_types[hub.output_type]
     due, due_offset = rounds.deadlines(tasks, layout.origin)
     # These values are probabilities, so their bounds say nothing of the target's.
-    is_bounded = hub.output_type not in ("cdf", "pmf")
+    is_bounded = not output_named(hub.output_type).values_are_probabilities
     hub = replace(
         hub,
         lower_bound=output.minimum if is_bounded else None,
@@ -193,7 +194,7 @@ def _holds_times(task: Task, column: str) -> bool:
 
 
 def _refuse_unfit_cdfs(hub: Hub, tasks: Sequence[Task]) -> None:
-    if hub.output_type != "cdf":
+    if hub.output_type != CDF.name:
         return
     points = {it for task in tasks for it in task.model_task.output_types["cdf"].ids.texts}
     if points and (len(points) < 2 or all(parse_number(point) is None for point in points)):

@@ -9,6 +9,7 @@ from angular_dask.combiners.combiner import Combiner
 from angular_dask.engine.settings import check_settings
 from angular_dask.engine.suited_settings import suited
 from angular_dask.errors import InputError
+from angular_dask.outputs import output_named
 
 
 @cache
@@ -17,7 +18,7 @@ def parsed(name: str, output_type: str) -> Combiner | None:
     if name in GROUPS:
         raise InputError(f"{name!r} stands for several combiners. Name one, such as median.")
     settings = check_settings(combiners=[name])
-    kind = xr.Dataset(coords={"category" if output_type == "pmf" else "quantile": ["a", "b"]})
+    kind = xr.Dataset(coords={output_named(output_type).dim: ["a", "b"]})
     try:
         return suited(settings, kind).combiners[0]
     except InputError:

@@ -20,6 +20,7 @@ from angular_dask.issuing.member_forecasts import MemberForecasts
 from angular_dask.issuing.methods import Combined, points_of
 from angular_dask.issuing.samples import is_stand_in
 from angular_dask.kernels import curves
+from angular_dask.outputs import CATEGORIES, CDF, output_named
 from angular_dask.outputs.knots import CdfPoints
 from angular_dask.progress import logging_from
 from angular_dask.submission.round_calendar import HubRound
@@ -45,7 +46,7 @@ def by_engine(
             f"The members of {part.target!r} give only samples, from whose past {name} cannot "
             "learn here. Name a combiner that does not learn, such as median or path-pool."
         )
-    forecasts = history.forecasts(part, _CDF_LEVELS if part.output_type == "cdf" else None)
+    forecasts = history.forecasts(part, _CDF_LEVELS if part.output_type == CDF.name else None)
     series, horizons = places_in(forecasts, part, hub_round)
     new = _as_round(part, series, horizons, forecasts.isel(origin=[-1]))
     # As in `evaluate`, what was already published has no say in the weights of real forecasts.
@@ -135,9 +136,9 @@ def _bare_round(
     shape = [len(labels) for labels in coords.values()]
     bare = xr.Dataset({"observed": (list(coords)[:3], np.full(shape[:3], np.nan))}, coords)
     bare["known_at"] = ("origin", "horizon"), np.full(shape[1:3], np.datetime64("NaT", "ns"))
-    if part.output_type == "pmf":
+    if part.output_type == CATEGORIES.name:
         return bare.assign_coords(category=part.ids)
-    if part.output_type == "cdf":
+    if part.output_type == CDF.name:
         return bare.assign_attrs(lower_bound=None, levels=_CDF_LEVELS.tolist())
     levels = points_of(part)
     is_shared = (~np.isnan(part.values).all(axis=1)).all(axis=0) & (levels > 0) & (levels < 1)
@@ -159,8 +160,8 @@ def _as_round(
     if strangers := sorted(set(part.members) - set(new["forecaster"].values)):
         names = [*new["forecaster"].values, *strangers]
         new = new.reindex(forecaster=names, fill_value={"reference": False})
-    last = "category" if part.output_type == "pmf" else "quantile"
-    if part.output_type == "cdf":
+    last = output_named(part.output_type).dim
+    if part.output_type == CDF.name:
         new, arrays = new.drop_vars(last, errors="ignore"), _knots(part)
     else:
         places = pd.Index(part.ids).get_indexer(_labels(new[last], part))
@@ -213,10 +214,10 @@ def _combined(
     whole = whole.isel(origin=0).sel(cells).transpose("cell", ...)
     weights = np.nan_to_num(whole["weight"].sel(forecaster=part.members).values)
     forecast = whole["forecast"]
-    if part.output_type == "pmf":
+    if part.output_type == CATEGORIES.name:
         table = pd.DataFrame(forecast.values, columns=_labels(forecast["category"], part))
         return Combined(part, name, table.reindex(columns=part.ids).to_numpy(), weights)
-    bounds = (None, None) if part.output_type == "cdf" else _bounds(part)
+    bounds = (None, None) if part.output_type == CDF.name else _bounds(part)
     values = _read_off(part, forecast.values, forecast["quantile"].values, bounds)
     return Combined(part, name, values, weights)
 
@@ -250,7 +251,7 @@ def _read_off(
     probabilities = np.broadcast_to(whole.probabilities, whole.values.shape)[:, 0]
     pairs = zip(whole.values[:, 0], probabilities, strict=True)
     wanted = np.array([0.5]) if part.output_type == "median" else points_of(part)
-    if part.output_type == "cdf":
+    if part.output_type == CDF.name:
         found = np.array([np.interp(wanted, x, p) for x, p in pairs])
     else:
         found = np.array([np.interp(wanted, p, x) for x, p in pairs])

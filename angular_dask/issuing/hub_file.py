@@ -14,6 +14,7 @@ from angular_dask.formats.hub_config import Allowed, OutputRules
 from angular_dask.formats.legacy_targets import DAY_AHEAD
 from angular_dask.issuing.methods import Combined
 from angular_dask.issuing.notes import Notes
+from angular_dask.outputs import output_named
 from angular_dask.submission import legacy
 from angular_dask.submission.files import encode, from_table, typed_column
 from angular_dask.submission.layouts import output_rows, round_table
@@ -68,9 +69,9 @@ def checked_table(
 def _fitted(combined: Combined) -> np.ndarray:
     """The values as the hub wants them: in its bounds, rising, whole, or summing to 1."""
     part, values = combined.forecasts, combined.values
-    if part.output_type == "pmf":
+    if output_named(part.output_type).values_sum_to_one:
         return _summing_to_one(values)
-    if part.output_type in ("quantile", "cdf"):
+    if output_named(part.output_type).falling_values:
         values = np.where(np.isnan(values), np.nan, np.fmax.accumulate(values, axis=1))
     # A legacy hub states no rules. The European one takes only whole numbers.
     is_whole = not (np.nan_to_num(part.values) % 1).any()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from angular_dask.formats.hub_config import OutputRules
-from angular_dask.outputs import PATHS
+from angular_dask.outputs import PATHS, output_named
 from angular_dask.submission.round_files import FILE, MODEL, ROW, TARGET, TASK, RoundFiles
 from angular_dask.submission.rules import ID, TYPE, VALUE, described, shown
 
@@ -140,7 +140,7 @@ def _comparable(kind: str, values: np.ndarray) -> np.ndarray:
         return values
     given = ~np.isnan(values)
     present = given.any(axis=2, keepdims=True)
-    if kind == "pmf":
+    if output_named(kind).ids_are_labels:
         values = np.where(present & given.any(axis=1, keepdims=True), np.nan_to_num(values), np.nan)
         return np.asarray(values / np.where(present, np.nansum(values, 2, keepdims=True), 1))
     shared = (given | ~present).all(axis=1, keepdims=True)
@@ -174,11 +174,13 @@ def _ids(files: RoundFiles, rows: pd.DataFrame, output: OutputRules | None) -> l
     """Those that may be issued, in rising order. A legacy hub's are those that most teams give."""
     rules = files.round.rules
     if rules and output:
-        ids = [""] if output.name == "sample" else rules.ids(output)
+        ids = [""] if output_named(output.name).ids_are_arbitrary else rules.ids(output)
     else:
         ids = list(rows[ID].unique())
     numbers = pd.to_numeric(pd.Series(ids), errors="coerce")
-    is_ordered = numbers.notna().all() and (output is None or output.name != "pmf")
+    is_ordered = numbers.notna().all() and (
+        output is None or not output_named(output.name).ids_are_labels
+    )
     return [ids[at] for at in np.argsort(numbers.to_numpy())] if is_ordered else ids
 
 
@@ -211,7 +213,7 @@ def _faults(files: RoundFiles, rows: pd.DataFrame, output: OutputRules | None) -
         _marked(rows, ~np.isfinite(values), "its value at {id} is not a finite number"),
         _marked(rows, (values < low) | (values > high), "{value} is beyond the hub's bounds"),
     ]
-    if kind == "sample":
+    if output_named(kind).ids_are_arbitrary:
         return found
     ids = _ids(files, rows, output)
     places = _places(rows[ID], ids)
@@ -219,7 +221,7 @@ def _faults(files: RoundFiles, rows: pd.DataFrame, output: OutputRules | None) -
     table = np.full((len(forecasts), len(ids) + 1), np.nan)
     table[numbers, places] = values
     table = table[:, :-1]
-    if kind == "pmf":
+    if output_named(kind).ids_are_labels:
         found.insert(0, _marked(rows, (places < 0) & (values != 0), NOT_TAKEN))
     repeated = pd.Series(numbers * (len(ids) + 1) + places).duplicated().to_numpy() & (places >= 0)
     found.append(_marked(rows, repeated, "it gives {id} twice"))
@@ -228,11 +230,11 @@ def _faults(files: RoundFiles, rows: pd.DataFrame, output: OutputRules | None) -
     lacking = np.isnan(table) & np.isin(ids, required)
     firsts = [f"it lacks {shown(ids[at])}" for at in lacking.argmax(axis=1)[lacking.any(axis=1)]]
     found.append(pd.Series(firsts, forecasts[lacking.any(axis=1)], dtype=object))
-    if kind in ("quantile", "cdf"):
+    if output_named(kind).falling_values:
         highest = np.fmax.accumulate(table, axis=1)
         falls = np.c_[highest - table > _ROUNDING * np.abs(highest), np.zeros(len(table), bool)]
         found.append(_marked(rows, falls[numbers, places], "its values fall, to {value} at {id}"))
-    elif kind == "pmf":
+    elif output_named(kind).values_sum_to_one:
         is_off = np.abs(np.nansum(table, axis=1) - 1) > _SUM_TOLERANCE
         found.append(_marked(rows, is_off[numbers], "its probabilities do not sum to 1"))
     return found

@@ -11,6 +11,7 @@ import pandas as pd
 from angular_dask.errors import InputError
 from angular_dask.formats.account import Tally
 from angular_dask.formats.options import Options
+from angular_dask.outputs import QUANTILES, output_named
 from angular_dask.submission.faults import COLLAPSED, LEVELS, SWAPPED, Fault, find_faults
 from angular_dask.submission.round_files import MODEL, TARGET, TASK, RoundFiles, read_round
 from angular_dask.submission.round_truth import NUMERIC_TYPES, RoundTarget
@@ -155,10 +156,10 @@ def _quantiles(
         of_kind = rows[(rows[TYPE] == kind).to_numpy() & np.isnan(found[rows["cell"], 2])]
         if of_kind.empty:
             continue
-        if kind == "sample":
+        if output_named(kind).ids_are_arbitrary:
             table = of_kind.groupby("cell")[VALUE].quantile(np.array(LEVELS)).unstack()
             found[table.index] = table.to_numpy()
-        elif kind in ("quantile", "cdf"):
+        elif output_named(kind).falling_values:
             cells, values = _at_levels(of_kind, kind)
             found[cells] = values
         else:
@@ -186,7 +187,7 @@ def _at_levels(rows: pd.DataFrame, kind: str) -> tuple[np.ndarray, np.ndarray]:
     numbers = pd.to_numeric(ids.categories, errors="coerce").to_numpy(dtype=float)[ids.codes]
     pairs = (numbers, rows[VALUE].to_numpy())
     levels, values = (
-        it[~np.isnan(numbers)] for it in (pairs if kind == "quantile" else pairs[::-1])
+        it[~np.isnan(numbers)] for it in (pairs if kind == QUANTILES.name else pairs[::-1])
     )
     cells, owners = np.unique(rows["cell"].to_numpy()[~np.isnan(numbers)], return_inverse=True)
     if not len(cells):
