@@ -138,7 +138,15 @@ def _too_narrow(findings: Findings, entry: str, combiner: str) -> list[str]:
 
 
 def _command(findings: Findings, combiner: str, window: str) -> str:
+    attrs = findings.results.attrs
+    options = {"window": window} if window != "expanding" else {}
+    if attrs.get("configuration", {}).get("score") == "crps":
+        options["score"] = "crps"
+    # `ensemble` needs a hub's rounds, which a table or a survey lacks.
+    if attrs.get("source", {}).get("format", "hubverse") not in ("hubverse", "legacy"):
+        keywords = "".join(f", {name}={value!r}" for name, value in options.items())
+        return f"ad.fit(history, {combiner!r}{keywords}).predict(new_round)"
     words = ["angular-dask", "ensemble", "HUB", "--round", "closed", "--model", "TEAM-MODEL"]
-    words += ["--combiner", combiner, *(["--window", window] * (window != "expanding"))]
-    score = findings.results.attrs.get("configuration", {}).get("score", "mqs")
-    return shlex.join(words + ["--score", score] * (score == "crps"))
+    for name, value in {"combiner": combiner, **options}.items():
+        words += [f"--{name}", value]
+    return shlex.join(words)

@@ -38,6 +38,14 @@ def test_a_clear_lead_changes_the_advice_and_the_command():
     assert found.recommended == "a b" and found.command.endswith("--combiner 'a b'")
 
 
+def test_a_pool_that_is_no_hub_is_given_a_call_that_works():
+    pool = quantile_hub(series=2).assign_attrs(source={"format": "table"})
+    results = ad.backtest(pool, combiners="hedged", windows="rolling:6", burn_in=0).compute()
+    rounds = {"history": pool.isel(origin=slice(-1)), "new_round": pool.isel(origin=[-1])}
+    issued = eval(verdict_of(results).command, {"ad": ad, **rounds})
+    np.testing.assert_allclose(issued["forecast"], results["forecast"][0, 0, :, -1:], rtol=1e-9)
+
+
 @pytest.mark.parametrize("benchmark", [None, "a b"])
 def test_a_hub_that_is_clearly_ahead_keeps_its_ensemble(benchmark):
     found = verdict(0.9, hubs=0.6, benchmark=benchmark)
