@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -92,13 +91,7 @@ def read(location: Location, combiner: Request | None, score: ScoreRequest | Non
     if not is_current:
         logger.warning("Note: fitting %s again, since it was saved by other code.", location)
         return SavedEnsemble(history, settings, None, None)
-    # An empty array has no chunk to read.
-    empty = {
-        name: it.copy(data=np.empty(it.shape, it.dtype))
-        for name, it in state.items()
-        if not it.size
-    }
-    state = state.assign(empty).load()
+    state = state.load()
     summary = {it.attrs["holds"]: it.values for name, it in state.items() if name != _WEIGHT}
     weights = state[_WEIGHT].to_series().dropna().sort_values(ascending=False, kind="stable")
     return SavedEnsemble(history, settings, summary, weights.rename("weight"))

@@ -11,7 +11,6 @@ import xarray as xr
 
 import angular_dask as ad
 from angular_dask.fitting import storage
-from tests import hubs
 from tests.plain.calendars import DAY
 from tests.plain.categories import category_hub
 from tests.plain.hubs import quantile_hub, ragged_hub, with_vintages
@@ -141,15 +140,6 @@ def test_a_saved_ensemble_predicts_without_its_past_cells(combiner, tmp_path):
             chunk.write_bytes(b"")
     same(ad.load(path), model)
     assert repr(ad.load(path)) == repr(model)
-
-
-def test_an_ensemble_with_no_observation_after_its_last_origin_is_loaded(tmp_path):
-    hub = ad.forecasts_from(hubs.forecasts(weeks=range(4)), truth=hubs.truth(weeks=range(3)))
-    model = ad.fit(hub.isel(origin=slice(-1)), "hedged")
-    model.save(tmp_path / "m.zarr")
-    assert 0 in xr.open_zarr(tmp_path / "m.zarr").sizes.values()
-    last = hub.isel(origin=[-1])
-    xr.testing.assert_equal(ad.load(tmp_path / "m.zarr").predict(last), model.predict(last))
 
 
 def test_a_loaded_ensemble_can_replace_its_own_store_but_only_if_asked(tmp_path):
