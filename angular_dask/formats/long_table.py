@@ -222,9 +222,9 @@ def with_roles_inferred(hub: Hub, options: Options, previews: Previews) -> Hub:
     if layout.origin and not head.find(*layout.horizon) and head.find(*layout.target_date):
         hub = inference.with_horizons_derived(hub, previews)
     if previews.source.is_file:
-        columns = hub.layout.long_form(previews.header(hub.layout.wanted))
+        long_head = hub.layout.long_form(previews.header(hub.layout.wanted))
         try:
-            hub.layout.check(columns)
+            hub.layout.check(long_head)
         except InputError as error:
             raise MissingColumn(str(error), hub.layout) from None
     hub = replace(hub, output_type=options.output_type or hub.output_type)

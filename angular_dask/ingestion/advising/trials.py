@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Collection, Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from contextvars import Context
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -139,8 +139,7 @@ def first_rows(file: Location, size: int, encoding: str | None) -> Table:
     """A file's first piece, with every column that has a name of its own."""
     content = TableFile.fetch(file, size, file.name, encoding)
     keys = list(map(column_key, content.head(KNOWN).header))
-    with closing(content.pieces({key for key in keys if key and keys.count(key) == 1})) as pieces:
-        return next(pieces)
+    return next(content.pieces({key for key in keys if key and keys.count(key) == 1}))
 
 
 def _of_a_few_times(table: Table) -> np.ndarray:
