@@ -83,7 +83,8 @@ class Location:
 
     def __truediv__(self, relative: str) -> Location:
         base, query = self._split()
-        return replace(self, url=f"{base.rstrip('/')}/{relative}{query}") if relative else self
+        url = f"{base.rstrip('/')}/{relative}{query}"
+        return Location(url, self.options, self.loan) if relative else self
 
     def _split(self) -> tuple[str, str]:
         """The URL before its query, which may hold a token, and the query."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from angular_dask.formats.options import Options
 from angular_dask.ingestion.reading.observed_column import ObservedColumn
 from angular_dask.ingestion.reading.probabilities import NO_CATEGORY, read_categories
 from angular_dask.ingestion.reading.sample_ids import id_keys
+from angular_dask.tables.labels import for_column
 from angular_dask.tables.table import Labels, Table
 
 SLICE_ROWS = 500_000
@@ -230,9 +232,10 @@ class RowReader:
             sieve.keep(sieve.arrays["knot"] >= 0, NO_CATEGORY)
             return labels
         values, codes = sieve.table.distinct_numbers(column)
-        values, usable = self.output.usable_ids(values)
-        knots = np.array(sorted(set(values[usable].tolist())))
-        sieve.arrays["knot"] = knots.searchsorted(values).take(codes)
+        values, usable, knots, places = for_column(_knots_among, len(values))(
+            self.output, values.tobytes()
+        )
+        sieve.arrays["knot"] = places.take(codes)
         if not usable.all():
             missing = np.isnan(values)[codes]
             # Where nothing gives the output type, a row without a level is a mean or the like.
@@ -251,6 +254,14 @@ class RowReader:
         if np.isfinite(values).any():
             column = findings.observations = findings.observations or ObservedColumn()
             column.add(series, sieve.arrays["origin"], sieve.arrays["horizon"], values)
+
+
+@lru_cache(maxsize=64)
+def _knots_among(output: outputs.OutputType, ids: bytes) -> tuple[np.ndarray, ...]:
+    """The ids as they count, which are usable, the rising knots, and each id's place in those."""
+    values, usable = output.usable_ids(np.frombuffer(ids))
+    knots = np.array(sorted(set(values[usable].tolist())))
+    return values, usable, knots, knots.searchsorted(values)
 
 
 def _slices(sieve: _RowFilter) -> Iterator[_RowFilter]:

@@ -140,7 +140,8 @@ def _scan_batch(
     shared: dict[tuple, tuple] = {}
     with closing(_fetched(folder, files, first.reader.options.encoding)) as fetched:
         for path, fetch in zip(files, fetched, strict=True):
-            file, digest = cache(fetch), digest_of(folder / path)
+            file = cache(fetch) if len(readings) > 1 else fetch
+            digest = digest_of(folder / path)
             for reading, spill, reports in zip(readings, spills, found, strict=True):
                 if path not in reading.paths:
                     continue
