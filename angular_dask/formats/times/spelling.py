@@ -197,4 +197,4 @@ def with_source_times(dataset: xr.Dataset) -> xr.Dataset:
 def _seconds(moment: Moment) -> int:
     if isinstance(moment, int | np.integer):
         return int(moment)
-    return int(np.datetime64(moment, "s").astype(np.int64))
+    return int(np.asarray(moment, dtype="datetime64[s]").astype(np.int64))
