@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import time
 from collections.abc import Callable
@@ -77,13 +78,15 @@ def wait_for_a_worker(client: Client) -> None:
         return
     probe, no_workers = client.submit(_build_probe(), pure=False), NoWorkerNotices(client)
     logger.info("Waiting for the first worker.", extra=EVEN_IN_BRIEF)
-    while True:
-        try:
-            probe.result(timeout=1)
-            probe.release()
-            return
-        except TimeoutError:
+    # Waiting with a timeout can fail inside Dask, if the two ends of the wait expire together.
+    for turn in itertools.count(1):
+        if probe.done():
+            break
+        time.sleep(0.1)
+        if turn % 10 == 0:
             no_workers.note(workers=0)
+    probe.result()
+    probe.release()
 
 
 def check_versions(client: Client) -> None:
