@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import IO
 
+import xxhash
+
 from angular_dask.store.disk import writing_to
 from angular_dask.store.location import Location
 from angular_dask.tables import arrow, delimited, limits, workbook
@@ -35,6 +37,8 @@ class TableFile:
     source: bytes | Location
     name: str
     encoding: str | None = None
+    # Of a local file's bytes as they lie on disk, if they are held.
+    digest: str = ""
     # A file of one piece is parsed once, for however many readers.
     _parsed: dict[tuple, Table] = field(default_factory=dict, compare=False, repr=False)
 
@@ -44,7 +48,9 @@ class TableFile:
         if size > PIECE_BYTES and not file.url.startswith(("http://", "https://")):
             return cls(file, name, encoding)
         limits.check_file_size(size, name)
-        return cls(unpacked_if_small(read_packed(file, name), PIECE_BYTES), name, encoding)
+        content = read_packed(file, name)
+        digest = xxhash.xxh3_128_hexdigest(content) if file.is_local else ""
+        return cls(unpacked_if_small(content, PIECE_BYTES), name, encoding, digest)
 
     def head(self, wanted: Collection[str]) -> Table:
         """The wanted columns. Rows need not be read."""

@@ -140,13 +140,14 @@ def _scan_batch(
     shared: dict[tuple, tuple] = {}
     with closing(_fetched(folder, files, first.reader.options.encoding)) as fetched:
         for path, fetch in zip(files, fetched, strict=True):
-            file = cache(fetch) if len(readings) > 1 else fetch
-            digest = digest_of(folder / path)
+            fetched_once = cache(fetch)
             for reading, spill, reports in zip(readings, spills, found, strict=True):
                 if path not in reading.paths:
                     continue
                 try:
-                    reports[path] = _scan_file(file(), files[path], reading.reader, spill, shared)
+                    file = fetched_once()
+                    digest = file.digest or digest_of(folder / path)
+                    reports[path] = _scan_file(file, files[path], reading.reader, spill, shared)
                     reports[path].digest = digest
                 except InputError as error:
                     # Trouble with the store or the server is not this file's fault.
