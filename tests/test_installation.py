@@ -35,7 +35,7 @@ def test_every_public_name_exists_and_subpackages_hide_no_function():
     from angular_dask.reporting.report import report
 
     assert all(getattr(ad, name).__doc__ for name in ad.__all__)
-    assert (ad.backtest, ad.report) == (backtest, report)
+    assert (ad.backtest.__wrapped__, ad.report.__wrapped__) == (backtest, report)
 
 
 def test_compiled_code_is_kept_between_runs(tmp_path):

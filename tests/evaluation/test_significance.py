@@ -94,7 +94,7 @@ def test_counts_say_in_how_many_series_the_row_beats_the_column():
     noise -= noise.mean(axis=1, keepdims=True)
     shift = np.array([-1, -1, 1, 0])[:, None, None]
     results = from_scores({"a": 5 + shift + noise, "b": np.full(noise.shape, 5)})
-    counts = ad.evaluation.significant_counts(results, forecasters=True).loc["expanding"]
+    counts = ad.evaluation.significant_counts(results, forecasters="team").loc["expanding"]
     assert counts.fillna(-1).values.tolist() == [[-1, 2, 0], [1, -1, 0], [4, 4, -1]]
     assert list(counts.columns) == ["a", "b", "team"]
 

@@ -116,7 +116,7 @@ def test_the_command_says_what_was_lost_and_how_to_repair_it(sound, tmp_path, cl
 def test_stores_of_earlier_releases_are_checked(old, tmp_path):
     store = Location.of(shutil.copytree(old, tmp_path / old.name))
     assert faults(store) == {}
-    first = min(it for it in store.file_names() if it.startswith("forecast/c."))
+    first = min(it for it in store.file_names() if it.startswith("observed/c."))
     harm(store, first, "flipped")
     harm(store, "series/c.0", "deleted")
     assert faults(store) == {first: "corrupt", "series/c.0": "missing"}

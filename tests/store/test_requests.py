@@ -42,7 +42,9 @@ def test_a_chunk_costs_one_request_when_new_two_when_replaced_and_none_when_kept
     for per_chunk, most_others, options in steps:
         proxy.reset()
         write(f"{bucket}/a", 1, **options)
-        assert about_chunks(proxy) == ["PUT"] * len(CHUNKS) * per_chunk
+        assert about_chunks(proxy).count("PUT") == len(CHUNKS) * per_chunk
+        # This store has no labels, so one chunk is read to learn whether an ETag is an MD5.
+        assert [it for it in about_chunks(proxy) if it != "PUT"] in ([], ["GET"])
         assert len(proxy.requests) - len(about_chunks(proxy)) <= most_others
 
 
