@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import dask.array as da
 import numpy as np
@@ -21,11 +22,14 @@ from angular_dask.engine.job import Job, make_job
 from angular_dask.engine.result_variables import Variable
 from angular_dask.engine.settings import check_settings
 from angular_dask.engine.window_notices import note_idle_windows
-from angular_dask.formats.choices import CommonChoices
-from angular_dask.ingestion.in_memory import ForecastsLike, forecasts_from
 from angular_dask.store.location import StorageOptions
 from angular_dask.store.marks import mark_scored
 from angular_dask.store.metadata import CACHE
+from angular_dask.store.opening import open_forecasts
+
+if TYPE_CHECKING:
+    from angular_dask.formats.choices import CommonChoices
+    from angular_dask.ingestion.in_memory import ForecastsLike
 
 _JOB = "angular_dask_job"
 
@@ -83,6 +87,12 @@ def backtest(
     settings = check_settings(
         combiners=combiners, windows=windows, score=score, burn_in=burn_in, keep=keep, paths=paths
     )
+    if isinstance(forecasts, str | os.PathLike) and not (target or choices):
+        stored = open_forecasts(forecasts, storage_options=storage_options)
+        return lazy_results(make_job(stored, settings, chunks))
+    # The readers take a twentieth of a short run to import, and a store needs none of them.
+    from angular_dask.ingestion.in_memory import forecasts_from
+
     given = forecasts_from(
         forecasts,
         storage_options=storage_options,
