@@ -1,4 +1,4 @@
-"""The Dask graph of a backtest, which docs/sizing.md draws.
+"""The Dask graph of a backtest, which docs/engine.md draws.
 
 With many series, one task takes a block from reading to writing. A step that pools evidence waits
 for sums over all blocks, and the block is then read again rather than held. With a few long series,
