@@ -33,7 +33,7 @@ def test_a_column_of_levels_and_categories(ingest):
 
 
 def test_what_is_not_a_table(refused):
-    assert "Give a DataFrame or an Arrow table" in refused(forecasts()["value"])
+    assert "Give a DataFrame" in refused(forecasts()["value"])
 
 
 def test_workers_find_the_frame_beside_the_store_and_it_is_removed(tmp_path, ingest):
