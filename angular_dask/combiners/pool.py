@@ -100,6 +100,15 @@ def normalized(weights: Floats) -> Floats:
     return weights / np.where(total > 0, total, 1)
 
 
+def within_bounds(combined: Floats, members: Floats, pool: Pool) -> Floats:
+    """As with `widen`, a bound holds unless one of the `members`' quantiles is past it too."""
+    assert pool.frame is not None
+    taking_part = (pool.weights > 0)[..., None]
+    least = members.min(axis=(1, 2), where=taking_part, initial=pool.frame.floor)
+    most = members.max(axis=(1, 2), where=taking_part, initial=pool.frame.ceiling)
+    return np.clip(combined, least[:, None], most[:, None])
+
+
 def with_knots_at(combined: Curves, levels: Floats) -> Curves:
     """The same curves with a knot at each level from 0 to 1: a weightless partner lends its own."""
     cells = len(combined.counts)
@@ -148,6 +157,13 @@ def cell_scales(scale: str | float, curves: Curves, weights: Floats) -> Floats:
     # The lower of two middle spans, so that one member cannot set it even when there are two.
     middle = ((weights > 0).sum(axis=-1, keepdims=True) - 1) // 2
     return np.maximum(np.take_along_axis(spans, middle, axis=-1)[:, 0], 1e-150)
+
+
+def centre(quantiles: Floats, levels: Floats) -> Floats:
+    """The median, from quantiles on the last axis."""
+    place = float(np.interp(0.5, levels, np.arange(len(levels))))
+    below, above = quantiles[..., int(place)], quantiles[..., int(np.ceil(place))]
+    return below + (place % 1) * (above - below)
 
 
 def median_of_members(values: Floats, members: Flags) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from angular_dask.combiners.cells import Cells
 from angular_dask.combiners.learners.base import SequentialLearner, State
+from angular_dask.combiners.pool import centre
 from angular_dask.kernels.curves import Floats
 
 # Stretching cannot mend a forecast that has no width, so its logarithm must not run away.
@@ -43,10 +44,8 @@ class QuantileTracking(SequentialLearner):
         return {"stretch": np.clip(stretch, _LEAST_STRETCH, _MOST_STRETCH)}
 
     def quantiles(self, cells: Cells, state: State) -> Floats:
-        given, levels = cells.quantiles[:, 0], cells.levels
-        place = float(np.interp(0.5, levels, np.arange(len(levels))))
-        below, above = given[:, [int(place)]], given[:, [int(np.ceil(place))]]
-        median = below + (place % 1) * (above - below)
+        given = cells.quantiles[:, 0]
+        median = centre(given, cells.levels)[:, None]
         return np.asarray(median + (given - median) * np.exp(state["stretch"]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from angular_dask.combiners.axis import Axis
 from angular_dask.combiners.methods.base import Method
-from angular_dask.combiners.pool import Pool
+from angular_dask.combiners.pool import Pool, within_bounds
 from angular_dask.combiners.user.calling import call_combiner
 from angular_dask.combiners.user.snapshot import Snapshot
 from angular_dask.kernels import curves as curve
@@ -40,11 +40,7 @@ class FunctionMethod(Method):
         members = curve.quantiles(pool.curves, frame.levels)
         parameters = [self._combinations[int(setting)] for setting in settings]
         combined = call_combiner(self.function, members, pool.weights, parameters, frame)
-        # As with `widen`, a bound holds unless a member is past it too.
-        taking_part = (pool.weights > 0)[..., None]
-        least = members.min(axis=(1, 2), where=taking_part, initial=frame.floor)
-        most = members.max(axis=(1, 2), where=taking_part, initial=frame.ceiling)
-        bounded = np.clip(combined, least[:, None], most[:, None])
+        bounded = within_bounds(combined, members, pool)
         return curve.from_quantiles(bounded[:, None], frame.levels, frame.floor, frame.ceiling)
 
     @cached_property

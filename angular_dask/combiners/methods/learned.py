@@ -7,7 +7,7 @@ import numpy as np
 from angular_dask.combiners.axis import Axis
 from angular_dask.combiners.methods.angular import Angular
 from angular_dask.combiners.methods.base import Method
-from angular_dask.combiners.pool import Pool, normalized
+from angular_dask.combiners.pool import Pool, normalized, within_bounds
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels.curves import Curves, Floats
 
@@ -23,12 +23,8 @@ class LearnedQuantiles(Method):
     reads_learned = True
 
     def at_levels(self, pool: Pool, settings: Floats) -> Floats:
-        """(cell, level), rising. As with `widen`, a bound holds unless a member is past it too."""
-        assert pool.frame is not None
-        members, taking_part = _members(pool), (pool.weights > 0)[..., None]
-        least = members.min(axis=(1, 2), where=taking_part, initial=pool.frame.floor)
-        most = members.max(axis=(1, 2), where=taking_part, initial=pool.frame.ceiling)
-        return np.clip(pool.learned[QUANTILES], least[:, None], most[:, None])
+        """(cell, level), rising."""
+        return within_bounds(pool.learned[QUANTILES], _members(pool), pool)
 
     def curves(self, pool: Pool, settings: Floats) -> Curves:
         frame = pool.frame

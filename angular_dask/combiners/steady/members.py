@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from angular_dask.combiners.pool import Flags, median_of_members
+from angular_dask.combiners.pool import Flags, centre, median_of_members
 from angular_dask.kernels.curves import Floats, Integers
 from angular_dask.kernels.median import median_quantiles
 from angular_dask.kernels.scores import mqs
@@ -14,13 +14,6 @@ from angular_dask.kernels.scores import mqs
 def roots(values: Floats) -> Floats:
     """Square roots that keep the sign. Counts vary about equally on this scale, high or low."""
     return np.copysign(np.sqrt(np.abs(values)), values)
-
-
-def centre(quantiles: Floats, levels: Floats) -> Floats:
-    """The median, from quantiles on the last axis."""
-    place = float(np.interp(0.5, levels, np.arange(len(levels))))
-    below, above = quantiles[..., int(place)], quantiles[..., int(np.ceil(place))]
-    return below + (place % 1) * (above - below)
 
 
 def spread(quantiles: Floats, levels: Floats) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 
 from angular_dask.combiners.methods.angular import ANGLE, Angular
 from angular_dask.combiners.methods.base import Method
-from angular_dask.combiners.pool import Pool, with_knots_at
-from angular_dask.combiners.steady.members import centre, ratio, roots, spread
+from angular_dask.combiners.pool import Pool, centre, with_knots_at
+from angular_dask.combiners.steady.members import ratio, roots, spread
 from angular_dask.combiners.steady.trend import TrendFeatures
 from angular_dask.kernels import curves as curve
 from angular_dask.kernels.curves import Curves, Floats
