@@ -280,8 +280,8 @@ class FittedEnsemble:
             return None
         if not can_predict(summary, cutoff):
             summary = _summary(self._history, self._settings, cutoff)
-        plan = replace(self._plan, forecasters=tuple(new.labels.forecaster))
-        made = predict_round(plan, summary, new.labels, cutoff, new.cells(plan.score, longer))
+        cells = new.cells(self._plan.score, longer)
+        made = predict_round(self._plan, summary, new.labels, cutoff, cells)
         series, horizons, members = new.places
         made["forecast"] = made["forecast"][np.ix_(series, horizons)]
         made["weight"] = made["weight"][np.ix_(series, horizons, members)]
